@@ -1,0 +1,1 @@
+"""Arrays in, arrays out. Importing this package does not import Numba; its compiled modules do."""

@@ -1,0 +1,43 @@
+"""Every Numba option, in one place.
+
+The code is serial and releases the GIL, so Dask supplies the threads: ``parallel=True`` under
+Dask's threads is reported to crash (numba#9288). There is no ``fastmath``. It would remove the NaN
+tests, and let vector and scalar code round differently, so that identical columns no longer tie.
+"""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Without the runtime (_nrt) a function cannot allocate, and views cost no atomic reference count.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+_SOURCES = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()[:12]
+
+
+def compiled(function: F) -> F:
+    """Compile a function that only compiled code calls."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: F) -> F:
+    """Compile a function into its callers, so that a loop of constant length unrolls."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+def entry(function: F) -> F:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+    # Numba's cache watches only the entry's own file. Naming the cache after every kernel source
+    # keeps a change to a callee from running stale code.
+    function.__qualname__ += f"_{_SOURCES}"
+    try:
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # nowhere is writable (numba#5566)
+        return cast(F, numba.njit(**_OPTIONS)(function))

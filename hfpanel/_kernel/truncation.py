@@ -1,0 +1,95 @@
+"""Coordinatewise jump truncation: a return counts only if ``|x| <= alpha * s * delta**varpi``."""
+
+import numpy as np
+
+from . import lanes
+from .jit import compiled, inlined
+from .records import BIPOWER, EXCLUDED, FIXED, Array, Rules, Tally
+
+_BIPOWER_FLOOR = 1e-12  # the paper's, and not the variance floor that users may set
+_BARS_AT_ONCE = 6
+
+
+@compiled
+def start_tally(day: Array, bar: int, tally: Tally) -> None:
+    """Begin the sums at the session's first bar."""
+    for j in range(day.shape[1]):
+        value = np.float64(day[bar, j])
+        tally.bipower[j] = 0.0 * value  # NaN, if the return is
+        tally.lowest[j] = value if value < np.inf else np.inf
+        tally.highest[j] = value if value > -np.inf else -np.inf
+        tally.moves[j] = value != 0
+
+
+@inlined
+def _tally_strip(day: Array, first: int, last: int, j: int, count: int, tally: Tally) -> None:
+    bipower = lanes.load(tally.bipower, j, count)
+    lowest, highest = lanes.load(tally.lowest, j, count), lanes.load(tally.highest, j, count)
+    previous = lanes.magnitude(lanes.load(day[np.uintp(first - 1)], j, count))
+    for bar in range(first, last):
+        row = day[np.uintp(bar)]
+        lanes.prefetch(row, j + _BARS_AT_ONCE * len(row))
+        value = lanes.load(row, j, count)
+        bipower = lanes.multiply_add(lanes.magnitude(value), previous, bipower)
+        previous = lanes.magnitude(value)
+        lowest, highest = lanes.smaller(value, lowest), lanes.larger(value, highest)
+    lanes.store(tally.bipower, j, count, bipower)
+    lanes.store(tally.lowest, j, count, lowest)
+    lanes.store(tally.highest, j, count, highest)
+
+
+@compiled
+def extend_tally(day: Array, first: int, last: int, tally: Tally) -> None:
+    """Add the bars ``first`` to ``last``. This is the only pass over the whole day.
+
+    A NaN anywhere makes the bipower sum NaN, and the extremes show infinities and price levels.
+    """
+    rest = day.shape[1] % lanes.WIDTH
+    whole = day.shape[1] - rest
+    for bar in range(first, last, _BARS_AT_ONCE):
+        stop = min(bar + _BARS_AT_ONCE, last)
+        for j in range(0, whole, lanes.WIDTH):
+            _tally_strip(day, bar, stop, j, lanes.WIDTH, tally)
+        if rest:
+            _tally_strip(day, bar, stop, whole, rest, tally)
+
+
+@compiled
+def count_moves(day: Array, first: int, last: int, moves: Array) -> None:
+    """Add the number of returns that are not zero."""
+    for bar in range(first, last):
+        for j in range(day.shape[1]):
+            moves[j] += day[bar, j] != 0
+
+
+@compiled
+def set_thresholds(
+    tally: Tally, coverage: Array, scales: Array, seen: int, session: int, rules: Rules
+) -> None:
+    """Give each column its threshold, or exclude it, from ``seen`` of a session's bars.
+
+    ``coverage`` describes the whole day, so a causal screen judges by the share of the returns so
+    far that are not zero, and stretches the bipower sum so far to a whole session.
+    """
+    unit = rules.threshold_multiplier * (1.0 / session) ** rules.threshold_exponent
+    stretch = np.pi / 2 * (max(session - 1, 1) / max(seen - 1, 1))
+    for j in range(len(tally.threshold)):
+        if rules.truncation == BIPOWER:
+            threshold = unit * np.sqrt(max(stretch * tally.bipower[j], _BIPOWER_FLOOR))
+        elif rules.truncation == FIXED:
+            threshold = unit * scales[j]
+        else:
+            threshold = np.inf
+        if rules.causal:
+            covered = tally.moves[j] > 0 and tally.moves[j] / seen >= rules.min_coverage
+        else:
+            covered = coverage[j] >= rules.min_coverage
+        tally.threshold[j] = threshold if covered and tally.bipower[j] < np.inf else EXCLUDED
+
+
+@compiled
+def truncate_column(day: Array, bars: Array, column: int, threshold: float, out: Array) -> None:
+    """Gather one column's truncated returns at ``bars``."""
+    for i in range(len(bars)):
+        value = np.float64(day[bars[i], column])
+        out[i] = value if abs(value) <= threshold else 0.0
