@@ -1,0 +1,171 @@
+"""A screen, worked out against one panel: its task, its input arrays, and its result's labels."""
+
+import json
+import math
+import pickle
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._blocks import block_steps
+from .._errors import HfpanelError, listing
+from .._kernel.records import Question, Rules
+from .._options import PROCEDURES, TRUNCATIONS, Options, is_many
+from .._schema import RESULT, RESULT_DIMS, attributes, check_panel, mapped_dims
+from .responses import align_scales, find_responses, response_series
+from .targets import Bars, make_grid, place_windows
+from .task import Task
+
+
+class Plan:
+    """Making one checks everything that can be known without reading the returns."""
+
+    def __init__(
+        self, ds: xr.Dataset, response: Any, at: Any, options: Options, *, lenient: bool = False
+    ) -> None:
+        check_panel(ds)
+        if response is None or at is None:
+            raise HfpanelError(
+                "Give a response and a target, as in response='SPY', at='10:00' "
+                "(--response SPY --at 10:00), or put them in the catalog entry."
+            )
+        self.ds, self.options, self.mapped = ds, options, mapped_dims(ds)
+        self.responses = responses = find_responses(ds, response)
+        if taken := [dim for dim in (*self.mapped, *responses.extra) if dim in RESULT_DIMS]:
+            raise HfpanelError(
+                f"The result needs the dimension name {listing(taken)}. Rename the panel's."
+            )
+        candidates = ds.sizes["asset"] - (max(responses.columns) >= 0)
+        if options.size > candidates:
+            raise HfpanelError(
+                f"size={options.size} is more than the panel's {candidates} candidates. "
+                "Give a smaller size, or a panel with more assets."
+            )
+        self.bars = Bars.of(ds, options.direction)
+        targets, self.positions, self.windows = place_windows(self.bars, at, options, lenient)
+        self.scales = None
+        if options.scales is not None:
+            self.scales = align_scales(ds, responses, options.scales)
+
+        updates = {"m-sis": 1, "pr-sisis": math.ceil(options.size / options.block_size)}
+        self.steps = max(updates.get(name, options.size) for name in options.procedures)
+        #: The labels of the dimensions that the result adds.
+        self.added: dict[str, Any] = {}
+        if is_many(response):
+            self.added["response"] = responses.names
+        if is_many(at) or isinstance(at, slice):
+            mixed = len({type(target) for target in targets}) > 1
+            self.added["target"] = [str(target) for target in targets] if mixed else targets
+        self.attrs = {
+            "response": self.added.get("response", responses.names[0]),
+            "at": self.added.get("target", targets[0]),
+            **options.as_attributes(),
+            "windows": self.windows,
+        }
+        if self.scales:
+            self.attrs["scales"] = json.dumps(self.scales)
+        if "synthetic" in ds.attrs:
+            self.attrs["synthetic"] = ds.attrs["synthetic"]
+        self.task = self._make_task()
+
+    def sizes_after_mapped(self, name: str) -> dict[Hashable, int]:
+        """The dimensions of a result variable that lie inside a block."""
+        own = {"asset": self.ds.sizes["asset"], "step": self.steps}
+        if is_many(self.options.procedure):
+            own["procedure"] = len(self.options.procedures)
+        return {
+            **self.responses.extra,
+            **{dim: len(labels) for dim, labels in self.added.items()},
+            **{dim: own[dim] for dim in RESULT[name].dims if dim in own},
+        }
+
+    def _make_task(self) -> Task:
+        ds, options, responses = self.ds, self.options, self.responses
+        names = responses.names * responses.copies
+        order = np.argsort(self.positions, kind="stable")
+        scales = self.scales or {}
+        question = Question(
+            targets=np.array(self.positions, np.intp)[order],
+            target_slots=order,
+            response_columns=np.array(responses.columns * responses.copies, np.intp),
+            procedures=np.array([PROCEDURES.index(name) for name in options.procedures], np.intp),
+            asset_scales=np.array(list(scales.values()), np.float64),
+            response_scales=np.array([scales.get(str(name), np.nan) for name in names]),
+        )
+        rules = Rules(
+            size=options.size,
+            block_size=options.block_size,
+            lepski_constant=options.lepski_constant,
+            confidence_index=options.confidence_index,
+            truncation=TRUNCATIONS.index(options.truncation),
+            threshold_multiplier=options.threshold_multiplier,
+            threshold_exponent=options.threshold_exponent,
+            variance_floor=options.variance_floor,
+            min_coverage=options.min_coverage,
+            screen_short=options.short_sessions == "screen",
+            causal=self.bars.backward,
+            session_bars=self.bars.session,
+        )
+        labels = {dim: ds.get_index(dim) for dim in self.mapped}, ds.get_index("asset"), names
+        return Task(
+            question=question,
+            grid=make_grid(self.windows, options.direction, options.split),
+            rules=rules,
+            steps=self.steps,
+            has_coverage="coverage" in ds,
+            shapes={name: tuple(self.sizes_after_mapped(name).values()) for name in RESULT},
+            labels=pickle.dumps(labels),
+        )
+
+    def inputs(self) -> list[xr.Variable]:
+        """Returns, coverage and variable responses, as the task takes them."""
+        ds = self.ds
+        variables = [ds["returns"].variable.transpose(*self.mapped, "minute", "asset")]
+        if "coverage" in ds:
+            sizes = {dim: ds.sizes[dim] for dim in (*self.mapped, "asset")}
+            variables.append(ds["coverage"].variable.set_dims(sizes))
+        return variables + response_series(ds, self.responses)
+
+    def default_steps(self) -> dict[Hashable, int]:
+        """Blocks of the usual size."""
+        sizes, returns = self.ds.sizes, self.ds["returns"]
+        day_bytes = sizes["minute"] * sizes["asset"] * returns.dtype.itemsize
+        return block_steps({dim: sizes[dim] for dim in self.mapped}, day_bytes)
+
+    def natural_chunks(self) -> Mapping[Hashable, Any]:
+        """The panel's own chunks, unless joining their bars and assets would make them huge."""
+        chunks, steps = self.ds["returns"].variable.chunksizes, self.default_steps()
+        if not chunks:
+            return steps
+        whole_days = len(chunks["minute"]) == len(chunks["asset"]) == 1
+        days = math.prod(max(chunks[dim]) for dim in self.mapped)
+        if whole_days or days <= 4 * math.prod(steps.values()):
+            return {dim: chunks[dim] for dim in self.mapped}
+        return steps
+
+    def chunked_inputs(self, chunks: Mapping[Hashable, Any]) -> list[Any]:
+        """The inputs as Dask arrays of whole days."""
+        return [
+            variable.chunk({dim: chunks.get(dim, -1) for dim in variable.dims}).data
+            for variable in self.inputs()
+        ]
+
+    def label(self, arrays: Mapping[str, Any]) -> xr.Dataset:
+        """The result, from its bare arrays."""
+        kept = {*self.mapped, *self.responses.extra, "asset"}
+        foreign = [
+            name
+            for name, coord in self.ds.coords.items()
+            if not kept.issuperset(coord.dims) or name in RESULT or name in RESULT_DIMS
+        ]
+        own = {"procedure": self.options.procedure, "step": np.arange(1, self.steps + 1)}
+        coords = self.ds.coords.to_dataset().drop_vars(foreign).assign_coords(self.added | own)
+        variables = {
+            name: ((*self.mapped, *self.sizes_after_mapped(name)), arrays[name], attributes(name))
+            for name in RESULT
+        }
+        result = coords.assign(variables)
+        result.attrs = dict(self.attrs)
+        return result

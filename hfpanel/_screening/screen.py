@@ -1,0 +1,164 @@
+"""The public screen."""
+
+import functools
+import inspect
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, Literal, TypeVar, cast
+
+import numpy as np
+import xarray as xr
+
+from .._blocks import map_over_blocks, take_from_blocks, thread_count
+from .._errors import check_choice
+from .._options import Options, panel_defaults
+from .._schema import RESULT
+from .plan import Plan
+from .task import Task
+
+Target = str | float | int
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _with_panel_defaults(function: F) -> F:
+    """Fill the arguments that the caller left out from the panel's catalog entry."""
+    signature = inspect.signature(function)
+
+    @functools.wraps(function)
+    def wrapper(ds: xr.Dataset, *args: Any, **options: Any) -> Any:
+        for name in options:
+            check_choice("option", name, list(signature.parameters)[1:])
+        given = signature.bind(ds, *args, **options).arguments
+        return function(**panel_defaults(ds) | given)
+
+    return cast(F, wrapper)
+
+
+@_with_panel_defaults
+def screen(
+    ds: xr.Dataset,
+    response: str | Sequence[str] | None = None,
+    at: Target | Sequence[Target] | slice | None = None,
+    *,
+    procedure: str | Sequence[str] = ("pr-sisis", "m-sis"),
+    size: int = 10,
+    block_size: int = 2,
+    windows: Sequence[int] | None = None,
+    lepski_constant: float = 0.4,
+    confidence_index: float = 0.0,
+    truncation: Literal["bipower", "fixed", "none"] = "bipower",
+    scales: Any = None,
+    threshold_multiplier: float = 4.0,
+    threshold_exponent: float = 0.47,
+    variance_floor: float = 1e-12,
+    min_coverage: float = 0.5,
+    short_sessions: Literal["skip", "screen"] = "skip",
+    direction: Literal["forward", "backward", "centered"] = "forward",
+    split: bool = False,
+) -> xr.Dataset:
+    """Find, for each day, the few assets that drive a response at one time of day.
+
+    This is the spot screening of Zhu, "Ultra-high-dimensional spot support screening in
+    continuous-time regression", section 2.2. Jumps are truncated, and Lepski's rule picks a window.
+    M-SIS ranks assets by their correlation ``r_j`` with the response. PR-SISIS adds them in blocks,
+    by the partial-residual score ``r_j - R_jA inv(R_AA) r_A`` given the active set A so far, and
+    picks the window again after each block. The defaults are the paper's.
+
+    A chunked panel gives a lazy result. One in memory is screened at once, on all cores unless
+    ``dask.config.set(num_workers=...)`` says otherwise. A panel from a catalog may bring its own
+    defaults, ``response`` and ``at`` among them.
+
+    Parameters
+    ----------
+    ds
+        A panel: ``returns`` along ``minute`` and ``asset``. Other dimensions are mapped over.
+    response
+        An asset's label (it is then no candidate), or the name of a variable without ``asset``.
+        A list adds a ``response`` dimension.
+    at
+        The target: a clock time (``"10:00"``), a float share of the session (``0.5``) or an int
+        count of returns gone by (``30``). A list, or ``slice("09:35", "13:00", "5min")`` with
+        both ends included, adds a ``target`` dimension.
+    procedure
+        ``"pr-sisis"``, ``"m-sis"``, ``"pairwise"`` (outside the paper), or a list of them.
+    size, block_size
+        How many assets are retained (d = q), and how many PR-SISIS adds at a time (m).
+    windows
+        Candidate windows in bars, increasing. By default the paper's, 32 to 155 of 390, as shares
+        of the session and without those that pass the close.
+    lepski_constant, confidence_index
+        C_L and x. Larger values favour longer windows.
+    truncation, scales
+        The scale s of each threshold: the day's ``"bipower"`` variation; ``"fixed"`` at ``scales``
+        (candidates then response, or by label); or ``"none"``.
+    threshold_multiplier, threshold_exponent
+        A return beyond ``multiplier * s * (1 / n) ** exponent`` is a jump, and counts as 0.
+    variance_floor
+        The least spot variance used in a correlation.
+    min_coverage
+        An asset with less ``coverage``, or with a NaN inside the session, is no candidate that day.
+    short_sessions
+        ``"skip"`` days that close early, or ``"screen"`` them with the windows that fit.
+    direction
+        ``"forward"`` windows start at the target, as in the paper. ``"backward"`` ones end there,
+        and nothing later is used. ``"centered"`` ones lie on both sides.
+    split
+        Select on alternate bars only, so that ``ds.spot.regress`` can give valid intervals.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``selected``, ``asset_rank``, ``score``, ``window``, ``step_window``, ``eligible`` and
+        ``status``, with the options as attributes. A day that cannot be screened gets a status.
+
+    Examples
+    --------
+    >>> import hfpanel, numpy as np
+    >>> returns = np.random.default_rng(0).normal(0, 1e-3, (20, 390, 50))
+    >>> ds = hfpanel.as_panel(returns)
+    >>> ds["y"] = ds.returns.sel(asset="3", drop=True) - ds.returns.sel(asset="7", drop=True)
+    >>> result = ds.spot.screen(response="y", at="10:00", size=2)
+    >>> frequency = result.spot.frequency().sel(procedure="pr-sisis").to_series()
+    >>> frequency[frequency > 0].to_dict()
+    {'3': 1.0, '7': 1.0}
+    """
+    options = {name: value for name, value in locals().items() if name in DEFAULTS}
+    plan = Plan(ds, response, at, Options(**options))
+    inputs = plan.inputs()
+    if all(variable.chunks is None for variable in inputs):
+        arrays = [variable.to_numpy() for variable in inputs]
+        return plan.label(plan.task((0,) * len(plan.mapped), *arrays, threads=thread_count()))
+
+    blocks = screened_blocks(plan, plan.natural_chunks())[0]
+    return plan.label(
+        {
+            name: take_from_blocks(blocks, name, plan.task.shapes[name], variable.dtype)
+            for name, variable in RESULT.items()
+        }
+    )
+
+
+DEFAULTS: dict[str, Any] = dict(inspect.unwrap(screen).__kwdefaults__)
+
+
+def make_plan(ds: xr.Dataset, response: Any, at: Any, options: Mapping[str, Any]) -> Plan:
+    """The plan of a function that takes the screen's options as keywords."""
+    for name in options:
+        check_choice("option", name, DEFAULTS)
+    given = {"response": None, "at": None} | DEFAULTS | panel_defaults(ds) | dict(options)
+    default_response, default_at = given.pop("response"), given.pop("at")
+    response = default_response if response is None else response
+    return Plan(ds, response, default_at if at is None else at, Options(**given))
+
+
+def screened_blocks(plan: Plan, chunks: Mapping[Hashable, Any]) -> tuple[Any, list[np.ndarray]]:
+    """A Dask array with each block's bare result, and where the blocks start along each axis."""
+    arrays = plan.chunked_inputs(chunks)
+    origins = [np.cumsum((0, *lengths[:-1])) for lengths in arrays[0].chunks[:-2]]
+    task = functools.partial(_screen_block, plan.task, origins)
+    return map_over_blocks(task, arrays, len(plan.mapped), "screen"), origins
+
+
+def _screen_block(
+    task: Task, origins: list[np.ndarray], index: tuple[int, ...], *blocks: np.ndarray
+) -> dict[str, np.ndarray]:
+    return task(tuple(int(starts[i]) for starts, i in zip(origins, index, strict=True)), *blocks)

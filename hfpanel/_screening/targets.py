@@ -1,0 +1,187 @@
+"""From ``at`` and ``windows`` to positions among a panel's bars."""
+
+import datetime
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._clock import DAY, MINUTE, clock_text, nanoseconds, parse_clock, parse_duration
+from .._errors import HfpanelError, listing
+from .._kernel.records import Grid
+from .._options import PAPER_BARS, PAPER_WINDOWS, Options, as_list, parse_target
+from .._schema import SESSION_MINUTES
+
+
+@dataclass(frozen=True)
+class Bars:
+    """A panel's bars, as a screen in one direction sees them."""
+
+    count: int
+    ends: np.ndarray | None  # nanoseconds from midnight, if the panel has clock times
+    length: int
+    session: int  # bars in a whole session
+    backward: bool
+
+    @classmethod
+    def of(cls, ds: xr.Dataset, direction: str) -> "Bars":
+        count, minute, backward = ds.sizes["minute"], ds["minute"], direction == "backward"
+        ends = nanoseconds(minute) if minute.dtype.kind == "m" else None
+        length = int(np.diff(ends).min()) if ends is not None and count > 1 else MINUTE
+        # A backward screen must not depend on how many bars follow the target.
+        planned = round(minute.attrs.get(SESSION_MINUTES, PAPER_BARS) * MINUTE / length)
+        return cls(count, ends, length, max(planned, 1) if backward else count, backward)
+
+    def text(self, position: int) -> str:
+        """How a user would name the target with ``position`` bars gone by."""
+        if self.ends is None:
+            return str(position)
+        last = position == self.count or (self.backward and position > 0)
+        return clock_text(self.ends[position - 1] if last else self.ends[position] - self.length)
+
+    def _clock(self, at: Any) -> int:
+        time = parse_clock(at)
+        if self.ends is None:
+            raise HfpanelError(
+                f"at={at!r} is a clock time, but the panel's 'minute' coordinate holds none. Give "
+                "a count of returns (30) or a share of the session (0.5), or make 'minute' the "
+                "timedelta from midnight to each bar's end."
+            )
+        opening = self.ends[0] - self.length
+        for moment in (time, time - DAY, time + DAY):  # a session may cross midnight
+            if opening + self.backward <= moment < self.ends[-1] + self.backward:
+                return moment
+        raise HfpanelError(
+            f"at={at!r} is outside the session, which runs from {self.text(0)} to "
+            f"{self.text(self.count)}. Choose a time within it, on the exchange's clock."
+        )
+
+    def position(self, at: Any) -> int:
+        """How many bars have gone by at a target."""
+        at = parse_target(at) if isinstance(at, str) else at  # the label of a mixed list
+        if isinstance(at, str | datetime.time | datetime.timedelta | np.timedelta64):
+            time = self._clock(at)
+            assert self.ends is not None
+            if self.backward:
+                return int(np.searchsorted(self.ends, time, side="right"))
+            return int(np.searchsorted(self.ends - self.length, time))
+        if isinstance(at, numbers.Integral) and not isinstance(at, bool):
+            if 0 <= int(at) < self.count + self.backward:
+                return int(at)
+            raise HfpanelError(
+                f"at={at} is outside the session: an int counts the returns gone by, and there "
+                f"are {self.count}. Choose fewer, or give a clock time such as '10:00'."
+            )
+        if isinstance(at, float):
+            # Rounded first, so that 0.1 of 390 is 39 and not 40.
+            position = math.ceil(round(at * self.session, 9)) if 0 <= at <= 1 else -1
+            if 0 <= position < self.count + self.backward:
+                return position
+            raise HfpanelError(
+                f"at={at} is outside the session: a float is a share of its {self.session} bars, "
+                f"from 0 to under 1, and the panel has {self.count}. Choose a smaller share, an "
+                "int count of returns, or a clock time such as '10:00'."
+            )
+        raise HfpanelError(
+            f"at={at!r} is not a target. Give a clock time ('10:00'), a float share of the "
+            "session (0.5), an int count of returns (30), a list of these, or a slice of times."
+        )
+
+
+def _default_windows(session: int, size: int) -> list[int]:
+    if session == PAPER_BARS:
+        return list(PAPER_WINDOWS)
+    scaled = {math.floor(window * session / PAPER_BARS + 0.5) for window in PAPER_WINDOWS}
+    return sorted(window for window in scaled if window >= 2 * size) or [2 * size]
+
+
+def _offsets(length: int, direction: str) -> np.ndarray:
+    """A window's bars relative to the target, nearest first, so that windows nest."""
+    step = np.arange(length)
+    if direction == "centered":
+        return np.where(step % 2, -(step + 1) // 2, step // 2)
+    return step if direction == "forward" else -1 - step
+
+
+def _reach(windows: np.ndarray, direction: str) -> tuple[np.ndarray, np.ndarray]:
+    before = {"forward": 0 * windows, "backward": windows, "centered": windows // 2}[direction]
+    return before, windows - before
+
+
+def held_out(window: int, direction: str) -> np.ndarray:
+    """The offsets of a window's bars that a split screen does not use."""
+    offsets = _offsets(window, direction)
+    return offsets[offsets % 2 == 1]
+
+
+def make_grid(windows: list[int], direction: str, split: bool) -> Grid:
+    """The kernel's form of a list of windows."""
+    lengths = np.array(windows, np.intp)
+    offsets = _offsets(windows[-1], direction)
+    used = offsets % 2 == 0 if split else np.ones(len(offsets), bool)
+    counts = np.cumsum(used)[lengths - 1]
+    if np.any(np.diff(counts, prepend=0) == 0):
+        raise HfpanelError(
+            f"With split=True, windows={windows} do not all differ in the bars they use. "
+            "Space them at least 4 bars apart."
+        )
+    return Grid(lengths, counts, *_reach(lengths, direction), offsets[used])
+
+
+def _scan(at: slice, bars: Bars, first: int, last: int) -> list[Any]:
+    """The targets of a slice, ends included. An open end goes as far as a window fits."""
+    start = first if at.start is None else bars.position(at.start)
+    stop = last if at.stop is None else bars.position(at.stop)
+    if at.step is None or isinstance(at.step, numbers.Integral):
+        step = 1 if at.step is None else int(at.step)
+    else:
+        step, rest = divmod(parse_duration("The step of at", at.step), bars.length)
+        step = 0 if rest or bars.ends is None else step
+    if step < 1 or start > stop:
+        raise HfpanelError(
+            f"at={at} holds no targets. Give a start before the stop, and a step that is a whole "
+            "number of bars, as in slice('09:35', '13:00', '5min')."
+        )
+    positions = range(start, stop + 1, step)
+    by_count = bars.ends is None or isinstance(at.start, numbers.Integral)
+    return list(positions) if by_count else [bars.text(position) for position in positions]
+
+
+def _label(at: Any) -> Any:
+    return at if isinstance(at, str | int | float) else clock_text(parse_clock(at))
+
+
+def place_windows(
+    bars: Bars, at: Any, options: Options, lenient: bool
+) -> tuple[list[Any], list[int], list[int]]:
+    """The targets' labels and positions, and the windows.
+
+    The default grid, or any grid if ``lenient``, loses the windows that do not fit.
+    """
+    windows = options.windows or _default_windows(bars.session, options.size)
+    lenient = lenient or options.windows is None
+    before, after = _reach(np.array(windows), options.direction)
+    needed = 0 if lenient else -1
+    first, last = int(before[needed]), bars.count - int(after[needed])
+    if first > last:
+        raise HfpanelError(
+            f"A window of {windows[needed]} bars does not fit in a session of {bars.count}. "
+            f"Give shorter windows= than {windows}."
+        )
+    given = _scan(at, bars, first, last) if isinstance(at, slice) else as_list("at", at)
+    positions = [bars.position(target) for target in given]
+    labels = [_label(target) for target in given]
+    if unfit := [at for at, p in zip(labels, positions, strict=True) if not first <= p <= last]:
+        raise HfpanelError(
+            f"A {options.direction} window of {windows[needed]} bars does not fit in the session "
+            f"at {listing(unfit)}. Choose a target from {bars.text(first)} to {bars.text(last)}, "
+            f"or give shorter windows= than {windows}."
+        )
+    fits = [
+        any(back <= position <= bars.count - ahead for position in positions)
+        for back, ahead in zip(before, after, strict=True)
+    ]
+    return labels, positions, windows[: sum(fits)]

@@ -1,0 +1,136 @@
+"""Screen a block of days that is in memory. This is what a Dask task runs."""
+
+import math
+import pickle
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._blocks import BLOCK_BYTES
+from .._checks import check_returns
+from .._kernel.records import M_SIS, Grid, Outcome, Question, Rules, Workspace, allocate_workspace
+from .._schema import RESULT, label_text
+
+
+def _for_kernel(array: np.ndarray, dtype: Any = np.float64) -> np.ndarray:
+    """Contiguous and read-only whatever it was, so that one compiled version serves."""
+    view = np.require(array, dtype, "CA").view()
+    view.flags.writeable = False
+    return view
+
+
+def _days(array: np.ndarray, mapped: int, start: int, stop: int) -> np.ndarray:
+    """A run of days, counted through the mapped axes as if they were one."""
+    if mapped <= 1 or array.flags.c_contiguous:
+        return array.reshape(-1, *array.shape[mapped:])[start:stop]
+    return array[np.unravel_index(np.arange(start, stop), array.shape[:mapped])]
+
+
+@dataclass(frozen=True)
+class Task:
+    """A screen, reduced to what a worker needs."""
+
+    question: Question
+    grid: Grid
+    rules: Rules
+    steps: int
+    has_coverage: bool
+    #: Each result variable's shape after the mapped axes.
+    shapes: dict[str, tuple[int, ...]]
+    #: Read only to word an error, so left pickled: unpickling 50,000 labels would cost every task.
+    labels: bytes
+
+    def __call__(
+        self, origin: tuple[int, ...], returns: np.ndarray, *others: np.ndarray, threads: int = 1
+    ) -> dict[str, np.ndarray]:
+        """Screen the block that starts at ``origin``; ``others`` are coverage and responses."""
+        mapped, assets = returns.shape[:-2], returns.shape[-1]
+        count = math.prod(mapped)
+        out = self.empty_outcome(count, assets)
+        # Runs are short enough to copy if the layout needs it, and to share between threads.
+        most = max(BLOCK_BYTES // (returns.nbytes // count), 1)
+        if returns.flags.c_contiguous and returns.dtype in (np.float32, np.float64):
+            most *= 8
+        length = min(most, math.ceil(count / (1 if threads == 1 else 8 * threads)))
+        starts = iter(range(0, count, length))
+
+        def work_through(starts: Iterator[int]) -> None:
+            work = self.workspace(assets)
+            for start in starts:
+                stop = min(start + length, count)
+                run = [_days(array, len(mapped), start, stop) for array in (returns, *others)]
+                part = Outcome(*(array[start:stop] for array in out))
+                responses, suspects = self.run_kernel(work, part, *run)
+                for day in suspects:
+                    place = np.add(origin, np.unravel_index(start + day, mapped)) if mapped else ()
+                    self.check_day(run[0][day], responses[day], tuple(place))
+
+        threads = min(threads, count)
+        if threads == 1:
+            work_through(starts)
+        else:
+            with ThreadPoolExecutor(threads) as pool:
+                try:
+                    list(pool.map(work_through, [starts] * threads))
+                finally:
+                    for _ in starts:  # after an error or Ctrl-C, leave the threads nothing to do
+                        pass
+        return {
+            name: array.reshape(mapped + self.shapes[name]) for name, array in out._asdict().items()
+        }
+
+    def workspace(self, assets: int) -> Workspace:
+        active = self.rules.size if np.any(self.question.procedures != M_SIS) else 0
+        return allocate_workspace(assets, len(self.question.response_columns), self.grid, active)
+
+    def empty_outcome(self, days: int, assets: int) -> Outcome:
+        question = self.question
+        cells = (days, len(question.response_columns), len(question.targets))
+        sizes = {"procedure": len(question.procedures), "asset": assets, "step": self.steps}
+        return Outcome(
+            **{
+                name: np.zeros(cells + tuple(sizes[dim] for dim in variable.dims), variable.dtype)
+                for name, variable in RESULT.items()
+            }
+        )
+
+    def run_kernel(
+        self, work: Workspace, out: Outcome, returns: np.ndarray, *others: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Screen a run of days into ``out``. Return their responses, and the days to check."""
+        from .._kernel.days import screen_days
+
+        days, bars, assets = returns.shape
+        columns = self.question.response_columns
+        coverage = others[0] if self.has_coverage else np.ones((days, assets))
+        responses = np.zeros((days, bars, len(columns)))
+        if series := others[self.has_coverage :]:
+            responses[:, :, columns < 0] = np.stack(series, axis=-1).reshape(days, bars, -1)
+        suspect = np.zeros(days, bool)
+        screen_days(
+            _for_kernel(returns, np.float32 if returns.dtype == np.float32 else np.float64),
+            _for_kernel(coverage),
+            responses,
+            _for_kernel(np.where(columns < 0, 1.0, coverage[:, columns])),
+            self.question,
+            self.grid,
+            self.rules,
+            work,
+            out,
+            suspect,
+        )
+        return responses, np.flatnonzero(suspect)
+
+    def check_day(self, returns: np.ndarray, responses: np.ndarray, place: tuple[int, ...]) -> None:
+        """Raise if a day that the kernel flagged holds infinities or prices."""
+        coordinates, assets, names = pickle.loads(self.labels)
+        where = ", ".join(
+            f"{dim} {label_text(labels[i])}"
+            for (dim, labels), i in zip(coordinates.items(), place, strict=True)
+        )
+        seen = slice(self.question.targets[-1] if self.rules.causal else None)
+        check_returns(returns[seen], assets, where)
+        check_returns(responses[seen], names, where)
