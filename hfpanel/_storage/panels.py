@@ -1,0 +1,150 @@
+"""Write and open panel stores."""
+
+import uuid
+from collections.abc import Hashable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._blocks import block_steps, compute_blocks, map_over_blocks
+from .._errors import StoreError
+from .._schema import check_panel, mapped_dims
+from .chunks import BlockedArray, Index
+from .folder import Folder, Location
+from .layout import MARKER, OWN_ATTRIBUTES, PRIVATE, ROOT, Layout, draft
+from .reader import open_dataset
+from .writer import Writer, writing
+
+
+def is_zarr(folder: Folder) -> bool:
+    """Whether a Zarr store of any origin is here, or the start of one of ours."""
+    return any(folder.get(key) for key in (ROOT, ".zgroup", MARKER))
+
+
+def open_panel(store: Location, *, storage_options: Mapping[str, Any] | None = None) -> xr.Dataset:
+    """Open a panel store lazily, in chunks of whole days.
+
+    Each chunk's checksum is tested as it is read, and a damaged or missing one is an error that
+    names its days. A Zarr store that xarray wrote opens too, without those checks.
+
+    Parameters
+    ----------
+    store
+        A local path or an fsspec URL, such as ``s3://bucket/us.zarr``.
+    storage_options
+        Credentials and other settings for the URL's file system.
+    """
+    folder = Folder(store, storage_options)
+    layout = Layout.read(folder)
+    if layout and layout.kind != "panel":
+        raise StoreError(f"{folder} holds results, not a panel. Open it with open_results.")
+    if layout:
+        return open_dataset(folder, layout)
+    if not (folder.get(ROOT) or folder.get(".zgroup")):
+        state = "was never finished" if folder.keys(PRIVATE) else "is not there"
+        raise StoreError(
+            f"The panel store {folder} {state}. Check the path, or make the store with "
+            "hfpanel.write_panel or `hfpanel ingest`. For price files, use read_prices."
+        )
+    options = {"storage_options": folder.options} if folder.options else {}
+    ds = xr.open_zarr(folder.url, consolidated=False, decode_timedelta=True, **options)
+    check_panel(ds)
+    ds.attrs = {key: value for key, value in ds.attrs.items() if key not in OWN_ATTRIBUTES}
+    return ds
+
+
+def arrange(ds: xr.Dataset) -> tuple[xr.Dataset, list[Hashable]]:
+    """The panel with days first and assets last, and the variables to cut into blocks."""
+    check_panel(ds)
+    mapped = mapped_dims(ds)
+    blocked = [
+        name
+        for name, variable in ds.data_vars.items()
+        if variable.dtype.kind in "fiub" and set(mapped) <= set(variable.dims)
+    ]
+    return ds.transpose(*mapped, ..., "minute", "asset"), sorted(blocked, key=lambda n: n != "returns")
+
+
+def _write_block(
+    folder: Folder, arrays: list[BlockedArray], skipped: Index, index: Index, *blocks: np.ndarray
+) -> None:
+    block = tuple(i + offset for i, offset in zip(index, skipped, strict=True))
+    extent = (*blocks[0].shape[: len(block)], blocks[0].shape[-1])
+    for array, values in zip(arrays, blocks, strict=True):
+        array.write(folder, block, extent, values, durable=True)
+
+
+def store_panel(writer: Writer, ds: xr.Dataset, keep_days: int | None = None) -> None:
+    """Write a panel and commit it. ``keep_days`` of it, if given, are the committed panel's."""
+    ds, blocked = arrange(ds)
+    previous, extend = writer.committed, keep_days is not None
+    steps: dict[Any, int]
+    if previous and extend:
+        steps = previous.steps
+    else:
+        day_bytes = ds.sizes["minute"] * ds.sizes["asset"] * ds["returns"].dtype.itemsize
+        steps = block_steps({dim: ds.sizes[dim] for dim in mapped_dims(ds)}, day_bytes)
+    layout, small = draft(ds, "panel", blocked, steps, previous, extend)
+
+    skipped = {dim: (keep_days or 0) // step if dim == "day" else 0 for dim, step in steps.items()}
+    if previous and extend:
+        day = list(steps).index("day")
+        for block in previous.blocks():
+            if block[day] < skipped["day"]:
+                layout.set_extent(block, previous.extent(block))
+    rest = {dim: slice(count * steps[dim], None) for dim, count in skipped.items()}
+    arrays = []
+    for name in blocked:
+        variable = ds[name].variable.isel(rest)
+        chunks = {dim: steps.get(dim, -1) for dim in variable.dims}
+        # Naming an array in memory spares Dask from hashing all of it.
+        arrays.append(variable.chunk(chunks, name=f"{name}-{uuid.uuid4().hex}").data)
+
+    writer.begin(layout)
+    task = partial(_write_block, writer.folder, list(layout.arrays.values()), (*skipped.values(),))
+    blocks = map_over_blocks(task, arrays, len(steps), "write")
+    compute_blocks(blocks)
+    writer.commit(layout, small)
+
+
+def write_panel(
+    ds: xr.Dataset,
+    store: Location,
+    *,
+    overwrite: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+) -> None:
+    """Write a panel to a Zarr store that ``open_panel`` and plain ``xarray.open_zarr`` open.
+
+    A lazy panel is written block by block. If the write is killed or refused, what was there
+    before stays whole, and the write can be run again.
+
+    Parameters
+    ----------
+    ds
+        The panel.
+    store
+        A local path or an fsspec URL.
+    overwrite
+        Replace a panel store that is there. Nothing but a panel store is ever replaced.
+    storage_options
+        Credentials and other settings for the URL's file system.
+
+    Examples
+    --------
+    >>> import hfpanel, numpy as np
+    >>> ds = hfpanel.as_panel(np.zeros((3, 390, 20)))
+    >>> hfpanel.write_panel(ds, "us.zarr")
+    >>> hfpanel.open_panel("us.zarr").returns.shape
+    (3, 390, 20)
+    """
+    check_panel(ds)
+    with writing(Folder(store, storage_options), "panel") as writer:
+        if writer.committed and not overwrite:
+            raise StoreError(
+                f"{writer.folder} already holds a panel. Add days with append_panel (--append), "
+                "or replace it with overwrite=True (--overwrite)."
+            )
+        store_panel(writer, ds)
