@@ -1,0 +1,86 @@
+"""Facts about assets, from a table."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from .._errors import HfpanelError, listing, warn
+from .cells import plain_name
+
+
+def _read_file(path: Path) -> pd.DataFrame:
+    from .tables import sheet_rows
+    from .text import SEPARATORS, decode, split_lines
+
+    data = path.read_bytes()
+    if data.startswith((b"PAR1", b"ARROW1")):
+        return pd.read_parquet(path) if data.startswith(b"PAR1") else pd.read_feather(path)
+    if data.startswith(b"PK\x03\x04"):
+        rows = list(sheet_rows(path))
+    else:
+        text, guessed = decode(data, None)
+        if guessed:
+            warn(f"{path} is not UTF-8, and was read as cp1252. If names look wrong, save it so.")
+        readings = ([row for row in split_lines(text, mark) if row] for mark in SEPARATORS)
+        rows = max(readings, key=lambda rows: sum(len(row) > 1 for row in rows))
+    rows = [[cell.strip() for cell in row] for row in rows if any(map(str.strip, row))]
+    rows = [row for row in rows if not row[0].lower().startswith("sep=")]
+    first = next((i for i, row in enumerate(rows) if sum(map(bool, row)) > 1), None)
+    if first is None:
+        raise HfpanelError(f"{path} needs a header, a column of assets, and at least one other.")
+    header = [name.lower() for name in rows[first]]
+    if long := [row for row in rows[first + 1 :] if any(row[len(header) :])]:
+        raise HfpanelError(
+            f"{path} has more cells than headings in the row {', '.join(long[0])!r}. "
+            "A value that holds the separator needs quotes."
+        )
+    body = [(row + [""] * len(header))[: len(header)] for row in rows[first + 1 :]]
+    return pd.DataFrame(body, columns=header, dtype=object)
+
+
+def read_metadata(table: Any) -> pd.DataFrame:
+    """A file, DataFrame or mapping of columns, as a DataFrame with its index as a column."""
+    from .sources import reading
+
+    if isinstance(table, str | os.PathLike):
+        with reading(os.fspath(table)):
+            table = _read_file(Path(table).expanduser())
+    frame = pd.DataFrame(table)
+    numbered = frame.index.name is None and frame.index.dtype.kind in "iu"
+    return frame if numbered else frame.reset_index()
+
+
+def with_metadata(ds: xr.Dataset, table: Any) -> xr.Dataset:
+    """Attach a table's columns, such as ``cluster`` and ``name``, as coordinates along ``asset``.
+
+    The table is a CSV, Parquet, Feather or xlsx file, or a DataFrame. One column, or the index,
+    holds the assets' labels. An asset that the table lacks gets empty text, with a warning.
+    """
+    from .roles import ASSET_NAMES
+
+    frame, assets = read_metadata(table), ds.get_index("asset").astype(str)
+    matches = {name: assets.isin(frame[name].astype(str)).sum() for name in frame.columns.unique()}
+    key = max(matches, key=lambda name: (matches[name], plain_name(str(name)) in ASSET_NAMES[:-1]))
+    if not matches[key]:
+        raise HfpanelError(
+            f"No column of the metadata ({listing(frame.columns)}) holds the panel's assets "
+            f"({listing(assets, 3)}). Add one, with the labels written the same way."
+        )
+    frame = frame.set_index(frame[key].astype(str).rename(None)).drop(columns=key)
+    frame = frame[frame.index.isin(assets)].drop(columns="", errors="ignore")
+    frame = frame[~frame.assign(_label=frame.index).duplicated().to_numpy()]
+    if not frame.index.is_unique:
+        repeated = listing(frame.index[frame.index.duplicated()].unique())
+        raise HfpanelError(f"The metadata has conflicting rows for {repeated}. Keep one of each.")
+    if taken := [name for name in frame.columns if name in ds.data_vars or name in ds.dims]:
+        raise HfpanelError(f"The metadata's column {listing(taken)} needs another name.")
+    if len(missing := assets.difference(frame.index)):
+        warn(f"The metadata has no row for {listing(missing)}.")
+    coords = {}
+    for name, column in frame.reindex(assets).items():
+        text = column.astype(object).where(column.notna(), "").astype(str).to_numpy(object)
+        coords[str(name)] = ("asset", column.to_numpy() if column.dtype.kind in "fiubM" else text)
+    return ds.assign_coords(coords)

@@ -1,0 +1,195 @@
+"""From tables to observations in the spool."""
+
+import contextlib
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .._blocks import thread_count
+from .._errors import HfpanelError, listing
+from .cells import shape_of
+from .dates import DateOrder
+from .numbers import is_text, parse_numbers
+from .paths import assets_in_paths, date_in_path
+from .roles import Roles, find_roles
+from .settings import Settings
+from .sources import find_tables, reading
+from .spool import RECORD, Spool
+from .tables import Batch, EmptyTable, Table
+from .times import TimeParser, split_text
+from .zones import NO_TIME
+
+T = TypeVar("T")
+
+_MOST_THREADS = 8  # each holds a block of text, and more gain little
+
+
+def in_threads(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+    """Map on a few threads, and stop at the first error."""
+    pool = ThreadPoolExecutor(min(thread_count(), _MOST_THREADS))
+    try:
+        return list(pool.map(function, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@dataclass
+class _Source:
+    """A table whose header has been read."""
+
+    number: int
+    table: Table
+    roles: Roles
+    parser: TimeParser
+    date: str | None = None  # from the path
+    newest_first: bool = False
+
+    def times(self, time: pa.Array, date: pa.Array | None) -> tuple[np.ndarray, np.ndarray]:
+        return self.parser.parse(time, pa.repeat(self.date, len(time)) if self.date else date)
+
+    def look_at_first_rows(self) -> int:
+        """Note a missing date column and the direction of time, and return the year."""
+        dates, clocks = (pa.array(cells) for cells in zip(*self.roles.first_rows, strict=True))
+        self.roles.first_rows = []
+        if self.roles.date is None and self.roles.only_clock:
+            self.date = date_in_path(self.table)
+        times = self.times(clocks, None if self.roles.date is None else dates)[0]
+        times = times[times != NO_TIME]
+        steps = np.diff(times)
+        self.newest_first = bool(np.all(steps <= 0) and np.any(steps < 0))
+        return 1970 + int(times[:1].view("M8[ns]").astype("M8[Y]").astype(int).sum())
+
+    def _labels(self, column: pa.Array) -> tuple[list[str], np.ndarray]:
+        """The distinct labels of an asset column, and each row's place among them, or -1."""
+        if pa.types.is_floating(column.type):
+            column = column.cast(pa.int64())
+        coded = pc.utf8_trim_whitespace(column.cast(pa.string()))
+        coded = pc.if_else(pc.equal(coded, ""), None, coded).dictionary_encode()
+        return coded.dictionary.to_pylist(), pc.fill_null(coded.indices, -1).to_numpy()
+
+    def _numbers(self, batch: Batch, columns: list[int]) -> np.ndarray:
+        """(column, row). Text columns are converted as one, so that all show the decimal mark."""
+        arrays = [batch[i] for i in columns]
+        if all(array.type == pa.string() for array in arrays):
+            return parse_numbers(pa.concat_arrays(arrays), self.table).reshape(len(arrays), -1)
+        return np.array([parse_numbers(array, self.table) for array in arrays])
+
+    def _drop_timeless(self, batch: Batch, timed: np.ndarray) -> Batch:
+        """Pass over blank lines, footers and repeated headers, but not prices without a time."""
+        for row in np.flatnonzero(~timed)[:1000].tolist():
+            cells = [batch[i][row].as_py() for i in (self.roles.date, self.roles.time) if i in batch]
+            text = " ".join(str(cell) for cell in cells if cell is not None).strip()
+            values = (batch[i][row].as_py() for i in self.roles.values)
+            priced = any(shape_of(str(value)) == "number" for value in values)
+            header = [str(batch[i][row]).strip() for i in self.roles.values] == self.roles.labels
+            if priced and not header and not text.lower().startswith(("total", "sum")):
+                raise HfpanelError(
+                    f"{self.table.name} has a value whose time, {text!r}, cannot be read. "
+                    "Write it like the others, or remove the row."
+                )
+        self.table.settings.count("lines_skipped", np.sum(~timed))
+        return {i: column.filter(timed) for i, column in batch.items()}
+
+    def _records(self, batch: Batch, spool: Spool) -> np.ndarray:
+        roles, settings = self.roles, self.table.settings
+        times, timed = self.times(batch[roles.time], None if roles.date is None else batch[roles.date])
+        if not timed.all():
+            batch, times = self._drop_timeless(batch, timed), times[timed]
+        numbers = self._numbers(batch, roles.values + roles.opens)
+        values, opens = numbers[: len(roles.values)], numbers[len(roles.values) :]
+        labels = [str(label) for label in roles.labels]
+        if roles.asset is None:
+            assets = spool.asset_numbers(labels)[:, None]
+        else:
+            labels, places = self._labels(batch[roles.asset])
+            if np.any((places < 0) & ~np.isnan(values)):
+                raise HfpanelError(
+                    f"{self.table.name} has a value with an empty asset cell. Fill it in. If the "
+                    "label is NA, pandas may have emptied it: read with keep_default_na=False."
+                )
+            assets = np.r_[spool.asset_numbers(labels), -1][places]
+        if self.table.guessed_encoding and (odd := [x for x in labels if not x.isascii()]):
+            settings.caution(
+                "encoding",
+                f"{self.table.name} is not UTF-8, and was read as cp1252, which gave the labels "
+                f"{listing(odd)}. If they look wrong, give encoding=.",
+            )
+
+        present = ~np.isnan(values)
+        usable = np.isfinite(values)
+        if settings.quantity == "prices":
+            usable &= values > 0
+            settings.count("negative", np.sum(values < 0))
+        elif np.any(present & ~usable):
+            column, row = np.argwhere(present & ~usable)[0]
+            label = list(spool.assets)[np.broadcast_to(assets, values.shape)[column, row]]
+            raise HfpanelError(
+                f"{self.table.name} has an infinite return for {label} at "
+                f"{np.datetime64(int(times[row]), 'ns').astype('M8[s]')}. Mend it, or empty the cell."
+            )
+        settings.count("rows_read", present.sum())
+        settings.count("rows_invalid", np.sum(present & ~usable))
+        records = np.empty(values.shape, RECORD)
+        records["time"], records["asset"], records["value"] = times, assets, values
+        records["open"] = np.where((opens > 0) & (opens < np.inf), opens, np.nan) if len(opens) else np.nan
+        usable &= times != NO_TIME
+        return records.ravel() if usable.all() else records[usable]
+
+    def spool(self, spool: Spool) -> None:
+        sign = -1 if self.newest_first else 1
+        with reading(self.table.name):
+            for count, batch in enumerate(self.table.batches(self.roles.columns)):
+                if len(records := self._records(batch, spool)):
+                    spool.add((self.number << 32) + sign * count, records[::sign])
+
+    def date_texts(self) -> Iterator[str]:
+        column = self.roles.time if self.roles.date is None else self.roles.date
+        with reading(self.table.name):
+            for batch in self.table.batches([column]):
+                if not is_text(batch[column]):
+                    return
+                yield from split_text(batch[column].unique())["date"].unique().drop_null().to_pylist()
+
+
+def spool_source(source: Any, settings: Settings, zone: str | None, spool: Spool) -> list[Roles]:
+    """Put every observation of a source in the spool, and return each table's roles."""
+
+    def read_header(table: Table) -> Roles | None:
+        with reading(table.name), contextlib.suppress(EmptyTable):
+            return find_roles(table, settings)
+        return None
+
+    tables, sources = find_tables(source, settings), list[_Source]()
+    order = DateOrder(settings.dayfirst, lambda: (t for each in sources for t in each.date_texts()))
+    empty = []
+    for number, table in enumerate(tables):
+        if roles := read_header(table):
+            parser = TimeParser(table.name, order, zone, settings.source_tz)
+            sources.append(_Source(number, table, roles, parser))
+        else:
+            empty.append(table.name)
+    if not sources:
+        raise HfpanelError(f"There are no data rows in {listing(empty) or 'the source'}. Check it.")
+    if empty := [name for name in empty if "(sheet " not in name]:
+        settings.caution("empty", f"No data rows in {listing(empty)}.")
+
+    years = [each.look_at_first_rows() for each in sources]
+    unnamed = [i for i, each in enumerate(sources) if each.roles.layout == "one asset a file"]
+    labels = assets_in_paths(
+        [sources[i].table for i in unnamed], [years[i] for i in unnamed], settings.asset_pattern
+    )
+    for i, label in zip(unnamed, labels, strict=True):
+        sources[i].roles.labels = [label]
+    in_threads(lambda each: each.spool(spool), sources)
+
+    if settings.counts["negative"] > 0.2 * settings.counts["rows_read"]:
+        raise HfpanelError(
+            f"{settings.counts['negative']:,} of the {settings.counts['rows_read']:,} prices are "
+            "negative, so they look like returns. Use read_returns (--returns)."
+        )
+    return [each.roles for each in sources]

@@ -1,0 +1,162 @@
+"""One session's observations, sampled on the grid of bars."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import check_returns
+from .._clock import DAY, MINUTE, clock_text
+from .sessions import Session
+from .settings import Settings
+from .spool import Spool
+from .survey import Stamps
+
+_SILENCE = 30 * MINUTE  # a feed that stops this long before the close has ended for the day
+_DIFFERENT_ASSET = 0.05  # repeats that disagree by more are no correction of one price
+_SUSPECT_MOVE = 2.0
+_PERCENT_LIKE = 0.005  # of the median absolute one-minute return
+
+
+@dataclass
+class Sampler:
+    spool: Spool
+    settings: Settings
+    stamps: Stamps
+    ends: np.ndarray
+    every: int
+    labels: np.ndarray  # in the panel's order
+    columns: np.ndarray  # each spooled asset's place in it
+
+    def _place(self, session: Session, times: np.ndarray) -> np.ndarray:
+        """For each time, 1 + its bar; 0 for the opening price; -1 if outside the session."""
+        shift = self._shift()
+        known = times - session.date * DAY + shift  # when the price was current
+        places = np.full(len(times), -1)
+        for start, end in session.spans:
+            inside = (known >= start + shift) & (known <= end)
+            origin = max(a for a, _ in session.regular if a <= start)
+            before = np.searchsorted(self.ends, origin, side="right")
+            bars = before - (origin - np.maximum(known, start + 1)) // self.every
+            places = np.where(inside, bars, places)
+        if not shift or session.unbroken:
+            places[known == session.spans[0][0]] = 0
+        return places
+
+    def _shift(self) -> int:
+        return (self.stamps.bar or 0) * (self.stamps.edge == "start")
+
+    def _drop_repeats(self, records: np.ndarray, session: Session) -> np.ndarray:
+        """Which rows to keep: the last of those with one asset and time."""
+        again = (np.diff(records["time"]) == 0) & (np.diff(records["asset"]) == 0)
+        if self.stamps.bar is None or not again.any():  # trades may share a time
+            return np.ones(len(records), bool)
+        earlier, later = records[:-1][again], records[1:][again]
+        differ = ~np.isclose(earlier["value"], later["value"], rtol=1e-12, atol=0)
+        self.settings.count("rows_repeated", np.sum(~differ))
+        self.settings.count("rows_conflicting", np.sum(differ))
+        if self.settings.quantity == "prices":
+            apart = np.abs(np.log(earlier["value"] / later["value"])) > _DIFFERENT_ASSET
+            self.settings.count("far apart", apart.sum())
+        if differ.any():
+            old, new = earlier[differ][0], later[differ][0]
+            self.settings.caution(
+                "conflicts",
+                "Some rows repeat an asset and time with another value, and the last is used: "
+                f"{self._where(self.columns[new['asset']], session, new['time'])} has "
+                f"{old['value']:g}, then {new['value']:g}.",
+            )
+        return np.r_[~again, True]
+
+    def _where(self, column: int, session: Session, time: int) -> str:
+        return f"{self.labels[column]} on {np.datetime64(session.date, 'D')} at {clock_text(time)}"
+
+    def _from_prices(self, records: np.ndarray, cells: np.ndarray, count: int, first_bar: int) -> np.ndarray:
+        """(asset, bar) price ratios. Each bar takes the last price at or before its end."""
+        width = len(self.ends) + 1
+        prices = np.full(count * width, np.nan)
+        last = np.diff(cells, append=-1) != 0
+        prices[cells[last]] = records["value"][last]
+        prices = prices.reshape(count, width)
+
+        in_bars = np.flatnonzero(cells % width > 0)
+        first = in_bars[np.diff(cells[in_bars] // width, prepend=-1) != 0]
+        rows, bars = np.divmod(cells[first], width)
+        opens, stamped = records["open"][first], prices[rows, 0]
+        opening = np.where((bars == first_bar + 1) & ~np.isnan(opens), opens, stamped)
+        opening = np.where(np.isnan(opening), opens, opening)
+        prices[rows, 0] = np.where(np.isnan(opening), records["value"][first], opening)
+
+        if (gaps := np.isnan(prices)).any():
+            latest = np.maximum.accumulate(np.where(gaps, 0, np.arange(width)), axis=1)
+            prices = np.take_along_axis(prices, latest, axis=1)
+        return prices[:, 1:] / prices[:, :-1]
+
+    def _from_returns(self, records: np.ndarray, cells: np.ndarray, count: int) -> np.ndarray:
+        width = len(self.ends) + 1
+        values = records["value"] / (100 if self.settings.units == "percent" else 1)
+        compound = self.settings.kind == "simple" and np.any(np.diff(cells) == 0)
+        sums = np.bincount(cells, np.log1p(values) if compound else values, count * width)
+        return (np.expm1(sums) if compound else sums).reshape(count, width)[:, 1:]
+
+    def sample(self, session: Session) -> tuple[np.ndarray, np.ndarray] | None:
+        """A day's returns (bar, asset) and coverage, or None if it has no observation."""
+        settings, shift = self.settings, self._shift()
+        records = self.spool.between(session.open - shift, session.close)
+        places = self._place(session, records["time"])
+        if not np.any(places > 0):
+            return None
+        if np.any(places < 0):
+            records, places = records[places >= 0], places[places >= 0]
+        # Where sessions touch, the opening row was counted as the last of the day before.
+        settings.count("inside", np.sum(places > 0) if session.unbroken else len(places))
+        if not (keep := self._drop_repeats(records, session)).all():
+            records, places = records[keep], places[keep]
+
+        new = np.diff(records["asset"], prepend=-1) != 0
+        columns, width = self.columns[records["asset"][new]], len(self.ends) + 1
+        cells = (np.cumsum(new) - 1) * width + places
+        fresh = np.zeros((len(columns), width), bool)
+        fresh.ravel()[cells] = True
+        fresh = fresh[:, 1:]
+
+        first, stop = np.searchsorted(self.ends, [session.spans[0][0], session.spans[-1][1]], "right")
+        heard = int(places.max())
+        stop = heard if (stop - heard) * self.every >= _SILENCE else stop
+        if settings.quantity == "prices":
+            ratios = self._from_prices(records, cells, len(columns), first)
+            self._check_moves(ratios, columns, session)
+            returns = np.log(ratios) if settings.kind == "log" else ratios - 1
+        else:
+            settings.count("rows_overnight", 0 if session.unbroken else np.sum(places == 0))
+            returns = self._from_returns(records, cells, len(columns))
+            where = f"day {np.datetime64(session.date, 'D')}"
+            check_returns(np.where(fresh, returns, np.nan).T, self.labels[columns], where)
+            self._check_units(returns[fresh])
+
+        seen = fresh[:, first:stop].sum(axis=1)
+        present = seen > 0
+        settings.count("bars_filled", np.sum(stop - first - seen[present]))
+        day = np.full((len(self.ends), len(self.labels)), np.nan, settings.dtype)
+        day[first:stop, columns[present]] = returns[present, first:stop].T
+        coverage = np.zeros(len(self.labels))
+        coverage[columns] = seen / max(stop - first, 1)
+        return day, coverage
+
+    def _check_moves(self, ratios: np.ndarray, columns: np.ndarray, session: Session) -> None:
+        if (wild := (ratios > _SUSPECT_MOVE) | (ratios < 1 / _SUSPECT_MOVE)).any():
+            row, bar = np.argwhere(wild)[0]
+            self.settings.caution(
+                "moves",
+                "Some prices more than double or halve in one bar, such as "
+                f"{self._where(columns[row], session, self.ends[bar])} (times "
+                f"{ratios[row, bar]:.4g}). Look for a bad print, or mixed units.",
+            )
+
+    def _check_units(self, returns: np.ndarray) -> None:
+        typical = float(np.median(np.abs(returns)))
+        if self.settings.units is None and typical > _PERCENT_LIKE * np.sqrt(self.every / MINUTE):
+            self.settings.caution(
+                "units",
+                f"A typical return is {typical:.2g}, which is large for decimals. Give "
+                "units='percent' if they are in percent, or units='decimal' if they are not.",
+            )

@@ -1,0 +1,101 @@
+"""Observations on disk, filed by date, so that memory need not hold years of them."""
+
+import array
+import itertools
+import tempfile
+import threading
+from collections import defaultdict
+
+import numpy as np
+
+from .._clock import DAY
+from .._errors import HfpanelError
+from .settings import MOST_ASSETS
+
+RECORD = np.dtype([("time", "i8"), ("asset", "i8"), ("value", "f8"), ("open", "f8")])
+
+
+class Scratch:
+    """A temporary file of arrays, which threads may share. A small one stays in memory."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.SpooledTemporaryFile(2**23)  # noqa: SIM115 (closed by `close`)
+        self._lock, self._size = threading.Lock(), 0
+
+    def append(self, values: np.ndarray) -> int:
+        """Add a contiguous array, and return where it starts."""
+        with self._lock:
+            start, self._size = self._size, self._size + values.nbytes
+            try:
+                self._file.seek(start)
+                self._file.write(values.reshape(-1).view(np.uint8).data)
+            except OSError as error:
+                raise HfpanelError(
+                    f"Cannot write scratch data in {tempfile.gettempdir()}: {error}. Point TMPDIR "
+                    f"at a disk with {RECORD.itemsize} bytes free for each price."
+                ) from None
+        return start
+
+    def read_into(self, start: int, values: np.ndarray) -> np.ndarray:
+        with self._lock:
+            self._file.seek(start)
+            self._file.readinto(values.reshape(-1).view(np.uint8).data)
+        return values
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class Spool(Scratch):
+    """Observations by the date of their wall time, in the order of their tables and rows."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.assets: dict[str, int] = {}
+        self._runs: dict[int, array.array[int]] = defaultdict(lambda: array.array("q"))
+
+    def asset_numbers(self, labels: list[str]) -> np.ndarray:
+        with self._lock:
+            numbers = [self.assets.setdefault(label, len(self.assets)) for label in labels]
+        if len(self.assets) > MOST_ASSETS:
+            raise HfpanelError(
+                f"The source has more than {MOST_ASSETS:,} assets, such as {labels[-1]!r}. "
+                "Name the right column with columns={'asset': ...}."
+            )
+        return np.array(numbers, np.int64)
+
+    def add(self, order: int, records: np.ndarray) -> None:
+        """File a batch. Batches may arrive in any order, and ``order`` says which came first."""
+        dates = records["time"] // DAY
+        if np.any(dates[1:] < dates[:-1]):
+            by_date = np.argsort(dates, kind="stable")
+            records, dates = records[by_date], dates[by_date]
+        edges = np.flatnonzero(np.diff(dates, prepend=-1, append=-1)).tolist()
+        start = self.append(np.ascontiguousarray(records))
+        with self._lock:
+            for first, end in itertools.pairwise(edges):
+                run = (order, start + first * RECORD.itemsize, end - first)
+                self._runs[int(dates[first])].extend(run)
+
+    @property
+    def dates(self) -> list[int]:
+        """Days since 1970 on which there are observations."""
+        return sorted(self._runs)
+
+    def between(self, first: int, last: int) -> np.ndarray:
+        """The observations from one time to another, by asset and time; repeats keep their order."""
+        dates = [date for date in range(first // DAY, last // DAY + 1) if date in self._runs]
+        runs = np.array([n for date in dates for n in self._runs[date]], np.int64).reshape(-1, 3)
+        records, filled = np.empty(runs[:, 2].sum(), RECORD), 0
+        for _, start, count in runs[np.argsort(runs[:, 0], kind="stable")].tolist():
+            self.read_into(start, records[filled : filled + count])
+            filled += count
+        times = records["time"]
+        inside = np.flatnonzero((times >= first) & (times <= last))
+        times, assets = times[inside], records["asset"][inside]
+        # Usually each asset's rows already lie together and in order, which is all that is needed.
+        new = assets[1:] != assets[:-1]
+        together = len(np.unique(assets[np.r_[True, new][: len(assets)]])) == new.sum() + 1
+        if not (together and np.all(new | (times[1:] >= times[:-1]))):
+            return records.take(inside[np.lexsort((times, assets))])
+        return records if len(inside) == len(records) else records.take(inside)
