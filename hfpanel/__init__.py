@@ -1,0 +1,26 @@
+"""Spot screening for panels of high-frequency returns. Importing it adds ``Dataset.spot``."""
+
+from . import _accessor  # noqa: F401 (registers the accessor)
+from ._errors import DataWarning, HfpanelError, StoreError
+from ._reading.arrays import as_panel
+from ._reading.joining import join
+from ._reading.public import read_prices, read_returns
+from ._screening.screen import screen
+from ._storage.append import append_panel
+from ._storage.panels import open_panel, write_panel
+from ._version import __version__
+
+__all__ = [
+    "DataWarning",
+    "HfpanelError",
+    "StoreError",
+    "__version__",
+    "append_panel",
+    "as_panel",
+    "join",
+    "open_panel",
+    "read_prices",
+    "read_returns",
+    "screen",
+    "write_panel",
+]

@@ -1,0 +1,56 @@
+"""``Dataset.spot``. It only delegates."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import xarray as xr
+
+from ._reading.metadata import with_metadata
+from ._screening.screen import screen
+from ._summaries import lists, status, tables, windows
+from ._summaries.evaluate import evaluate
+from ._summaries.export import export
+from ._summaries.frequency import frequency
+from ._summaries.quality import quality
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def _method(function: Callable[Concatenate[xr.Dataset, P], R]) -> Callable[Concatenate[Any, P], R]:
+    """A function of a Dataset as a method, with the function's signature and docstring."""
+
+    @functools.wraps(function)
+    def method(self: Any, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        return function(self._ds, *args, **kwargs)
+
+    return method
+
+
+@xr.register_dataset_accessor("spot")
+class Spot:
+    """Spot screening of a panel, and summaries of its result."""
+
+    def __init__(self, ds: xr.Dataset) -> None:
+        self._ds = ds
+
+    # Of a panel.
+    screen = _method(screen)
+    with_metadata = _method(with_metadata)
+    quality = _method(quality)
+
+    # Of a result.
+    frequency = _method(frequency)
+    table = _method(tables.table)
+    cluster_share = _method(lists.cluster_share)
+    overlap = _method(lists.overlap)
+    turnover = _method(lists.turnover)
+    window_frequency = _method(windows.window_frequency)
+    window_sequences = _method(windows.window_sequences)
+    status_counts = _method(status.status_counts)
+    left_out = _method(status.left_out)
+    selection = _method(tables.selection)
+    path = _method(tables.path)
+    evaluate = _method(evaluate)
+    export = _method(export)

@@ -1,0 +1,1 @@
+"""Summaries of results and of panels: labelled, and lazy where they are arrays."""

@@ -1,0 +1,87 @@
+"""Tables as files in which every label stays text."""
+
+import csv
+import os
+import re
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+import xarray as xr
+
+from .._errors import HfpanelError, check_choice
+from .._schema import label_text
+from .tables import path as path_table
+from .tables import table
+
+_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # after a row's \\, these two would be read as its options
+    "*": "{*}",
+    "\n": " ",
+    "\r": " ",
+}
+
+
+def _inert(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
+    return "'" + value if isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value) else value
+
+
+def _write_csv(frame: pd.DataFrame, file: Path) -> None:
+    text = frame.select_dtypes(["object", "string"])
+    frame = frame.assign(**{name: text[name].map(_inert) for name in text}).rename(columns=_inert)
+    frame.to_csv(file, index=False, quoting=csv.QUOTE_NONNUMERIC)
+
+
+def _write_latex(frame: pd.DataFrame, file: Path) -> None:
+    def cell(value: Any, column: str = "") -> str:
+        if isinstance(value, float):
+            return "" if pd.isna(value) else f"{value:.{1 if 'rank' in column else 3}f}"
+        return label_text(value).translate(str.maketrans(_LATEX))
+
+    sides = "".join("r" if kind.kind in "fiu" else "l" for kind in frame.dtypes)
+    rows = [" & ".join(map(cell, row, frame.columns)) + r" \\" for row in frame.itertuples(index=False)]
+    header = " & ".join(map(cell, frame.columns)) + r" \\"
+    lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule", header, r"\midrule", *rows]
+    file.write_text("\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""]), encoding="utf-8")
+
+
+WRITERS = {
+    ".csv": _write_csv,
+    ".parquet": lambda frame, file: frame.to_parquet(file, index=False),
+    ".tex": _write_latex,
+}
+
+
+def check_destination(path: str | os.PathLike[str]) -> Path:
+    """Refuse a file that could not be written, before the work that would fill it."""
+    file = Path(path).expanduser()
+    if file.is_dir() or not file.parent.is_dir():
+        raise HfpanelError(f"Cannot write {file}. Give a file name in a folder that exists.")
+    return file
+
+
+def export(
+    result: xr.Dataset,
+    path: str | os.PathLike[str],
+    *,
+    what: Literal["table", "path"] = "table",
+    top: int | None = None,
+) -> Path:
+    """Write the ``table`` of assets, or every day's ``path``, as .csv, .parquet or .tex.
+
+    Labels stay text. In CSV, one that a spreadsheet would run (``=cmd``) gets a leading apostrophe;
+    Parquet keeps all exactly; LaTeX escapes them, and uses the booktabs package.
+    """
+    file = check_destination(path)
+    check_choice("file extension", file.suffix.lower(), WRITERS)
+    check_choice("what", what, ("table", "path"))
+    frame = table(result, top).reset_index() if what == "table" else path_table(result)
+    WRITERS[file.suffix.lower()](frame, file)
+    return file

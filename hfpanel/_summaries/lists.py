@@ -1,0 +1,76 @@
+"""What the retained lists are made of, and how they differ."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._errors import HfpanelError, check_choice, listing
+from .sample import retained, sample_dims, screened, share
+
+
+def asset_facts(result: xr.Dataset) -> list[str]:
+    """The coordinates that describe assets, such as ``cluster``."""
+    return [str(k) for k, coord in result.coords.items() if coord.dims == ("asset",) and k != "asset"]
+
+
+def cluster_share(
+    result: xr.Dataset, by: str = "cluster", *, size: int | None = None, dim: Any = None
+) -> xr.DataArray:
+    """The share of all retained places that each cluster of assets takes.
+
+    ``by`` names a coordinate along ``asset``; assets with no value count as ``"(none)"``.
+    ``size`` and ``dim`` are as in ``frequency``.
+    """
+    if by not in asset_facts(result):
+        raise HfpanelError(
+            f"The assets have no {by!r}; they have {listing(asset_facts(result)) or 'no metadata'}. "
+            "Attach a table with result.spot.with_metadata('assets.csv')."
+        )
+    places = retained(result, size).sum(sample_dims(result, dim))
+    labels = pd.Series(result[by].values, dtype=object).fillna("").astype(str).replace("", "(none)")
+    groups = xr.DataArray(labels.to_numpy(object), dims="asset", name=by)
+    counts = places.drop_vars(asset_facts(result)).groupby(groups).sum()
+    return share(counts, places.sum("asset")).rename("cluster_share")
+
+
+def overlap(result: xr.Dataset, first: str | None = None, second: str | None = None) -> xr.Dataset:
+    """How two procedures' lists agree on each day; by default the first two.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``common``, the number of assets in both lists, and ``jaccard``, that over the number in
+        either: NaN unless both were screened. ``only`` (procedure, asset) marks an asset that is
+        in that procedure's list and not in the other.
+    """
+    names = list(np.atleast_1d(result["procedure"].values)) if "procedure" in result.coords else []
+    for name in (first, second):
+        check_choice("procedure", name, [None, *names])
+    rest = iter([name for name in names if name not in (first, second)])
+    pair = [name or next(rest, None) for name in (first, second)]
+    if None in pair or pair[0] == pair[1]:
+        raise HfpanelError(
+            f"overlap compares two procedures, and this result has {listing(names)}. "
+            "Screen with procedure=['pr-sisis', 'm-sis']."
+        )
+    result = result.sel(procedure=pair)
+    lists, valid = retained(result), screened(result).all("procedure")
+    both, either = lists.all("procedure"), lists.any("procedure")
+    common = both.sum("asset").where(valid)
+    jaccard = share(common, either.sum("asset"))
+    return xr.Dataset({"common": common, "jaccard": jaccard, "only": lists & ~both & valid})
+
+
+def turnover(result: xr.Dataset, *, size: int | None = None) -> xr.DataArray:
+    """The share of each day's list that was not in the list of the day before it in the result.
+
+    It is NaN on the first day, and where either day was left out.
+    """
+    if "day" not in result.dims:
+        raise HfpanelError("turnover compares days, and this result has no 'day' dimension.")
+    lists, valid = retained(result, size), screened(result)
+    entered = (lists & ~lists.shift(day=1, fill_value=False)).sum("asset")
+    found = share(entered, lists.sum("asset")).where(valid & valid.shift(day=1, fill_value=False))
+    return found.rename("turnover")

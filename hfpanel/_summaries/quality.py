@@ -1,0 +1,140 @@
+"""Faults in a panel that would mislead a screen."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._blocks import block_steps, compute_blocks, map_over_blocks
+from .._errors import HfpanelError, listing
+from .._schema import check_panel, mapped_dims
+
+_LAGS = (-1, 0, 1)
+_SUMS = ("days", "bars", "stale", "truncated", "infinite", "own", "rest", *_LAGS)
+_STANDARD_ERRORS = 4  # by which a shifted correlation must beat the unshifted one
+
+
+def _twins(standard: np.ndarray, columns: np.ndarray) -> list[tuple[int, int]]:
+    """Pairs of columns that are equal up to scale and sign, found by sorting one projection."""
+    signature = np.abs(np.random.default_rng(0).standard_normal(len(standard)) @ standard)
+    order = np.argsort(signature, kind="stable")
+    pairs = []
+    for i in np.flatnonzero(np.diff(signature[order]) < 1e-4):
+        a, b = standard[:, order[i]], standard[:, order[i + 1]]
+        if np.count_nonzero(a) > 5 and abs(a @ b) > (1 - 1e-10) * len(a):
+            pairs.append((columns[order[i]], columns[order[i + 1]]))
+    return pairs
+
+
+def _examine(index: tuple[int, ...], block: np.ndarray) -> tuple[Any, ...]:
+    """A block's sums by asset, its twins, and each day's bars and assets."""
+    sums = {name: np.zeros(block.shape[-1]) for name in _SUMS}
+    twins: Counter[tuple[int, int]] = Counter()
+    sizes = []
+    for day in block:
+        sums["infinite"] += np.isinf(day).sum(axis=0)
+        day = day[~np.isnan(day).all(axis=1)]
+        columns = np.flatnonzero(np.isfinite(day).all(axis=0) & (len(day) > 1))
+        sizes.append((len(day), len(columns)))
+        if not len(columns):
+            continue
+        returns, bars = day[:, columns].astype(np.float64), len(day)
+        size = np.abs(returns)
+        bipower = np.maximum(np.pi / 2 * np.einsum("ij,ij->j", size[1:], size[:-1]), 1e-12)
+        jumps = size > 4 * np.sqrt(bipower) * bars**-0.47  # the screen's default threshold
+        scale = np.sqrt(np.einsum("ij,ij->j", size, size) / bars)
+        standard = returns / np.where(scale > 0, scale, 1)
+        twins.update(_twins(standard, columns))
+        standard[jumps] = 0
+        rest = (standard.sum(axis=1, keepdims=True) - standard) / max(len(columns) - 1, 1)
+        found = {
+            "days": 1,
+            "bars": bars,
+            "stale": (size == 0).sum(axis=0),
+            "truncated": jumps.sum(axis=0),
+            "own": np.einsum("ij,ij->j", standard, standard),
+            "rest": np.einsum("ij,ij->j", rest, rest),
+            -1: np.einsum("ij,ij->j", standard[:-1], rest[1:]),
+            0: np.einsum("ij,ij->j", standard, rest),
+            1: np.einsum("ij,ij->j", standard[1:], rest[:-1]),
+        }
+        for name, values in found.items():
+            sums[name][columns] += values
+    return sums, twins, sizes
+
+
+def _missing_days(ds: xr.Dataset) -> np.ndarray:
+    """The calendar's sessions between the first day and the last that the panel lacks."""
+    days = ds.get_index("day")
+    if "calendar" not in ds.attrs or not isinstance(days, pd.DatetimeIndex) or len(days) < 2:
+        return np.array([], "M8[ns]")
+    import exchange_calendars
+
+    calendar = exchange_calendars.get_calendar(ds.attrs["calendar"], days.min(), days.max())
+    return calendar.sessions.difference(days).to_numpy()
+
+
+def quality(ds: xr.Dataset) -> xr.Dataset:
+    """Look for faults in a panel, in one pass over it.
+
+    Returns
+    -------
+    xarray.Dataset
+        Along ``asset``: ``days_present``; mean ``coverage`` on those days; the shares of returns
+        that are ``stale`` (zero) and that the default rule would count as jumps (``truncated``);
+        the count of ``infinite`` returns; a ``twin`` with the same returns up to scale, on
+        ``twin_days`` days; the ``alignment``, or correlation with the rest at each ``lag``; and
+        ``best_lag``, which is 1 if the asset clearly moves a bar after the rest and -1 if before.
+        Along ``day``: ``bars``, ``assets_present`` and ``short``. ``missing_day`` lists the
+        calendar's sessions that the panel lacks.
+    """
+    check_panel(ds)
+    ds = ds if "day" in ds.dims else ds.expand_dims("day")
+    if others := [dim for dim in mapped_dims(ds) if dim != "day"]:
+        raise HfpanelError(f"quality looks at one history. Select one {listing(others)} first.")
+    returns = ds["returns"].variable.transpose("day", "minute", "asset")
+    steps = block_steps({"day": len(returns)}, returns[0].nbytes)
+    days = returns.chunksizes["day"] if returns.chunks and returns.data.numblocks[1:] == (1, 1) else steps["day"]
+    chunked = returns.chunk({"day": days, "minute": -1, "asset": -1}).data
+    parts = compute_blocks(map_over_blocks(_examine, [chunked], 1, "quality"))
+    sums = {name: sum(part[0][name] for part in parts) for name in _SUMS}
+    bars, present = np.array([size for part in parts for size in part[2]]).T
+
+    labels = ds["asset"].values
+    twin, twin_days = np.full(len(labels), "", object), np.zeros(len(labels), int)
+    pairs: Counter[Any] = Counter()
+    for part in parts:
+        for pair, count in part[1].items():
+            pairs[tuple(sorted(pair))] += count
+    for (a, b), count in reversed(pairs.most_common()):
+        twin[a], twin[b], twin_days[[a, b]] = str(labels[b]), str(labels[a]), count
+
+    with np.errstate(invalid="ignore", divide="ignore"):
+        alignment = np.array([sums[lag] for lag in _LAGS]) / np.sqrt(sums["own"] * sums["rest"])
+        margin = _STANDARD_ERRORS / np.sqrt(sums["bars"])
+        strength = np.nan_to_num(np.abs(alignment))
+        shifted = strength.max(axis=0) > strength[1] + margin
+        stale, truncated = sums["stale"] / sums["bars"], sums["truncated"] / sums["bars"]
+    coverage = xr.DataArray(np.where(sums["days"] > 0, 1.0, 0.0), dims="asset")
+    if "coverage" in ds:
+        seen = ds["coverage"].compute().broadcast_like(ds["day"]).fillna(0).drop_attrs()
+        coverage = seen.sum("day") / (seen > 0).sum("day").clip(min=1)
+    return xr.Dataset(
+        {
+            "days_present": ("asset", sums["days"].astype(int)),
+            "coverage": ("asset", coverage.broadcast_like(ds["asset"]).values),
+            "stale": ("asset", stale),
+            "truncated": ("asset", truncated),
+            "infinite": ("asset", sums["infinite"].astype(int)),
+            "twin": ("asset", twin),
+            "twin_days": ("asset", twin_days),
+            "alignment": (("lag", "asset"), alignment),
+            "best_lag": ("asset", np.where(shifted, strength.argmax(axis=0) - 1, 0)),
+            "bars": ("day", bars),
+            "assets_present": ("day", present),
+            "short": ("day", bars < ds.sizes["minute"]),
+        },
+        {"asset": labels, "day": ds["day"].values, "lag": list(_LAGS), "missing_day": _missing_days(ds)},
+    )

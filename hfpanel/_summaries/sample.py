@@ -1,0 +1,78 @@
+"""What every summary starts from: the days that count, and the lists on them."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import xarray as xr
+
+from .._errors import HfpanelError, check_choice
+from .._kernel.records import Status
+from .._options import as_list, whole_number
+from .._schema import check_result, label_text
+
+SAMPLE_DIMS = ("replication", "day")
+
+
+def screened(result: xr.Dataset) -> xr.DataArray:
+    """The days that count."""
+    check_result(result, "status")
+    status = result["status"].drop_attrs(deep=False)
+    return (status == Status.ok) | (status == Status.singular)
+
+
+def retained(result: xr.Dataset, size: int | None = None) -> xr.DataArray:
+    """The lists, or their first ``size`` places."""
+    check_result(result, "selected" if size is None else "asset_rank")
+    if size is None:
+        return result["selected"].drop_attrs(deep=False)
+    size = whole_number("size", size)
+    if size > result.attrs.get("size", size):
+        raise HfpanelError(
+            f"size={size} is more than the {result.attrs['size']} that were retained. "
+            "Screen again with the larger size."
+        )
+    rank = result["asset_rank"].drop_attrs(deep=False)
+    return (rank > 0) & (rank <= size)
+
+
+def sample_dims(result: xr.Dataset, dim: Any = None) -> list[Hashable]:
+    """The dimensions to average over: by default days and replications."""
+    check_result(result, "status")
+    if dim is None:
+        return [name for name in SAMPLE_DIMS if name in result["status"].dims]
+    names = as_list("dim", dim)
+    for name in names:
+        check_choice("dim", name, result["status"].dims)
+    return names
+
+
+def share(part: xr.DataArray, whole: xr.DataArray) -> xr.DataArray:
+    """A ratio that is NaN, and quiet, where the whole is empty."""
+    return part / whole.where(whole > 0)
+
+
+def by_procedure(result: xr.Dataset) -> xr.Dataset:
+    """The result with a `procedure` dimension, even if it has one procedure."""
+    check_result(result, "status")
+    if "procedure" in result.dims:
+        return result
+    shared = result[[name for name in result.data_vars if name == "eligible"]]
+    return result.expand_dims("procedure").assign(shared.drop_vars("procedure", errors="ignore"))
+
+
+def other_dims(result: xr.Dataset, besides: Sequence[Hashable] = SAMPLE_DIMS) -> list[Hashable]:
+    """Dimensions such as `response` and `target`, which summaries keep."""
+    return [dim for dim in result["status"].dims if dim not in (*besides, "procedure")]
+
+
+def narrow(result: xr.Dataset, besides: Sequence[Hashable], purpose: str) -> xr.Dataset:
+    """Drop the other dimensions if they have one label each; otherwise ask for a choice."""
+    check_result(result, "status")
+    others = other_dims(result, besides)
+    if several := [dim for dim in others if result.sizes[dim] > 1]:
+        choice = ", ".join(f"{dim}={label_text(result[dim].values[0])!r}" for dim in several)
+        raise HfpanelError(
+            f"{purpose} needs one {' and one '.join(map(str, several))}. "
+            f"Choose first, as in result.sel({choice})."
+        )
+    return result.isel(dict.fromkeys(others, 0))

@@ -1,0 +1,37 @@
+"""Which days were left out, and why."""
+
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from .._kernel.records import Status
+from .._schema import UNFINISHED
+from .sample import by_procedure, sample_dims, screened
+
+REASONS = {
+    "ok": "screened",
+    "singular": "screened, but stopped early at a singular active set",
+    "short_session": "the session was short",
+    "no_response": "the response was absent, or had too little coverage",
+    "flat_response": "the response did not move in the window",
+    "too_few_assets": "there were fewer candidates than the list size",
+    "unfinished": "the job has not reached them",
+}
+_NAMES = {0: "unfinished"} | {status.value: status.name for status in Status}
+
+
+def status_counts(result: xr.Dataset, *, dim: Any = None) -> xr.DataArray:
+    """How many days ended with each status. ``ok`` and ``singular`` days count as screened."""
+    dims = sample_dims(result, dim)
+    names = {code: name for code, name in _NAMES.items() if code or result.attrs.get(UNFINISHED)}
+    codes = xr.DataArray(list(names), {"status": list(names.values())})
+    return (result["status"].drop_attrs(deep=False).rename("days") == codes).sum(dims).rename("days")
+
+
+def left_out(result: xr.Dataset) -> pd.DataFrame:
+    """A row for each day and procedure that was not screened, with its status and the reason."""
+    result = by_procedure(result)
+    codes = result["status"].where(~screened(result), -1).reset_coords(drop=True).to_series()
+    names = codes[codes >= 0].map(_NAMES)
+    return pd.DataFrame({"status": names, "reason": names.map(REASONS)}).reset_index()

@@ -1,0 +1,107 @@
+"""Results as DataFrames."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._errors import HfpanelError, check_choice, listing
+from .._options import whole_number
+from .._schema import check_result
+from .lists import asset_facts
+from .sample import by_procedure, narrow, other_dims, retained, sample_dims, screened
+
+
+def _table(result: xr.Dataset, top: int | None, sort: str, size: int | None) -> pd.DataFrame:
+    dims, names = sample_dims(result), list(result["procedure"].values)
+    totals = xr.Dataset({"n": retained(result, size).sum(dims), "of": screened(result).sum(dims)})
+    totals = totals.compute().transpose("procedure", "asset")
+    counts, days = totals["n"].values, totals["of"].values
+    order = np.lexsort((-counts.sum(axis=0), -counts[names.index(sort)]))[:top]
+
+    columns = {name: result[name].values[order] for name in asset_facts(result)}
+    columns |= {name: counts[p, order] / (days[p] or np.nan) for p, name in enumerate(names)}
+    ranks = result["asset_rank"].isel(asset=np.sort(order)).transpose("procedure", ..., "asset").values
+    for p, name in enumerate(names):
+        ranked = pd.DataFrame(ranks[p].reshape(-1, len(order)), columns=np.sort(order))
+        ranked = ranked.where(ranked > 0)[order]
+        columns[f"{name} count"] = counts[p, order]
+        columns[f"{name} mean rank"] = ranked.mean().to_numpy()
+        columns[f"{name} median rank"] = ranked.median().to_numpy()
+    return pd.DataFrame(columns, pd.Index(result["asset"].values[order], name="asset"))
+
+
+def table(
+    result: xr.Dataset, top: int | None = 10, *, sort: str | None = None, size: int | None = None
+) -> pd.DataFrame:
+    """The most often retained assets, like the paper's table of top factors.
+
+    The columns are the assets' metadata, each procedure's frequency, and then each one's count of
+    days, and mean and median rank over the days on which the asset was ranked. With several
+    responses or targets, each has its own rows.
+
+    Parameters
+    ----------
+    top
+        How many assets, or None for all.
+    sort
+        The procedure whose frequency orders the rows. By default the first.
+    size
+        Count only the first ``size`` places of each list.
+    """
+    check_result(result, "asset_rank")
+    result = by_procedure(result)
+    top = None if top is None else whole_number("top", top)
+    names = list(result["procedure"].values)
+    check_choice("sort", sort, [None, *names])
+    if not (others := other_dims(result)):
+        return _table(result, top, sort or names[0], size)
+    places = itertools.product(*(range(result.sizes[dim]) for dim in others))
+    parts = [result.isel(dict(zip(others, place, strict=True))) for place in places]
+    return pd.concat(
+        [_table(part, top, sort or names[0], size) for part in parts],
+        keys=list(itertools.product(*(result.get_index(dim) for dim in others))),
+        names=others,
+    )
+
+
+def path(result: xr.Dataset) -> pd.DataFrame:
+    """The retained assets in order: a row for each, with its step, score at entry and window.
+
+    Select a day first to see its path; on a whole result this lists every day's.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> day = hfpanel.load("demo").sel(day="2020-03-02").spot.screen(procedure="pr-sisis", size=4)
+    >>> day.spot.path()[["rank", "step", "window"]].values.tolist()
+    [[1, 1, 155], [2, 1, 155], [3, 2, 155], [4, 2, 155]]
+    """
+    check_result(result, "selected", "asset_rank", "score", "step_window")
+    result = by_procedure(result)[["status", "selected", "asset_rank", "score", "step_window"]]
+    result = result.transpose(..., "procedure", "asset", "step").compute()
+    *cell, asset = np.nonzero(result["selected"].values)
+    rank = result["asset_rank"].values[*cell, asset]
+    block = {"pr-sisis": result.attrs["block_size"], "m-sis": result.attrs["size"]}
+    blocks = np.array([block.get(name, 1) for name in result["procedure"].values])
+    step = (rank - 1) // blocks[cell[-1]]
+    columns = {dim: result[dim].values[i] for dim, i in zip(result["status"].dims, cell, strict=True)}
+    columns |= {
+        "rank": rank,
+        "step": step + 1,
+        "asset": result["asset"].values[asset],
+        "score": result["score"].values[*cell, asset],
+        "window": result["step_window"].values[*cell, step],
+    }
+    return pd.DataFrame(columns).iloc[np.lexsort((rank, *cell[::-1]))].reset_index(drop=True)
+
+
+def selection(result: xr.Dataset, procedure: str | None = None) -> list[str]:
+    """One day's retained assets, best first. ``procedure`` is needed if the result has several."""
+    result = by_procedure(narrow(result, (), "selection"))
+    names = list(result["procedure"].values)
+    if procedure is None and len(names) > 1:
+        raise HfpanelError(f"This result has {listing(names)}. Choose, as in selection({names[0]!r}).")
+    check_choice("procedure", procedure, [None, *names])
+    return list(path(result.sel(procedure=[procedure or names[0]]))["asset"])
