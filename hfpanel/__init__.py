@@ -1,26 +1,38 @@
 """Spot screening for panels of high-frequency returns. Importing it adds ``Dataset.spot``."""
 
 from . import _accessor  # noqa: F401 (registers the accessor)
+from ._catalog import load
 from ._errors import DataWarning, HfpanelError, StoreError
+from ._jobs.results import open_results
+from ._jobs.run import run
 from ._reading.arrays import as_panel
 from ._reading.joining import join
 from ._reading.public import read_prices, read_returns
 from ._screening.screen import screen
+from ._simulation.design import Design
+from ._simulation.rates import rates
+from ._simulation.simulate import simulate
 from ._storage.append import append_panel
 from ._storage.panels import open_panel, write_panel
 from ._version import __version__
 
 __all__ = [
     "DataWarning",
+    "Design",
     "HfpanelError",
     "StoreError",
     "__version__",
     "append_panel",
     "as_panel",
     "join",
+    "load",
     "open_panel",
+    "open_results",
+    "rates",
     "read_prices",
     "read_returns",
+    "run",
     "screen",
+    "simulate",
     "write_panel",
 ]

@@ -6,7 +6,12 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import xarray as xr
 
+from ._display import day_plots, plots
+from ._display.report import report
 from ._reading.metadata import with_metadata
+from ._screening.correlation import correlation
+from ._screening.explain import explain
+from ._screening.regress import regress
 from ._screening.screen import screen
 from ._summaries import lists, status, tables, windows
 from ._summaries.evaluate import evaluate
@@ -28,6 +33,24 @@ def _method(function: Callable[Concatenate[xr.Dataset, P], R]) -> Callable[Conca
     return method
 
 
+class Plots:
+    """Plots of a result. Each draws on ``ax``, or on a new figure, and returns the axes."""
+
+    def __init__(self, ds: xr.Dataset) -> None:
+        self._ds = ds
+
+    frequency = _method(plots.frequency)
+    selection_map = _method(plots.selection_map)
+    time_of_day = _method(plots.time_of_day)
+    cluster_share = _method(plots.cluster_share)
+    windows = _method(plots.windows)
+    window_stages = _method(plots.window_stages)
+    ranks = _method(plots.ranks)
+    scores = _method(day_plots.scores)
+    path = _method(day_plots.path)
+    lepski = _method(day_plots.lepski)
+
+
 @xr.register_dataset_accessor("spot")
 class Spot:
     """Spot screening of a panel, and summaries of its result."""
@@ -39,6 +62,8 @@ class Spot:
     screen = _method(screen)
     with_metadata = _method(with_metadata)
     quality = _method(quality)
+    correlation = _method(correlation)
+    regress = _method(regress)
 
     # Of a result.
     frequency = _method(frequency)
@@ -53,4 +78,11 @@ class Spot:
     selection = _method(tables.selection)
     path = _method(tables.path)
     evaluate = _method(evaluate)
+    explain = _method(explain)
     export = _method(export)
+    report = _method(report)
+
+    @property
+    def plot(self) -> Plots:
+        """Plots of a result, such as ``result.spot.plot.frequency()``."""
+        return Plots(self._ds)

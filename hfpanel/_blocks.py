@@ -1,6 +1,8 @@
 """How arrays are cut into blocks of whole days, and how a function is mapped over them."""
 
 import operator
+import uuid
+import weakref
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -9,10 +11,15 @@ import numpy as np
 
 if TYPE_CHECKING:
     import dask.array as da
+    import xarray as xr
 
 #: Large enough that scheduling is a small part of a task, and small enough for a 1 GiB worker.
 BLOCK_BYTES = 24 * 2**20
 _MOST_DAYS = 64  # an append rewrites the last block
+
+#: What makes the blocks of a Dask array, by the array's name, if it has a method ``stamp(block)``:
+#: cheap text that changes whenever the block's values do. Any operation renames an array.
+STAMPED: weakref.WeakValueDictionary[str, Any] = weakref.WeakValueDictionary()
 
 
 def block_steps(sizes: Mapping[Hashable, int], day_bytes: int) -> dict[Hashable, int]:
@@ -23,6 +30,13 @@ def block_steps(sizes: Mapping[Hashable, int], day_bytes: int) -> dict[Hashable,
         steps[dim] = min(room, sizes[dim]) if position else room
         room //= steps[dim]
     return {dim: steps[dim] for dim in sizes}
+
+
+def in_blocks(variable: "xr.Variable", chunks: Mapping[Hashable, Any]) -> "da.Array":
+    """A variable as a Dask array, whole along the dimensions that ``chunks`` does not name."""
+    # Naming an array in memory spares Dask from hashing all of it.
+    name = f"array-{uuid.uuid4().hex}"
+    return variable.chunk({dim: chunks.get(dim, -1) for dim in variable.dims}, name=name).data
 
 
 def _unwrap(block: Any) -> Any:
@@ -86,11 +100,20 @@ def block_graph(blocks: "da.Array", indices: Iterable[tuple[int, ...]]) -> tuple
     return blocks.__dask_optimize__(blocks.__dask_graph__(), keys), keys
 
 
-def compute_blocks(blocks: "da.Array") -> list[Any]:
-    """Every block's value, on the current scheduler."""
+def compute_blocks(blocks: "da.Array", *, here: bool = False) -> list[Any]:
+    """Every block's value, on the current scheduler; ``here``, never on a cluster."""
+    graph, keys = block_graph(blocks, np.ndindex(blocks.numblocks))
+    return list(scheduler(blocks, here)(graph, keys))
+
+
+def scheduler(blocks: "da.Array", here: bool) -> Callable[..., Any]:
+    """Dask's ``get``. Data in this process's memory stay ``here``: sending costs more than work."""
+    from dask import threaded
     from dask.base import get_scheduler
 
-    return list(get_scheduler(collections=[blocks])(*block_graph(blocks, np.ndindex(blocks.numblocks))))
+    if here:
+        return partial(threaded.get, num_workers=thread_count())
+    return get_scheduler(collections=[blocks])
 
 
 def thread_count() -> int:

@@ -23,9 +23,10 @@ def check_returns(returns: np.ndarray, labels: Sequence[Any] | np.ndarray, where
     prices = []
     for j in np.flatnonzero(np.fmin.reduce(returns, axis=0) > 0):
         values = returns[~np.isnan(returns[:, j]), j].astype(np.float64)
-        if len(values) >= _FEWEST_BARS and (level := values.mean()) > _RISK_FREE:
-            if 0 < np.abs(np.diff(values)).mean() < 0.1 * level:
-                prices.append(f"{labels[j]} (about {level:.4g})")
+        if len(values) < _FEWEST_BARS or (level := values.mean()) <= _RISK_FREE:
+            continue
+        if 0 < np.abs(np.diff(values)).mean() < 0.1 * level:
+            prices.append(f"{labels[j]} (about {level:.4g})")
     if prices:
         raise HfpanelError(
             f"These look like price levels, not returns{on}: {listing(prices, 3)}, positive and "

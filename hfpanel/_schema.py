@@ -1,6 +1,6 @@
 """The variables of a panel and of a result, each declared once."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -69,6 +69,11 @@ def attributes(name: str) -> dict[str, Any]:
         attrs["flag_values"] = [status.value for status in Status]
         attrs["flag_meanings"] = " ".join(status.name for status in Status)
     return attrs
+
+
+def entering(procedure: str, options: Mapping[Any, Any]) -> int:
+    """How many assets enter a procedure's list at one step."""
+    return {"pr-sisis": options["block_size"], "m-sis": options["size"]}.get(procedure, 1)
 
 
 def mapped_dims(ds: xr.Dataset) -> tuple[Hashable, ...]:

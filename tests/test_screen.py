@@ -46,7 +46,11 @@ def test_the_result_is_labelled():
         "status": ("day", "procedure"),
     }
     xr.testing.assert_identical(result.cluster, PANEL.cluster)
-    assert (result.attrs["response"], result.attrs["at"], result.attrs["size"]) == ("A00", "10:00", 10)
+    assert (result.attrs["response"], result.attrs["at"], result.attrs["size"]) == (
+        "A00",
+        "10:00",
+        10,
+    )
     assert not result.eligible.sel(asset="A00").any()
     single = screen(procedure="m-sis")
     xr.testing.assert_equal(single.score, result.score.sel(procedure="m-sis"))
@@ -54,13 +58,17 @@ def test_the_result_is_labelled():
 
 @given(st.data())
 def test_chunks_and_dimension_order_change_nothing(data):
-    ds = xr.concat([PANEL, PANEL * 2], "scenario").assign(coverage=PANEL.returns.notnull().mean("minute"))
+    ds = xr.concat([PANEL, PANEL * 2], "scenario").assign(
+        coverage=PANEL.returns.notnull().mean("minute")
+    )
     order = data.draw(st.permutations(list(ds.returns.dims)))
     chunks = {dim: data.draw(st.integers(max(n // 4, 1), n)) for dim, n in ds.sizes.items()}
     changed = ds.transpose(*order)
     changed = changed.chunk(chunks) if data.draw(st.booleans()) else changed.copy(deep=True)
     expected = screen(ds)
-    xr.testing.assert_identical(screen(changed).compute().transpose(*expected.dims), expected.transpose(*expected.dims))
+    xr.testing.assert_identical(
+        screen(changed).compute().transpose(*expected.dims), expected.transpose(*expected.dims)
+    )
 
 
 @pytest.mark.parametrize("scheduler", ["synchronous", "threads"])
@@ -160,7 +168,9 @@ def test_every_odd_day_gets_its_status():
         *["no_response", "short_session"],
     ]
     left = result.isel(day=slice(2, None))
-    assert not (left.selected.any() or left.asset_rank.any() or left.window.any() or left.step_window.any())
+    assert not (
+        left.selected.any() or left.asset_rank.any() or left.window.any() or left.step_window.any()
+    )
     assert left.score.isnull().all()
     assert result.spot.frequency().sel(procedure="m-sis").sum() == 10
 

@@ -6,11 +6,13 @@ tests, and let vector and scalar code round differently, so that identical colum
 """
 
 import hashlib
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -20,6 +22,25 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 _SOURCES = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 ).hexdigest()[:12]
+
+
+class _Notice(event.Listener):
+    """Say, once, why the first call is slow. Loading from the cache is no such event."""
+
+    said = False
+
+    def on_start(self, happened: Any) -> None:
+        if not self.said and happened.data["dispatcher"].__module__.startswith(__package__):
+            self.said = True
+            logging.getLogger("hfpanel").info(
+                "Compiling for this machine. It takes some seconds, once: the code is kept on disk."
+            )
+
+    def on_end(self, happened: Any) -> None:
+        """Nothing is said when it ends."""
+
+
+event.register("numba:compile", _Notice())
 
 
 def compiled(function: F) -> F:

@@ -44,7 +44,9 @@ def _repeat(builder: Any, value: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]])
+    return builder.gep(
+        context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]]
+    )
 
 
 def _strip_at(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any]:

@@ -31,7 +31,8 @@ def _from_frame(frame: pd.DataFrame) -> xr.DataArray:
         return xr.DataArray(values[None], dims=_DIMS, coords=coords)
     if index.has_duplicates or index.hasnans:
         raise HfpanelError(
-            f"The index has a duplicate or missing time: {index[index.duplicated() | index.isna()][0]}."
+            f"The index has a duplicate or missing time: "
+            f"{index[index.duplicated() | index.isna()][0]}."
             " Keep one row for each, or use read_returns, which does."
         )
     wall = index.tz_localize(None)
@@ -59,7 +60,9 @@ def _labels(dim: str, given: Any) -> np.ndarray:
     values = np.atleast_1d(np.asarray(given))
     if dim == "day" and values.dtype.kind not in "iu":
         try:
-            return pd.to_datetime(values, format="ISO8601").tz_localize(None).as_unit("ns").to_numpy()
+            return (
+                pd.to_datetime(values, format="ISO8601").tz_localize(None).as_unit("ns").to_numpy()
+            )
         except ValueError:
             raise HfpanelError(f"day holds {values[0]!r}. Write dates as '2024-03-01'.") from None
     if dim == "minute" and values.dtype.kind not in "iu":

@@ -126,7 +126,9 @@ def assemble(source: Any, settings: Settings, lazy: bool) -> Iterator[xr.Dataset
                 )
             sessions, hours = survey.sessions, spans_text(survey.sessions[-1].regular)
             outside = 1 - survey.rows / settings.counts["rows_read"]
-            hint = f" Also, {outside:.0%} of the rows fall outside the session ({hours}).{_CLOCK_HINT}"
+            hint = (
+                f" Also, {outside:.0%} of the rows fall outside the session ({hours}).{_CLOCK_HINT}"
+            )
             stamps = settle_stamps(survey, roles, settings, hint if outside > 0.5 else "")
             every = _bar_length(settings, stamps)
             ends = bar_ends([s for s in sessions if s.date in survey.by_day], every)
@@ -175,7 +177,11 @@ def assemble(source: Any, settings: Settings, lazy: bool) -> Iterator[xr.Dataset
             },
             coords={
                 "day": np.array(days, "M8[D]").astype("M8[ns]"),
-                "minute": ("minute", ends.view("m8[ns]"), {SESSION_MINUTES: len(ends) * every / MINUTE}),
+                "minute": (
+                    "minute",
+                    ends.view("m8[ns]"),
+                    {SESSION_MINUTES: len(ends) * every / MINUTE},
+                ),
                 "asset": labels,
             },
             attrs={name: value for name, value in attrs.items() if value is not None}

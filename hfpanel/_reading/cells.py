@@ -42,10 +42,12 @@ def shape_of(cell: str) -> str:
 
 
 def could_be_time(cell: str) -> bool:
-    """Whether a cell could say when: as text, or as an epoch, compact date or spreadsheet serial."""
+    """Whether a cell could say when: as text, an epoch, compact date or spreadsheet serial."""
     shape = shape_of(cell)
     if shape == "number":
-        return bool(re.fullmatch(r"\d{8,19}(\.\d+)?|[2-7]\d{4}[.,]\d{3,}|\d[.,]\d+E\+\d+", cell.strip()))
+        return bool(
+            re.fullmatch(r"\d{8,19}(\.\d+)?|[2-7]\d{4}[.,]\d{3,}|\d[.,]\d+E\+\d+", cell.strip())
+        )
     return shape in ("stamp", "date", "clock")
 
 

@@ -14,7 +14,9 @@ from .._schema import COUNTS, check_panel, label_text
 
 
 def _check_disjoint(first: xr.Dataset, second: xr.Dataset) -> None:
-    assets, days = (first.indexes[dim].intersection(second.indexes[dim]) for dim in ("asset", "day"))
+    assets, days = (
+        first.indexes[dim].intersection(second.indexes[dim]) for dim in ("asset", "day")
+    )
     if len(assets) and len(days):
         raise HfpanelError(
             f"Two panels both hold {listing(assets)} on {listing(map(label_text, days), 3)}. "
@@ -72,12 +74,17 @@ def join(*panels: Any, how: Literal["outer", "inner"] = "outer") -> xr.Dataset:
         holders = [ds for ds in given if name in ds]
         if side_by_side and len(holders) == len(given) and "asset" in given[0][name].dims:
             parts = [widen(ds, day=days)[name].variable for ds in given]
-            variables[name] = xr.Variable.concat([p.transpose(*parts[0].dims) for p in parts], "asset")
+            variables[name] = xr.Variable.concat(
+                [p.transpose(*parts[0].dims) for p in parts], "asset"
+            )
             continue
         parts = [widen(ds, day=days, asset=assets)[name].variable for ds in holders]
         merged = parts[0]
         for part in parts[1:]:
-            if "asset" not in part.dims and ((merged != part) & merged.notnull() & part.notnull()).any():
+            if (
+                "asset" not in part.dims
+                and ((merged != part) & merged.notnull() & part.notnull()).any()
+            ):
                 raise HfpanelError(f"Two panels hold different values of {name!r}. Rename one.")
             merged = merged.fillna(part)
         variables[name] = merged

@@ -13,7 +13,9 @@ _GROUPED = r"^[+-]?[1-9]\d{0,2}(\%s\d{2,3})*\%s\d{3}$"
 
 def is_text(array: pa.Array) -> bool:
     kind = array.type
-    return pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind)
+    return (
+        pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind)
+    )
 
 
 def _first(text: pa.Array, mask: pa.Array) -> str | None:
@@ -89,7 +91,9 @@ def parse_numbers(array: pa.Array, table: Table) -> np.ndarray:
             _check_thousands(array, values, table)
             return values
     text, percent = _clean(array, table)
-    valid = pc.match_substring_regex(text, r"(?i)^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)$")
+    valid = pc.match_substring_regex(
+        text, r"(?i)^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)$"
+    )
     if (wrong := _first(array, pc.invert(valid))) is not None:
         raise HfpanelError(
             f"{table.name} has {wrong!r} where a number belongs. Mend it, or leave the cell empty."

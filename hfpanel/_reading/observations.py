@@ -82,7 +82,9 @@ class _Source:
     def _drop_timeless(self, batch: Batch, timed: np.ndarray) -> Batch:
         """Pass over blank lines, footers and repeated headers, but not prices without a time."""
         for row in np.flatnonzero(~timed)[:1000].tolist():
-            cells = [batch[i][row].as_py() for i in (self.roles.date, self.roles.time) if i in batch]
+            cells = [
+                batch[i][row].as_py() for i in (self.roles.date, self.roles.time) if i in batch
+            ]
             text = " ".join(str(cell) for cell in cells if cell is not None).strip()
             values = (batch[i][row].as_py() for i in self.roles.values)
             priced = any(shape_of(str(value)) == "number" for value in values)
@@ -97,7 +99,9 @@ class _Source:
 
     def _records(self, batch: Batch, spool: Spool) -> np.ndarray:
         roles, settings = self.roles, self.table.settings
-        times, timed = self.times(batch[roles.time], None if roles.date is None else batch[roles.date])
+        times, timed = self.times(
+            batch[roles.time], None if roles.date is None else batch[roles.date]
+        )
         if not timed.all():
             batch, times = self._drop_timeless(batch, timed), times[timed]
         numbers = self._numbers(batch, roles.values + roles.opens)
@@ -130,13 +134,16 @@ class _Source:
             label = list(spool.assets)[np.broadcast_to(assets, values.shape)[column, row]]
             raise HfpanelError(
                 f"{self.table.name} has an infinite return for {label} at "
-                f"{np.datetime64(int(times[row]), 'ns').astype('M8[s]')}. Mend it, or empty the cell."
+                f"{np.datetime64(int(times[row]), 'ns').astype('M8[s]')}. "
+                "Mend it, or empty the cell."
             )
         settings.count("rows_read", present.sum())
         settings.count("rows_invalid", np.sum(present & ~usable))
         records = np.empty(values.shape, RECORD)
         records["time"], records["asset"], records["value"] = times, assets, values
-        records["open"] = np.where((opens > 0) & (opens < np.inf), opens, np.nan) if len(opens) else np.nan
+        records["open"] = (
+            np.where((opens > 0) & (opens < np.inf), opens, np.nan) if len(opens) else np.nan
+        )
         usable &= times != NO_TIME
         return records.ravel() if usable.all() else records[usable]
 
@@ -153,7 +160,9 @@ class _Source:
             for batch in self.table.batches([column]):
                 if not is_text(batch[column]):
                     return
-                yield from split_text(batch[column].unique())["date"].unique().drop_null().to_pylist()
+                yield from (
+                    split_text(batch[column].unique())["date"].unique().drop_null().to_pylist()
+                )
 
 
 def spool_source(source: Any, settings: Settings, zone: str | None, spool: Spool) -> list[Roles]:

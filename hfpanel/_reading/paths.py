@@ -46,7 +46,9 @@ def _label_in(part: str, year: int) -> str:
         part = re.sub(rf"(?<![^\W_]){date}(?:[-_ ]+(?:to[-_ ]+)?[\d_-]{{4,}})?(?![^\W_])", "", part)
     part = re.sub(r"^part[-_]\d+.*|\s\(\d+\)$|^DAT_", "", part)
     pieces = re.split(r"([-_ ]+)", part)
-    words = [(word, gap) for word, gap in zip(pieces[::2], ["", *pieces[1::2]], strict=True) if word]
+    words = [
+        (word, gap) for word, gap in zip(pieces[::2], ["", *pieces[1::2]], strict=True) if word
+    ]
     # An upper-case word alone is a ticker, even DATA or MIN.
     if not (len(words) == 1 and words[0][0].isupper()):
         kept = [(word, gap) for word, gap in words if not _FILLER.fullmatch(word.lower())]
@@ -55,7 +57,9 @@ def _label_in(part: str, year: int) -> str:
     return "" if re.fullmatch(r"\d{1,2}", label) else label
 
 
-def assets_in_paths(tables: Sequence[Table], years: Sequence[int], pattern: str | None) -> list[str]:
+def assets_in_paths(
+    tables: Sequence[Table], years: Sequence[int], pattern: str | None
+) -> list[str]:
     """The asset of each table that does not name its own: the file's name, or else a folder's."""
     if frames := [table for table in tables if not table.parts]:
         raise HfpanelError(
@@ -84,7 +88,12 @@ def assets_in_paths(tables: Sequence[Table], years: Sequence[int], pattern: str 
     # In AAPL/quotes.csv and MSFT/quotes.csv, the name that differs is the asset.
     own = {labels[0] for labels in levels}
     parents = {labels[1] for labels in levels if len(labels) > 1} - {""}
-    if len(own) == 1 and len(parents) > 1 and not (name := own.pop()).isupper() and not name.isdigit():
+    if (
+        len(own) == 1
+        and len(parents) > 1
+        and not (name := own.pop()).isupper()
+        and not name.isdigit()
+    ):
         levels = [labels[1:] for labels in levels]
     return [
         next(filter(None, labels), table.parts[-1].partition(".")[0])

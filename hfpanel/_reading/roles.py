@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from .._errors import HfpanelError, check_choice, listing, suggestion
 from .cells import could_be_time, plain_name, shape_of
@@ -164,7 +165,7 @@ def _ticker_row(head: _Head, field_row: int, columns: list[int], values: list[in
         same = len(columns) > 1 and len({row[i] for i in columns}) == 1
         if len(values) > 1 or titled or same:
             row = list(row)
-            for left, i in zip(columns, columns[1:], strict=False):
+            for left, i in pairwise(columns):
                 row[i] = row[i] or row[left]  # merged cells
             if all(row[i] for i in values) and len({row[i] for i in values}) == len(values):
                 return row
@@ -176,7 +177,9 @@ def _read_fields(head: _Head, roles: Roles, columns: list[int], wanted: list[str
     for number, row in reversed(list(enumerate(head.rows))):
         names = _field_names(row, columns)
         labelled = _first_named(names, ASSET_NAMES)
-        labelled = [i for i in labelled if names[i] not in ("id", "name") or head.shape(i) == "text"]
+        labelled = [
+            i for i in labelled if names[i] not in ("id", "name") or head.shape(i) == "text"
+        ]
         values = [i for i in _first_named(names, wanted) if head.shape(i) != "text"]
         known = sum(name in _FIELDS for name in names.values())
         bars = {"open", "high", "low"} <= set(names.values())
@@ -219,9 +222,9 @@ def _is_bar(head: _Head, columns: list[int]) -> bool:
         bottoms = [j for j in range(4) if all(row[j] == min(row) for row in rows)]
         touching = any(len(set(row)) < 4 for row in rows[1:])
         moving = any(len(set(row)) > 1 for row in rows)
-        if len(rows) > 8 and tops and bottoms and touching and moving:
-            if all(max(row) < 1.02 * min(row) for row in rows):
-                return True
+        close = all(max(row) < 1.02 * min(row) for row in rows)
+        if len(rows) > 8 and tops and bottoms and touching and moving and close:
+            return True
     return False
 
 
@@ -294,7 +297,9 @@ def find_roles(table: Table, settings: Settings) -> Roles:
     if "time" in given:
         roles.time = given["time"]
         alone = head.shape(roles.time) == "stamp" or len(head.sample[0][roles.time]) > 9
-        roles.date = given.get("date", None if alone and head.shape(roles.time) != "clock" else roles.date)
+        roles.date = given.get(
+            "date", None if alone and head.shape(roles.time) != "clock" else roles.date
+        )
     elif "date" in given:
         split = roles.date is not None or roles.time >= 0 and head.shape(roles.time) == "clock"
         roles.time, roles.date = (roles.time, given["date"]) if split else (given["date"], None)

@@ -70,7 +70,9 @@ class Sampler:
     def _where(self, column: int, session: Session, time: int) -> str:
         return f"{self.labels[column]} on {np.datetime64(session.date, 'D')} at {clock_text(time)}"
 
-    def _from_prices(self, records: np.ndarray, cells: np.ndarray, count: int, first_bar: int) -> np.ndarray:
+    def _from_prices(
+        self, records: np.ndarray, cells: np.ndarray, count: int, first_bar: int
+    ) -> np.ndarray:
         """(asset, bar) price ratios. Each bar takes the last price at or before its end."""
         width = len(self.ends) + 1
         prices = np.full(count * width, np.nan)
@@ -119,7 +121,9 @@ class Sampler:
         fresh.ravel()[cells] = True
         fresh = fresh[:, 1:]
 
-        first, stop = np.searchsorted(self.ends, [session.spans[0][0], session.spans[-1][1]], "right")
+        first, stop = np.searchsorted(
+            self.ends, [session.spans[0][0], session.spans[-1][1]], "right"
+        )
         heard = int(places.max())
         stop = heard if (stop - heard) * self.every >= _SILENCE else stop
         if settings.quantity == "prices":

@@ -12,7 +12,7 @@ from .._errors import HfpanelError, listing, suggestion
 from .settings import Settings
 from .zones import check_zone
 
-#: Stretches of trading, in nanoseconds from the trading date's midnight. An evening open is negative.
+#: Stretches of trading, in nanoseconds from the date's midnight. An evening open is negative.
 Spans = tuple[tuple[int, int], ...]
 
 

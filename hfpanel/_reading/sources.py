@@ -91,7 +91,11 @@ def _expand(source: str, settings: Settings) -> list[Path]:
 @contextlib.contextmanager
 def _open_member(path: Path, member: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
     with zipfile.ZipFile(path) as archive, archive.open(member) as file:
-        yield gzip.open(file) if member.filename.lower().endswith(".gz") else file  # type: ignore[misc]
+        unpack: Any = (
+            gzip.open if member.filename.lower().endswith(".gz") else contextlib.nullcontext
+        )
+        with unpack(file) as unpacked:
+            yield unpacked
 
 
 def _archive_tables(path: Path, settings: Settings) -> list[Table]:

@@ -83,7 +83,7 @@ class Spool(Scratch):
         return sorted(self._runs)
 
     def between(self, first: int, last: int) -> np.ndarray:
-        """The observations from one time to another, by asset and time; repeats keep their order."""
+        """The observations between two times, by asset and time; repeats keep their order."""
         dates = [date for date in range(first // DAY, last // DAY + 1) if date in self._runs]
         runs = np.array([n for date in dates for n in self._runs[date]], np.int64).reshape(-1, 3)
         records, filled = np.empty(runs[:, 2].sum(), RECORD), 0

@@ -46,7 +46,9 @@ class Survey:
         fine = gaps % SECOND != 0
         self.gaps[1] += int(fine.sum())
         seconds = np.bincount(gaps[~fine] // SECOND)
-        self.gaps.update({int(s) * SECOND: int(seconds[s]) for s in np.flatnonzero(seconds[1:]) + 1})
+        self.gaps.update(
+            {int(s) * SECOND: int(seconds[s]) for s in np.flatnonzero(seconds[1:]) + 1}
+        )
 
     def _look(self, session: Session, records: np.ndarray) -> None:
         times, assets = records["time"], records["asset"]
@@ -108,7 +110,10 @@ class Survey:
             if at_close >= 0.5 * ends and at_open <= 0.1 * begins:
                 return "end", "rows are stamped at the close, and not at the open"
         if regular and ends and at_close >= 0.75 * ends:
-            return "end", "rows run to the close and no further; one at the open is the opening price"
+            return (
+                "end",
+                "rows run to the close and no further; one at the open is the opening price",
+            )
         return None
 
     def dissent(self, edge: str) -> tuple[list[str], int]:
@@ -131,9 +136,9 @@ def settle_stamps(survey: Survey, roles: list[Roles], settings: Settings, hint: 
     if bar is not None and settings.stamps != "start":
         irregular = survey.gaps[bar] < 0.5 * survey.gaps.total()
         off_grid = survey.on_the_minute < 0.5 * survey.rows
-        if bar < MINUTE and (priced or (irregular and not any(each.opens for each in roles))):
-            bar = None
-        elif bar >= MINUTE and off_grid and priced:
+        if (bar < MINUTE and (priced or (irregular and not any(each.opens for each in roles)))) or (
+            bar >= MINUTE and off_grid and priced
+        ):
             bar = None
     if bar is None:
         return Stamps("end", None, "the rows are trades, each known at its own time")
@@ -166,7 +171,9 @@ def settle_stamps(survey: Survey, roles: list[Roles], settings: Settings, hint: 
     if named >= {"start", "end"} and not settings.stamps:
         raise HfpanelError(_mixed(["some files"], ["others"]))
     if days > 1 and not settings.stamps:
-        raise HfpanelError(_mixed(*([names, ["the rest"]] if other == "start" else [["the rest"], names])))
+        raise HfpanelError(
+            _mixed(*([names, ["the rest"]] if other == "start" else [["the rest"], names]))
+        )
     if names:
         settings.caution(
             "stamps",

@@ -60,8 +60,10 @@ def split_head(rows: Iterable[Row], name: str) -> tuple[list[Row], list[Row]]:
             return above, [row, *(r for r in later if is_data(r) or any(map(could_be_time, r[:1])))]
         above.append(row)
     filled = [row for row in above if any(map(str.strip, row))]
-    if len(above) < _PREAMBLE_ROWS and len(filled) <= 3 and not any(
-        character.isdigit() for row in filled[1:] for character in row[0]
+    if (
+        len(above) < _PREAMBLE_ROWS
+        and len(filled) <= 3
+        and not any(character.isdigit() for row in filled[1:] for character in row[0])
     ):
         raise EmptyTable
     shown = ", ".join(filled[min(1, len(filled) - 1)])[:80] if filled else ""
@@ -90,7 +92,11 @@ class RowTable(Table):
     """A table that can only be read row by row."""
 
     def __init__(
-        self, name: str, parts: tuple[str, ...], settings: Settings, rows: Callable[[], Iterator[Row]]
+        self,
+        name: str,
+        parts: tuple[str, ...],
+        settings: Settings,
+        rows: Callable[[], Iterator[Row]],
     ) -> None:
         super().__init__(name, parts, settings)
         self.rows, self.skip, self.width = rows, 0, 0
@@ -117,9 +123,10 @@ def sheet_rows(path: Path, sheet: str | None = None) -> Iterator[Row]:
     import openpyxl
 
     # Opened as a file, because openpyxl judges a path by its extension.
-    with path.open("rb") as file, contextlib.closing(
-        openpyxl.load_workbook(file, read_only=True, data_only=True)
-    ) as book:
+    with (
+        path.open("rb") as file,
+        contextlib.closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
+    ):
         cells = book[sheet] if sheet else book.worksheets[0]
         cells.reset_dimensions()  # the stated size may be wrong, or absurd
         for row in cells.iter_rows(values_only=True):

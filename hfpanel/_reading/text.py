@@ -85,7 +85,9 @@ def _looks_whole(cell: str, earlier: list[str]) -> bool:
     if re.search(r"[eE][-+]?\d?$", cell):
         return False
     whole, decimals = _precision(cell)
-    usual = [statistics.median_low(digits) for digits in zip(*map(_precision, earlier), strict=True)]
+    usual = [
+        statistics.median_low(digits) for digits in zip(*map(_precision, earlier), strict=True)
+    ]
     return whole + decimals >= 10 or (decimals >= usual[1] and (decimals > 0 or whole >= usual[0]))
 
 
@@ -93,7 +95,12 @@ class TextTable(Table):
     """A CSV file or the like. ``stored`` is its size on disk, if it is compressed."""
 
     def __init__(
-        self, name: str, parts: tuple[str, ...], settings: Settings, opener: Opener, stored: int | None
+        self,
+        name: str,
+        parts: tuple[str, ...],
+        settings: Settings,
+        opener: Opener,
+        stored: int | None,
     ) -> None:
         super().__init__(name, parts, settings)
         self.opener, self.stored = opener, stored

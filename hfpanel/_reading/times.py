@@ -114,7 +114,9 @@ class TimeParser:
             _each_distinct(clocks, lambda v: empty if v == "|" else clock_time(*v.split("|"))),
             pc.fill_null(
                 pc.utf8_slice_codeunits(pc.utf8_rpad(parts["fraction"], 9, "0"), 0, 9), "0"
-            ).cast(pa.int64()).to_numpy(),
+            )
+            .cast(pa.int64())
+            .to_numpy(),
         ]
         if dated:
             days = _each_distinct(parts["date"], lambda value: self.order.days(value, self.name))
@@ -126,7 +128,9 @@ class TimeParser:
         suffixes = pc.if_else(times == NO_TIME, "", parts["zone"]).dictionary_encode()
         zones = [zone_of(value.strip(), self.name) for value in suffixes.dictionary.to_pylist()]
         places = np.r_[suffixes.indices.to_numpy(), 0][rows]
-        return np.r_[times, NO_TIME][rows], (zones, places) if any(z is not None for z in zones) else None
+        return np.r_[times, NO_TIME][rows], (zones, places) if any(
+            z is not None for z in zones
+        ) else None
 
     def _from_text(self, text: pa.Array) -> Written:
         sample = next((value for value in text[:64].to_pylist() if value), "").strip()

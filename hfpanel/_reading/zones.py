@@ -19,7 +19,9 @@ def check_zone(option: str, name: str) -> str:
         zoneinfo.ZoneInfo(name)
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError, TypeError):
         known = sorted(zoneinfo.available_timezones())
-        raise HfpanelError(f"{option}={name!r} is no time zone. {suggestion(name, known)}") from None
+        raise HfpanelError(
+            f"{option}={name!r} is no time zone. {suggestion(name, known)}"
+        ) from None
     return name
 
 

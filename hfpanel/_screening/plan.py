@@ -3,20 +3,31 @@
 import json
 import math
 import pickle
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
+from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .._blocks import block_steps
+from .._blocks import block_steps, in_blocks, map_over_blocks
 from .._errors import HfpanelError, listing
 from .._kernel.records import Question, Rules
 from .._options import PROCEDURES, TRUNCATIONS, Options, is_many
-from .._schema import RESULT, RESULT_DIMS, attributes, check_panel, mapped_dims
+from .._schema import RESULT, RESULT_DIMS, attributes, check_panel, entering, mapped_dims
 from .responses import align_scales, find_responses, response_series
 from .targets import Bars, make_grid, place_windows
 from .task import Task
+
+
+def _at_origin(
+    function: Callable[..., Any], runs: list[Any], index: tuple[int, ...], *blocks: np.ndarray
+) -> Any:
+    lengths = (np.repeat(*np.transpose(axis)) for axis in runs)
+    return function(
+        tuple(int(each[:i].sum()) for each, i in zip(lengths, index, strict=True)), *blocks
+    )
 
 
 class Plan:
@@ -49,8 +60,8 @@ class Plan:
         if options.scales is not None:
             self.scales = align_scales(ds, responses, options.scales)
 
-        updates = {"m-sis": 1, "pr-sisis": math.ceil(options.size / options.block_size)}
-        self.steps = max(updates.get(name, options.size) for name in options.procedures)
+        stored = options.as_attributes()
+        self.steps = max(math.ceil(options.size / entering(p, stored)) for p in options.procedures)
         #: The labels of the dimensions that the result adds.
         self.added: dict[str, Any] = {}
         if is_many(response):
@@ -61,7 +72,7 @@ class Plan:
         self.attrs = {
             "response": self.added.get("response", responses.names[0]),
             "at": self.added.get("target", targets[0]),
-            **options.as_attributes(),
+            **stored,
             "windows": self.windows,
         }
         if self.scales:
@@ -128,6 +139,13 @@ class Plan:
             variables.append(ds["coverage"].variable.set_dims(sizes))
         return variables + response_series(ds, self.responses)
 
+    def input_names(self) -> list[Any]:
+        return ["returns", *["coverage"] * ("coverage" in self.ds), *self.responses.variables]
+
+    @property
+    def in_memory(self) -> bool:
+        return not any(self.ds[name].chunks for name in self.input_names())
+
     def default_steps(self) -> dict[Hashable, int]:
         """Blocks of the usual size."""
         sizes, returns = self.ds.sizes, self.ds["returns"]
@@ -145,23 +163,33 @@ class Plan:
             return {dim: chunks[dim] for dim in self.mapped}
         return steps
 
-    def chunked_inputs(self, chunks: Mapping[Hashable, Any]) -> list[Any]:
-        """The inputs as Dask arrays of whole days."""
-        return [
-            variable.chunk({dim: chunks.get(dim, -1) for dim in variable.dims}).data
-            for variable in self.inputs()
-        ]
+    def map(
+        self,
+        function: Callable[..., Any],
+        chunks: Mapping[Hashable, Any],
+        name: str,
+        *more: xr.Variable,
+    ) -> Any:
+        """A Dask array of ``function(origin, *inputs, *more)`` for each block of whole days."""
+        arrays = [in_blocks(variable, chunks) for variable in (*self.inputs(), *more)]
+        # Origins are worked out in the task, as a list of them all would travel with every task.
+        runs = [[(n, len([*same])) for n, same in groupby(axis)] for axis in arrays[0].chunks[:-2]]
+        return map_over_blocks(partial(_at_origin, function, runs), arrays, len(self.mapped), name)
 
-    def label(self, arrays: Mapping[str, Any]) -> xr.Dataset:
-        """The result, from its bare arrays."""
+    def coordinates(self, taken: Collection[Hashable]) -> xr.Dataset:
+        """The panel's coordinates that travel into a result, but for those whose names it takes."""
         kept = {*self.mapped, *self.responses.extra, "asset"}
         foreign = [
             name
             for name, coord in self.ds.coords.items()
-            if not kept.issuperset(coord.dims) or name in RESULT or name in RESULT_DIMS
+            if not kept.issuperset(coord.dims) or name in taken or name in RESULT_DIMS
         ]
+        return self.ds.coords.to_dataset().drop_vars(foreign)
+
+    def label(self, arrays: Mapping[str, Any]) -> xr.Dataset:
+        """The result, from its bare arrays."""
         own = {"procedure": self.options.procedure, "step": np.arange(1, self.steps + 1)}
-        coords = self.ds.coords.to_dataset().drop_vars(foreign).assign_coords(self.added | own)
+        coords = self.coordinates(RESULT).assign_coords(self.added | own)
         variables = {
             name: ((*self.mapped, *self.sizes_after_mapped(name)), arrays[name], attributes(name))
             for name in RESULT

@@ -2,18 +2,16 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, TypeVar, cast
 
-import numpy as np
 import xarray as xr
 
-from .._blocks import map_over_blocks, take_from_blocks, thread_count
+from .._blocks import take_from_blocks, thread_count
 from .._errors import check_choice
 from .._options import Options, panel_defaults
 from .._schema import RESULT
 from .plan import Plan
-from .task import Task
 
 Target = str | float | int
 F = TypeVar("F", bound=Callable[..., Any])
@@ -123,12 +121,11 @@ def screen(
     """
     options = {name: value for name, value in locals().items() if name in DEFAULTS}
     plan = Plan(ds, response, at, Options(**options))
-    inputs = plan.inputs()
-    if all(variable.chunks is None for variable in inputs):
-        arrays = [variable.to_numpy() for variable in inputs]
+    if plan.in_memory:
+        arrays = [variable.to_numpy() for variable in plan.inputs()]
         return plan.label(plan.task((0,) * len(plan.mapped), *arrays, threads=thread_count()))
 
-    blocks = screened_blocks(plan, plan.natural_chunks())[0]
+    blocks = plan.map(plan.task, plan.natural_chunks(), "screen")
     return plan.label(
         {
             name: take_from_blocks(blocks, name, plan.task.shapes[name], variable.dtype)
@@ -148,17 +145,3 @@ def make_plan(ds: xr.Dataset, response: Any, at: Any, options: Mapping[str, Any]
     default_response, default_at = given.pop("response"), given.pop("at")
     response = default_response if response is None else response
     return Plan(ds, response, default_at if at is None else at, Options(**given))
-
-
-def screened_blocks(plan: Plan, chunks: Mapping[Hashable, Any]) -> tuple[Any, list[np.ndarray]]:
-    """A Dask array with each block's bare result, and where the blocks start along each axis."""
-    arrays = plan.chunked_inputs(chunks)
-    origins = [np.cumsum((0, *lengths[:-1])) for lengths in arrays[0].chunks[:-2]]
-    task = functools.partial(_screen_block, plan.task, origins)
-    return map_over_blocks(task, arrays, len(plan.mapped), "screen"), origins
-
-
-def _screen_block(
-    task: Task, origins: list[np.ndarray], index: tuple[int, ...], *blocks: np.ndarray
-) -> dict[str, np.ndarray]:
-    return task(tuple(int(starts[i]) for starts, i in zip(origins, index, strict=True)), *blocks)

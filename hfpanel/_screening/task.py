@@ -82,6 +82,13 @@ class Task:
             name: array.reshape(mapped + self.shapes[name]) for name, array in out._asdict().items()
         }
 
+    def compile(self, dtype: Any) -> None:
+        """Compile or load the kernel now, by screening no days."""
+        assets = max(self.question.response_columns.max(), 0) + 1
+        others = [np.empty((0, assets))] * self.has_coverage
+        out = self.empty_outcome(0, assets)
+        self.run_kernel(self.workspace(assets), out, np.empty((0, 1, assets), dtype), *others)
+
     def workspace(self, assets: int) -> Workspace:
         active = self.rules.size if np.any(self.question.procedures != M_SIS) else 0
         return allocate_workspace(assets, len(self.question.response_columns), self.grid, active)

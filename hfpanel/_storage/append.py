@@ -125,7 +125,8 @@ def append_panel(
             merge_along([stored, new], "asset", assets) | merge_along([stored, new], "day", days)
         )
         grown.attrs = {key: value for key, value in stored.attrs.items() if key not in COUNTS}
+        here = not ds["returns"].chunks
         if new.indexes["day"][0] > stored.indexes["day"].max():
-            store_panel(writer, grown, keep_days=stored.sizes["day"])
+            store_panel(writer, grown, keep_days=stored.sizes["day"], here=here)
         else:
-            store_panel(writer, grown.sortby("day"))
+            store_panel(writer, grown.sortby("day"), here=here)

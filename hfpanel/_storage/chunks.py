@@ -92,7 +92,9 @@ class BlockedArray:
             yield chunk_key(self.name, self.style, index), place, tuple(map(slice, used))
 
     def block_shape(self, block: Index) -> Index:
-        lengths = (min(c, n - i * c) for i, c, n in zip(block, self.chunks, self.shape, strict=False))
+        lengths = (
+            min(c, n - i * c) for i, c, n in zip(block, self.chunks, self.shape, strict=False)
+        )
         return (*lengths, *self.shape[self.leading :])
 
     def read(self, folder: Folder, block: Index, extent: Index) -> np.ndarray:

@@ -74,7 +74,7 @@ class Folder:
             return False
         return True
 
-    def keys(self, prefix: str = "") -> list[str]:
+    def names(self, prefix: str = "") -> list[str]:
         """Every object under a subfolder."""
         found = self.fs.find(self.path(prefix).rstrip("/"))
         return [path[len(self.root) + 1 :] for path in found]

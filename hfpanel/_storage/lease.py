@@ -47,7 +47,7 @@ class Lease:
         self._heart = threading.Thread(target=self._beat, name="hfpanel-lease", daemon=True)
 
     def _latest(self) -> int:
-        names = (key.rpartition("/")[2] for key in self.folder.keys(_LEASES))
+        names = (key.rpartition("/")[2] for key in self.folder.names(_LEASES))
         return max((int(name) for name in names if name.isdigit()), default=0)
 
     def _record(self, **state: Any) -> bytes:
@@ -98,7 +98,7 @@ class Lease:
         own = f"{_LEASES}/{self.number}"
         if not self.folder.create(own, self._record()) or self._latest() != self.number:
             raise self._busy({})
-        self.folder.delete(key for key in self.folder.keys(_LEASES) if key != own)
+        self.folder.delete(key for key in self.folder.names(_LEASES) if key != own)
         self._heart.start()
         return self
 

@@ -1,6 +1,5 @@
 """Write and open panel stores."""
 
-import uuid
 from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import Any
@@ -8,14 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._blocks import block_steps, compute_blocks, map_over_blocks
+from .._blocks import block_steps, compute_blocks, in_blocks, map_over_blocks
 from .._errors import StoreError
 from .._schema import check_panel, mapped_dims
 from .chunks import BlockedArray, Index
 from .folder import Folder, Location
 from .layout import MARKER, OWN_ATTRIBUTES, PRIVATE, ROOT, Layout, draft
 from .reader import open_dataset
-from .writer import Writer, writing
+from .writer import Writer, check_place, writing
 
 
 def is_zarr(folder: Folder) -> bool:
@@ -43,7 +42,7 @@ def open_panel(store: Location, *, storage_options: Mapping[str, Any] | None = N
     if layout:
         return open_dataset(folder, layout)
     if not (folder.get(ROOT) or folder.get(".zgroup")):
-        state = "was never finished" if folder.keys(PRIVATE) else "is not there"
+        state = "was never finished" if folder.names(PRIVATE) else "is not there"
         raise StoreError(
             f"The panel store {folder} {state}. Check the path, or make the store with "
             "hfpanel.write_panel or `hfpanel ingest`. For price files, use read_prices."
@@ -64,7 +63,9 @@ def arrange(ds: xr.Dataset) -> tuple[xr.Dataset, list[Hashable]]:
         for name, variable in ds.data_vars.items()
         if variable.dtype.kind in "fiub" and set(mapped) <= set(variable.dims)
     ]
-    return ds.transpose(*mapped, ..., "minute", "asset"), sorted(blocked, key=lambda n: n != "returns")
+    return ds.transpose(*mapped, ..., "minute", "asset"), sorted(
+        blocked, key=lambda n: n != "returns"
+    )
 
 
 def _write_block(
@@ -76,7 +77,9 @@ def _write_block(
         array.write(folder, block, extent, values, durable=True)
 
 
-def store_panel(writer: Writer, ds: xr.Dataset, keep_days: int | None = None) -> None:
+def store_panel(
+    writer: Writer, ds: xr.Dataset, keep_days: int | None = None, here: bool = False
+) -> None:
     """Write a panel and commit it. ``keep_days`` of it, if given, are the committed panel's."""
     ds, blocked = arrange(ds)
     previous, extend = writer.committed, keep_days is not None
@@ -95,18 +98,22 @@ def store_panel(writer: Writer, ds: xr.Dataset, keep_days: int | None = None) ->
             if block[day] < skipped["day"]:
                 layout.set_extent(block, previous.extent(block))
     rest = {dim: slice(count * steps[dim], None) for dim, count in skipped.items()}
-    arrays = []
-    for name in blocked:
-        variable = ds[name].variable.isel(rest)
-        chunks = {dim: steps.get(dim, -1) for dim in variable.dims}
-        # Naming an array in memory spares Dask from hashing all of it.
-        arrays.append(variable.chunk(chunks, name=f"{name}-{uuid.uuid4().hex}").data)
+    arrays = [in_blocks(ds[name].variable.isel(rest), steps) for name in blocked]
 
     writer.begin(layout)
     task = partial(_write_block, writer.folder, list(layout.arrays.values()), (*skipped.values(),))
     blocks = map_over_blocks(task, arrays, len(steps), "write")
-    compute_blocks(blocks)
+    compute_blocks(blocks, here=here or not ds["returns"].chunks)
     writer.commit(layout, small)
+
+
+def check_writable(folder: Folder, may_change: bool) -> None:
+    """Refuse a place that a panel cannot be written to."""
+    if check_place(folder, "panel") and not may_change:
+        raise StoreError(
+            f"{folder} already holds a panel. Add days with append_panel (--append), "
+            "or replace it with overwrite=True (--overwrite)."
+        )
 
 
 def write_panel(
@@ -142,9 +149,5 @@ def write_panel(
     """
     check_panel(ds)
     with writing(Folder(store, storage_options), "panel") as writer:
-        if writer.committed and not overwrite:
-            raise StoreError(
-                f"{writer.folder} already holds a panel. Add days with append_panel (--append), "
-                "or replace it with overwrite=True (--overwrite)."
-            )
+        check_writable(writer.folder, overwrite)
         store_panel(writer, ds)

@@ -3,11 +3,13 @@
 import math
 import pickle
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from .._blocks import STAMPED
 from .._errors import StoreError
 from .._schema import label_text
 from .chunks import BlockedArray, ChunkFault, Index, checked
@@ -39,12 +41,27 @@ class _BlockReader:
         last = min(first + self.together, math.ceil(array.shape[0] / array.chunks[0]))
         return np.concatenate([self._read((i, *block[1:])) for i in range(first, last)])
 
+    def stamp(self, block: Index) -> str:
+        """The checksums of a block's chunks."""
+        pieces = self.array.pieces(block, self._extent(block))
+        return "".join((self.folder.get(key, start=-4) or b"").hex() for key, *_ in pieces)
+
+    def _extent(self, block: Index) -> Index:
+        whole = (*self.array.block_shape(block)[: self.array.leading], self.assets)
+        return self._extents.get(block_name(block), whole)
+
+    @cached_property
+    def _extents(self) -> dict[str, Index]:
+        return pickle.loads(self.extents)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_extents"}
+
     def _read(self, block: Index) -> np.ndarray:
         array, (key, generation) = self.array, self.generation
         lengths = array.block_shape(block)[: array.leading]
-        extent = pickle.loads(self.extents).get(block_name(block), (*lengths, self.assets))
         try:
-            values = array.read(self.folder, block, extent)
+            values = array.read(self.folder, block, self._extent(block))
         except ChunkFault as fault:
             spans = []
             for (dim, labels), i, step, length in zip(
@@ -112,6 +129,7 @@ def open_dataset(folder: Folder, layout: Layout, *, group: bool = False) -> xr.D
             meta=np.empty((0,) * len(steps), array.dtype),
             name=f"read-{name}-{token}",
         )
+        STAMPED[data.name] = reader
         variables[name] = xr.Variable(array.dims, data, stored[name].attrs)
 
     attrs = {key: value for key, value in stored.attrs.items() if key not in OWN_ATTRIBUTES}

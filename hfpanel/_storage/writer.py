@@ -35,7 +35,7 @@ class Writer:
         self.lease.check()
         for key, data in small.items():
             self.folder.put(key, data)
-        present = set(self.folder.keys())
+        present = set(self.folder.names())
         for block in layout.blocks():
             if missing := [key for key in layout.block_keys(block) if key not in present]:
                 raise StoreError(
@@ -60,25 +60,33 @@ class Writer:
                     self.folder.put(f"{name}/{ROOT}", data)
             wanted = {key for block in layout.blocks() for key in layout.block_keys(block)}
             wanted |= {*layout.small_keys(), *(f"{name}/{ROOT}" for name in layout.metadata)}
-        keys = [key for key in self.folder.keys() if not key.startswith(f"{PRIVATE}/")]
+        keys = [key for key in self.folder.names() if not key.startswith(f"{PRIVATE}/")]
         stale = [key for key in keys if key not in wanted and _CHUNK.fullmatch(key)]
         dropped = {f"{key.partition('/')[0]}/{ROOT}" for key in stale} - wanted
         self.folder.delete([*dropped, *stale, *(key for key in keys if key.endswith(PARTIAL))])
 
 
-@contextlib.contextmanager
-def writing(folder: Folder, kind: str) -> Iterator[Writer]:
-    """Hold a store of one kind, or a vacant place for one. Anything else is left untouched."""
+def check_place(folder: Folder, kind: str) -> Layout | None:
+    """Refuse anything but a store of one kind, or a vacant place for one."""
     layout = Layout.read(folder)
     if layout and layout.kind != kind:
-        raise StoreError(f"{folder} is a {layout.kind} store, not a {kind} store. Use another path.")
+        raise StoreError(
+            f"{folder} is a {layout.kind} store, not a {kind} store. Use another path."
+        )
     # A first write that was killed leaves the private folder, and no root.
-    begun = folder.keys(PRIVATE) and folder.get(ROOT) is None
+    begun = folder.names(PRIVATE) and folder.get(ROOT) is None
     if not (layout or begun or folder.is_vacant()):
         raise StoreError(
             f"{folder} exists and is not an hfpanel store, so it will not be replaced. "
             "Use another path, or remove it yourself."
         )
+    return layout
+
+
+@contextlib.contextmanager
+def writing(folder: Folder, kind: str) -> Iterator[Writer]:
+    """Hold a store, or the place for one."""
+    check_place(folder, kind)
     with Lease(folder) as lease:
         folder.put(MARKER, b'{"zarr_format": 3, "node_type": "group"}')
         yield Writer(folder, lease)

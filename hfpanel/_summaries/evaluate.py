@@ -32,6 +32,27 @@ def _as_mask(result: xr.Dataset, active: Any) -> xr.DataArray:
     return xr.DataArray(assets.isin(labels), dims="asset")
 
 
+def measures(result: xr.Dataset, active: Any, size: int | None = None) -> xr.Dataset:
+    """Each day's measures, of which ``evaluate`` gives the means."""
+    check_result(result, "asset_rank", "eligible")
+    mask = _as_mask(result, active)
+    if not mask.any():
+        raise HfpanelError(
+            "active marks no asset, so there is nothing to recover. Mark the drivers."
+        )
+    drivers, rank = mask.sum("asset"), result["asset_rank"]
+    missed = drivers - (retained(result, size) & mask).sum("asset")
+    last = rank.where(rank > 0, result["eligible"].sum("asset")).where(mask, 0).max("asset")
+    return xr.Dataset(
+        {
+            "sure": missed == 0,
+            "recovered": 1 - missed / drivers,
+            "missed": missed,
+            "last_active_rank": last,
+        }
+    )
+
+
 def evaluate(
     result: xr.Dataset, active: Any, *, size: int | None = None, dim: Any = None
 ) -> xr.Dataset:
@@ -61,21 +82,9 @@ def evaluate(
     >>> float(scores.sure.sel(procedure="pr-sisis"))
     1.0
     """
-    check_result(result, "asset_rank", "eligible")
-    mask, valid, dims = _as_mask(result, active), screened(result), sample_dims(result, dim)
-    if not mask.any():
-        raise HfpanelError("active marks no asset, so there is nothing to recover. Mark the drivers.")
-    drivers, rank = mask.sum("asset"), result["asset_rank"]
-    missed = drivers - (retained(result, size) & mask).sum("asset")
-    last = rank.where(rank > 0, result["eligible"].sum("asset")).where(mask, 0).max("asset")
-    measures = {
-        "sure": missed == 0,
-        "recovered": 1 - missed / drivers,
-        "missed": missed,
-        "last_active_rank": last,
-    }
+    valid, dims = screened(result), sample_dims(result, dim)
     count, found = valid.sum(dims), {}
-    for name, values in measures.items():
+    for name, values in measures(result, active, size).items():
         values = values.astype(np.float64).where(valid, 0)
         found[name] = mean = share(values.sum(dims), count)
         variance = share((values**2).sum(dims) - count * mean**2, count - 1).clip(min=0)

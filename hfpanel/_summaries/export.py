@@ -30,7 +30,9 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
 
 def _inert(value: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
-    return "'" + value if isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value) else value
+    return (
+        "'" + value if isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value) else value
+    )
 
 
 def _write_csv(frame: pd.DataFrame, file: Path) -> None:
@@ -46,13 +48,15 @@ def _write_latex(frame: pd.DataFrame, file: Path) -> None:
         return label_text(value).translate(str.maketrans(_LATEX))
 
     sides = "".join("r" if kind.kind in "fiu" else "l" for kind in frame.dtypes)
-    rows = [" & ".join(map(cell, row, frame.columns)) + r" \\" for row in frame.itertuples(index=False)]
+    rows = [
+        " & ".join(map(cell, row, frame.columns)) + r" \\" for row in frame.itertuples(index=False)
+    ]
     header = " & ".join(map(cell, frame.columns)) + r" \\"
     lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule", header, r"\midrule", *rows]
     file.write_text("\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""]), encoding="utf-8")
 
 
-WRITERS = {
+_WRITERS = {
     ".csv": _write_csv,
     ".parquet": lambda frame, file: frame.to_parquet(file, index=False),
     ".tex": _write_latex,
@@ -64,6 +68,12 @@ def check_destination(path: str | os.PathLike[str]) -> Path:
     file = Path(path).expanduser()
     if file.is_dir() or not file.parent.is_dir():
         raise HfpanelError(f"Cannot write {file}. Give a file name in a folder that exists.")
+    return file
+
+
+def write_table(frame: pd.DataFrame, path: str | os.PathLike[str], extension: str) -> Path:
+    """Write a table in the format of an extension."""
+    _WRITERS[extension](frame, file := check_destination(path))
     return file
 
 
@@ -80,8 +90,7 @@ def export(
     Parquet keeps all exactly; LaTeX escapes them, and uses the booktabs package.
     """
     file = check_destination(path)
-    check_choice("file extension", file.suffix.lower(), WRITERS)
+    check_choice("file extension", file.suffix.lower(), _WRITERS)
     check_choice("what", what, ("table", "path"))
     frame = table(result, top).reset_index() if what == "table" else path_table(result)
-    WRITERS[file.suffix.lower()](frame, file)
-    return file
+    return write_table(frame, file, file.suffix.lower())

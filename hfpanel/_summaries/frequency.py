@@ -23,12 +23,16 @@ def _day_labels(result: xr.Dataset, by: Any) -> tuple[Hashable, pd.Categorical]:
     """The name of a grouping, and each day's group."""
     days = result.get_index("day")
     if isinstance(by, str):
-        along = [name for name, v in result.variables.items() if v.dims == ("day",) and name != "day"]
+        along = [
+            name for name, v in result.variables.items() if v.dims == ("day",) and name != "day"
+        ]
         check_choice("by", by, ["month", "year", "weekday", *along])
         if by in along:
             return by, pd.Categorical(result[by].values)
         if not isinstance(days, pd.DatetimeIndex):
-            raise HfpanelError(f"by={by!r} needs dates as the 'day' labels. Assign some, or give labels.")
+            raise HfpanelError(
+                f"by={by!r} needs dates as the 'day' labels. Assign some, or give labels."
+            )
         if by == "weekday":
             return by, pd.Categorical.from_codes(days.weekday, list(calendar.day_name))
         return by, pd.Categorical(days.year if by == "year" else days.strftime("%Y-%m"))
@@ -45,10 +49,14 @@ def _day_labels(result: xr.Dataset, by: Any) -> tuple[Hashable, pd.Categorical]:
     return name if name and name not in result.dims else "group", pd.Categorical(by)
 
 
-def _resample(hits: np.ndarray, trials: np.ndarray, level: float, block: int, seed: int) -> np.ndarray:
+def _resample(
+    hits: np.ndarray, trials: np.ndarray, level: float, block: int, seed: int
+) -> np.ndarray:
     """Percentile bounds from a circular block bootstrap along the last axis."""
     count = hits.shape[-1]
-    starts = np.random.default_rng(seed).integers(count, size=(_RESAMPLES, math.ceil(count / block), 1))
+    starts = np.random.default_rng(seed).integers(
+        count, size=(_RESAMPLES, math.ceil(count / block), 1)
+    )
     drawn = (starts + np.arange(block)).reshape(_RESAMPLES, -1)[:, :count] % count
     times_drawn = np.array([np.bincount(row, minlength=count) for row in drawn], np.float32).T
     shape = hits.shape[:-1]
@@ -63,7 +71,12 @@ def _resample(hits: np.ndarray, trials: np.ndarray, level: float, block: int, se
 
 
 def _bounds(
-    hits: xr.DataArray, trials: xr.DataArray, dims: list[Hashable], level: float, block: int | None, seed: int
+    hits: xr.DataArray,
+    trials: xr.DataArray,
+    dims: list[Hashable],
+    level: float,
+    block: int | None,
+    seed: int,
 ) -> list[xr.DataArray]:
     long = [dim for dim in dims if hits.sizes[dim] > 1]
     if "day" not in long:  # one independent trial a replication: Wilson's binomial interval
@@ -148,7 +161,9 @@ def frequency(
         if level is None:
             return point
         bounds = _bounds(hits, trials, dims, level, block, seed)
-        return xr.concat([point, *bounds], pd.Index(_BOUNDS, name="bound"), coords="minimal", compat="override")
+        return xr.concat(
+            [point, *bounds], pd.Index(_BOUNDS, name="bound"), coords="minimal", compat="override"
+        )
 
     if rolling is not None:
         if by is not None or level is not None:

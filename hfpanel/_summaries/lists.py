@@ -12,7 +12,9 @@ from .sample import retained, sample_dims, screened, share
 
 def asset_facts(result: xr.Dataset) -> list[str]:
     """The coordinates that describe assets, such as ``cluster``."""
-    return [str(k) for k, coord in result.coords.items() if coord.dims == ("asset",) and k != "asset"]
+    return [
+        str(k) for k, coord in result.coords.items() if coord.dims == ("asset",) and k != "asset"
+    ]
 
 
 def cluster_share(
@@ -25,7 +27,8 @@ def cluster_share(
     """
     if by not in asset_facts(result):
         raise HfpanelError(
-            f"The assets have no {by!r}; they have {listing(asset_facts(result)) or 'no metadata'}. "
+            f"The assets have no {by!r}; "
+            f"they have {listing(asset_facts(result)) or 'no metadata'}. "
             "Attach a table with result.spot.with_metadata('assets.csv')."
         )
     places = retained(result, size).sum(sample_dims(result, dim))
@@ -33,6 +36,21 @@ def cluster_share(
     groups = xr.DataArray(labels.to_numpy(object), dims="asset", name=by)
     counts = places.drop_vars(asset_facts(result)).groupby(groups).sum()
     return share(counts, places.sum("asset")).rename("cluster_share")
+
+
+def two_procedures(result: xr.Dataset, first: str | None, second: str | None) -> list[Any]:
+    """The procedures to compare: those named, and then the result's first."""
+    names = list(np.atleast_1d(result["procedure"].values)) if "procedure" in result.coords else []
+    for name in (first, second):
+        check_choice("procedure", name, [None, *names])
+    rest = iter([name for name in names if name not in (first, second)])
+    pair = [name or next(rest, None) for name in (first, second)]
+    if None in pair or pair[0] == pair[1]:
+        raise HfpanelError(
+            f"This compares two procedures, and the result has {listing(names)}. "
+            "Screen with procedure=['pr-sisis', 'm-sis']."
+        )
+    return pair
 
 
 def overlap(result: xr.Dataset, first: str | None = None, second: str | None = None) -> xr.Dataset:
@@ -45,17 +63,7 @@ def overlap(result: xr.Dataset, first: str | None = None, second: str | None = N
         either: NaN unless both were screened. ``only`` (procedure, asset) marks an asset that is
         in that procedure's list and not in the other.
     """
-    names = list(np.atleast_1d(result["procedure"].values)) if "procedure" in result.coords else []
-    for name in (first, second):
-        check_choice("procedure", name, [None, *names])
-    rest = iter([name for name in names if name not in (first, second)])
-    pair = [name or next(rest, None) for name in (first, second)]
-    if None in pair or pair[0] == pair[1]:
-        raise HfpanelError(
-            f"overlap compares two procedures, and this result has {listing(names)}. "
-            "Screen with procedure=['pr-sisis', 'm-sis']."
-        )
-    result = result.sel(procedure=pair)
+    result = result.sel(procedure=two_procedures(result, first, second))
     lists, valid = retained(result), screened(result).all("procedure")
     both, either = lists.all("procedure"), lists.any("procedure")
     common = both.sum("asset").where(valid)

@@ -96,7 +96,11 @@ def quality(ds: xr.Dataset) -> xr.Dataset:
         raise HfpanelError(f"quality looks at one history. Select one {listing(others)} first.")
     returns = ds["returns"].variable.transpose("day", "minute", "asset")
     steps = block_steps({"day": len(returns)}, returns[0].nbytes)
-    days = returns.chunksizes["day"] if returns.chunks and returns.data.numblocks[1:] == (1, 1) else steps["day"]
+    days = (
+        returns.chunksizes["day"]
+        if returns.chunks and returns.data.numblocks[1:] == (1, 1)
+        else steps["day"]
+    )
     chunked = returns.chunk({"day": days, "minute": -1, "asset": -1}).data
     parts = compute_blocks(map_over_blocks(_examine, [chunked], 1, "quality"))
     sums = {name: sum(part[0][name] for part in parts) for name in _SUMS}
@@ -136,5 +140,10 @@ def quality(ds: xr.Dataset) -> xr.Dataset:
             "assets_present": ("day", present),
             "short": ("day", bars < ds.sizes["minute"]),
         },
-        {"asset": labels, "day": ds["day"].values, "lag": list(_LAGS), "missing_day": _missing_days(ds)},
+        {
+            "asset": labels,
+            "day": ds["day"].values,
+            "lag": list(_LAGS),
+            "missing_day": _missing_days(ds),
+        },
     )

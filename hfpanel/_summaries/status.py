@@ -26,7 +26,9 @@ def status_counts(result: xr.Dataset, *, dim: Any = None) -> xr.DataArray:
     dims = sample_dims(result, dim)
     names = {code: name for code, name in _NAMES.items() if code or result.attrs.get(UNFINISHED)}
     codes = xr.DataArray(list(names), {"status": list(names.values())})
-    return (result["status"].drop_attrs(deep=False).rename("days") == codes).sum(dims).rename("days")
+    return (
+        (result["status"].drop_attrs(deep=False).rename("days") == codes).sum(dims).rename("days")
+    )
 
 
 def left_out(result: xr.Dataset) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from .._errors import HfpanelError, check_choice, listing
 from .._options import whole_number
-from .._schema import check_result
+from .._schema import check_result, entering
 from .lists import asset_facts
 from .sample import by_procedure, narrow, other_dims, retained, sample_dims, screened
 
@@ -22,7 +22,9 @@ def _table(result: xr.Dataset, top: int | None, sort: str, size: int | None) -> 
 
     columns = {name: result[name].values[order] for name in asset_facts(result)}
     columns |= {name: counts[p, order] / (days[p] or np.nan) for p, name in enumerate(names)}
-    ranks = result["asset_rank"].isel(asset=np.sort(order)).transpose("procedure", ..., "asset").values
+    ranks = (
+        result["asset_rank"].isel(asset=np.sort(order)).transpose("procedure", ..., "asset").values
+    )
     for p, name in enumerate(names):
         ranked = pd.DataFrame(ranks[p].reshape(-1, len(order)), columns=np.sort(order))
         ranked = ranked.where(ranked > 0)[order]
@@ -83,10 +85,11 @@ def path(result: xr.Dataset) -> pd.DataFrame:
     result = result.transpose(..., "procedure", "asset", "step").compute()
     *cell, asset = np.nonzero(result["selected"].values)
     rank = result["asset_rank"].values[*cell, asset]
-    block = {"pr-sisis": result.attrs["block_size"], "m-sis": result.attrs["size"]}
-    blocks = np.array([block.get(name, 1) for name in result["procedure"].values])
+    blocks = np.array([entering(name, result.attrs) for name in result["procedure"].values])
     step = (rank - 1) // blocks[cell[-1]]
-    columns = {dim: result[dim].values[i] for dim, i in zip(result["status"].dims, cell, strict=True)}
+    columns = {
+        dim: result[dim].values[i] for dim, i in zip(result["status"].dims, cell, strict=True)
+    }
     columns |= {
         "rank": rank,
         "step": step + 1,
@@ -102,6 +105,8 @@ def selection(result: xr.Dataset, procedure: str | None = None) -> list[str]:
     result = by_procedure(narrow(result, (), "selection"))
     names = list(result["procedure"].values)
     if procedure is None and len(names) > 1:
-        raise HfpanelError(f"This result has {listing(names)}. Choose, as in selection({names[0]!r}).")
+        raise HfpanelError(
+            f"This result has {listing(names)}. Choose, as in selection({names[0]!r})."
+        )
     check_choice("procedure", procedure, [None, *names])
     return list(path(result.sel(procedure=[procedure or names[0]]))["asset"])

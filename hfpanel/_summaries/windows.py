@@ -27,7 +27,9 @@ def window_frequency(result: xr.Dataset, *, stages: bool = False, dim: Any = Non
     """
     check_result(result, "window")
     chosen = stage_windows(result) if stages else result["window"].drop_attrs(deep=False)
-    grid = np.atleast_1d(result.attrs["windows"]) if "windows" in result.attrs else np.unique(chosen)
+    grid = (
+        np.atleast_1d(result.attrs["windows"]) if "windows" in result.attrs else np.unique(chosen)
+    )
     grid = grid[grid > 0]
     dims = sample_dims(result, dim)
     counts = (chosen.rename("chosen") == xr.DataArray(grid, {"window": grid})).sum(dims)
@@ -35,7 +37,7 @@ def window_frequency(result: xr.Dataset, *, stages: bool = False, dim: Any = Non
 
 
 def window_sequences(result: xr.Dataset) -> pd.DataFrame:
-    """The distinct sequences of windows, from the first update to the final one, commonest first."""
+    """The distinct sequences of windows, from first update to final, commonest first."""
     result = by_procedure(result)
     keys = [*other_dims(result), "procedure"]
     stages = stage_windows(result).where(screened(result), 0).compute()

@@ -1,0 +1,69 @@
+"""The command line. It parses, delegates and prints."""
+
+import argparse
+import contextlib
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+
+from .._errors import DataWarning, HfpanelError
+from .._jobs.progress import say
+from .._version import __version__
+from . import data, screening, studies
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="hfpanel",
+        description="Find the few assets that drive a response at one time of day.",
+        epilog="Start with `hfpanel demo`. Each command has its own --help.",
+    )
+    parser.add_argument("--version", action="version", version=f"hfpanel {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (screening, data, studies):
+        module.add_commands(commands)
+    return parser
+
+
+@contextlib.contextmanager
+def _plain_messages() -> Iterator[None]:
+    """Show hfpanel's log and warnings as plain lines on standard error."""
+    log, handler = logging.getLogger("hfpanel"), logging.StreamHandler()
+    level = log.level
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", DataWarning)
+            warnings.showwarning = lambda message, *_, **__: say(f"hfpanel: warning: {message}")
+            yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit code."""
+    args = build_parser().parse_args(arguments)
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")  # a label that the terminal's encoding lacks
+    try:
+        with _plain_messages():
+            code = args.command(args) or 0
+        sys.stdout.flush()
+        return code
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (HfpanelError, OSError, MemoryError) as error:
+        say(f"hfpanel: error: {error or 'out of memory'}")
+        return 1
+    except KeyboardInterrupt:
+        resumable = args.command is screening.screen and args.out
+        say(
+            "hfpanel: stopped."
+            + (" Finished days are kept: run it again to go on." if resumable else "")
+        )
+        return 130

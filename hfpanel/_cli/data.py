@@ -1,0 +1,77 @@
+"""``ingest``, ``check`` and ``catalog``."""
+
+import argparse
+from typing import Any
+
+from .._catalog import find_catalog, load, read_catalog
+from .._errors import HfpanelError
+from .._storage.append import append_panel
+from .._storage.folder import Folder
+from .._storage.layout import Layout
+from .._storage.panels import check_writable, open_panel, write_panel
+from .._summaries.quality import quality
+from .arguments import add_catalog, add_command, add_source, find_source, find_store
+from .printing import panel_line, print_quality
+
+
+def ingest(args: argparse.Namespace) -> None:
+    """Read price or return files into a panel store.
+
+    It holds a few days in memory at a time. The store is --out, or else the last SOURCE.
+    """
+    sources, store = (args.source, args.out) if args.out else (args.source[:-1], args.source[-1])
+    if not sources:
+        raise HfpanelError("Name the store too, as in `hfpanel ingest bars/ us.zarr`.")
+    place = find_store(store, args.catalog)
+    folder = Folder(place.source, place.options)
+    check_writable(folder, args.append or args.overwrite)
+    with find_source(args, sources).streamed() as ds:
+        if args.append and Layout.read(folder):
+            append_panel(ds, place.source, storage_options=place.options)
+        else:
+            write_panel(ds, place.source, overwrite=args.overwrite, storage_options=place.options)
+    print(f"{folder} holds {panel_line(open_panel(place.source, storage_options=place.options))}.")
+
+
+def check(args: argparse.Namespace) -> None:
+    """Read a whole panel, and report its faults.
+
+    For a store, this tests every chunk's checksum too.
+    """
+    with find_source(args, args.source).streamed() as ds:
+        found = quality(ds)
+        for name, variable in ds.data_vars.items():
+            if variable.chunks and name not in ("returns", "coverage"):
+                variable.count().compute()
+        print(panel_line(ds))
+    print_quality(found)
+
+
+def catalog(args: argparse.Namespace) -> None:
+    """Check the catalog, and list its entries or describe one."""
+    entries = read_catalog(args.catalog)
+    if args.name:
+        print(load(args.name, args.catalog))
+        return
+    print(
+        find_catalog(args.catalog) or "No data_catalog.yaml is here or above; these are built in."
+    )
+    width = max(map(len, entries))
+    for name, entry in entries.items():
+        state = "" if entry.is_present() else " (not there yet)"
+        print(f"  {name:{width}}  {entry.kind:10}  {entry.description or entry.source}{state}")
+
+
+def add_commands(commands: Any) -> None:
+    parser = add_command(commands, ingest)
+    parser.add_argument("--out", metavar="STORE", help="a path, a URL or a catalog name")
+    how = parser.add_mutually_exclusive_group()
+    how.add_argument("--append", action="store_true", help="add the days to the store, or start it")
+    how.add_argument("--overwrite", action="store_true", help="replace the store's panel")
+    add_source(parser)
+
+    add_source(add_command(commands, check))
+
+    parser = add_command(commands, catalog)
+    parser.add_argument("name", nargs="?", metavar="NAME", help="the entry to open and describe")
+    add_catalog(parser)

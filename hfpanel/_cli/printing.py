@@ -1,0 +1,132 @@
+"""Results and panels as plain text."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._display import findings
+from .._errors import listing, plural
+from .._schema import label_text
+from .._summaries.sample import screened
+
+_MOST_IN_FULL = 4
+
+
+def _safe(label: Any) -> str:
+    """A label without control characters, which a terminal would obey."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(label))
+
+
+def _print_case(case: xr.Dataset, top: int) -> None:
+    print(f"\n{_safe(findings.question(case))}: {findings.sample(case)}")
+    if screened(case).any():
+        columns = []
+        for name, assets in findings.leaders(case, top).items():
+            width = max(len(_safe(text)) for text in [name, *(asset for asset, _ in assets)])
+            rows = [f"{_safe(asset):{width}}  {share:.3f}" for asset, share in assets]
+            columns.append(
+                [f"{name:{width}}  share", *rows, *[" " * (width + 7)] * (top - len(rows))]
+            )
+        print("\nMost often retained")
+        for row in zip(*columns, strict=True):
+            if line := "      ".join(row).rstrip():
+                print(f"  {line}")
+        print("\nFinal windows", *findings.windows(case), sep="\n  ")
+    print("\nDays left out", *findings.omissions(case, 6) or ["None."], sep="\n  ")
+
+
+def print_result(result: xr.Dataset, top: int) -> None:
+    """Each case in full, or a line for each if there are many."""
+    result = findings.loaded(result)
+    if synthetic := result.attrs.get("synthetic"):
+        print(f"These data are synthetic ({synthetic}).")
+    if len([*itertools.islice(findings.cases(result), _MOST_IN_FULL + 1)]) <= _MOST_IN_FULL:
+        for case in findings.cases(result):
+            _print_case(case, top)
+        return
+    for case in map(findings.loaded, findings.cases(result)):
+        lists = (
+            f"{name}: " + ", ".join(f"{asset} {share:.2f}" for asset, share in assets)
+            for name, assets in findings.leaders(case, min(top, 3)).items()
+        )
+        print(
+            _safe(
+                " | ".join(
+                    [
+                        findings.question(case),
+                        *lists,
+                        *(f"left out {line}" for line in findings.omissions(case, 1)),
+                    ]
+                )
+            )
+        )
+
+
+def panel_line(ds: xr.Dataset) -> str:
+    """A panel's size."""
+    sizes = ds["returns"].sizes
+    text = " x ".join(
+        plural(size, "bar" if dim == "minute" else str(dim)) for dim, size in sizes.items()
+    )
+    if "day" in ds.indexes:
+        text += ", {} to {}".format(*map(label_text, ds["day"].values[[0, -1]]))
+    return text
+
+
+def print_quality(found: xr.Dataset) -> None:
+    """The faults that ``quality`` found, worst first."""
+
+    def assets(chosen: Any, by: Any, note: Any) -> list[str]:
+        worst = [j for j in np.argsort(by, kind="stable") if chosen[j]]
+        return [f"{_safe(found['asset'].values[j])} ({note(j)})" for j in worst]
+
+    def days(values: np.ndarray) -> list[str]:
+        return [label_text(day) for day in values]
+
+    names = (
+        "coverage",
+        "stale",
+        "truncated",
+        "days_present",
+        "twin",
+        "twin_days",
+        "best_lag",
+        "infinite",
+    )
+    coverage, stale, truncated, present, twin, twin_days, lag, infinite = (
+        found[name].values for name in names
+    )
+    total, empty = found.sizes["day"], found["bars"].values == 0
+    for name, values in [
+        ("Coverage", coverage),
+        ("Stale (zero) returns", stale),
+        ("Truncated returns", truncated),
+    ]:
+        if len(known := values[present > 0]):
+            print(
+                f"{name}: median {np.median(known):.2%}, "
+                f"from {known.min():.2%} to {known.max():.2%} by asset"
+            )
+    faults = {
+        "Coverage under half": assets(coverage < 0.5, coverage, lambda j: f"{coverage[j]:.0%}"),
+        "Stale on over half of the bars": assets(stale > 0.5, -stale, lambda j: f"{stale[j]:.0%}"),
+        "Over 5% truncated": assets(truncated > 0.05, -truncated, lambda j: f"{truncated[j]:.0%}"),
+        "Absent on some days": assets(
+            present < total - empty.sum(), present, lambda j: f"{total - present[j]:,} of {total:,}"
+        ),
+        "Infinite returns": assets(infinite > 0, -infinite, lambda j: f"{infinite[j]:,}"),
+        "Twin assets": assets(
+            twin != "", -twin_days, lambda j: f"{_safe(twin[j])}, {plural(twin_days[j], 'day')}"
+        ),
+        "Out of step with the rest (check their stamps)": assets(
+            lag != 0, lag, lambda j: "a bar late" if lag[j] > 0 else "a bar early"
+        ),
+        "Short days": days(found["day"].values[found["short"].values & ~empty]),
+        "Empty days": days(found["day"].values[empty]),
+        "Missing days": days(found["missing_day"].values),
+    }
+    print()
+    for title, offenders in faults.items():
+        print(f"{title}: {listing(offenders) or 'none'}")

@@ -1,0 +1,155 @@
+"""``screen`` and ``report``."""
+
+import argparse
+import warnings
+from typing import Any
+
+import xarray as xr
+
+from .._display.report import report as write_report
+from .._errors import HfpanelError
+from .._jobs.clusters import connect
+from .._jobs.execute import screen_into_memory
+from .._jobs.progress import say
+from .._jobs.results import open_results
+from .._jobs.run import run
+from .._options import DIRECTIONS, PROCEDURES, TRUNCATIONS, parse_target, whole_number
+from .._reading.metadata import read_metadata, with_metadata
+from .._screening.screen import DEFAULTS, make_plan
+from .._summaries.export import check_destination, write_table
+from .._summaries.sample import screened
+from .._summaries.tables import table
+from .arguments import add_catalog, add_cluster, add_command, add_source, find_source, find_store
+from .printing import print_result
+
+
+def _one_or_many(values: list[Any] | None) -> Any:
+    return values[0] if values and len(values) == 1 else values
+
+
+def _options(args: argparse.Namespace) -> dict[str, Any]:
+    options = {name: value for name in DEFAULTS if (value := getattr(args, name)) is not None}
+    if args.procedure:
+        options["procedure"] = _one_or_many(args.procedure)
+    if args.scales:
+        frame = read_metadata(args.scales)
+        if frame.shape[1] != 2:
+            raise HfpanelError(f"{args.scales} must have two columns: the asset, and its scale.")
+        options["scales"] = dict(frame.to_numpy().tolist())
+    return options
+
+
+def screen(args: argparse.Namespace) -> int:
+    """Screen a panel, and print which assets are retained most often.
+
+    With --out it is a job that can be stopped, and run again to do only what is missing.
+    """
+    whole_number("--top", args.top)
+    for file in filter(None, [args.csv, args.report]):
+        check_destination(file)
+    if args.overwrite and not args.out:
+        raise HfpanelError("--overwrite goes with --out. Add that, or leave it out.")
+    out = args.out and find_store(args.out, args.catalog)
+    response, options = _one_or_many(args.response), _options(args)
+    at = _one_or_many(args.at and [*map(parse_target, args.at)])
+    ds: xr.Dataset = find_source(args, args.source).open()
+    plan = make_plan(ds, response, at, options)
+    if args.cluster and plan.in_memory:
+        say("The panel will be sent to the workers from here. `hfpanel ingest` avoids that.")
+        warnings.filterwarnings("ignore", "Sending large graph")
+        plan = make_plan(ds := ds.chunk(plan.default_steps()), response, at, options)
+    if args.cluster in (None, "local"):
+        plan.task.compile(ds["returns"].dtype)
+    with connect(args.cluster):
+        if out:
+            job = {
+                "overwrite": args.overwrite,
+                "worker_timeout": args.worker_timeout,
+                "storage_options": out.options,
+            }
+            result = run(ds, out.source, response, at, **job, **options)
+        else:
+            result = screen_into_memory(plan, args.worker_timeout)
+    if args.csv:
+        say(f"Wrote {write_table(table(result, None).reset_index(), args.csv, '.csv')}")
+    if args.report:
+        say(f"Wrote {write_report(result, args.report)}")
+    print_result(result, args.top)
+    if not screened(result).any():
+        raise HfpanelError("No day could be screened, for the reasons above.")
+    return 0
+
+
+def report(args: argparse.Namespace) -> None:
+    """Write a results store as one self-contained HTML page."""
+    entry = find_store(args.results, args.catalog)
+    result = open_results(entry.source, partial=args.partial, storage_options=entry.options)
+    if metadata := args.metadata or entry.assets:
+        result = with_metadata(result, metadata)
+    print(f"Wrote {write_report(result, args.page or args.out)}")
+
+
+def add_commands(commands: Any) -> None:
+    parser = add_command(commands, screen)
+    add = parser.add_argument
+    add(
+        "--response",
+        action="append",
+        metavar="NAME",
+        help="an asset or variable; repeat for several",
+    )
+    add(
+        "--at",
+        action="append",
+        metavar="TARGET",
+        help="10:00, a share 0.5, a count 30, or a scan 09:35..13:00/5min; repeat for several",
+    )
+    add("--out", metavar="STORE", help="keep the results in this Zarr store")
+    add("--overwrite", action="store_true", help="discard what the store holds")
+    add("--csv", metavar="FILE", help="write every asset's frequencies and ranks")
+    add("--report", metavar="FILE", help="write an HTML report")
+    add("--top", type=int, default=10, metavar="N", help="assets to print (10)")
+    add_cluster(parser)
+    group = parser.add_argument_group("the method (defaults are the paper's)")
+
+    def option(name: str, meaning: str, **how: Any) -> None:
+        default = DEFAULTS[name]
+        shown = (
+            f" ({default})" if default is not None and not isinstance(default, bool | tuple) else ""
+        )
+        how = how or {"type": type(default), "metavar": "N" if isinstance(default, int) else "X"}
+        group.add_argument(f"--{name.replace('_', '-')}", help=meaning + shown, default=None, **how)
+
+    def windows(text: str) -> list[int]:
+        return [int(window) for window in text.split(",")]
+
+    option(
+        "procedure", "repeat for several (pr-sisis and m-sis)", action="append", choices=PROCEDURES
+    )
+    option("size", "assets in a list")
+    option("block_size", "assets that PR-SISIS adds at a time")
+    option("windows", "candidate windows in bars", type=windows, metavar="K,K,...")
+    option("lepski_constant", "larger favours longer windows")
+    option("confidence_index", "x in the Lepski radius")
+    option("truncation", "the scale of the jump thresholds", choices=TRUNCATIONS)
+    option("scales", "a table of assets and their scales, for fixed truncation", metavar="FILE")
+    option("threshold_multiplier", "of the jump threshold")
+    option("threshold_exponent", "of the jump threshold")
+    option("variance_floor", "the least spot variance")
+    option("min_coverage", "the least share of bars that a candidate needs")
+    option("short_sessions", "days that close early", choices=["skip", "screen"])
+    option("direction", "of the windows from the target", choices=DIRECTIONS)
+    option("split", "select on alternate bars, for valid intervals", action="store_true")
+    add_source(parser)
+
+    parser = add_command(commands, report)
+    parser.add_argument("results", metavar="RESULTS", help="a results store, or its catalog name")
+    parser.add_argument("page", nargs="?", metavar="FILE", help="the same as --out")
+    parser.add_argument(
+        "--out", default="report.html", metavar="FILE", help="the page (report.html)"
+    )
+    parser.add_argument("--partial", action="store_true", help="report on an unfinished job")
+    parser.add_argument(
+        "--metadata", metavar="FILE", help="a table of assets, with columns such as cluster"
+    )
+    add_catalog(parser)

@@ -1,0 +1,90 @@
+"""What the plots share. Procedures differ in shape too, so colour is never the only cue."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._errors import check_choice
+from .._schema import label_text
+from .._summaries.sample import by_procedure, narrow
+
+Axes = Any  # Matplotlib is imported when the first plot is drawn
+
+#: From Okabe and Ito's palette for colour-blind readers.
+_LOOKS = {"pr-sisis": ("#0072B2", "s"), "m-sis": ("#E69F00", "o"), "pairwise": ("#009E73", "^")}
+GREY = "#8a8a8a"
+WIDTH = 6.4
+_LONGEST_LABEL = 28
+
+
+def look(procedure: str) -> dict[str, Any]:
+    colour, marker = _LOOKS[procedure]
+    return {"color": colour, "marker": marker, "label": title(procedure)}
+
+
+def title(procedure: str) -> str:
+    return "Pairwise" if procedure == "pairwise" else str(procedure).upper()
+
+
+def text(label: Any) -> str:
+    """A user's label, shortened, and never read as mathematics."""
+    plain = " ".join(label_text(label).split())
+    if len(plain) > _LONGEST_LABEL:  # the end often tells similar names apart
+        plain = f"{plain[: _LONGEST_LABEL - 9]}…{plain[-8:]}"
+    return plain.replace("$", r"\$")
+
+
+def axes(ax: Axes | None, rows: int | None = None) -> Axes:
+    """The axes given, or new ones tall enough for ``rows`` labels."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=(WIDTH, height(rows)), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def height(rows: int | None) -> float:
+    return 4.0 if rows is None else min(max(1.3 + 0.24 * rows, 2.6), 16)
+
+
+def label_rows(ax: Axes, labels: Iterable[Any]) -> None:
+    """Name the rows from the top down, or every few of them if there are too many."""
+    names = [text(label) for label in labels]
+    every = len(names) // 61 + 1
+    ax.set_yticks(range(0, len(names), every), names[::every])
+    ax.set_ylim(len(names) - 0.5, -0.5)
+
+
+def label_positions(ax: Axes, labels: pd.Index, name: str) -> None:
+    """Name a few of the positions 0, 1, ... along the horizontal axis."""
+    dated = isinstance(labels, pd.DatetimeIndex)
+    places = np.unique(np.linspace(0, len(labels) - 1, 4 if dated else 6).round().astype(int))
+    ax.set_xticks(places, [text(labels[i]) for i in places])
+    ax.set(xlim=(-0.5, len(labels) - 0.5), xlabel=name)
+
+
+def legend(ax: Axes) -> None:
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, borderaxespad=0.2)
+
+
+def percent(axis: Any) -> None:
+    from matplotlib.ticker import PercentFormatter
+
+    axis.set_major_formatter(PercentFormatter(1, decimals=0))
+
+
+def prepare(
+    result: xr.Dataset, keep: tuple[str, ...], purpose: str
+) -> tuple[xr.Dataset, list[str]]:
+    """The result with only `procedure` and the dimensions in ``keep``; and its procedures."""
+    result = by_procedure(narrow(result, keep, purpose))
+    return result, [str(name) for name in result["procedure"].values]
+
+
+def choose(procedure: str | None, names: list[str]) -> str:
+    check_choice("procedure", procedure, [None, *names])
+    return procedure or names[0]

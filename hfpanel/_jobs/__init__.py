@@ -1,0 +1,1 @@
+"""Resumable jobs, on this machine or a cluster."""

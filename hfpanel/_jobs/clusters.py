@@ -1,0 +1,101 @@
+"""From ``--cluster`` to a client."""
+
+import contextlib
+import importlib
+import importlib.util
+import inspect
+import logging
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from .._errors import HfpanelError, check_choice
+from .._options import whole_number
+from .._yaml import check_keys, read_yaml
+from .progress import say
+
+_CONNECT_SECONDS = 15
+
+
+def _library(module: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise HfpanelError(
+            f"This cluster needs {module}. Install hfpanel's '{extra}' extra."
+        ) from None
+
+
+def _local(options: dict[str, Any]) -> Any:
+    import dask
+    from distributed import LocalCluster, Worker
+
+    known = [*inspect.signature(LocalCluster).parameters, *inspect.signature(Worker).parameters]
+    for name in options:
+        check_choice("cluster option", name, known)
+    defaults = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "threads_per_worker": 1,
+        "silence_logs": logging.ERROR,
+    }
+    # Without this, glibc returns each block to the system and faults it in again.
+    reuse = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
+    with dask.config.set(reuse):
+        return LocalCluster(**defaults | options)
+
+
+def _from_file(file: Path) -> Any:
+    spec = read_yaml(file)
+    check_choice(f"kind in {file}:", spec.get("kind"), ("local", "slurm", "DaskCluster"))
+    if spec["kind"] == "DaskCluster":
+        operator = _library("dask_kubernetes.operator", "kubernetes")
+        return operator.KubeCluster(custom_cluster_spec=str(file))
+    check_keys(spec, str(file), ["kind", "options", *["jobs"] * (spec["kind"] == "slurm")])
+    options = check_keys(spec.get("options") or {}, f"options in {file}", None)
+    if spec["kind"] == "local":
+        return _local(options)
+    jobs = whole_number("jobs", spec.get("jobs", 1))
+    cluster = _library("dask_jobqueue", "slurm").SLURMCluster(**options)
+    cluster.adapt(
+        minimum_jobs=jobs, maximum_jobs=jobs
+    )  # replaces workers that reach their lifetime
+    return cluster
+
+
+@contextlib.contextmanager
+def connect(spec: str | None) -> Iterator[None]:
+    """Make the cluster current: ``local``, a scheduler's address, or a YAML file."""
+    if spec is None:
+        yield
+        return
+    from distributed import Client
+
+    with contextlib.ExitStack() as stack:
+        try:
+            if spec == "local":
+                place = stack.enter_context(_local({}))
+            elif Path(spec).is_file():
+                place = stack.enter_context(_from_file(Path(spec)))
+            elif re.fullmatch(r"(\w+://)?[^/\s]+:\d+", spec):
+                place = spec
+            else:
+                raise HfpanelError(
+                    f"--cluster {spec} is not 'local', a file, or a scheduler's address such as "
+                    "tcp://host:8786. Give one of these."
+                )
+            client = stack.enter_context(Client(place, timeout=_CONNECT_SECONDS))
+        except HfpanelError:
+            raise
+        except (OSError, RuntimeError, TypeError, ValueError) as error:
+            raise HfpanelError(
+                f"Cannot use the cluster {spec}: {error.__cause__ or error}. Check its address or "
+                "its options, and that its scheduler runs."
+            ) from None
+        drawn = place == spec or importlib.util.find_spec("bokeh")
+        say(
+            f"Dashboard: {client.dashboard_link}"
+            + ("" if drawn else " (needs the 'dashboard' extra)")
+        )
+        yield

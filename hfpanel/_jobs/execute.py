@@ -1,0 +1,126 @@
+"""Compute chosen blocks, with progress, on the current client or on this machine's threads."""
+
+import queue
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._blocks import block_graph, scheduler
+from .._errors import HfpanelError
+from .._schema import RESULT
+from .._screening.plan import Plan
+from .progress import Progress
+from .workers import check_cluster, current_client, no_workers
+
+Index = tuple[int, ...]
+
+
+@dataclass
+class Executor:
+    """Where a plan's blocks run. Making one checks the cluster, if there is one."""
+
+    plan: Plan
+    worker_timeout: float
+    show: bool
+
+    def __post_init__(self) -> None:
+        self.client = None if self.plan.in_memory else current_client()
+        if self.client:
+            check_cluster(self.client, self.worker_timeout, self.show)
+
+    def compute(self, title: str, blocks: Any, days: Mapping[Index, int]) -> dict[Index, Any]:
+        """The values of the blocks in ``days``, which says how many days each holds."""
+        values: dict[Index, Any] = {}
+        if not days:
+            return values
+        graph, keys = block_graph(blocks, days)
+        with Progress(title, sum(days.values()), self.show) as progress:
+
+            def arrived(key: Any, value: Any, *_: Any) -> None:
+                if isinstance(key, tuple) and key[0] == blocks.name:
+                    values[key[1:]] = value
+                    progress.advance(days[key[1:]])
+
+            if self.client:
+                self._on_cluster(graph, keys, arrived)
+            else:
+                get = scheduler(blocks, self.plan.in_memory)
+                get(graph, keys, callbacks=[(None, None, None, arrived, None)])
+        return values
+
+    def _on_cluster(self, graph: Any, keys: list[Any], arrived: Callable[..., None]) -> None:
+        from distributed import KilledWorker
+        from distributed.client import FutureCancelledError
+
+        client, finished = self.client, queue.SimpleQueue[Any]()
+        pending = {future.key: future for future in client.get(graph, keys, sync=False)}
+        for future in pending.values():
+            future.add_done_callback(finished.put)
+        staffed = time.monotonic()
+        try:
+            while pending:
+                try:
+                    future = finished.get(timeout=1)
+                except queue.Empty:
+                    if client.nthreads():
+                        staffed = time.monotonic()
+                    elif time.monotonic() - staffed > self.worker_timeout:
+                        raise no_workers(client, self.worker_timeout) from None
+                    continue
+                arrived(future.key, self._value(future))
+                pending.pop(future.key).release()  # or Dask would redo it if its worker died
+                staffed = time.monotonic()
+        except KilledWorker as error:
+            raise HfpanelError(
+                f"Workers keep dying on one block, most often for lack of memory: {error}"
+            ) from None
+        except (FutureCancelledError, ConnectionError) as error:
+            raise HfpanelError(
+                f"The cluster went away ({error}). Start it, and run again."
+            ) from None
+        except ImportError:  # a worker that joined late
+            check_cluster(client, self.worker_timeout, show=False)
+            raise
+        finally:
+            if pending and client.status == "running":
+                client.cancel(list(pending.values()))
+
+    def _value(self, future: Any) -> Any:
+        """A finished future's value. If its worker has just died, it is computed again."""
+        while True:
+            try:
+                return future.result(timeout=self.worker_timeout)
+            except TimeoutError:
+                if future.status == "error":
+                    raise
+                if not self.client.nthreads():
+                    raise no_workers(self.client, self.worker_timeout) from None
+
+
+def screen_into_memory(plan: Plan, worker_timeout: float) -> xr.Dataset:
+    """A screen's whole result, with progress shown."""
+    chunks = plan.natural_chunks()
+    blocks = plan.map(plan.task, chunks, "screen")
+    lengths = blocks.chunks
+    places = {
+        index: tuple(
+            slice(sum(n[:i]), sum(n[: i + 1])) for n, i in zip(lengths, index, strict=True)
+        )
+        for index in np.ndindex(blocks.numblocks)
+    }
+    days = {
+        index: int(np.prod([s.stop - s.start for s in place])) for index, place in places.items()
+    }
+    values = Executor(plan, worker_timeout, show=True).compute("Screening", blocks, days)
+    arrays = {
+        name: np.empty(blocks.shape + plan.task.shapes[name], variable.dtype)
+        for name, variable in RESULT.items()
+    }
+    for index, place in places.items():
+        for name, part in values.pop(index).items():
+            arrays[name][place] = part
+    return plan.label(arrays)

@@ -1,0 +1,52 @@
+"""Telling a person, or a batch job's log, how far the work has come."""
+
+import datetime
+import sys
+import time
+from typing import Self
+
+_LOG_SECONDS = 30
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def _span(seconds: float) -> str:
+    return str(datetime.timedelta(seconds=round(seconds)))
+
+
+class Progress:
+    """A bar on a terminal or in a notebook; elsewhere a plain line each tenth, or half minute."""
+
+    def __init__(self, title: str, total: int, show: bool) -> None:
+        from tqdm import tqdm
+
+        self.title, self.total, self.done, self.show = title, total, 0, show
+        self.started = self.logged = time.monotonic()
+        live = show and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+        self.bar = tqdm(desc=title, total=total, unit=" days") if live else None
+
+    def advance(self, days: int) -> None:
+        before, self.done, now = self.done, self.done + days, time.monotonic()
+        if self.bar is not None:
+            self.bar.update(days)
+            return
+        tenth = 10 * self.done // self.total > 10 * before // self.total
+        waited = now - self.logged
+        if self.show and (
+            self.done == self.total or (tenth and waited > 1) or waited > _LOG_SECONDS
+        ):
+            self.logged, spent = now, now - self.started
+            say(
+                f"{self.title}: {self.done:,} of {self.total:,} days "
+                f"({self.done / self.total:.0%}), "
+                f"{_span(spent)} elapsed, {_span(spent * (self.total / self.done - 1))} remaining"
+            )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self.bar is not None:
+            self.bar.close()

@@ -1,0 +1,55 @@
+"""Open a results store."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from .._errors import StoreError
+from .._schema import UNFINISHED
+from .._storage.folder import Folder, Location
+from .._storage.layout import Layout
+from .._storage.reader import open_dataset
+from .ledger import Ledger
+
+
+def finished_days(layout: Layout) -> tuple[int, int]:
+    """How many days are finished, and how many there are."""
+    done = sum(math.prod(layout.extent(block)[:-1]) for block in layout.blocks())
+    return done, math.prod(layout.sizes[dim] for dim in layout.steps)
+
+
+def open_results(
+    store: Location, *, partial: bool = False, storage_options: Mapping[str, Any] | None = None
+) -> xr.Dataset:
+    """Open what ``run`` wrote, lazily. Summaries of it work block by block, in bounded memory.
+
+    Parameters
+    ----------
+    store
+        A local path or an fsspec URL.
+    partial
+        Open a store whose job has not finished. The days that it has not reached have status 0,
+        and summaries leave them out.
+    storage_options
+        Credentials and other settings for the URL's file system.
+    """
+    folder = Folder(store, storage_options)
+    layout = Layout.read(folder)
+    if layout is None:
+        raise StoreError(
+            f"{folder} is not a results store. Check the path, or make one with hfpanel.run or "
+            "`hfpanel screen ... --out STORE`."
+        )
+    if layout.kind != "results":
+        raise StoreError(f"{folder} holds a panel, not results. Open it with open_panel.")
+    if layout.attrs.get(UNFINISHED):
+        Ledger(folder, layout.generation).apply(layout)
+        if not partial:
+            done, total = finished_days(layout)
+            raise StoreError(
+                f"The job that writes {folder} has not finished: {done:,} of {total:,} days are "
+                "done. Run it again to finish it, or open those with partial=True (--partial)."
+            )
+    return open_dataset(folder, layout, group=True)

@@ -1,0 +1,1 @@
+"""The paper's Monte Carlo experiments, beside its published figures."""

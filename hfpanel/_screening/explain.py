@@ -1,0 +1,101 @@
+"""One day's screen, stage by stage."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from .._errors import HfpanelError, check_choice, listing
+from .._schema import check_result, entering
+from .correlation import lepski_outputs
+from .local import Day, Output, map_days, match_panel, plan_of
+
+
+def _stages(
+    order: np.ndarray, sizes: list[int], constant: float, day: Day, out: dict[str, np.ndarray]
+) -> None:
+    columns, fit = day.correlations(order), len(day.windows)
+    out["radius"][:fit] = day.radius
+    for stage, size in enumerate(sizes):
+        active, compared = order[:size], columns[:, :, [*range(size), -1]]
+        discrepancy, admissible = day.compare(compared, constant)
+        out["discrepancy"][stage, :fit, :fit] = discrepancy
+        out["admissible"][stage, :fit] = admissible
+        chosen = np.flatnonzero(admissible)[-1]
+        out["window"][stage], out["active"][stage, active] = day.windows[chosen], True
+        block, score = compared[chosen, active, :-1], compared[chosen, :, -1]
+        if size:
+            least, *_, most = np.linalg.eigvalsh(block)[[0, -1]]
+            out["min_eigenvalue"][stage] = least
+            out["condition_number"][stage] = most / least if least > 0 else np.inf
+            if least < 1e-13:
+                continue
+            score = score - compared[chosen, :, :-1] @ np.linalg.solve(block, score[active])
+        free = np.flatnonzero(day.eligible & ~out["active"][stage])
+        out["score"][stage, free] = score[free]
+        ranked = free[np.argsort(-np.abs(score[free]), kind="stable")]
+        out["asset_rank"][stage, ranked] = np.arange(1, len(free) + 1)
+
+
+def explain(result: xr.Dataset, ds: xr.Dataset, procedure: str | None = None) -> xr.Dataset:
+    """What one day's screen saw at each stage: its updates "1", "2", ..., then "final".
+
+    ``ds`` is the panel that was screened. ``procedure`` is by default the result's first.
+
+    Returns
+    -------
+    xarray.Dataset
+        Along ``stage``: the assets already ``active``; the others' partial-residual ``score`` and
+        their ``asset_rank`` by it; the ``window``; the active block's ``min_eigenvalue`` and
+        ``condition_number``; and the Lepski diagnostics, as in ``ds.spot.correlation``.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo")
+    >>> result = ds.sel(day="2020-03-02").spot.screen()
+    >>> result.spot.explain(ds).active.sum("asset").values.tolist()
+    [0, 2, 4, 6, 8, 10]
+    """
+    check_result(result, "asset_rank", "step_window")
+    names = list(np.atleast_1d(result["procedure"].values))
+    check_choice("procedure", procedure, [None, *names])
+    if "procedure" in result.dims:
+        result = result.sel(procedure=procedure or names[0])
+    if several := [dim for dim, size in result["status"].sizes.items() if size > 1]:
+        raise HfpanelError(f"explain looks at one day. Select one {listing(several)} first.")
+    result = result.isel(dict.fromkeys(result["status"].dims, 0)).compute()
+    if not result["window"]:
+        raise HfpanelError("That day was not screened. result.spot.left_out() says why.")
+    name = str(result["procedure"].item())
+    plan = plan_of(match_panel(ds, result).compute(), result, procedure=name)
+    again = plan.task((), *(variable.to_numpy() for variable in plan.inputs()))
+    if not np.array_equal(again["asset_rank"], result["asset_rank"]):
+        raise HfpanelError(
+            "This panel does not give this result. Give the panel that was screened, and the "
+            "result with all of its assets."
+        )
+
+    rank, listed = again["asset_rank"], int(again["selected"].sum())
+    order = np.argsort(np.where(again["selected"], rank, len(rank) + 1))[:listed]
+    sizes = [*range(0, listed, entering(name, result.attrs)), 0 if name == "m-sis" else listed]
+    stage: dict = {"stage": len(sizes)}
+    by_asset = stage | {"asset": len(rank)}
+    outputs = {
+        "active": Output(by_asset, False, "in the active set"),
+        "score": Output(by_asset, np.nan, "partial-residual score"),
+        "asset_rank": Output(by_asset, np.int32(0), "rank outside the active set (0: none)"),
+        "window": Output(stage, np.int32(0), "window in bars"),
+        "min_eigenvalue": Output(stage, np.nan, "smallest eigenvalue of the active block"),
+        "condition_number": Output(stage, np.nan, "condition number of the active block"),
+        **lepski_outputs(len(plan.windows), **stage),
+    }
+    found = map_days(plan, partial(_stages, order, sizes, plan.options.lepski_constant), outputs)
+    stages = [*map(str, range(1, len(sizes))), "final"]
+    labels = {
+        "stage": stages,
+        "candidate": plan.windows,
+        "shorter": plan.windows,
+        "procedure": name,
+    }
+    return found.assign_coords(labels).assign_attrs(plan.attrs)

@@ -1,0 +1,1 @@
+"""The paper's data-generating process, and designs of the same kind."""

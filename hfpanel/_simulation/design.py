@@ -1,0 +1,226 @@
+"""What to simulate."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._errors import HfpanelError, check_choice
+from .._options import PAPER_BARS, real_number, whole_number
+from . import population
+from .structure import check_blocks, check_loadings, numbers
+
+Curve = Callable[[np.ndarray], Any]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Design:
+    """A continuous-time regression to simulate, of the kind in section 4 of the paper.
+
+    On one day, t from 0 to 1::
+
+        dv = reversion (1 - v) dt + vol_of_vol sqrt(v) dU + jumps
+        dX = s(t) sqrt(v) R(t)^(1/2) dB + jumps,      s(t) = 1 + periodicity sin(2 pi t)
+        dY = g(t) coefficients' dX + s(t) sqrt(residual_variance v) dW + jumps
+
+    The defaults are the paper's. ``Design.named`` gives its seven designs.
+
+    Parameters
+    ----------
+    coefficients
+        Those of the first assets, at the target. The other assets have none.
+    assets
+        How many candidates, p.
+    blocks
+        Correlation matrices for the first assets, block by block. One number stands for a pair.
+    chain
+        The AR(1) correlation of the assets after the blocks: ``chain ** |j - k|``.
+    loadings
+        (asset, factor) loadings on common factors. Blocks and chain then describe what is left.
+    later_blocks, transition
+        The blocks that R moves to, smoothly, between two counts of bars after the target.
+    bars, target
+        n, and the share of the session at which the design's quantities hold.
+    leverage
+        The correlation of U with the first of the B: the first factor's, if there are factors.
+    coefficient_path, residual_path
+        Functions of an array of times. One is g, by default ``1 + 0.1 sin(2 pi (t - target))``;
+        the other multiplies the residual variance.
+    common_jumps, asset_jumps, residual_jumps
+        Expected jumps a day: in every asset, the residual and v at once; in one asset drawn at
+        random; in the residual alone.
+    jump_size, variance_jump
+        A jump's standard deviation, in those of a bar; the mean and standard deviation of the
+        log of what a common jump multiplies v by.
+
+    Examples
+    --------
+    Example 1 of the paper: marginal scores miss the fourth asset, and favour the inactive sixth.
+
+    >>> import hfpanel
+    >>> design = hfpanel.Design(
+    ...     coefficients=[0.5, -0.52, 0.4, -0.35, 0.3], assets=6, blocks=[0.9, 0.85, 0.8]
+    ... )
+    >>> design.scores().sel(asset=["X4", "X6"]).values.round(3).tolist()
+    [-0.009, 0.22]
+    >>> round(float(design.scores(given=["X3"]).sel(asset="X4")), 3)
+    -0.089
+    """
+
+    coefficients: Any
+    assets: int
+    blocks: Any = ()
+    chain: float = 0.0
+    loadings: Any = None
+    residual_variance: float = 1.0
+    later_blocks: Any = None
+    transition: tuple[float, float] | None = None
+    bars: int = PAPER_BARS
+    target: float = 0.5
+    reversion: float = 6 / 252
+    vol_of_vol: float = 0.5 / math.sqrt(252)
+    leverage: float = -0.3
+    periodicity: float = 0.15
+    coefficient_path: Curve | None = None
+    residual_path: Curve | None = None
+    common_jumps: float = 4 / 252
+    asset_jumps: float = 8 / 252
+    residual_jumps: float = 8 / 252
+    jump_size: float = 12.0
+    variance_jump: tuple[float, float] = (-0.03, 0.10)
+    name: str = "custom"
+
+    def __post_init__(self) -> None:
+        def settle(name: str, value: Any) -> None:
+            object.__setattr__(self, name, value)
+
+        settle("assets", whole_number("assets", self.assets))
+        settle("bars", whole_number("bars", self.bars, 2))
+        settle("coefficients", numbers("coefficients", self.coefficients, (1,)))
+        settle("blocks", check_blocks("blocks", self.blocks))
+        if self.loadings is not None:
+            settle("loadings", check_loadings(self.loadings, self.assets))
+        for name, low, high in [("chain", -1, 1), ("periodicity", -1, 1), ("target", 0, 1)]:
+            settle(name, real_number(name, getattr(self, name), low, high, strict=True))
+        settle("leverage", real_number("leverage", self.leverage, -1, 1))
+        real_number("residual_variance", self.residual_variance, 0, strict=True)
+        for name in ("reversion", "vol_of_vol", "jump_size"):
+            settle(name, real_number(name, getattr(self, name), 0))
+        for name in ("common_jumps", "asset_jumps", "residual_jumps"):
+            real_number(name, getattr(self, name), 0, self.bars)
+        jump = numbers("variance_jump", self.variance_jump, (1,))
+        if len(jump) != 2 or jump[1] < 0:
+            raise HfpanelError("variance_jump is a mean and a deviation, as in (-0.03, 0.1).")
+        needed = max(len(self.coefficients), sum(map(len, self.blocks)))
+        if self.assets < needed:
+            raise HfpanelError(
+                f"assets={self.assets} is too few for the coefficients and blocks. "
+                f"Give {needed} or more."
+            )
+        if (self.later_blocks is None) != (self.transition is None):
+            raise HfpanelError("later_blocks and transition go together: give both, or neither.")
+        if self.transition is not None:
+            settle("later_blocks", check_blocks("later_blocks", self.later_blocks))
+            if (sizes := [*map(len, self.blocks)]) != [*map(len, self.later_blocks)]:
+                raise HfpanelError(f"later_blocks must have the sizes of blocks: {sizes}.")
+            span = numbers("transition", self.transition, (1,))
+            if len(span) != 2 or not 0 <= span[0] < span[1]:
+                raise HfpanelError(
+                    f"transition={self.transition} must be two increasing counts of bars after "
+                    "the target, as in (32, 50)."
+                )
+
+    @classmethod
+    def named(cls, name: str, assets: int | None = None) -> "Design":
+        """One of the paper's: LW, LC-R, HC-R, HC-S, W-Fast, W-Medium or W-Slow."""
+        check_choice("design", name, PAPER_DESIGNS)
+        given = {"chain": 0.1, "name": name} | PAPER_DESIGNS[name]
+        design = cls(**given | ({} if assets is None else {"assets": assets}))
+        return design if name == "LW" else design.with_beta_min(0.4)
+
+    @classmethod
+    def lower_bound(
+        cls,
+        signal: float,
+        assets: int,
+        *,
+        active: int = 1,
+        smoothness: float = 0.5,
+        holder_constant: float = 1.0,
+        bars: int = PAPER_BARS,
+    ) -> "Design":
+        """A Gaussian alternative of the paper's lower bound.
+
+        The assets are independent, and number ``active`` alone has the correlation
+        ``signal * max(1 - |t - target| / h, 0)`` with the response, where
+        ``h = 2 (signal / holder_constant) ** (1 / smoothness)``.
+        """
+        alpha = real_number("smoothness", smoothness, 1e-3, 1)
+        constant = real_number("holder_constant", holder_constant, 0, strict=True)
+        signal = real_number("signal", signal, 0, strict=True)
+        reach = 2 * (signal / constant) ** (1 / alpha)
+        if signal > 0.5 or reach >= 0.5:
+            raise HfpanelError(
+                f"signal={signal:g} is out of reach: it is at most 0.5, and its bump must lie "
+                f"inside the day. Give one from 0 to under {min(0.5, constant / 4**alpha):.4g}."
+            )
+
+        def bump(t: np.ndarray) -> np.ndarray:
+            return np.maximum(1 - np.abs(t - 0.5) / reach, 0)
+
+        return cls(
+            coefficients=[0] * (whole_number("active", active) - 1) + [signal],
+            assets=assets,
+            bars=bars,
+            coefficient_path=bump,
+            residual_path=lambda t: 1 - (signal * bump(t)) ** 2,
+            name="lower bound",
+            **_PLAIN,
+        )
+
+    def replace(self, **changes: Any) -> "Design":
+        """A copy with some parameters changed."""
+        for name in changes:
+            check_choice("parameter", name, [field.name for field in dataclasses.fields(self)])
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def beta_min(self) -> float:
+        """The smallest active coefficient at the target, over the response's deviation."""
+        return population.beta_min(self)
+
+    def with_beta_min(self, beta_min: float) -> "Design":
+        """A copy with the coefficients scaled to give a standardised beta-min."""
+        return self.replace(coefficients=self.coefficients * population.multiplier(self, beta_min))
+
+    def scores(self, given: Sequence[str] = ()) -> xr.DataArray:
+        """Population scores at the target: marginal, or partial-residual ``given`` some assets."""
+        return population.scores(self, given)
+
+    def correlation(self, window: int | None = None) -> xr.Dataset:
+        """The population ``vector`` and (p x p) ``matrix`` that ``ds.spot.correlation`` estimates.
+
+        They are those at the target, or of the covariances averaged over a forward ``window``.
+        """
+        return population.correlation(self, window)
+
+
+_PLAIN: dict[str, Any] = dict.fromkeys(
+    ["vol_of_vol", "leverage", "periodicity", "common_jumps", "asset_jumps", "residual_jumps"], 0
+)
+_CANCELLING = {"coefficients": (0.7, -0.7, 0.6, -0.6, 0.5), "blocks": (0.6, 0.55, 0.6)}
+_CHANGING = _CANCELLING | {"assets": 100, "later_blocks": (-0.6, -0.55, -0.6)}
+
+PAPER_DESIGNS: dict[str, dict[str, Any]] = {
+    "LW": {"coefficients": (0.6, 0.55, 0.5, 0.45, 0.4), "assets": 50, "residual_variance": 0.5},
+    "LC-R": _CANCELLING | {"assets": 50},
+    "HC-R": _CANCELLING | {"assets": 500},
+    "HC-S": _CANCELLING | {"assets": 500, "blocks": (0.6, 0.55, 0.8)},
+    "W-Fast": _CHANGING | {"transition": (32, 50)},
+    "W-Medium": _CHANGING | {"transition": (63, 99)},
+    "W-Slow": _CHANGING | {"transition": (124, 155)},
+}
