@@ -1,6 +1,5 @@
 """Checks on the values of one day's returns."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ _FEWEST_BARS = 16  # fewer real returns could all be positive by chance
 _RISK_FREE = 1e-4  # a rate of interest is positive and smooth too, but tiny
 
 
-def check_returns(returns: np.ndarray, labels: Sequence[Any] | np.ndarray, where: str) -> None:
+def check_returns(returns: np.ndarray, labels: Any, where: str) -> None:
     """Refuse a (bar, asset) array that holds infinities or price levels."""
     on = f" on {where}" if where else ""
     if len(infinite := np.flatnonzero(np.isinf(returns).any(axis=0))):

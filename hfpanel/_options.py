@@ -14,7 +14,7 @@ import numpy as np
 from ._errors import HfpanelError, check_choice, listing
 
 #: In the order of the kernel's codes.
-PROCEDURES = ("pr-sisis", "m-sis")
+PROCEDURES = ("pr-sisis", "m-sis", "pairwise")
 TRUNCATIONS = ("bipower", "fixed", "none")
 DIRECTIONS = ("forward", "backward", "centered")
 
@@ -148,6 +148,6 @@ class Options:
     @classmethod
     def from_attributes(cls, attrs: Mapping[Any, Any], **changes: Any) -> "Options":
         """The options that a result was made with."""
-        given = {field.name: attrs.get(field.name) for field in fields(cls)}
+        given: dict[str, Any] = {field.name: attrs.get(field.name) for field in fields(cls)}
         given["scales"] = json.loads(attrs.get("scales", "null"))
         return cls(**given | changes)

@@ -210,7 +210,7 @@ def ranks(
     result, _ = style.prepare(result, SAMPLE_DIMS, "The rank plot")
     pair, dims = lists.two_procedures(result, first, second), sample_dims(result)
     rank = result["asset_rank"].sel(procedure=pair)
-    mean = share(np.log(rank.clip(min=1)).sum(dims), (rank > 0).sum(dims))  # type: ignore[call-overload]
+    mean = share(xr.ufuncs.log(rank.clip(min=1)).sum(dims), (rank > 0).sum(dims))
     y, x = np.exp(mean.transpose("procedure", "asset").values)
     ax, count = style.axes(ax), max(len(x), 10)
     ax.plot([1, count], [1, count], color=style.GREY, linewidth=0.8)

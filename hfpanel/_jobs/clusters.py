@@ -65,7 +65,7 @@ def _from_file(file: Path) -> Any:
 
 
 @contextlib.contextmanager
-def connect(spec: str | None) -> Iterator[None]:
+def connect(spec: str | None, show: bool = True) -> Iterator[None]:
     """Make the cluster current: ``local``, a scheduler's address, or a YAML file."""
     if spec is None:
         yield
@@ -93,9 +93,10 @@ def connect(spec: str | None) -> Iterator[None]:
                 f"Cannot use the cluster {spec}: {error.__cause__ or error}. Check its address or "
                 "its options, and that its scheduler runs."
             ) from None
-        drawn = place == spec or importlib.util.find_spec("bokeh")
-        say(
-            f"Dashboard: {client.dashboard_link}"
-            + ("" if drawn else " (needs the 'dashboard' extra)")
-        )
+        if show:
+            drawn = place == spec or importlib.util.find_spec("bokeh")
+            say(
+                f"Dashboard: {client.dashboard_link}"
+                + ("" if drawn else " (needs the 'dashboard' extra)")
+            )
         yield

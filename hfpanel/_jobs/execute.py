@@ -28,7 +28,7 @@ class Executor:
     show: bool
 
     def __post_init__(self) -> None:
-        self.client = None if self.plan.in_memory else current_client()
+        self.client: Any = None if self.plan.in_memory else current_client()
         if self.client:
             check_cluster(self.client, self.worker_timeout, self.show)
 

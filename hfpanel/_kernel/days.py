@@ -9,7 +9,9 @@ from .procedures import partial_residual_screen, start_path
 from .ranking import rank_rest
 from .records import (
     EXCLUDED,
-    PR_SISIS,
+    M_SIS,
+    PAIRWISE,
+    ZERO,
     Array,
     Grid,
     Local,
@@ -17,6 +19,7 @@ from .records import (
     Path,
     Question,
     Rules,
+    Search,
     Status,
     Tally,
     Workspace,
@@ -69,7 +72,7 @@ def _estimate(
     set_radii(counts, candidates, rules.confidence_index, local.radius)
     marginal_correlations(day, counts, local)
     marginal = local.columns[:1]
-    return select_window(marginal, np.intp(0), len(counts) - 1, local.radius, rules.lepski_constant)
+    return select_window(marginal, ZERO, len(counts) - 1, local.radius, rules.lepski_constant)
 
 
 @compiled
@@ -92,6 +95,7 @@ def _screen(
     grid: Grid,
     rules: Rules,
     work: Workspace,
+    search: Search | None,
     cell: tuple[int, int, int],
     out: Outcome,
 ) -> None:
@@ -102,9 +106,9 @@ def _screen(
         at = (cell[0], cell[1], cell[2], p)
         steps = out.step_window[at]
         start_path(local, path)
-        size = rules.size if procedures[p] == PR_SISIS else 0
+        size, pairwise = 0 if procedures[p] == M_SIS else rules.size, procedures[p] == PAIRWISE
         window, ranked, complete = partial_residual_screen(
-            day, grid, rules, local, path, size, marginal_window, steps
+            day, grid, rules, local, path, size, marginal_window, steps, pairwise, search
         )
         if local.response_squares[window] == 0:
             out.status[at], ranked = Status.flat_response, 0
@@ -134,6 +138,7 @@ def screen_days(
     grid: Grid,
     rules: Rules,
     work: Workspace,
+    search: Search | None,
     out: Outcome,
     suspect: Array,
 ) -> None:
@@ -145,7 +150,7 @@ def screen_days(
     """
     local, xs, ys = work.local, work.assets, work.responses
     for d in range(len(returns)):
-        day, response, done = returns[d], responses[d], np.intp(0)
+        day, response, done = returns[d], responses[d], ZERO
         xs.threshold[:] = ys.threshold[:] = EXCLUDED
         for t in range(len(question.targets)):
             target = question.targets[t]
@@ -183,4 +188,16 @@ def screen_days(
                     bars = local.bars[: counts[-1]]
                     truncate_column(response, bars, r, ys.threshold[r], local.response)
                     asked = question.procedures
-                    _screen(day, counts, candidates, session, asked, grid, rules, work, cell, out)
+                    _screen(
+                        day,
+                        counts,
+                        candidates,
+                        session,
+                        asked,
+                        grid,
+                        rules,
+                        work,
+                        search,
+                        cell,
+                        out,
+                    )

@@ -112,13 +112,13 @@ def _math(builder: Any, name: str, *strips: Any) -> Any:
 
 
 #: ``load(row, start, count)``: ``row[start : start + count]`` widened to float64, then zeros.
-load = intrinsic(_load)
+load: Any = intrinsic(_load)
 #: ``store(row, start, count, strip)``: write the first ``count`` lanes.
-store = intrinsic(_store)
+store: Any = intrinsic(_store)
 #: ``prefetch(row, start)``: ask for the strip there. It never faults, wherever that is.
-prefetch = intrinsic(_prefetch)
+prefetch: Any = intrinsic(_prefetch)
 #: ``fill(value)``: the value in every lane.
-fill = intrinsic(_fill)
+fill: Any = intrinsic(_fill)
 
 magnitude = _lanewise(lambda op, x: _math(op, "fabs", x))
 multiply_add = _lanewise(lambda op, x, y, z: _math(op, "fmuladd", x, y, z))

@@ -3,8 +3,9 @@
 from .correlation import correlation_columns
 from .jit import compiled
 from .lepski import select_window
+from .pairwise import choose_next
 from .ranking import take_strongest
-from .records import Array, Grid, Local, Path, Rules
+from .records import Array, Grid, Local, Path, Rules, Search
 from .residual import partial_scores
 
 
@@ -39,11 +40,15 @@ def partial_residual_screen(
     size: int,
     window: int,
     steps: Array,
+    pairwise: bool,
+    search: Search | None,
 ) -> tuple[int, int, bool]:
     """Algorithm 1 of the paper, PR-SISIS, up to ``size`` assets. At size 0 it is M-SIS.
 
     It starts from the marginal Lepski ``window``. It returns the final window, how many assets are
     in ``path.order``, and whether the rest have scores, which a singular active block prevents.
+    The ``pairwise`` procedure differs only in who enters, one at a time. Where ``search`` is None,
+    Numba does not compile it.
     """
     placed = step = 0
     while True:
@@ -53,7 +58,13 @@ def partial_residual_screen(
             return window, placed, False
         if placed == size:
             return window, placed, True
-        block = min(rules.block_size, size - placed)
-        take_strongest(path.strength, path.order[placed : placed + block])
+        if search is not None and pairwise:
+            block = 1
+            path.order[placed] = choose_next(
+                day, grid.counts, window, placed, size, local, path, search
+            )
+        else:
+            block = min(rules.block_size, size - placed)
+            take_strongest(path.strength, path.order[placed : placed + block])
         window = admit(day, grid, rules, local, path, placed, placed + block, window)
         placed, step = placed + block, step + 1

@@ -9,8 +9,13 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+#: Zero as a plain integer. Given the literal 0, Numba would compile a callee once more for it.
+ZERO: Any = np.intp(0)
+
 #: Columns handled at a time, so that their running sums stay in cache.
 TILE = 4096
+
+_LEADERS = 40  # assets that the pairwise procedure tries with every partner
 
 PR_SISIS, M_SIS, PAIRWISE = range(3)
 BIPOWER, FIXED, UNTRUNCATED = range(3)
@@ -119,6 +124,21 @@ class Path(NamedTuple):
     bucket_ends: Array
 
 
+class Search(NamedTuple):
+    """The state of the pairwise procedure."""
+
+    state: Array
+    best: Array  # room for one asset
+    leaders: Array
+    kept: Array  # the assets whose columns are at hand
+    columns: Array  # (kept, 1, asset), at the present window
+    basis: Array  # (active, asset): correlations with the active set, made orthonormal
+    left: Array  # each asset's variance outside the active set
+    gain: Array
+    joint: Array
+    closeness: Array
+
+
 class Workspace(NamedTuple):
     """Scratch space, linear in the number of assets and reused from day to day."""
 
@@ -164,4 +184,15 @@ def allocate_workspace(assets: int, responses: int, grid: Grid, active: int) -> 
             buckets=np.empty(assets, np.int32),
             bucket_ends=np.empty(2 * assets + 2, np.int32),
         ),
+    )
+
+
+def allocate_search(assets: int, size: int) -> Search:
+    """Make room for the pairwise procedure."""
+    return Search(
+        np.empty(4, np.intp),
+        *(np.empty(length, np.int32) for length in (1, _LEADERS, 3 * _LEADERS)),
+        _aligned(3 * _LEADERS, 1, assets),
+        _aligned(size, assets),
+        *(_aligned(assets) for _ in range(4)),
     )

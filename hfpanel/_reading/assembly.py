@@ -146,7 +146,7 @@ def assemble(source: Any, settings: Settings, lazy: bool) -> Iterator[xr.Dataset
                 )
             returns = np.empty((0 if lazy else shape[0], *shape[1:]), settings.dtype)
             sampler = Sampler(spool, settings, stamps, ends, every, labels, columns)
-            days, coverage = [], []
+            days, coverage = list[int](), []
             for session in sessions:
                 if sampled := sampler.sample(session):
                     if lazy:

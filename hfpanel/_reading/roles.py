@@ -23,12 +23,11 @@ _TRADES = "price last lastprice tradeprice px mid midprice value".split()
 _RETURNS = "return returns ret logreturn logret simplereturn r value".split()
 _OPENS = "open openprice opening pxopen".split()
 _FIELDS = frozenset(
-    [*_CLOSES, *_TRADES, *_RETURNS, *_OPENS]
-    + """high low highprice lowprice volume vol size qty quantity shares amount turnover vwap count
+    """high low highprice lowprice volume vol size qty quantity shares amount turnover vwap count
     trades tradecount transactions bid ask bidsize asksize bidprice askprice openint openinterest oi
     dividends stocksplits capitalgains average barcount per exchange ex cond condition conditions
     side ignore quotevolume tickvolume spread change""".split()
-)
+).union(_CLOSES, _TRADES, _RETURNS, _OPENS)
 _LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}
 
 _ROLES = {"asset": "asset", "date": "date", "time": "time", "open": "open"}
@@ -301,7 +300,7 @@ def find_roles(table: Table, settings: Settings) -> Roles:
             "date", None if alone and head.shape(roles.time) != "clock" else roles.date
         )
     elif "date" in given:
-        split = roles.date is not None or roles.time >= 0 and head.shape(roles.time) == "clock"
+        split = roles.date is not None or (roles.time >= 0 and head.shape(roles.time) == "clock")
         roles.time, roles.date = (roles.time, given["date"]) if split else (given["date"], None)
     if roles.time < 0:
         raise head.refuse("has no column of times")

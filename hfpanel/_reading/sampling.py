@@ -75,7 +75,7 @@ class Sampler:
     ) -> np.ndarray:
         """(asset, bar) price ratios. Each bar takes the last price at or before its end."""
         width = len(self.ends) + 1
-        prices = np.full(count * width, np.nan)
+        prices: np.ndarray = np.full(count * width, np.nan)
         last = np.diff(cells, append=-1) != 0
         prices[cells[last]] = records["value"][last]
         prices = prices.reshape(count, width)

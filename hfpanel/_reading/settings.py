@@ -77,7 +77,7 @@ class Settings:
                 "group, around the label, as in 'bars_(.+)_2024'."
             )
 
-    def count(self, name: str, number: int = 1) -> None:
+    def count(self, name: str, number: Any = 1) -> None:
         with self._lock:
             self.counts[name] += int(number)
 

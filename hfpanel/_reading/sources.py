@@ -131,7 +131,7 @@ def _file_tables(path: Path, settings: Settings) -> list[Table]:
         raise HfpanelError(f"{path} is in Excel's old .xls format. Save it as .xlsx or CSV.")
     unpack = next((how for mark, how in _COMPRESSED.items() if magic.startswith(mark)), None)
     stored = path.stat().st_size if unpack else None
-    opener = partial(unpack or open, path, "rb")
+    opener: Any = partial(unpack or open, path, "rb")
     return [TextTable(str(path), path.absolute().parts, settings, opener, stored)]
 
 

@@ -79,6 +79,7 @@ class TimeParser:
 
     def _from_numbers(self, array: pa.Array) -> Written:
         """Epochs, told apart by their size; compact dates; or a spreadsheet's serial numbers."""
+        fraction: Any
         if pa.types.is_integer(array.type):
             whole, fraction = pc.fill_null(array.cast(pa.int64()), NO_TIME).to_numpy(), 0.0
         else:

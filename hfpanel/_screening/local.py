@@ -127,6 +127,7 @@ def map_days(
     if several := [*plan.responses.extra, *plan.added]:
         raise HfpanelError(f"This takes one {listing(several)} at a time. Give or select one.")
     task = partial(_estimate_block, plan.task, len(plan.input_names()), estimate, outputs)
+    arrays: dict[str, Any]
     if plan.in_memory and not any(variable.chunks for variable in more):
         arrays = task(
             (0,) * len(plan.mapped), *(each.to_numpy() for each in (*plan.inputs(), *more))

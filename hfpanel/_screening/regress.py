@@ -81,7 +81,7 @@ def _regress(ds: xr.Dataset, result: xr.Dataset, regression: _Regression) -> xr.
             for at in places
         ]
         joined = xr.concat(parts, others[0], data_vars="all", coords="minimal", compat="override")
-        joined = joined.drop_vars(others[0], errors="ignore").transpose(*mapped, ...)
+        joined = joined.drop_vars(others[:1], errors="ignore").transpose(*mapped, ...)
         return joined.assign_coords({others[0]: result[others[0]].variable})
     each: dict[Any, int] = {"procedure": result.sizes.get("procedure", 1)}
     by_asset = each | {"asset": result.sizes["asset"]}

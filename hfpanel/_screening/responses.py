@@ -36,7 +36,7 @@ def find_responses(ds: xr.Dataset, response: Any) -> Responses:
     """Look each response up among the panel's variables and assets."""
     assets = ds.get_index("asset")
     series = [k for k, v in ds.data_vars.items() if "minute" in v.dims and "asset" not in v.dims]
-    names, columns, extra = as_list("response", response), [], {}
+    names, columns, extra = as_list("response", response), [], dict[Hashable, int]()
     for name in names:
         if not isinstance(name, str | int):
             raise HfpanelError(

@@ -141,7 +141,9 @@ def make_plan(ds: xr.Dataset, response: Any, at: Any, options: Mapping[str, Any]
     """The plan of a function that takes the screen's options as keywords."""
     for name in options:
         check_choice("option", name, DEFAULTS)
-    given = {"response": None, "at": None} | DEFAULTS | panel_defaults(ds) | dict(options)
+    given: dict[str, Any] = (
+        {"response": None, "at": None} | DEFAULTS | panel_defaults(ds) | dict(options)
+    )
     default_response, default_at = given.pop("response"), given.pop("at")
     response = default_response if response is None else response
     return Plan(ds, response, default_at if at is None else at, Options(**given))

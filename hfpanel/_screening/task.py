@@ -11,13 +11,23 @@ import numpy as np
 
 from .._blocks import BLOCK_BYTES
 from .._checks import check_returns
-from .._kernel.records import M_SIS, Grid, Outcome, Question, Rules, Workspace, allocate_workspace
+from .._kernel.records import (
+    M_SIS,
+    PAIRWISE,
+    Grid,
+    Outcome,
+    Question,
+    Rules,
+    Workspace,
+    allocate_search,
+    allocate_workspace,
+)
 from .._schema import RESULT, label_text
 
 
 def _for_kernel(array: np.ndarray, dtype: Any = np.float64) -> np.ndarray:
     """Contiguous and read-only whatever it was, so that one compiled version serves."""
-    view = np.require(array, dtype, "CA").view()
+    view = np.require(array, dtype, ["C", "A"]).view()
     view.flags.writeable = False
     return view
 
@@ -126,6 +136,9 @@ class Task:
             self.grid,
             self.rules,
             work,
+            allocate_search(assets, self.rules.size)
+            if PAIRWISE in self.question.procedures
+            else None,
             out,
             suspect,
         )

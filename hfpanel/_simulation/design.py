@@ -138,8 +138,9 @@ class Design:
     def named(cls, name: str, assets: int | None = None) -> "Design":
         """One of the paper's: LW, LC-R, HC-R, HC-S, W-Fast, W-Medium or W-Slow."""
         check_choice("design", name, PAPER_DESIGNS)
-        given = {"chain": 0.1, "name": name} | PAPER_DESIGNS[name]
-        design = cls(**given | ({} if assets is None else {"assets": assets}))
+        given: dict[str, Any] = {"chain": 0.1, "name": name} | PAPER_DESIGNS[name]
+        given["assets"] = given["assets"] if assets is None else assets
+        design = cls(**given)
         return design if name == "LW" else design.with_beta_min(0.4)
 
     @classmethod

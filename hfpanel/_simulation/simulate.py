@@ -16,6 +16,7 @@ from . import population
 from .design import Design
 from .process import Process
 
+_FIRST_DAY = np.datetime64("2000-01-03")
 _MOST_DAYS = 60_000  # the dates must fit in datetime64[ns]
 
 
@@ -118,7 +119,7 @@ def simulate(
         },
         coords={
             "replication": np.arange(sizes["replication"]),
-            "day": np.busday_offset("2000-01-03", np.arange(sizes["day"])).astype("M8[ns]"),
+            "day": np.busday_offset(_FIRST_DAY, np.arange(sizes["day"])).astype("M8[ns]"),
             "minute": ("minute", ends.view("m8[ns]"), {SESSION_MINUTES: PAPER_BARS}),
             "asset": population.labels(design),
         },

@@ -48,7 +48,7 @@ class Layout:
         notes = json.loads(self.attrs["hfpanel_layout"])
         #: Changes when the large arrays are replaced, and not when they grow.
         self.generation: str = notes["generation"]
-        self.steps: dict[str, int] = notes["steps"]
+        self.steps: dict[Any, int] = notes["steps"]
         #: The extents of the blocks that are not written in full.
         self.extents: dict[str, Index] = {k: tuple(v) for k, v in notes["extents"].items()}
         self.arrays = {
@@ -135,7 +135,7 @@ class Layout:
 
 def _storable(variable: xr.Variable) -> tuple[xr.Variable, dict[str, Any]]:
     """A small variable as the store holds it, and its encoding."""
-    values, encoding = variable.to_numpy(), {}
+    values, encoding = variable.to_numpy(), dict[str, Any]()
     if values.dtype.kind in "OUT":  # fixed-width text has no Zarr 3 specification
         texts = ["" if pd.isna(value) else str(value) for value in values.ravel()]
         values = np.array(texts, object).reshape(values.shape)
@@ -168,7 +168,7 @@ def draft(
     from zarr.storage import MemoryStore
 
     kept = previous.arrays if previous and extend else {}
-    variables, encodings = {}, {}
+    variables, encodings = {}, dict[Hashable, dict[str, Any]]()
     for name, variable in ds.variables.items():
         if name in blocked:
             outline = da.empty(variable.shape, dtype=variable.dtype, chunks=-1)

@@ -47,7 +47,7 @@ def open_panel(store: Location, *, storage_options: Mapping[str, Any] | None = N
             f"The panel store {folder} {state}. Check the path, or make the store with "
             "hfpanel.write_panel or `hfpanel ingest`. For price files, use read_prices."
         )
-    options = {"storage_options": folder.options} if folder.options else {}
+    options: dict[str, Any] = {"storage_options": folder.options} if folder.options else {}
     ds = xr.open_zarr(folder.url, consolidated=False, decode_timedelta=True, **options)
     check_panel(ds)
     ds.attrs = {key: value for key, value in ds.attrs.items() if key not in OWN_ATTRIBUTES}

@@ -49,7 +49,7 @@ def _examine(index: tuple[int, ...], block: np.ndarray) -> tuple[Any, ...]:
         twins.update(_twins(standard, columns))
         standard[jumps] = 0
         rest = (standard.sum(axis=1, keepdims=True) - standard) / max(len(columns) - 1, 1)
-        found = {
+        found: dict[Any, Any] = {
             "days": 1,
             "bars": bars,
             "stale": (size == 0).sum(axis=0),
@@ -103,7 +103,7 @@ def quality(ds: xr.Dataset) -> xr.Dataset:
     )
     chunked = returns.chunk({"day": days, "minute": -1, "asset": -1}).data
     parts = compute_blocks(map_over_blocks(_examine, [chunked], 1, "quality"))
-    sums = {name: sum(part[0][name] for part in parts) for name in _SUMS}
+    sums: dict[Any, Any] = {name: sum(part[0][name] for part in parts) for name in _SUMS}
     bars, present = np.array([size for part in parts for size in part[2]]).T
 
     labels = ds["asset"].values

@@ -1,0 +1,1 @@
+"""Speed, memory and power, as ratios measured side by side. Run `make bench`."""

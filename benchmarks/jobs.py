@@ -1,0 +1,98 @@
+"""Jobs on real worker processes: how they scale, and what they cost the scheduler."""
+
+import statistics
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import dask
+from distributed import Client
+from distributed.protocol import dumps
+from distributed.protocol.serialize import ToPickle
+
+import hfpanel
+from hfpanel._blocks import block_graph
+from hfpanel._jobs.clusters import connect
+from hfpanel._jobs.execute import Executor
+
+from .tools import PEAK, Row, lazy_panel, seconds
+
+_NO_SPILLING = {f"distributed.worker.memory.{name}": False for name in ("target", "spill")}
+
+
+def _job(store: str) -> None:
+    ds = hfpanel.open_panel(store)
+    hfpanel.run(ds, "results.zarr", "y", "10:00", overwrite=True, progress=False)
+
+
+def _on_workers(workers: int, store: str) -> tuple[float, int, float]:
+    """On a fresh cluster: a job's time, the workers' peak memory, and the scheduler's CPU time."""
+    options = f"{{n_workers: {workers}, memory_limit: 1GiB, dashboard_address: null}}"
+    Path("cluster.yaml").write_text(f"kind: local\noptions: {options}")
+    with dask.config.set(_NO_SPILLING), connect("cluster.yaml", show=False):
+        client = Client.current()
+        _job("short.zarr")  # so that the workers have loaded the kernel
+        before = client.run_on_scheduler(time.thread_time)
+        spent = statistics.median(seconds(lambda: _job(store)) for _ in range(3))
+        scheduling = (client.run_on_scheduler(time.thread_time) - before) / 3
+        return spent, max(client.run(eval, PEAK, {}).values()), scheduling
+
+
+def _graph(days: int) -> tuple[float, int]:
+    """The time to build a job's graph, and its size as sent. The job stops where it would run."""
+    found = []
+
+    def look(self: Any, title: str, blocks: Any, wanted: Any) -> None:
+        graph = block_graph(blocks, wanted)[0]
+        found.extend(
+            [time.perf_counter() - started, sum(map(len, dumps({"graph": ToPickle(graph)})))]
+        )
+        raise InterruptedError
+
+    # A store whose chunks are never read, so they need not be written.
+    with (
+        mock.patch("hfpanel._storage.panels.compute_blocks"),
+        mock.patch("hfpanel._storage.layout.Layout.block_keys", return_value=[]),
+    ):
+        hfpanel.write_panel(lazy_panel(days, 5_000), "large.zarr")
+    started = time.perf_counter()
+    try:
+        with mock.patch.object(Executor, "compute", look):
+            _job("large.zarr")
+    except InterruptedError:
+        pass
+    return found[0], found[1]
+
+
+def measure(quick: bool) -> Iterator[Row]:
+    for store, days in [("short.zarr", 252), ("long.zarr", 2_520)]:
+        hfpanel.write_panel(lazy_panel(days // 84 if quick else days, 500), store)
+    cases = [(2, "short.zarr"), (2, "long.zarr"), (1, "long.zarr")]
+    runs = [[_on_workers(*case) for case in cases] for _ in range(1 if quick else 3)]
+
+    def middle(value: Any) -> float:
+        return statistics.median(value(*run) for run in runs)
+
+    note = f"{middle(lambda short, long, one: long[0]):.2g} s"
+    growth = middle(lambda short, long, one: long[0] / short[0])
+    yield Row("A job's time, 2,520 days / 252, two workers of 1 GiB", growth, 11, note=note)
+    note = f"{middle(lambda short, long, one: long[1]) / 2**20:.0f} MiB"
+    growth = middle(lambda short, long, one: long[1] / short[1])
+    yield Row("A worker's peak memory, 2,520 days / 252", growth, 1.5, note=note)
+    yield Row(
+        "One worker / two workers", middle(lambda short, long, one: one[0] / long[0]), at_least=1.7
+    )
+    tasks = hfpanel.open_panel("long.zarr").returns.data.numblocks[0]
+    work, scheduling = (1e3 * middle(lambda short, long, one, i=i: one[i]) / tasks for i in (0, 2))
+    note = f"{work:.1f} ms and {scheduling:.2f} ms"
+    yield Row("A task's time on its worker / on the scheduler", work / scheduling, note=note)
+
+    spent, size = _graph(20 if quick else 25 * 252)
+    yield Row(
+        "A job's graph for 25 years x 5,000 assets, in MB",
+        size / 1e6,
+        10,
+        note=f"built in {spent:.1f} s",
+    )
