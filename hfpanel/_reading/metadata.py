@@ -63,8 +63,10 @@ def with_metadata(ds: xr.Dataset, table: Any) -> xr.Dataset:
 
     frame, assets = read_metadata(table), ds.get_index("asset").astype(str)
     matches = {name: assets.isin(frame[name].astype(str)).sum() for name in frame.columns.unique()}
-    key = max(matches, key=lambda name: (matches[name], plain_name(str(name)) in ASSET_NAMES[:-1]))
-    if not matches[key]:
+    titled = {name: plain_name(str(name)) in ASSET_NAMES[:-1] for name in matches}
+    key = max(matches, key=lambda name: (matches[name], titled[name]))
+    # Under another heading a few matches may be chance, such as a cluster named like a ticker.
+    if not matches[key] or (not titled[key] and 2 * matches[key] < min(len(assets), len(frame))):
         raise HfpanelError(
             f"No column of the metadata ({listing(frame.columns)}) holds the panel's assets "
             f"({listing(assets, 3)}). Add one, with the labels written the same way."

@@ -120,7 +120,10 @@ class Survey:
         """The assets or days whose rows are plainly stamped the other way, and on how many days."""
         other = _LIKE_END if edge == "start" else _LIKE_START
         groups = list(zip(self.labels, self.by_asset, strict=True))
-        groups += [(str(np.datetime64(date, "D")), counts) for date, counts in self.by_day.items()]
+        days = [(str(np.datetime64(date, "D")), counts) for date, counts in self.by_day.items()]
+        if edge == "end" and len(days) > 1 and days[-2][1][_AT_OPEN]:
+            days.pop()  # where days have an opening row, the last may only lack its closing one
+        groups += days
         found = {name: n[other] for name, n in groups if n[other] > 0.8 * n[_DAYS]}
         return list(found), max(found.values(), default=0)
 

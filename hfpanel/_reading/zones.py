@@ -18,10 +18,9 @@ def check_zone(option: str, name: str) -> str:
     try:
         zoneinfo.ZoneInfo(name)
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError, TypeError):
-        known = sorted(zoneinfo.available_timezones())
-        raise HfpanelError(
-            f"{option}={name!r} is no time zone. {suggestion(name, known)}"
-        ) from None
+        known, city = sorted(zoneinfo.available_timezones()), str(name).title().replace(" ", "_")
+        near = suggestion(next((z for z in known if z.endswith(f"/{city}")), name), known)
+        raise HfpanelError(f"{option}={name!r} is no time zone. {near}") from None
     return name
 
 
