@@ -6,6 +6,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+os.environ["SE_OFFLINE"] = os.environ["SE_AVOID_STATS"] = "true"  # Selenium fetches nothing
 os.environ.pop("HFPANEL_CATALOG", None)
 
 settings.register_profile(

@@ -1,6 +1,7 @@
 """Panels and helpers that several test files use."""
 
 from pathlib import Path
+from unittest import mock
 
 import dask
 import numpy as np
@@ -51,6 +52,11 @@ def no_computing():
         raise AssertionError("something was computed")
 
     return dask.config.set(scheduler=refuse)
+
+
+def small_blocks(days):
+    """A context in which a block holds at most this many days."""
+    return mock.patch("hfpanel._blocks._MOST_DAYS", days)
 
 
 def order_of(result):

@@ -39,6 +39,8 @@ def _local(options: dict[str, Any]) -> Any:
         "dashboard_address": "127.0.0.1:0",
         "threads_per_worker": 1,
         "silence_logs": logging.ERROR,
+        # Ctrl-C reaches the workers too, but it is for this process to close them.
+        "preload": ["import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"],
     }
     # Without this, glibc returns each block to the system and faults it in again.
     reuse = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}

@@ -32,8 +32,13 @@ class Executor:
         if self.client:
             check_cluster(self.client, self.worker_timeout, self.show)
 
-    def compute(self, title: str, blocks: Any, days: Mapping[Index, int]) -> dict[Index, Any]:
-        """The values of the blocks in ``days``, which says how many days each holds."""
+    def compute(
+        self, title: str, blocks: Any, days: Mapping[Index, int], fetch: bool = True
+    ) -> dict[Index, Any]:
+        """Compute the blocks in ``days``, which says how many days each holds.
+
+        Without ``fetch``, their values are left on the cluster.
+        """
         values: dict[Index, Any] = {}
         if not days:
             return values
@@ -46,13 +51,15 @@ class Executor:
                     progress.advance(days[key[1:]])
 
             if self.client:
-                self._on_cluster(graph, keys, arrived)
+                self._on_cluster(graph, keys, arrived, fetch)
             else:
                 get = scheduler(blocks, self.plan.in_memory)
                 get(graph, keys, callbacks=[(None, None, None, arrived, None)])
         return values
 
-    def _on_cluster(self, graph: Any, keys: list[Any], arrived: Callable[..., None]) -> None:
+    def _on_cluster(
+        self, graph: Any, keys: list[Any], arrived: Callable[..., None], fetch: bool
+    ) -> None:
         from distributed import KilledWorker
         from distributed.client import FutureCancelledError
 
@@ -71,7 +78,8 @@ class Executor:
                     elif time.monotonic() - staffed > self.worker_timeout:
                         raise no_workers(client, self.worker_timeout) from None
                     continue
-                arrived(future.key, self._value(future))
+                failed = future.status in ("error", "cancelled")
+                arrived(future.key, self._value(future) if fetch or failed else None)
                 pending.pop(future.key).release()  # or Dask would redo it if its worker died
                 staffed = time.monotonic()
         except KilledWorker as error:

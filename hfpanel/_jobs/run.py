@@ -172,7 +172,8 @@ def run(
         before, total = finished_days(layout)
         if missing:
             job = _Job(plan.task, folder, layout.arrays, layout.generation, __version__)
-            executor.compute("Screening", plan.map(job, layout.steps, "screen"), missing)
+            blocks = plan.map(job, layout.steps, "screen")
+            executor.compute("Screening", blocks, missing, fetch=False)
             ledger = Ledger(folder, layout.generation)
             for block in missing:
                 layout.set_extent(block, layout.full_extent(block))

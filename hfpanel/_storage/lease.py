@@ -19,7 +19,7 @@ from typing import Any, Self
 from .._errors import StoreError
 from .folder import Folder
 
-_LEASES = "_hfpanel/lease"
+LEASES = "_hfpanel/lease"
 BEAT_SECONDS = 3.0
 PATIENCE_SECONDS = 20.0
 
@@ -47,7 +47,7 @@ class Lease:
         self._heart = threading.Thread(target=self._beat, name="hfpanel-lease", daemon=True)
 
     def _latest(self) -> int:
-        names = (key.rpartition("/")[2] for key in self.folder.names(_LEASES))
+        names = (key.rpartition("/")[2] for key in self.folder.names(LEASES))
         return max((int(name) for name in names if name.isdigit()), default=0)
 
     def _record(self, **state: Any) -> bytes:
@@ -61,7 +61,7 @@ class Lease:
         )
 
     def _await_vacancy(self, number: int) -> None:
-        key = f"{_LEASES}/{number}"
+        key = f"{LEASES}/{number}"
         seen = self.folder.get(key)
         try:
             holder = json.loads(seen or b"")
@@ -89,16 +89,16 @@ class Lease:
             if self._stop.wait(BEAT_SECONDS):
                 return
             with contextlib.suppress(OSError):  # a passing fault; `check` notices a lasting one
-                self.folder.put(f"{_LEASES}/{self.number}", self._record(beat=beat), durable=False)
+                self.folder.put(f"{LEASES}/{self.number}", self._record(beat=beat), durable=False)
 
     def __enter__(self) -> Self:
         if last := self._latest():
             self._await_vacancy(last)
         self.number = last + 1
-        own = f"{_LEASES}/{self.number}"
+        own = f"{LEASES}/{self.number}"
         if not self.folder.create(own, self._record()) or self._latest() != self.number:
             raise self._busy({})
-        self.folder.delete(key for key in self.folder.names(_LEASES) if key != own)
+        self.folder.delete(key for key in self.folder.names(LEASES) if key != own)
         self._heart.start()
         return self
 
@@ -113,4 +113,4 @@ class Lease:
     def __exit__(self, *error: object) -> None:
         self._stop.set()
         self._heart.join()
-        self.folder.put(f"{_LEASES}/{self.number}", self._record(released=True), durable=False)
+        self.folder.put(f"{LEASES}/{self.number}", self._record(released=True), durable=False)

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from .._errors import StoreError
 from .folder import PARTIAL, Folder
 from .layout import MARKER, PRIVATE, ROOT, Layout
-from .lease import Lease
+from .lease import LEASES, Lease
 
 _CHUNK = re.compile(r"[^/]+/(c|\d+)(/\d+)*")
 
@@ -60,7 +60,7 @@ class Writer:
                     self.folder.put(f"{name}/{ROOT}", data)
             wanted = {key for block in layout.blocks() for key in layout.block_keys(block)}
             wanted |= {*layout.small_keys(), *(f"{name}/{ROOT}" for name in layout.metadata)}
-        keys = [key for key in self.folder.names() if not key.startswith(f"{PRIVATE}/")]
+        keys = [key for key in self.folder.names() if not key.startswith(LEASES)]
         stale = [key for key in keys if key not in wanted and _CHUNK.fullmatch(key)]
         dropped = {f"{key.partition('/')[0]}/{ROOT}" for key in stale} - wanted
         self.folder.delete([*dropped, *stale, *(key for key in keys if key.endswith(PARTIAL))])
