@@ -1,0 +1,15 @@
+# Workers as SLURM jobs. The options are dask_jobqueue.SLURMCluster's.
+kind: slurm
+jobs: 2   # kept in the queue; one that ends is replaced
+options:
+  cores: 1
+  processes: 1   # as many as cores
+  memory: 2GiB   # for each job, and about 1GiB a core is enough
+  walltime: "01:00:00"
+  # A worker retires before the wall-time limit, so that its work passes to the others.
+  worker_extra_args: [--lifetime, 55m, --lifetime-stagger, 3m]
+  # Without this, glibc returns each block to the system and faults it in again.
+  job_script_prologue: [export MALLOC_TRIM_THRESHOLD_=-1]
+  # queue: short
+  # account: my-project
+  # interface: ib0   # the network on which the nodes reach the machine that runs hfpanel

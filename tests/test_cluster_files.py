@@ -1,0 +1,63 @@
+"""The files in cluster/, as far as they can be checked without their clusters."""
+
+from importlib import resources
+from unittest import mock
+
+import jsonschema
+import pytest
+import yaml
+
+from hfpanel import HfpanelError
+from hfpanel._cli import build_parser
+from hfpanel._jobs.clusters import connect
+from hfpanel._yaml import read_yaml
+
+from .support import ROOT
+
+
+def manifest(name):
+    return yaml.safe_load((ROOT / f"cluster/kubernetes-{name}.yaml").read_text())
+
+
+def strict(schema):
+    """Kubernetes drops unknown fields without a word, so here they are errors."""
+    if "properties" in schema:
+        inner = {name: strict(each) for name, each in schema["properties"].items()}
+        return schema | {"properties": inner, "additionalProperties": False}
+    return schema | {"items": strict(schema["items"])} if "items" in schema else schema
+
+
+@pytest.mark.parametrize("name", ["cluster", "job"])
+def test_the_manifests_fit_the_operators_schema(name):
+    crds = resources.files("dask_kubernetes") / "operator/deployment/helm/dask-kubernetes-operator"
+    crd = yaml.safe_load((crds / f"crds/dask{name}.yaml").read_text("utf-8"))["spec"]
+    (version,), ours = crd["versions"], manifest(name)
+    assert ours["apiVersion"] == f"{crd['group']}/{version['name']}"
+    assert ours["kind"] == crd["names"]["kind"]
+    schema = strict(version["schema"]["openAPIV3Schema"]["properties"]["spec"])
+    validator = jsonschema.Draft4Validator(schema)
+    validator.validate(ours["spec"])
+    assert not validator.is_valid(yaml.safe_load(yaml.dump(ours["spec"]).replace("args", "argv")))
+
+
+def test_the_job_has_the_same_cluster_and_a_command_that_parses():
+    job = manifest("job")["spec"]
+    assert job["cluster"]["spec"] == manifest("cluster")["spec"]
+    (container,) = job["job"]["spec"]["containers"]
+    assert build_parser().parse_args(container["command"][1:] + container["args"]).cluster
+
+
+def test_a_manifest_goes_to_the_operator():
+    file = str(ROOT / "cluster/kubernetes-cluster.yaml")
+    failing = mock.patch("dask_kubernetes.operator.KubeCluster", side_effect=OSError("no API"))
+    with failing as operator, pytest.raises(HfpanelError, match="no API"), connect(file):
+        pass
+    operator.assert_called_once_with(custom_cluster_spec=file)
+
+
+def test_the_slurm_file_makes_a_job_script():
+    from dask_jobqueue.slurm import SLURMJob
+
+    options = read_yaml(ROOT / "cluster/slurm.yaml")["options"]
+    script = SLURMJob("tcp://127.0.0.1:1", name="w", **options).job_script()
+    assert all(part in script for part in ("--mem=2G", "-t 01:00:00", "--lifetime 55m"))
