@@ -1,4 +1,4 @@
-"""The coverage of spot betas' intervals, and what the split costs: python -m benchmarks.intervals."""
+"""How spot betas' intervals cover, and what the split costs: python -m benchmarks.intervals."""
 
 import argparse
 

@@ -29,7 +29,7 @@ def _job(store: str) -> None:
 
 def _on_workers(workers: int, store: str) -> tuple[float, int, float]:
     """On a fresh cluster: a job's time, the workers' peak memory, and the scheduler's CPU time."""
-    options = f"{{n_workers: {workers}, memory_limit: 1GiB, dashboard_address: null}}"
+    options = f"{{n_workers: {workers}, memory_limit: 1GiB}}"
     Path("cluster.yaml").write_text(f"kind: local\noptions: {options}")
     with dask.config.set(_NO_SPILLING), connect("cluster.yaml", show=False):
         client = Client.current()
@@ -44,7 +44,7 @@ def _graph(days: int) -> tuple[float, int]:
     """The time to build a job's graph, and its size as sent. The job stops where it would run."""
     found = []
 
-    def look(self: Any, title: str, blocks: Any, wanted: Any) -> None:
+    def look(self: Any, title: str, blocks: Any, wanted: Any, fetch: bool) -> None:
         graph = block_graph(blocks, wanted)[0]
         found.extend(
             [time.perf_counter() - started, sum(map(len, dumps({"graph": ToPickle(graph)})))]

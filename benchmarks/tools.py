@@ -54,7 +54,7 @@ def seconds(work: Callable[[], Any]) -> float:
 def ratio(
     first: Callable[[], Any], second: Callable[[], Any], repeats: int = 9
 ) -> tuple[float, float]:
-    """The median of first's time over second's, taken in turns after a warm-up; and first's time."""
+    """The median ratio of their times, taken in turns after a warm-up; and the first's time."""
     first(), second()
     pairs = [(seconds(first), seconds(second)) for _ in range(repeats)]
     return statistics.median(a / b for a, b in pairs), statistics.median(a for a, _ in pairs)

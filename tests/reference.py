@@ -55,3 +55,47 @@ def screen(matrices, size, block_size, constant=0.4, x=0):
             return active + rest, score, k, steps or [k]
         steps.append(k)
         active += rest[: min(block_size, size - len(active))]
+
+
+def _gain(matrix, given, more):
+    """The fall in residual variance when ``more`` join a regression on ``given``."""
+    fits = [
+        matrix[-1, s] @ np.linalg.solve(matrix[np.ix_(s, s)], matrix[s, -1])
+        for s in (given, given + more)
+    ]
+    return fits[1] - fits[0]
+
+
+def _residual(matrix, given):
+    return matrix - matrix[:, given] @ np.linalg.solve(matrix[np.ix_(given, given)], matrix[given])
+
+
+def pairwise(matrices, size):
+    """The procedure of docs/beyond.md: its list, final window and update windows."""
+    p, active, core, steps, waiting = len(next(iter(matrices.values()))) - 1, [], 0, [], []
+    while len(active) < size:
+        steps.append(k := lepski(matrices, active))
+        matrix, free = matrices[k], [j for j in range(p) if j not in active]
+        left = _residual(matrix, active)
+        if waiting:
+            active.append(waiting.pop())
+        elif core < len(active) and len(active) >= size - 3 * size // 10:
+            past_core = _residual(matrix, active[:core])
+            score = 0.2 * matrix[-1] + 0.8 * past_core[-1]
+            active.append(max(free, key=lambda j: score[j] ** 2 / past_core[j, j]))
+        else:
+            unit = np.log(p) * left[-1, -1] / k
+            leaders = sorted(free, key=lambda j: -_gain(matrix, active, [j]))[:40]
+            best, most = leaders[:1], _gain(matrix, active, leaders[:1])
+            for i in leaders if len(active) + 2 <= size else []:
+                others = [j for j in free if j != i]
+                close = {j: left[i, j] ** 2 / (left[i, i] * left[j, j]) for j in others}
+                offers = [(max(others, key=lambda j: _gain(left, [i], [j])), 2)]
+                if k * close[nearest := max(close, key=close.get)] > 4 * np.log(p):
+                    offers.append((nearest, 0.3))
+                for j, price in offers:
+                    if (net := _gain(matrix, active, [i, j]) - price * unit) > most * (1 + 1e-9):
+                        best, most = [i, j], net
+            core = len(active) + len(best) if most > 2.5 * unit else core
+            active, waiting = active + best[:1], best[1:]
+    return active, lepski(matrices, active), steps

@@ -190,9 +190,11 @@ def allocate_workspace(assets: int, responses: int, grid: Grid, active: int) -> 
 def allocate_search(assets: int, size: int) -> Search:
     """Make room for the pairwise procedure."""
     return Search(
-        np.empty(4, np.intp),
-        *(np.empty(length, np.int32) for length in (1, _LEADERS, 3 * _LEADERS)),
-        _aligned(3 * _LEADERS, 1, assets),
-        _aligned(size, assets),
-        *(_aligned(assets) for _ in range(4)),
+        state=np.empty(4, np.intp),
+        best=np.empty(1, np.int32),
+        leaders=np.empty(_LEADERS, np.int32),
+        kept=np.empty(3 * _LEADERS, np.int32),
+        columns=_aligned(3 * _LEADERS, 1, assets),
+        basis=_aligned(size, assets),
+        **{name: _aligned(assets) for name in ("left", "gain", "joint", "closeness")},
     )

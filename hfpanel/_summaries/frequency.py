@@ -16,6 +16,7 @@ from .._schema import check_result
 from .sample import retained, sample_dims, screened, share
 
 _RESAMPLES = 2000
+_BOOTSTRAP_CELLS = 2**23  # days times assets, in one task
 _BOUNDS = ["estimate", "lower", "upper"]
 
 
@@ -34,7 +35,7 @@ def _day_labels(result: xr.Dataset, by: Any) -> tuple[Hashable, pd.Categorical]:
                 f"by={by!r} needs dates as the 'day' labels. Assign some, or give labels."
             )
         if by == "weekday":
-            return by, pd.Categorical.from_codes(days.weekday, list(calendar.day_name))
+            return by, pd.Categorical.from_codes(days.day_of_week, list(calendar.day_name))
         return by, pd.Categorical(days.year if by == "year" else days.strftime("%Y-%m"))
     name = getattr(by, "name", None)
     if isinstance(by, xr.DataArray):
@@ -89,8 +90,11 @@ def _bounds(
     if rest := [dim for dim in dims if dim != unit]:
         hits, trials = hits.sum(rest), trials.sum(rest)
     if hits.chunks:
-        hits = hits.chunk({unit: -1} | {dim: "auto" for dim in hits.dims if dim == "asset"})
-        trials = trials.chunk({dim: hits.chunksizes[dim] for dim in trials.dims})
+        chunks: dict[Hashable, int] = {unit: -1, "asset": _BOOTSTRAP_CELLS // hits.sizes[unit] + 1}
+        hits, trials = (
+            each.copy(data=each.variable.chunk({d: chunks.get(d, 1) for d in each.dims}).data)
+            for each in (hits, trials)
+        )
     both = xr.apply_ufunc(
         _resample,
         hits,
