@@ -2,107 +2,113 @@
 
 With truncated sums of products S over a window of k bars, the paper's estimate is
 ``S_ab / sqrt(max(S_aa, v k delta) max(S_bb, v k delta))``. Windows are nested, so one pass over
-the longest gives them all. Returns are truncated as they are read, so the window is never copied.
+the longest gives them all. That window is first truncated into ``local.packed``, one strip of
+assets after another, so that each later pass reads straight through memory.
 """
 
 import numpy as np
 
 from . import lanes
 from .jit import compiled, inlined
-from .records import TILE, Array, Local
-from .truncation import truncate_column
+from .records import WIDTH, Array, Local
 
 _BARS_AT_ONCE = 8
+_TILE = 64 * WIDTH  # assets that are packed, and summed while they are still in cache
 
 
 @inlined
-def _add_strip(
-    day: Array, local: Local, first: int, last: int, j: int, count: int, squares: bool
-) -> None:
-    threshold, at = lanes.load(local.threshold, j, count), j % TILE
-    upper = lower = lanes.fill(0.0)
-    if first > 0:
-        upper, lower = lanes.load(local.sums[0], at, count), lanes.load(local.sums[1], at, count)
+def _pack_strip(day: Array, first: int, last: int, j: int, count: int, local: Local) -> None:
+    threshold, strip = lanes.load(local.threshold, j, count), local.packed[np.uintp(j // WIDTH)]
     for i in range(np.uintp(first), np.uintp(last)):  # unsigned: no test for a negative index
-        row = day[np.uintp(local.bars[i])]
-        lanes.prefetch(row, j + _BARS_AT_ONCE * len(row))
-        value = lanes.within(lanes.load(row, j, count), threshold)
-        upper = lanes.multiply_add(value, lanes.fill(local.pair[0, i]), upper)
-        lower = lanes.multiply_add(value, value if squares else lanes.fill(local.pair[1, i]), lower)
-    lanes.store(local.sums[0], at, count, upper)
-    lanes.store(local.sums[1], at, count, lower)
+        values = lanes.load(day[np.uintp(local.bars[i])], j, count)
+        lanes.store(strip[i], 0, WIDTH, lanes.within(values, threshold))
 
 
 @inlined
-def _add_span(
-    day: Array, local: Local, first: int, last: int, start: int, stop: int, squares: bool
-) -> None:
-    """Add a tile's products with both rows of ``local.pair``, or with the first and itself."""
-    rest = (stop - start) % lanes.WIDTH
-    for i in range(first, last, _BARS_AT_ONCE):
-        until = min(i + _BARS_AT_ONCE, last)
-        for j in range(start, stop - rest, lanes.WIDTH):
-            _add_strip(day, local, i, until, j, lanes.WIDTH, squares)
+def _pack(day: Array, bars: int, start: int, stop: int, local: Local) -> None:
+    rest = (stop - start) % WIDTH
+    for first in range(0, bars, _BARS_AT_ONCE):
+        last = min(first + _BARS_AT_ONCE, bars)
+        for j in range(start, stop - rest, WIDTH):
+            _pack_strip(day, first, last, j, WIDTH, local)
         if rest:
-            _add_strip(day, local, i, until, stop - rest, rest, squares)
+            _pack_strip(day, first, last, stop - rest, rest, local)
 
 
-@compiled
-def _normalise(sums: Array, inverse_norm: Array, own_inverse_norm: float, out: Array) -> None:
-    for j in range(len(out)):
-        out[j] = sums[j] * (inverse_norm[j] * own_inverse_norm)
-
-
-@compiled
-def _invert_norms(squares: Array, floor: float, out: Array) -> None:
-    for j in range(len(out)):
-        out[j] = 1.0 / np.sqrt(squares[j] if squares[j] > floor else floor)
+@inlined
+def _marginal_strip(counts: Array, j: int, count: int, local: Local) -> None:
+    strip, first = local.packed[j // WIDTH], np.uintp(0)
+    products = squares = lanes.fill(0.0)
+    for w in range(len(counts)):
+        for i in range(first, np.uintp(counts[w])):
+            values = lanes.load(strip[i], 0, WIDTH)
+            products = lanes.multiply_add(values, lanes.fill(local.response[i]), products)
+            squares = lanes.multiply_add(values, values, squares)
+        first, floor = np.uintp(counts[w]), local.floor[w]
+        inverse = lanes.inverse_root(lanes.larger(squares, lanes.fill(floor)))
+        lanes.store(local.inverse_norm[w], j, count, inverse)
+        own = lanes.fill(1.0 / np.sqrt(max(local.response_squares[w], floor)))
+        scale = lanes.multiply(inverse, own)
+        lanes.store(local.columns[0, w], j, count, lanes.multiply(products, scale))
 
 
 @compiled
 def marginal_correlations(day: Array, counts: Array, local: Local) -> None:
-    """Fill in every asset's norm, and its correlation with the response, r(k), at each window."""
+    """Pack the window. Fill in each asset's norm, and r(k), its correlation with the response."""
     total, first = 0.0, 0
     for w in range(len(counts)):
         for i in range(first, counts[w]):
-            local.pair[0, i] = local.response[i]
             total += local.response[i] * local.response[i]
         local.response_squares[w], first = total, counts[w]
 
-    for start in range(0, day.shape[1], TILE):
-        stop, first = min(start + TILE, day.shape[1]), 0
-        for w in range(len(counts)):
-            _add_span(day, local, first, counts[w], start, stop, True)
-            first = counts[w]
-            norms = local.inverse_norm[w, start:stop]
-            _invert_norms(local.sums[1], local.floor[w], norms)
-            own = 1.0 / np.sqrt(max(local.response_squares[w], local.floor[w]))
-            _normalise(local.sums[0], norms, own, local.columns[0, w, start:stop])
+    for start in range(0, day.shape[1], _TILE):
+        stop = min(start + _TILE, day.shape[1])
+        _pack(day, counts[-1], start, stop, local)
+        for j in range(start, stop, WIDTH):
+            if j + WIDTH <= stop:  # a constant count compiles to plain loads and stores
+                _marginal_strip(counts, j, WIDTH, local)
+            else:
+                _marginal_strip(counts, j, stop - j, local)
+    local.backwards[0] = False
+
+
+@inlined
+def _pair_strip(
+    counts: Array, norms: Array, pair: Array, j: int, count: int, local: Local, out: Array
+) -> None:
+    strip, first = local.packed[j // WIDTH], np.uintp(0)
+    upper = lower = lanes.fill(0.0)
+    for w in range(len(counts)):
+        for i in range(first, np.uintp(counts[w])):
+            values = lanes.load(strip[i], 0, WIDTH)
+            upper = lanes.multiply_add(values, lanes.fill(local.pair[0, i]), upper)
+            lower = lanes.multiply_add(values, lanes.fill(local.pair[1, i]), lower)
+        first, inverse = np.uintp(counts[w]), lanes.load(norms[w], j, count)
+        scale = lanes.multiply(inverse, lanes.fill(norms[w, np.uintp(pair[0])]))
+        lanes.store(out[0, w], j, count, lanes.multiply(upper, scale))
+        scale = lanes.multiply(inverse, lanes.fill(norms[w, np.uintp(pair[-1])]))
+        lanes.store(out[-1, w], j, count, lanes.multiply(lower, scale))
 
 
 @compiled
 def correlation_columns(
-    day: Array, counts: Array, inverse_norm: Array, local: Local, assets: Array, out: Array
+    counts: Array, inverse_norm: Array, local: Local, assets: Array, out: Array
 ) -> None:
     """Put the columns of R(k) for ``assets`` in ``out`` (asset, window, all assets).
 
-    They go two to a pass, since a pass is bound by reading the window.
+    They go two to a pass, since a pass is bound by reading the window. Each pass starts at the end
+    where the last one stopped, which is still in cache.
     """
-    bars = local.bars[: counts[-1]]
+    total, strips = len(local.threshold), len(local.packed)
     for slot in range(0, len(assets), 2):
-        together = min(2, len(assets) - slot)
-        for side in range(2):
-            asset = assets[slot + min(side, together - 1)]
-            truncate_column(day, bars, asset, local.threshold[asset], local.pair[side])
-        for start in range(0, day.shape[1], TILE):
-            stop, first = min(start + TILE, day.shape[1]), 0
-            for w in range(len(counts)):
-                _add_span(day, local, first, counts[w], start, stop, False)
-                first = counts[w]
-                for side in range(together):
-                    _normalise(
-                        local.sums[side],
-                        inverse_norm[w, start:stop],
-                        inverse_norm[w, assets[slot + side]],
-                        out[slot + side, w, start:stop],
-                    )
+        pair, columns = assets[slot : slot + 2], out[slot : min(slot + 2, len(assets))]
+        for i in range(counts[-1]):
+            local.pair[0, i] = local.packed[pair[0] // WIDTH, i, pair[0] % WIDTH]
+            local.pair[1, i] = local.packed[pair[-1] // WIDTH, i, pair[-1] % WIDTH]
+        local.backwards[0] = not local.backwards[0]
+        for s in range(strips):
+            j = WIDTH * (strips - 1 - s if local.backwards[0] else s)
+            if j + WIDTH <= total:
+                _pair_strip(counts, inverse_norm, pair, j, WIDTH, local, columns)
+            else:
+                _pair_strip(counts, inverse_norm, pair, j, total - j, local, columns)

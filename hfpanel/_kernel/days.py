@@ -108,7 +108,7 @@ def _screen(
         start_path(local, path)
         size, pairwise = 0 if procedures[p] == M_SIS else rules.size, procedures[p] == PAIRWISE
         window, ranked, complete = partial_residual_screen(
-            day, grid, rules, local, path, size, marginal_window, steps, pairwise, search
+            grid, rules, local, path, size, marginal_window, steps, pairwise, search
         )
         if local.response_squares[window] == 0:
             out.status[at], ranked = Status.flat_response, 0

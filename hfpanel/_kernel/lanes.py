@@ -13,24 +13,21 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-WIDTH = 32
+from .records import WIDTH
 
-_LANES = ir.VectorType(ir.DoubleType(), WIDTH)
-_INT = ir.IntType(32)
-
-
-class _StripType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Strip")
+_INT, _DOUBLE = ir.IntType(32), ir.DoubleType()
 
 
-@register_model(_StripType)
+class _Strip(types.Type):
+    def __init__(self, width: int) -> None:
+        super().__init__(name=f"Strip{width}")
+        self.width = width
+
+
+@register_model(_Strip)
 class _StripModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, strip: Any) -> None:
-        super().__init__(manager, strip, _LANES)
-
-
-_STRIP = _StripType()
+    def __init__(self, manager: Any, strip: _Strip) -> None:
+        super().__init__(manager, strip, ir.VectorType(_DOUBLE, strip.width))
 
 
 def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
@@ -38,59 +35,60 @@ def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
 
 
-def _repeat(builder: Any, value: Any) -> Any:
-    one = builder.insert_element(ir.VectorType(value.type, WIDTH)(None), value, _INT(0))
-    return builder.shuffle_vector(one, one, ir.VectorType(_INT, WIDTH)(None))
+def _repeat(builder: Any, value: Any, width: int) -> Any:
+    one = builder.insert_element(ir.VectorType(value.type, width)(None), value, _INT(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(_INT, width)(None))
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.gep(
-        context.make_array(signature.args[0])(context, builder, args[0]).data, [args[1]]
-    )
+    row = context.make_array(signature.args[0])(context, builder, args[0])
+    return builder.gep(row.data, [args[1]])
 
 
-def _strip_at(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any]:
-    """A pointer to the strip that starts at ``row[start]``, and a mask of its first lanes."""
-    address = _address(context, builder, signature, args)
-    vector = ir.VectorType(context.get_value_type(signature.args[0].dtype), WIDTH)
-    lane = ir.VectorType(_INT, WIDTH)(list(range(WIDTH)))
-    mask = builder.icmp_signed("<", lane, _repeat(builder, builder.trunc(args[2], _INT)))
-    return builder.bitcast(address, vector.as_pointer()), mask
+def _strip_at(context: Any, builder: Any, signature: Any, args: Any, width: int) -> tuple[Any, ...]:
+    """The type of the values at ``row[start]``, a pointer to them, and a mask of ``count``."""
+    vector = ir.VectorType(context.get_value_type(signature.args[0].dtype), width)
+    pointer = builder.bitcast(_address(context, builder, signature, args), vector.as_pointer())
+    lane, count = ir.VectorType(_INT, width)(list(range(width))), builder.trunc(args[2], _INT)
+    return vector, pointer, builder.icmp_signed("<", lane, _repeat(builder, count, width))
 
 
-def _load(typing: Any, row: Any, start: Any, count: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer, mask = _strip_at(context, builder, signature, args)
-        vector, bits = ir.VectorType(context.get_value_type(row.dtype), WIDTH), row.dtype.bitwidth
-        name = f"llvm.masked.load.v{WIDTH}f{bits}.p0"
-        values = _call(builder, name, vector, pointer, _INT(1), mask, vector(None))
-        return values if bits == 64 else builder.fpext(values, _LANES)
+def _loader(width: int) -> Any:
+    def typer(typing: Any, row: Any, start: Any, count: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            vector, pointer, mask = _strip_at(context, builder, signature, args, width)
+            name = f"llvm.masked.load.v{width}f{row.dtype.bitwidth}.p0"
+            values = _call(builder, name, vector, pointer, _INT(1), mask, vector(None))
+            return builder.fpext(values, ir.VectorType(_DOUBLE, width))
 
-    return (_STRIP(row, types.intp, types.intp), generate) if row.layout == "C" else None
+        return (_Strip(width)(row, types.intp, types.intp), generate) if row.layout == "C" else None
+
+    return intrinsic(typer)
 
 
 def _store(typing: Any, row: Any, start: Any, count: Any, strip: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer, mask = _strip_at(context, builder, signature, args)
-        name = f"llvm.masked.store.v{WIDTH}f64.p0"
-        _call(builder, name, ir.VoidType(), args[3], pointer, _INT(1), mask)
+        vector, pointer, mask = _strip_at(context, builder, signature, args, strip.width)
+        name = f"llvm.masked.store.v{strip.width}f{row.dtype.bitwidth}.p0"
+        values = builder.fptrunc(args[3], vector)
+        _call(builder, name, ir.VoidType(), values, pointer, _INT(1), mask)
 
-    fits = row.layout == "C" and row.dtype == types.float64
-    return (types.void(row, types.intp, types.intp, _STRIP), generate) if fits else None
+    return (types.void(row, types.intp, types.intp, strip), generate) if row.layout == "C" else None
 
 
 def _prefetch(typing: Any, row: Any, start: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
-        for line in range(0, WIDTH * row.dtype.bitwidth // 8, 64):
-            address = builder.gep(first, [_INT(line)])
-            _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INT(0), _INT(2), _INT(1))
+        address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INT(0), _INT(2), _INT(1))
 
     return types.void(row, types.intp), generate
 
 
 def _fill(typing: Any, value: Any) -> Any:
-    return _STRIP(types.float64), lambda context, builder, signature, args: _repeat(builder, *args)
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _repeat(builder, args[0], WIDTH)
+
+    return _Strip(WIDTH)(types.float64), generate
 
 
 def _lanewise(operation: Callable[..., Any]) -> Any:
@@ -100,34 +98,39 @@ def _lanewise(operation: Callable[..., Any]) -> Any:
         return operation(builder, *args)
 
     typers = {
-        1: lambda typing, a: (_STRIP(_STRIP), generate),
-        2: lambda typing, a, b: (_STRIP(_STRIP, _STRIP), generate),
-        3: lambda typing, a, b, c: (_STRIP(_STRIP, _STRIP, _STRIP), generate),
+        1: lambda typing, a: (a(a), generate),
+        2: lambda typing, a, b: (a(a, a), generate),
+        3: lambda typing, a, b, c: (a(a, a, a), generate),
     }
     return intrinsic(typers[operation.__code__.co_argcount - 1])
 
 
 def _math(builder: Any, name: str, *strips: Any) -> Any:
-    return _call(builder, f"llvm.{name}.v{WIDTH}f64", _LANES, *strips)
+    kind = strips[0].type
+    return _call(builder, f"llvm.{name}.v{kind.count}f64", kind, *strips)
 
 
 #: ``load(row, start, count)``: ``row[start : start + count]`` widened to float64, then zeros.
-load: Any = intrinsic(_load)
+load = _loader(WIDTH)
+#: The same for a strip of half the width, for a loop that keeps more values for each asset.
+load_half = _loader(WIDTH // 2)
 #: ``store(row, start, count, strip)``: write the first ``count`` lanes.
 store: Any = intrinsic(_store)
-#: ``prefetch(row, start)``: ask for the strip there. It never faults, wherever that is.
+#: ``prefetch(row, start)``: ask for the cache line there. It never faults, wherever that is.
 prefetch: Any = intrinsic(_prefetch)
 #: ``fill(value)``: the value in every lane.
 fill: Any = intrinsic(_fill)
 
 magnitude = _lanewise(lambda op, x: _math(op, "fabs", x))
+multiply = _lanewise(lambda op, x, y: op.fmul(x, y))
 multiply_add = _lanewise(lambda op, x, y, z: _math(op, "fmuladd", x, y, z))
+inverse_root = _lanewise(lambda op, x: op.fdiv(x.type([1.0] * x.type.count), _math(op, "sqrt", x)))
 #: These two give their second argument where the first is NaN.
 smaller = _lanewise(lambda op, x, y: op.select(op.fcmp_ordered("<", x, y), x, y))
 larger = _lanewise(lambda op, x, y: op.select(op.fcmp_ordered(">", x, y), x, y))
 #: ``within(x, bound)``: x where ``|x| <= bound``, and 0 elsewhere, NaN included.
 within = _lanewise(
     lambda op, x, bound: op.select(
-        op.fcmp_ordered("<=", _math(op, "fabs", x), bound), x, _LANES(None)
+        op.fcmp_ordered("<=", _math(op, "fabs", x), bound), x, x.type(None)
     )
 )

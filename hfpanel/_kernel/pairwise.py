@@ -83,9 +83,7 @@ def _find(assets: Array, asset: int) -> int:
 
 
 @compiled
-def _fetch(
-    day: Array, counts: Array, window: int, leaders: Array, local: Local, search: Search
-) -> None:
+def _fetch(counts: Array, window: int, leaders: Array, local: Local, search: Search) -> None:
     """Have the leaders' correlation columns at hand. Most were leaders a step ago too."""
     state = search.state
     stale = state[_WINDOW] != window or state[_KEPT] + len(leaders) > len(search.kept)
@@ -95,9 +93,7 @@ def _fetch(
             search.kept[kept] = leader
             kept += 1
     count, norms = counts[window : window + 1], local.inverse_norm[window : window + 1]
-    correlation_columns(
-        day, count, norms, local, search.kept[first:kept], search.columns[first:kept]
-    )
+    correlation_columns(count, norms, local, search.kept[first:kept], search.columns[first:kept])
     state[_KEPT], state[_WINDOW] = kept, window
 
 
@@ -128,7 +124,6 @@ def _try_partners(leader: int, placed: int, path: Path, search: Search) -> None:
 
 @compiled
 def choose_next(
-    day: Array,
     counts: Array,
     window: int,
     placed: int,
@@ -158,7 +153,7 @@ def choose_next(
     chance = np.log(candidates) / counts[window]
     chosen, most = leaders[0], search.gain[leaders[0]]
     if placed + 2 <= size:
-        _fetch(day, counts, window, leaders, local, search)
+        _fetch(counts, window, leaders, local, search)
         for leader in leaders:
             if search.left[leader] <= _COLLINEAR:
                 continue

@@ -18,21 +18,20 @@ def start_path(local: Local, path: Path) -> None:
 
 @compiled
 def admit(
-    day: Array, grid: Grid, rules: Rules, local: Local, path: Path, known: int, placed: int, w: int
+    grid: Grid, rules: Rules, local: Local, path: Path, known: int, placed: int, w: int
 ) -> int:
     """Add ``path.order[known:placed]`` to the active set, and select the window again."""
     entering = path.order[known:placed]
     for asset in entering:
         path.strength[asset] = -1.0
     new_columns = local.columns[1 + known : 1 + placed]
-    correlation_columns(day, grid.counts[: w + 1], local.inverse_norm, local, entering, new_columns)
+    correlation_columns(grid.counts[: w + 1], local.inverse_norm, local, entering, new_columns)
     columns = local.columns[: 1 + placed]
     return select_window(columns, 1 + known, w, local.radius, rules.lepski_constant)
 
 
 @compiled
 def partial_residual_screen(
-    day: Array,
     grid: Grid,
     rules: Rules,
     local: Local,
@@ -60,11 +59,9 @@ def partial_residual_screen(
             return window, placed, True
         if search is not None and pairwise:
             block = 1
-            path.order[placed] = choose_next(
-                day, grid.counts, window, placed, size, local, path, search
-            )
+            path.order[placed] = choose_next(grid.counts, window, placed, size, local, path, search)
         else:
             block = min(rules.block_size, size - placed)
             take_strongest(path.strength, path.order[placed : placed + block])
-        window = admit(day, grid, rules, local, path, placed, placed + block, window)
+        window = admit(grid, rules, local, path, placed, placed + block, window)
         placed, step = placed + block, step + 1

@@ -12,8 +12,8 @@ Array = NDArray[Any]
 #: Zero as a plain integer. Given the literal 0, Numba would compile a callee once more for it.
 ZERO: Any = np.intp(0)
 
-#: Columns handled at a time, so that their running sums stay in cache.
-TILE = 4096
+#: The assets in a strip. Two sums of a strip take half of the vector registers of AVX2.
+WIDTH = 16
 
 _LEADERS = 40  # assets that the pairwise procedure tries with every partner
 
@@ -103,7 +103,8 @@ class Local(NamedTuple):
     threshold: Array  # (asset,)
     response: Array  # truncated, in the order of `bars`
     pair: Array  # (2, bar): the two assets whose columns are being computed
-    sums: Array  # (2, TILE)
+    packed: Array  # (strip, bar, WIDTH): the truncated window, in the type of the returns
+    backwards: Array  # one flag: the direction of the last pass over `packed`
     floor: Array  # (window,): the variance floor, as a sum of squares
     radius: Array  # (window,)
     inverse_norm: Array  # (window, asset)
@@ -148,15 +149,17 @@ class Workspace(NamedTuple):
     path: Path
 
 
-def _aligned(*shape: int) -> Array:
+def _aligned(*shape: int, dtype: Any = np.float64) -> Array:
     """An empty array that starts on a cache line, so that a vector does not straddle two."""
     size = math.prod(shape)
-    room = np.empty(size + 8)
-    start = -room.ctypes.data % 64 // 8
+    room = np.empty(size + 16, dtype)
+    start = -room.ctypes.data % 64 // room.itemsize
     return room[start : start + size].reshape(shape)
 
 
-def allocate_workspace(assets: int, responses: int, grid: Grid, active: int) -> Workspace:
+def allocate_workspace(
+    assets: int, responses: int, grid: Grid, active: int, dtype: Any
+) -> Workspace:
     """Make room for ``active`` correlation columns."""
     windows, bars = len(grid.windows), len(grid.offsets)
     return Workspace(
@@ -167,7 +170,8 @@ def allocate_workspace(assets: int, responses: int, grid: Grid, active: int) -> 
             threshold=_aligned(assets),
             response=np.empty(bars),
             pair=np.empty((2, bars)),
-            sums=_aligned(2, TILE),
+            packed=_aligned(-(-assets // WIDTH), bars, WIDTH, dtype=dtype),
+            backwards=np.zeros(1, bool),
             floor=np.empty(windows),
             radius=np.empty(windows),
             inverse_norm=_aligned(windows, assets),

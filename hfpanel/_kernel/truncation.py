@@ -4,10 +4,11 @@ import numpy as np
 
 from . import lanes
 from .jit import compiled, inlined
-from .records import BIPOWER, EXCLUDED, FIXED, Array, Rules, Tally
+from .records import BIPOWER, EXCLUDED, FIXED, WIDTH, Array, Rules, Tally
 
 _BIPOWER_FLOOR = 1e-12  # the paper's, and not the variance floor that users may set
 _BARS_AT_ONCE = 6
+_STRIP = WIDTH // 2
 
 
 @compiled
@@ -23,13 +24,16 @@ def start_tally(day: Array, bar: int, tally: Tally) -> None:
 
 @inlined
 def _tally_strip(day: Array, first: int, last: int, j: int, count: int, tally: Tally) -> None:
-    bipower = lanes.load(tally.bipower, j, count)
-    lowest, highest = lanes.load(tally.lowest, j, count), lanes.load(tally.highest, j, count)
-    previous = lanes.magnitude(lanes.load(day[np.uintp(first - 1)], j, count))
+    bipower = lanes.load_half(tally.bipower, j, count)
+    lowest, highest = (
+        lanes.load_half(tally.lowest, j, count),
+        lanes.load_half(tally.highest, j, count),
+    )
+    previous = lanes.magnitude(lanes.load_half(day[np.uintp(first - 1)], j, count))
     for bar in range(first, last):
         row = day[np.uintp(bar)]
         lanes.prefetch(row, j + _BARS_AT_ONCE * len(row))
-        value = lanes.load(row, j, count)
+        value = lanes.load_half(row, j, count)
         bipower = lanes.multiply_add(lanes.magnitude(value), previous, bipower)
         previous = lanes.magnitude(value)
         lowest, highest = lanes.smaller(value, lowest), lanes.larger(value, highest)
@@ -44,12 +48,12 @@ def extend_tally(day: Array, first: int, last: int, tally: Tally) -> None:
 
     A NaN anywhere makes the bipower sum NaN, and the extremes show infinities and price levels.
     """
-    rest = day.shape[1] % lanes.WIDTH
+    rest = day.shape[1] % _STRIP
     whole = day.shape[1] - rest
     for bar in range(first, last, _BARS_AT_ONCE):
         stop = min(bar + _BARS_AT_ONCE, last)
-        for j in range(0, whole, lanes.WIDTH):
-            _tally_strip(day, bar, stop, j, lanes.WIDTH, tally)
+        for j in range(0, whole, _STRIP):
+            _tally_strip(day, bar, stop, j, _STRIP, tally)
         if rest:
             _tally_strip(day, bar, stop, whole, rest, tally)
 

@@ -69,7 +69,8 @@ def read_day(
     task: Task, place: tuple[int, ...], returns: np.ndarray, *others: np.ndarray
 ) -> Day | None:
     """Run the kernel on a day with one response and target, and keep what it worked out."""
-    work, out = task.workspace(returns.shape[-1]), task.empty_outcome(1, returns.shape[-1])
+    assets = returns.shape[-1]
+    work, out = task.workspace(assets, returns.dtype), task.empty_outcome(1, assets)
     local, grid = work.local, task.grid
     local.radius[:] = np.nan
     responses, suspects = task.run_kernel(work, out, *(array[None] for array in (returns, *others)))

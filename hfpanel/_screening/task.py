@@ -25,6 +25,10 @@ from .._kernel.records import (
 from .._schema import RESULT, label_text
 
 
+def _kernel_type(dtype: Any) -> Any:
+    return np.float32 if dtype == np.float32 else np.float64
+
+
 def _for_kernel(array: np.ndarray, dtype: Any = np.float64) -> np.ndarray:
     """Contiguous and read-only whatever it was, so that one compiled version serves."""
     view = np.require(array, dtype, ["C", "A"]).view()
@@ -68,7 +72,7 @@ class Task:
         starts = iter(range(0, count, length))
 
         def work_through(starts: Iterator[int]) -> None:
-            work = self.workspace(assets)
+            work = self.workspace(assets, returns.dtype)
             for start in starts:
                 stop = min(start + length, count)
                 run = [_days(array, len(mapped), start, stop) for array in (returns, *others)]
@@ -97,11 +101,14 @@ class Task:
         assets = max(self.question.response_columns.max(), 0) + 1
         others = [np.empty((0, assets))] * self.has_coverage
         out = self.empty_outcome(0, assets)
-        self.run_kernel(self.workspace(assets), out, np.empty((0, 1, assets), dtype), *others)
+        self.run_kernel(
+            self.workspace(assets, dtype), out, np.empty((0, 1, assets), dtype), *others
+        )
 
-    def workspace(self, assets: int) -> Workspace:
+    def workspace(self, assets: int, dtype: Any) -> Workspace:
         active = self.rules.size if np.any(self.question.procedures != M_SIS) else 0
-        return allocate_workspace(assets, len(self.question.response_columns), self.grid, active)
+        responses = len(self.question.response_columns)
+        return allocate_workspace(assets, responses, self.grid, active, _kernel_type(dtype))
 
     def empty_outcome(self, days: int, assets: int) -> Outcome:
         question = self.question
@@ -128,7 +135,7 @@ class Task:
             responses[:, :, columns < 0] = np.stack(series, axis=-1).reshape(days, bars, -1)
         suspect = np.zeros(days, bool)
         screen_days(
-            _for_kernel(returns, np.float32 if returns.dtype == np.float32 else np.float64),
+            _for_kernel(returns, _kernel_type(returns.dtype)),
             _for_kernel(coverage),
             responses,
             _for_kernel(np.where(columns < 0, 1.0, coverage[:, columns])),

@@ -17,7 +17,7 @@ def _table(result: xr.Dataset, top: int | None, sort: str, size: int | None) -> 
     dims, names = sample_dims(result), list(result["procedure"].values)
     totals = xr.Dataset({"n": retained(result, size).sum(dims), "of": screened(result).sum(dims)})
     totals = totals.compute().transpose("procedure", "asset")
-    counts, days = totals["n"].values, totals["of"].values
+    counts, days = (totals[name].values.astype(int) for name in ("n", "of"))
     order = np.lexsort((-counts.sum(axis=0), -counts[names.index(sort)]))[:top]
 
     columns = {name: result[name].values[order] for name in asset_facts(result)}
