@@ -2,6 +2,7 @@
 
 import statistics
 import time
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from distributed.protocol.serialize import ToPickle
 
 import hfpanel
 from hfpanel._blocks import block_graph
+from hfpanel._jobs.batches import batched
 from hfpanel._jobs.clusters import connect
 from hfpanel._jobs.execute import Executor
 
@@ -24,7 +26,7 @@ _NO_SPILLING = {f"distributed.worker.memory.{name}": False for name in ("target"
 
 def _job(store: str) -> None:
     ds = hfpanel.open_panel(store)
-    hfpanel.run(ds, "results.zarr", "y", "10:00", overwrite=True, progress=False)
+    hfpanel.run(ds, f"results-{uuid.uuid4().hex}.zarr", "y", "10:00", progress=False)
 
 
 def _on_workers(workers: int, store: str) -> tuple[float, int, float]:
@@ -45,7 +47,7 @@ def _graph(days: int) -> tuple[float, int]:
     found = []
 
     def look(self: Any, title: str, blocks: Any, wanted: Any, fetch: bool) -> None:
-        graph = block_graph(blocks, wanted)[0]
+        graph = batched(*block_graph(blocks, wanted), threads=1)[0]
         found.extend(
             [time.perf_counter() - started, sum(map(len, dumps({"graph": ToPickle(graph)})))]
         )
@@ -87,7 +89,7 @@ def measure(quick: bool) -> Iterator[Row]:
     tasks = hfpanel.open_panel("long.zarr").returns.data.numblocks[0]
     work, scheduling = (1e3 * middle(lambda short, long, one, i=i: one[i]) / tasks for i in (0, 2))
     note = f"{work:.1f} ms and {scheduling:.2f} ms"
-    yield Row("A task's time on its worker / on the scheduler", work / scheduling, note=note)
+    yield Row("A block's time on its worker / on the scheduler", work / scheduling, note=note)
 
     spent, size = _graph(20 if quick else 25 * 252)
     yield Row(

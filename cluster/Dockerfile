@@ -5,5 +5,5 @@ COPY hfpanel /src/hfpanel
 RUN pip install --no-cache-dir "/src[s3,dashboard]" && rm -r /src && useradd --create-home hfpanel
 USER hfpanel
 WORKDIR /home/hfpanel
-# Without this, glibc returns each block to the system and faults it in again.
-ENV MALLOC_TRIM_THRESHOLD_=-1
+# Without these, glibc returns each block to the system and faults it in again.
+ENV MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_MMAP_THRESHOLD_=33554432

@@ -8,8 +8,9 @@ options:
   walltime: "01:00:00"
   # A worker retires before the wall-time limit, so that its work passes to the others.
   worker_extra_args: [--lifetime, 55m, --lifetime-stagger, 3m]
-  # Without this, glibc returns each block to the system and faults it in again.
-  job_script_prologue: [export MALLOC_TRIM_THRESHOLD_=-1]
+  # Without these, glibc returns each block to the system and faults it in again.
+  job_script_prologue:
+    - export MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_MMAP_THRESHOLD_=33554432
   # queue: short
   # account: my-project
   # interface: ib0   # the network on which the nodes reach the machine that runs hfpanel

@@ -49,35 +49,30 @@ def _own_index(block_id: tuple[int, ...] = ()) -> Any:
     return block_id
 
 
-def _call(function: Callable[..., Any], index: tuple[int, ...], *blocks: Any) -> Any:
-    return function(index, *map(_unwrap, blocks))
-
-
 def map_over_blocks(
     function: Callable[..., Any], arrays: Sequence["da.Array"], mapped: int, name: str
 ) -> "da.Array":
     """One task a block, ``function(block_index, *blocks)``, whose values may be any object.
 
     The arrays share their chunks along the first ``mapped`` axes and have one chunk along the rest.
-    Every layer is blockwise, so Dask fuses the reading of a block into its task.
     """
     import dask.array as da
 
-    outer, meta = tuple(range(mapped)), np.empty((0,) * mapped, object)
-    chunks = arrays[0].chunks[:mapped]
+    outer, axes = tuple(range(mapped)), tuple(range(max(array.ndim for array in arrays)))
+    meta, chunks = np.empty((0,) * mapped, object), arrays[0].chunks[:mapped]
     index = (da.map_blocks(_own_index, chunks=chunks, meta=meta), outer) if mapped else ((), None)
-    arguments: list[Any] = []
-    for number, array in enumerate(arrays, start=1):
-        arguments += [array, (*outer, *range(100 * number + mapped, 100 * number + array.ndim))]
-    return da.blockwise(
-        partial(_call, function),
-        outer,
+    # Dask fuses the reading of a block into a task only if the task's layer drops no axis. Unfused,
+    # a block could be read on one worker and sent to another. So a second layer drops the axes.
+    wide = da.blockwise(
+        function,
+        axes,
         *index,
-        *arguments,
-        meta=meta,
+        *(part for array in arrays for part in (array, axes[: array.ndim])),
+        meta=np.empty((0,) * len(axes), object),
         align_arrays=False,
         token=name,
     )
+    return da.blockwise(_unwrap, outer, wide, axes, meta=meta, align_arrays=False, token=name)
 
 
 def take_from_blocks(

@@ -46,7 +46,7 @@ def stored(ds=PANEL):
 
 def written(variable="score"):
     """Each chunk's identity on disk, which changes if it is written again."""
-    chunks = Path("out.zarr", variable).glob("c/**/0")
+    chunks = Path("out.zarr", variable).glob("c.*.0")
     return {path: path.stat().st_mtime_ns for path in chunks if path.is_file()}
 
 
@@ -145,7 +145,7 @@ def test_unfinished_days_are_never_read_as_empty_lists():
 
 def test_a_lost_chunk_of_results_is_an_error_and_is_screened_again():
     run(PANEL)
-    Path("out.zarr/selected/c/1/0/0").unlink()
+    Path("out.zarr/selected/c.1.0.0").unlink()
     with pytest.raises(StoreError, match="2024-03-07 to 2024-03-12"):
         open_results("out.zarr").spot.frequency().compute()
     check(run(PANEL))
@@ -220,7 +220,7 @@ def test_the_whole_job_is_stopped_and_resumed(how):
         assert (job.returncode, log.count("Traceback")) == (130, 0), log
         assert "run it again" in log
     finished = {
-        path: when for path, when in written().items() if f"{path.parts[3]}.0" in receipts()
+        path: when for path, when in written().items() if f"{path.name.split('.')[1]}.0" in receipts()
     }
     assert 5 <= len(finished) < 75
 

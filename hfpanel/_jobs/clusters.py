@@ -42,9 +42,13 @@ def _local(options: dict[str, Any]) -> Any:
         # Ctrl-C reaches the workers too, but it is for this process to close them.
         "preload": ["import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"],
     }
-    # Without this, glibc returns each block to the system and faults it in again.
-    reuse = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
-    with dask.config.set(reuse):
+    settings = {
+        # With Dask's setting, glibc returns each block to the system and faults it in again.
+        "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+        # The sampling profiler takes cores that the workers need.
+        "distributed.worker.profile.enabled": False,
+    }
+    with dask.config.set(settings):
         return LocalCluster(**defaults | options)
 
 

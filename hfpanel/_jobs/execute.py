@@ -1,5 +1,6 @@
 """Compute chosen blocks, with progress, on the current client or on this machine's threads."""
 
+import itertools
 import queue
 import time
 from collections.abc import Callable, Mapping
@@ -13,6 +14,7 @@ from .._blocks import block_graph, scheduler
 from .._errors import HfpanelError
 from .._schema import RESULT
 from .._screening.plan import Plan
+from .batches import submit
 from .progress import Progress
 from .workers import check_cluster, current_client, no_workers
 
@@ -64,8 +66,8 @@ class Executor:
         from distributed.client import FutureCancelledError
 
         client, finished = self.client, queue.SimpleQueue[Any]()
-        pending = {future.key: future for future in client.get(graph, keys, sync=False)}
-        for future in pending.values():
+        pending = submit(client, graph, keys)
+        for future in pending:
             future.add_done_callback(finished.put)
         staffed = time.monotonic()
         try:
@@ -79,8 +81,10 @@ class Executor:
                         raise no_workers(client, self.worker_timeout) from None
                     continue
                 failed = future.status in ("error", "cancelled")
-                arrived(future.key, self._value(future) if fetch or failed else None)
-                pending.pop(future.key).release()  # or Dask would redo it if its worker died
+                values = self._value(future) if fetch or failed else itertools.repeat(None)
+                for key, value in zip(pending.pop(future), values, strict=False):
+                    arrived(key, value)
+                future.release()  # or Dask would redo it if its worker died
                 staffed = time.monotonic()
         except KilledWorker as error:
             raise HfpanelError(
@@ -95,7 +99,7 @@ class Executor:
             raise
         finally:
             if pending and client.status == "running":
-                client.cancel(list(pending.values()))
+                client.cancel(list(pending))
 
     def _value(self, future: Any) -> Any:
         """A finished future's value. If its worker has just died, it is computed again."""

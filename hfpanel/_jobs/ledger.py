@@ -5,6 +5,7 @@ starts and when it ends.
 """
 
 import json
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -18,7 +19,7 @@ from .._storage.layout import PRIVATE, Layout, block_name
 
 _LEDGERS = f"{PRIVATE}/ledger"
 _FOLDED = "folded"
-_REQUESTS = 16  # at once, for object stores
+_REQUESTS = 16
 
 
 def digests(has_coverage: bool, returns: np.ndarray, *others: np.ndarray) -> np.ndarray:
@@ -38,7 +39,15 @@ def digests(has_coverage: bool, returns: np.ndarray, *others: np.ndarray) -> np.
     return found
 
 
-def stamps(plan: Plan, layout: Layout) -> dict[str, str]:
+def _each(folder: Folder, fetch: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+    """Make many small requests: at once where they go over a network, and otherwise in turn."""
+    if folder.local:
+        return [fetch(item) for item in items]
+    with ThreadPoolExecutor(_REQUESTS) as pool:
+        return list(pool.map(fetch, items))
+
+
+def stamps(plan: Plan, folder: Folder, layout: Layout) -> dict[str, str]:
     """Text for each block that changes with its input, if that can be had without reading it."""
     sources = []
     for name in plan.input_names():
@@ -51,9 +60,8 @@ def stamps(plan: Plan, layout: Layout) -> dict[str, str]:
                 return {}
         sources.append(source)
     blocks = list(layout.blocks())
-    with ThreadPoolExecutor(_REQUESTS) as pool:
-        texts = pool.map(lambda block: " ".join(each.stamp(block) for each in sources), blocks)
-        return dict(zip(map(block_name, blocks), texts, strict=True))
+    texts = _each(folder, lambda block: " ".join(each.stamp(block) for each in sources), blocks)
+    return dict(zip(map(block_name, blocks), texts, strict=True))
 
 
 def write_receipt(
@@ -70,8 +78,7 @@ class Ledger:
         self.folder, self.place = folder, f"{_LEDGERS}/{generation}"
         # Receipts are read first, so that one which is folded meanwhile is not missed.
         keys = [key for key in folder.names(self.place) if not key.endswith((PARTIAL, _FOLDED))]
-        with ThreadPoolExecutor(_REQUESTS) as pool:
-            loose = dict(zip(keys, pool.map(self._read, keys), strict=True))
+        loose = dict(zip(keys, _each(folder, self._read, keys), strict=True))
         folded = self._read(f"{self.place}/{_FOLDED}")
         self.stamps: dict[str, str] = folded.get("stamps", {})
         self.receipts: dict[str, Any] = folded.get("receipts", {})

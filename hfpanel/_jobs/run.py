@@ -86,7 +86,7 @@ def _start(writer: Writer, outline: xr.Dataset, executor: Executor, resuming: bo
     folder, previous, plan = writer.folder, writer.committed, executor.plan
     steps: Mapping[Any, int] = previous.steps if previous and resuming else _steps(plan)
     layout, small = draft(outline, "results", list(RESULT), steps, previous, resuming)
-    ledger, marks = Ledger(folder, layout.generation), stamps(plan, layout)
+    ledger, marks = Ledger(folder, layout.generation), stamps(plan, folder, layout)
     if resuming:
         resume.check_same_input(folder, layout, ledger, marks, executor)
     else:

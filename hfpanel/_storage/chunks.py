@@ -38,9 +38,10 @@ def checked(key: str, data: bytes | None, size: int | None = None) -> bytes:
     return data
 
 
-def chunk_key(name: str, style: str, index: Index) -> str:
-    parts = ["c", *map(str, index)] if style == "default" else [*map(str, index)] or ["0"]
-    return "/".join([name, *parts])
+def chunk_key(name: str, encoding: Mapping[str, Any], index: Index) -> str:
+    """A chunk's key, under an array's ``chunk_key_encoding``."""
+    parts = ["c"] * (encoding["name"] == "default") + [*map(str, index)] or ["0"]
+    return f"{name}/{encoding['configuration']['separator'].join(parts)}"
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class BlockedArray:
     chunks: tuple[int, ...]
     dtype: np.dtype[Any]
     fill: Any
-    style: str
+    encoding: Mapping[str, Any]
     leading: int
 
     @classmethod
@@ -71,7 +72,7 @@ class BlockedArray:
             chunks=tuple(meta["chunk_grid"]["configuration"]["chunk_shape"]),
             dtype=np.dtype(meta["attributes"].get("dtype", meta["data_type"])).newbyteorder("<"),
             fill=float(fill) if isinstance(fill, str) else fill,
-            style=meta["chunk_key_encoding"]["name"],
+            encoding=meta["chunk_key_encoding"],
             leading=leading,
         )
 
@@ -89,7 +90,7 @@ class BlockedArray:
             index = (*block, *list(inner)[self.leading :])
             used = [min(c, n - s) for c, n, s in zip(self.chunks, written, start, strict=True)]
             place = tuple(slice(s, s + n) for s, n in zip(start, used, strict=True))
-            yield chunk_key(self.name, self.style, index), place, tuple(map(slice, used))
+            yield chunk_key(self.name, self.encoding, index), place, tuple(map(slice, used))
 
     def block_shape(self, block: Index) -> Index:
         lengths = (
@@ -101,7 +102,7 @@ class BlockedArray:
         shape, out = self.block_shape(block), None
         for key, place, used in self.pieces(block, extent):
             count = math.prod(self.chunks)
-            data = checked(key, folder.get(key), count * self.dtype.itemsize)
+            data = checked(key, folder.get_large(key), count * self.dtype.itemsize)
             values = np.frombuffer(data, self.dtype, count).reshape(self.chunks)[*used, ...]
             if values.shape == shape:
                 return values

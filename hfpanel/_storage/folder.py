@@ -6,6 +6,8 @@ import uuid
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from .._errors import StoreError
 
 Location = str | os.PathLike[str]
@@ -39,9 +41,23 @@ class Folder:
         return f"{self.root}/{key}"
 
     def get(self, key: str, start: int | None = None) -> bytes | None:
-        """An object's bytes, from ``start`` on, or None if it is absent."""
+        """An object's bytes, or those from a negative ``start`` on; None if it is absent."""
         try:
-            return self.fs.cat_file(self.path(key), start=start)
+            if not self.local:
+                return self.fs.cat_file(self.path(key), start=start)
+            with open(self.path(key), "rb") as file:
+                if start:
+                    file.seek(max(os.fstat(file.fileno()).st_size + start, 0))
+                return file.read()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    def get_large(self, key: str) -> Any:
+        """The same, in NumPy's memory if local: its huge pages are far cheaper to fault in."""
+        if not self.local:
+            return self.get(key)
+        try:
+            return np.fromfile(self.path(key), np.uint8)
         except (FileNotFoundError, NotADirectoryError):
             return None
 
@@ -76,7 +92,12 @@ class Folder:
 
     def names(self, prefix: str = "") -> list[str]:
         """Every object under a subfolder."""
-        found = self.fs.find(self.path(prefix).rstrip("/"))
+        top = self.path(prefix).rstrip("/")
+        if self.local:  # fsspec would ask for each file's size and times
+            folders = os.walk(top, followlinks=True)
+            found = [f"{at.replace(os.sep, '/')}/{name}" for at, _, own in folders for name in own]
+        else:
+            found = self.fs.find(top)
         return [path[len(self.root) + 1 :] for path in found]
 
     def is_vacant(self) -> bool:

@@ -32,6 +32,9 @@ MARKER = f"{PRIVATE}/{ROOT}"
 #: Root attributes that belong to the store, and not to the Dataset in it.
 OWN_ATTRIBUTES = ("hfpanel_format", "hfpanel_kind", "hfpanel_layout")
 
+#: Results have many small chunks, and making folders for each would cost more than writing it.
+_SEPARATORS = {"panel": "/", "results": "."}
+
 
 def block_name(block: Index) -> str:
     return ".".join(map(str, block)) or "all"
@@ -124,8 +127,8 @@ class Layout:
             if name not in self.arrays and meta["node_type"] == "array":
                 chunks = meta["chunk_grid"]["configuration"]["chunk_shape"]
                 counts = (math.ceil(n / c) for n, c in zip(meta["shape"], chunks, strict=True))
-                style = meta["chunk_key_encoding"]["name"]
-                keys += [chunk_key(name, style, i) for i in itertools.product(*map(range, counts))]
+                indices = itertools.product(*map(range, counts))
+                keys += [chunk_key(name, meta["chunk_key_encoding"], i) for i in indices]
         return keys
 
     def block_keys(self, block: Index) -> list[str]:
@@ -211,8 +214,9 @@ def draft(
         style = KEY_STYLES[0]
         if old:
             style = old["name"] if name in kept else KEY_STYLES[old["name"] == KEY_STYLES[0]]
-        meta["chunk_key_encoding"] = {"name": style, "configuration": {"separator": "/"}}
-        only = (0,) * len(meta["shape"])
-        if name not in blocked and (key := chunk_key(name, KEY_STYLES[0], only)) in objects:
-            small[chunk_key(name, style, only)] = objects[key].to_bytes()
+        drafted, only = meta["chunk_key_encoding"], (0,) * len(meta["shape"])
+        encoding = {"name": style, "configuration": {"separator": _SEPARATORS[kind]}}
+        meta["chunk_key_encoding"] = encoding
+        if name not in blocked and (key := chunk_key(name, drafted, only)) in objects:
+            small[chunk_key(name, encoding, only)] = objects[key].to_bytes()
     return Layout(root), small

@@ -10,12 +10,12 @@ from .folder import PARTIAL, Folder
 from .layout import MARKER, PRIVATE, ROOT, Layout
 from .lease import LEASES, Lease
 
-_CHUNK = re.compile(r"[^/]+/(c|\d+)(/\d+)*")
+_CHUNK = re.compile(r"[^/]+/(c|\d+)([/.]\d+)*")
 
 
 def generation_key(layout: Layout) -> str:
     """The object that says whose chunks lie under the large arrays' keys."""
-    return f"{PRIVATE}/holds-{next(iter(layout.arrays.values())).style}"
+    return f"{PRIVATE}/holds-{next(iter(layout.arrays.values())).encoding['name']}"
 
 
 class Writer:
