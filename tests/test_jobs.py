@@ -220,7 +220,9 @@ def test_the_whole_job_is_stopped_and_resumed(how):
         assert (job.returncode, log.count("Traceback")) == (130, 0), log
         assert "run it again" in log
     finished = {
-        path: when for path, when in written().items() if f"{path.name.split('.')[1]}.0" in receipts()
+        path: when
+        for path, when in written().items()
+        if f"{path.name.split('.')[1]}.0" in receipts()
     }
     assert 5 <= len(finished) < 75
 

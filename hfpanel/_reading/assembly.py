@@ -61,7 +61,7 @@ def _lazy(scratch: Scratch, shape: tuple[int, int, int], dtype: str) -> Any:
     def read(block_id: tuple[int, ...] = ()) -> np.ndarray:
         first = block_id[0] * step
         block = np.empty((min(step, shape[0] - first), *shape[1:]), dtype)
-        return scratch.read_into(first * day_bytes, block)
+        return scratch.read_into(block, [(first * day_bytes, block.nbytes)])
 
     chunks = da.core.normalize_chunks((step, -1, -1), shape)
     meta = np.empty((0, 0, 0), dtype)
@@ -147,14 +147,13 @@ def assemble(source: Any, settings: Settings, lazy: bool) -> Iterator[xr.Dataset
             returns = np.empty((0 if lazy else shape[0], *shape[1:]), settings.dtype)
             sampler = Sampler(spool, settings, stamps, ends, every, labels, columns)
             days, coverage = list[int](), []
-            for session in sessions:
-                if sampled := sampler.sample(session):
-                    if lazy:
-                        scratch.append(sampled[0])
-                    else:
-                        returns[len(days)] = sampled[0]
-                    days.append(session.date)
-                    coverage.append(sampled[1])
+            for date, day, covered in sampler.days(sessions):
+                if lazy:
+                    scratch.append(day)
+                else:
+                    returns[len(days)] = day
+                days.append(date)
+                coverage.append(covered)
         _conclude(settings, hours)
 
         shape = (len(days), *shape[1:])

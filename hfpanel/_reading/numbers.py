@@ -70,9 +70,9 @@ def _clean(text: pa.Array, table: Table) -> tuple[pa.Array, pa.Array]:
 
 def _check_thousands(text: pa.Array, values: np.ndarray, table: Table) -> None:
     """Refuse prices such as 998 and 1.002, which may be a thousand times apart or not."""
-    if table.decimal is None and len(values) and np.fmax.reduce(values) > 0:
-        positive = values[values > 0]
-        if positive.max() > 300 * positive.min():
+    if table.decimal is None and len(values) and (most := np.fmax.reduce(values)) > 0:
+        least = np.fmin.reduce(values)
+        if most > 300 * (least if least > 0 else values[values > 0].min()):
             table.decimal = _decimal_mark(text, table)
 
 

@@ -1,5 +1,6 @@
 """One session's observations, sampled on the grid of bars."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,8 +81,9 @@ class Sampler:
         prices[cells[last]] = records["value"][last]
         prices = prices.reshape(count, width)
 
-        in_bars = np.flatnonzero(cells % width > 0)
-        first = in_bars[np.diff(cells[in_bars] // width, prepend=-1) != 0]
+        starts = width * np.arange(count + 1)
+        first = np.searchsorted(cells, starts[:-1] + 1)  # each asset's first row inside a bar
+        first = first[first < np.searchsorted(cells, starts[1:])]
         rows, bars = np.divmod(cells[first], width)
         opens, stamped = records["open"][first], prices[rows, 0]
         opening = np.where((bars == first_bar + 1) & ~np.isnan(opens), opens, stamped)
@@ -100,11 +102,17 @@ class Sampler:
         sums = np.bincount(cells, np.log1p(values) if compound else values, count * width)
         return (np.expm1(sums) if compound else sums).reshape(count, width)[:, 1:]
 
-    def sample(self, session: Session) -> tuple[np.ndarray, np.ndarray] | None:
-        """A day's returns (bar, asset) and coverage, or None if it has no observation."""
-        settings, shift = self.settings, self._shift()
-        records = self.spool.between(session.open - shift, session.close)
-        places = self._place(session, records["time"])
+    def days(self, sessions: list[Session]) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """The date, returns (bar, asset) and coverage of each session with an observation."""
+        spans = [(session.open - self._shift(), session.close) for session in sessions]
+        for session, records in zip(sessions, self.spool.each_between(spans), strict=True):
+            if sampled := self._sample(session, records):
+                yield session.date, *sampled
+
+    def _sample(
+        self, session: Session, records: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        settings, places = self.settings, self._place(session, records["time"])
         if not np.any(places > 0):
             return None
         if np.any(places < 0):

@@ -4,7 +4,9 @@ import array
 import itertools
 import tempfile
 import threading
-from collections import defaultdict
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
@@ -15,11 +17,15 @@ from .settings import MOST_ASSETS
 RECORD = np.dtype([("time", "i8"), ("asset", "i8"), ("value", "f8"), ("open", "f8")])
 
 
+def _bytes_of(values: np.ndarray) -> memoryview:
+    return values.reshape(-1).view(np.uint8).data
+
+
 class Scratch:
     """A temporary file of arrays, which threads may share. A small one stays in memory."""
 
     def __init__(self) -> None:
-        self._file = tempfile.SpooledTemporaryFile(2**23)  # noqa: SIM115 (closed by `close`)
+        self._file = tempfile.SpooledTemporaryFile(2**23, buffering=0)  # noqa: SIM115 (see `close`)
         self._lock, self._size = threading.Lock(), 0
 
     def append(self, values: np.ndarray) -> int:
@@ -27,8 +33,7 @@ class Scratch:
         with self._lock:
             start, self._size = self._size, self._size + values.nbytes
             try:
-                self._file.seek(start)
-                self._file.write(values.reshape(-1).view(np.uint8).data)
+                self._transfer(self._file.write, start, _bytes_of(values))
             except OSError as error:
                 raise HfpanelError(
                     f"Cannot write scratch data in {tempfile.gettempdir()}: {error}. Point TMPDIR "
@@ -36,10 +41,20 @@ class Scratch:
                 ) from None
         return start
 
-    def read_into(self, start: int, values: np.ndarray) -> np.ndarray:
+    def _transfer(self, move: Callable[[memoryview], int], start: int, data: memoryview) -> None:
+        self._file.seek(start)
+        while data:  # an unbuffered file may move only a part
+            if not (moved := move(data)):
+                raise OSError("the scratch file is shorter than what was written to it")
+            data = data[moved:]
+
+    def read_into(self, values: np.ndarray, pieces: Iterable[Sequence[int]]) -> np.ndarray:
+        """Fill an array from pieces of the file, each a start and a number of bytes."""
+        rest = _bytes_of(values)
         with self._lock:
-            self._file.seek(start)
-            self._file.readinto(values.reshape(-1).view(np.uint8).data)
+            for start, size in pieces:
+                self._transfer(self._file.readinto, start, rest[:size])
+                rest = rest[size:]
         return values
 
     def close(self) -> None:
@@ -74,7 +89,7 @@ class Spool(Scratch):
         start = self.append(np.ascontiguousarray(records))
         with self._lock:
             for first, end in itertools.pairwise(edges):
-                run = (order, start + first * RECORD.itemsize, end - first)
+                run = (order, start + first * RECORD.itemsize, (end - first) * RECORD.itemsize)
                 self._runs[int(dates[first])].extend(run)
 
     @property
@@ -86,16 +101,25 @@ class Spool(Scratch):
         """The observations between two times, by asset and time; repeats keep their order."""
         dates = [date for date in range(first // DAY, last // DAY + 1) if date in self._runs]
         runs = np.array([n for date in dates for n in self._runs[date]], np.int64).reshape(-1, 3)
-        records, filled = np.empty(runs[:, 2].sum(), RECORD), 0
-        for _, start, count in runs[np.argsort(runs[:, 0], kind="stable")].tolist():
-            self.read_into(start, records[filled : filled + count])
-            filled += count
-        times = records["time"]
-        inside = np.flatnonzero((times >= first) & (times <= last))
-        times, assets = times[inside], records["asset"][inside]
+        records = np.empty(runs[:, 2].sum() // RECORD.itemsize, RECORD)
+        self.read_into(records, runs[np.argsort(runs[:, 0], kind="stable"), 1:].tolist())
+        times = records["time"].copy()
+        if not (inside := (times >= first) & (times <= last)).all():
+            records, times = records.compress(inside), times[inside]
         # Usually each asset's rows already lie together and in order, which is all that is needed.
+        assets = records["asset"]
         new = assets[1:] != assets[:-1]
-        together = len(np.unique(assets[np.r_[True, new][: len(assets)]])) == new.sum() + 1
-        if not (together and np.all(new | (times[1:] >= times[:-1]))):
-            return records.take(inside[np.lexsort((times, assets))])
-        return records if len(inside) == len(records) else records.take(inside)
+        firsts = assets[np.r_[True, new][: len(assets)]]
+        if len(np.unique(firsts)) == len(firsts) and np.all(new | (times[1:] >= times[:-1])):
+            return records
+        return records.take(np.lexsort((times, assets)))
+
+    def each_between(self, spans: Iterable[tuple[int, int]]) -> Iterator[np.ndarray]:
+        """The same for some spans, each read while the caller works on the one before."""
+        with ThreadPoolExecutor(1) as reader:
+            coming = deque[Future[np.ndarray]]()
+            for span in spans:
+                coming.append(reader.submit(self.between, *span))
+                if len(coming) > 1:
+                    yield coming.popleft().result()
+            yield from (future.result() for future in coming)

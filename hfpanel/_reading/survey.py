@@ -39,27 +39,30 @@ class Survey:
         self.rows = self.on_the_minute = 0
         self.sessions: list[Session] = []
         self.extremes: list[int] = []  # from the first open to the first row, and last to close
-        for session in sessions:
-            self._look(session, spool.between(session.open - _MARGIN, session.close + _MARGIN))
+        spans = [(session.open - _MARGIN, session.close + _MARGIN) for session in sessions]
+        for session, records in zip(sessions, spool.each_between(spans), strict=True):
+            self._look(session, records)
 
     def _count_gaps(self, gaps: np.ndarray) -> None:
-        fine = gaps % SECOND != 0
+        seconds = gaps // SECOND  # much faster than a remainder
+        fine = seconds * SECOND != gaps
         self.gaps[1] += int(fine.sum())
-        seconds = np.bincount(gaps[~fine] // SECOND)
+        seconds = np.bincount(seconds[~fine])
         self.gaps.update(
             {int(s) * SECOND: int(seconds[s]) for s in np.flatnonzero(seconds[1:]) + 1}
         )
 
     def _look(self, session: Session, records: np.ndarray) -> None:
-        times, assets = records["time"], records["asset"]
+        times, assets = records["time"].copy(), records["asset"].copy()
         inside = (times >= session.open) & (times <= session.close)
         extended = assets[~inside]
-        times, assets = times[inside], assets[inside]
+        if len(extended):
+            times, assets = times[inside], assets[inside]
         if not len(times):
             return
         self.sessions.append(session)
         self.rows += len(times)
-        self.on_the_minute += int(np.sum(times % MINUTE == 0))
+        self.on_the_minute += int(np.count_nonzero(times // MINUTE * MINUTE == times))
         first = np.flatnonzero(np.diff(assets, prepend=-1))
         last, who = np.r_[first[1:], len(times)] - 1, assets[first]
         gaps = np.diff(times, append=0)

@@ -60,7 +60,7 @@ def split_lines(text: str, separator: str) -> Iterator[Row]:
 def _end_of_last_row(block: bytes) -> int:
     """Where a block's last whole row ends. A line break inside quotes ends nothing."""
     end = last = block.rfind(b"\n") + 1
-    quotes = block.count(b'"', 0, end) if b'"' in block else 0
+    quotes = block.count(b'"', 0, block.rfind(b'"', 0, end) + 1)  # often only a header has any
     for _ in range(16):
         if quotes % 2 == 0 and end:
             return end
@@ -202,7 +202,8 @@ class TextTable(Table):
         except pa.ArrowInvalid:  # rows of other lengths: rare, so they may be slow
             rows = [row for row in split_lines(block.decode(), self.separator) if row]
             return rows_to_batch(rows, columns, self.width, self.name)
-        return {i: table[name].combine_chunks() for i, name in zip(columns, wanted, strict=True)}
+        arrays = (c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table.columns)
+        return dict(zip(columns, arrays, strict=True))
 
     def _is_cut_off(self, line: bytes, before: bytes, columns: list[int]) -> bool:
         """Whether a last line that has no line end stops short in a cell that is used."""

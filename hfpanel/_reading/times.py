@@ -73,7 +73,7 @@ class TimeParser:
         if array.type.tz and self.source_tz:
             array = pc.local_timestamp(array)
         unit = array.type.unit
-        ticks = pc.fill_null(array.cast(pa.int64()), NO_TIME).to_numpy()
+        ticks = array.to_numpy(zero_copy_only=False).view(np.int64)  # a null becomes NO_TIME
         times = self._in_range(ticks, _TICKS[unit], lambda i: np.datetime64(int(ticks[i]), unit))
         return times, 0 if array.type.tz else None
 

@@ -120,5 +120,5 @@ class BlockedArray:
             if chunk.shape != self.chunks:
                 chunk = np.full(self.chunks, self.fill, self.dtype)
                 chunk[used] = values[place]
-            data = np.asarray(chunk, self.dtype).tobytes()
+            data: Any = np.ascontiguousarray(chunk, self.dtype).reshape(-1).view(np.uint8)
             folder.put(key, data, google_crc32c.value(data).to_bytes(4, "little"), durable=durable)
