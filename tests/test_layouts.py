@@ -215,3 +215,21 @@ def test_a_guessed_code_page_is_said():
 def test_the_first_bytes_say_what_a_file_is():
     Path("a.csv").write_bytes(gzip.compress(M.wide().to_csv().encode()))
     M.check(hfpanel.read_prices("a.csv"))
+
+
+def test_remarks_beside_a_wide_table_are_passed_over():
+    M.wide().assign(Remarks="checked").to_csv("a.csv")
+    with pytest.warns(DataWarning, match="Passed over Remarks"):
+        M.check(read_prices("a.csv"))
+    with pytest.raises(HfpanelError, match="has text in Papier"):
+        read_prices(M.wide().assign(Papier="X"))
+
+
+def test_one_label_however_its_bytes_are_written():
+    frame = M.bars("NA").assign(symbol="Nestlé", remarks="")
+    frame.loc[5:6, "symbol"] = ["Nestle\u0301", "Nestlé "]
+    frame.loc[500, ["symbol", "remarks"]] = ["Nestlé\0", "?"]
+    Path("a.csv").write_bytes(frame.to_csv().encode().replace(b"?", b"\xeb"))
+    with pytest.warns(DataWarning, match="not UTF-8"):
+        ds = read_prices("a.csv")
+    assert (list(ds.asset.values), ds.coverage.min()) == (["Nestlé"], 1)

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import unicodedata
 
 #: Spellings of "no value", in lower case. A label column is never read through these.
 MISSING = frozenset(
@@ -63,3 +64,8 @@ def is_data(row: list[str]) -> bool:
 def plain_name(name: str) -> str:
     """A column name without its case, spaces and punctuation: ``<Adj Close>`` is ``adjclose``."""
     return re.sub(r"^\d\.\s|[\W_]", "", name.casefold())
+
+
+def plain_label(label: str) -> str:
+    """A label without padding, and with its accents composed, as macOS does not write them."""
+    return unicodedata.normalize("NFC", label.strip("\0").strip())

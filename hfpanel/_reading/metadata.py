@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from .._errors import HfpanelError, listing, warn
-from .cells import plain_name
+from .cells import plain_label, plain_name
 
 
 def _read_file(path: Path) -> pd.DataFrame:
@@ -26,7 +26,7 @@ def _read_file(path: Path) -> pd.DataFrame:
             warn(f"{path} is not UTF-8, and was read as cp1252. If names look wrong, save it so.")
         readings = ([row for row in split_lines(text, mark) if row] for mark in SEPARATORS)
         rows = max(readings, key=lambda rows: sum(len(row) > 1 for row in rows))
-    rows = [[cell.strip() for cell in row] for row in rows if any(map(str.strip, row))]
+    rows = [[*map(plain_label, row)] for row in rows if any(map(str.strip, row))]
     rows = [row for row in rows if not row[0].lower().startswith("sep=")]
     first = next((i for i, row in enumerate(rows) if sum(map(bool, row)) > 1), None)
     if first is None:

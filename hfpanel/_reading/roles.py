@@ -28,6 +28,7 @@ _FIELDS = frozenset(
     dividends stocksplits capitalgains average barcount per exchange ex cond condition conditions
     side ignore quotevolume tickvolume spread change""".split()
 ).union(_CLOSES, _TRADES, _RETURNS, _OPENS)
+_REMARKS = ("remark", "note", "comment", "source", "weekday")
 _LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}
 
 _ROLES = {"asset": "asset", "date": "date", "time": "time", "open": "open"}
@@ -241,8 +242,12 @@ def _read_wide(head: _Head, roles: Roles, columns: list[int], settings: Settings
     sure = {"volume", "high", "bid", "close"} & set(map(plain_name, fields))
     if (sure and len(columns) < 16) or 2 * len(fields) > len(columns) or _is_bar(head, columns):
         raise head.refuse(f"has no column that is clearly the {settings.quantity}")
-    if text := [row[i] or f"column {i + 1}" for i in columns if head.shape(i) == "text"]:
-        raise head.refuse(f"has text in {listing(text)}, and no column of {settings.quantity}")
+    if text := {i: row[i] or f"column {i + 1}" for i in columns if head.shape(i) == "text"}:
+        names, columns = listing(text.values()), [i for i in columns if i not in text]
+        remarks = all(plain_name(name).startswith(_REMARKS) for name in text.values())
+        if not columns or not (remarks or len(columns) > 8 * len(text)):  # perhaps a long table
+            raise head.refuse(f"has text in {names}, and no column of {settings.quantity}")
+        settings.caution("text", f"Passed over {names} in {head.name}, as text and not numbers.")
     if unnamed := [i + 1 for i in columns if not row[i]]:
         raise head.refuse(f"has values but no name in column {listing(unnamed)}")
     counts = Counter(row[i] for i in columns)

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._clock import DAY
 from .._errors import HfpanelError
+from .cells import plain_label
 from .settings import MOST_ASSETS
 
 RECORD = np.dtype([("time", "i8"), ("asset", "i8"), ("value", "f8"), ("open", "f8")])
@@ -71,7 +72,7 @@ class Spool(Scratch):
 
     def asset_numbers(self, labels: list[str]) -> np.ndarray:
         with self._lock:
-            numbers = [self.assets.setdefault(label, len(self.assets)) for label in labels]
+            numbers = [self.assets.setdefault(plain_label(x), len(self.assets)) for x in labels]
         if len(self.assets) > MOST_ASSETS:
             raise HfpanelError(
                 f"The source has more than {MOST_ASSETS:,} assets, such as {labels[-1]!r}. "

@@ -42,6 +42,10 @@ def marked_encoding(start: bytes) -> str | None:
     return None
 
 
+def _as_cp1252(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
+
+
 def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
     """Text, and whether its code page was a guess."""
     encoding = marked_encoding(data) or encoding
@@ -50,7 +54,9 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
     except UnicodeDecodeError:
         if encoding:
             raise
-        return data.decode("cp1252", errors="replace"), True
+    # Only the bytes that are not UTF-8 are guessed, so one stray byte does not change other labels.
+    text = data.decode(errors="surrogateescape").replace("\ufeff", "")
+    return re.sub("[\udc80-\udcff]+", _as_cp1252, text), True
 
 
 def split_lines(text: str, separator: str) -> Iterator[Row]:
