@@ -1,0 +1,89 @@
+"""The public surface, the cost of importing it, and the docs and benchmarks that go with it."""
+
+import inspect
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+
+import hfpanel
+from benchmarks import __main__ as benchmarks
+from benchmarks import power
+from hfpanel._accessor import Plots, Spot
+from hfpanel._cli import build_parser
+
+from .support import ROOT, make_panel
+
+PAGES = [ROOT / "README.md", ROOT / "cluster/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def public(owner):
+    return {name: getattr(owner, name) for name in dir(owner) if not name.startswith("_")}
+
+
+def python(code, **options):
+    return subprocess.check_output([sys.executable, "-c", code], text=True, **options).strip()
+
+
+def test_nothing_but_the_interface_is_exported():
+    assert {*public(hfpanel), "__version__"} == set(hfpanel.__all__)
+
+
+def test_every_public_name_has_a_docstring_and_is_in_the_reference():
+    reference = (ROOT / "docs/reference.md").read_text("utf-8")
+    for owner in (hfpanel, Spot, Plots, hfpanel.Design.named("LW")):
+        for name, value in public(owner).items():
+            if callable(value):
+                assert inspect.getdoc(value), name
+                assert re.search(rf"[`.]{name}[`(]", reference), name
+
+
+def test_every_flag_in_the_docs_exists():
+    (commands,) = (action.choices for action in build_parser()._actions if action.choices)
+    for page in PAGES:
+        for name, rest in re.findall(r"hfpanel (\w+)([^`\n]*)", page.read_text("utf-8")):
+            for flag in re.findall(r"--[\w-]+", rest):
+                assert flag in commands[name].format_help().replace("]", " ").split(), page
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([^):#]*)#?([\w-]*)\)", page.read_text("utf-8")):
+            file = page.parent / target if target else page
+            assert file.exists(), (page, target)
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", file.read_text("utf-8").lower(), re.M)
+                assert anchor in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles]
+
+
+def test_importing_loads_no_heavy_library():
+    loaded = python("import hfpanel, sys; print(*sys.modules)").split()
+    assert not {"numba", "zarr", "matplotlib", "distributed", "scipy"} & set(loaded)
+
+
+def test_the_kernel_runs_where_no_cache_can_be_written():
+    code = """
+import numba.core.caching, numpy as np, hfpanel
+numba.core.caching.CacheImpl._locator_classes.clear()  # as when nowhere is writable
+print(hfpanel.simulate("LW").y.values.std() > 0)
+from hfpanel._kernel.diffusion import head_path
+print(head_path.stats.cache_path)
+"""
+    assert python(code).split() == ["True", "None"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="peak memory is read from /proc")
+def test_the_benchmarks_run(capsys, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
+    benchmarks.main(["--quick"])
+    rows = capsys.readouterr().out.splitlines()
+    assert len(rows) > 25
+    assert {row.count("|") for row in rows} == {5}
+
+
+def test_the_power_study_runs():
+    designs = power.designs()
+    assert (power.sure_screening(designs["LW"], 4) == 100).all()
+    assert len(power.later_fit(make_panel(2), "A00", 30)) == 2
