@@ -3,6 +3,7 @@
 import gzip
 import zipfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -130,15 +131,25 @@ def test_a_mistyped_path():
         read_prices("close.csv")
 
 
-@pytest.mark.parametrize("name", ["a.csv.gz", "a.zip"])
+@pytest.mark.parametrize("name", ["a.csv.gz", "a.zip", "nested.zip", "a.parquet"])
 def test_a_compressed_bomb_is_refused(name, monkeypatch):
     monkeypatch.setattr(settings, "ALWAYS_FINE", 2**20)
     content = b"time,A\n" + b"2024-03-13 09:31:00,1.5\n" * 2**18
     Path("a.csv.gz").write_bytes(gzip.compress(content))
     with zipfile.ZipFile("a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("a.csv", content)
+    with zipfile.ZipFile("nested.zip", "w") as archive:
+        archive.write("a.csv.gz")
+    pd.read_csv("a.csv.gz", parse_dates=["time"]).to_parquet("a.parquet")
     with pytest.raises(HfpanelError, match="expands to more than 200 times"):
         read_prices(name)
+
+
+def test_a_day_too_large_for_memory_is_refused_before_it_is_loaded(monkeypatch):
+    monkeypatch.setattr(settings, "ALWAYS_FINE", 0)
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=10**5))
+    with pytest.raises(HfpanelError, match="1,173 rows near 2024-03-08 needs.*fewer assets"):
+        read_prices(M.wide())
 
 
 def test_an_endless_line_is_refused(monkeypatch):

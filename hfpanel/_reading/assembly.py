@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import psutil
 import xarray as xr
 
 from .._blocks import block_steps
@@ -18,7 +17,7 @@ from .metadata import read_metadata, with_metadata
 from .observations import spool_source
 from .sampling import Sampler
 from .sessions import Schedule, bar_ends, spans_text
-from .settings import Settings
+from .settings import Settings, check_room
 from .spool import Scratch, Spool
 from .survey import Stamps, Survey, settle_stamps
 
@@ -42,14 +41,6 @@ def _bar_length(settings: Settings, stamps: Stamps) -> int:
             f"{duration_text(stamps.bar)} long. Choose a multiple."
         )
     return every
-
-
-def _check_room(needed: int, what: str, remedy: str) -> None:
-    if needed > (free := psutil.virtual_memory().available):
-        raise HfpanelError(
-            f"{what} needs {needed / 2**30:,.1f} GiB of memory, and {free / 2**30:,.1f} GiB is "
-            f"free. {remedy}"
-        )
 
 
 def _lazy(scratch: Scratch, shape: tuple[int, int, int], dtype: str) -> Any:
@@ -136,10 +127,10 @@ def assemble(source: Any, settings: Settings, lazy: bool) -> Iterator[xr.Dataset
             labels = np.array(sorted(spool.assets), object)
             columns = np.argsort(np.argsort(np.array(list(spool.assets), object)))
             size = f"{len(ends):,} bars x {len(labels):,} assets"
-            _check_room(48 * len(ends) * len(labels), f"A day of {size}", "Choose a longer every=.")
+            check_room(48 * len(ends) * len(labels), f"A day of {size}", "Choose a longer every=.")
             shape = (len(sessions), len(ends), len(labels))
             if not lazy:
-                _check_room(
+                check_room(
                     int(np.prod(shape)) * np.dtype(settings.dtype).itemsize,
                     f"A panel of {len(sessions):,} days x {size}",
                     "Write it to a store with `hfpanel ingest`, which holds a day at a time.",

@@ -18,12 +18,23 @@ LONGEST_LINE = 64 * 2**20
 MOST_EXPANSION, ALWAYS_FINE = 200, 64 * 2**20
 
 
+def check_room(needed: int, what: str, remedy: str) -> None:
+    """Refuse to make what memory would not hold."""
+    import psutil
+
+    if needed > ALWAYS_FINE and needed > (free := psutil.virtual_memory().available):
+        raise HfpanelError(
+            f"{what} needs {needed / 2**30:,.1f} GiB of memory, and {free / 2**30:,.1f} GiB is "
+            f"free. {remedy}"
+        )
+
+
 def check_expansion(name: str, expanded: int, stored: int) -> None:
     """Refuse input that grows far more than market data do."""
     if expanded > max(ALWAYS_FINE, MOST_EXPANSION * stored):
         raise HfpanelError(
-            f"{name} expands to more than {MOST_EXPANSION} times its {stored:,} bytes, which "
-            "market data do not. If it is genuine, unpack it to CSV yourself and read that."
+            f"{name} expands to more than {MOST_EXPANSION} times its size, which market data "
+            "do not. If it is genuine, unpack it to CSV yourself and read that."
         )
 
 

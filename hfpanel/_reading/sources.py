@@ -91,11 +91,7 @@ def _expand(source: str, settings: Settings) -> list[Path]:
 @contextlib.contextmanager
 def _open_member(path: Path, member: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
     with zipfile.ZipFile(path) as archive, archive.open(member) as file:
-        unpack: Any = (
-            gzip.open if member.filename.lower().endswith(".gz") else contextlib.nullcontext
-        )
-        with unpack(file) as unpacked:
-            yield unpacked
+        yield file
 
 
 def _archive_tables(path: Path, settings: Settings) -> list[Table]:
@@ -112,6 +108,7 @@ def _archive_tables(path: Path, settings: Settings) -> list[Table]:
             (*path.absolute().parts, *PurePosixPath(member.filename).parts),
             settings,
             partial(_open_member, path, member),
+            gzip.open if member.filename.lower().endswith(".gz") else None,
             member.compress_size,
         )
         for member in members
@@ -130,9 +127,10 @@ def _file_tables(path: Path, settings: Settings) -> list[Table]:
     if magic.startswith(b"\xd0\xcf\x11\xe0"):
         raise HfpanelError(f"{path} is in Excel's old .xls format. Save it as .xlsx or CSV.")
     unpack = next((how for mark, how in _COMPRESSED.items() if magic.startswith(mark)), None)
-    stored = path.stat().st_size if unpack else None
-    opener: Any = partial(unpack or open, path, "rb")
-    return [TextTable(str(path), path.absolute().parts, settings, opener, stored)]
+    opener: Any = partial(open, path, "rb")
+    return [
+        TextTable(str(path), path.absolute().parts, settings, opener, unpack, path.stat().st_size)
+    ]
 
 
 def find_tables(source: Any, settings: Settings) -> list[Table]:

@@ -13,9 +13,10 @@ import numpy as np
 from .._clock import DAY
 from .._errors import HfpanelError
 from .cells import plain_label
-from .settings import MOST_ASSETS
+from .settings import MOST_ASSETS, check_room
 
 RECORD = np.dtype([("time", "i8"), ("asset", "i8"), ("value", "f8"), ("open", "f8")])
+_WORKING_BYTES = 5 * RECORD.itemsize  # for each row of a day, while it is sorted and sampled
 
 
 def _bytes_of(values: np.ndarray) -> memoryview:
@@ -102,7 +103,12 @@ class Spool(Scratch):
         """The observations between two times, by asset and time; repeats keep their order."""
         dates = [date for date in range(first // DAY, last // DAY + 1) if date in self._runs]
         runs = np.array([n for date in dates for n in self._runs[date]], np.int64).reshape(-1, 3)
-        records = np.empty(runs[:, 2].sum() // RECORD.itemsize, RECORD)
+        count = int(runs[:, 2].sum()) // RECORD.itemsize
+        what = f"Sorting the {count:,} rows near {np.datetime64(last // DAY, 'D')}"
+        check_room(
+            _WORKING_BYTES * count, what, "Read fewer assets at a time, and join the panels."
+        )
+        records = np.empty(count, RECORD)
         self.read_into(records, runs[np.argsort(runs[:, 0], kind="stable"), 1:].tolist())
         times = records["time"].copy()
         if not (inside := (times >= first) & (times <= last)).all():

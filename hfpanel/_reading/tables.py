@@ -208,7 +208,7 @@ def file_table(path: Path, file_format: str, settings: Settings) -> Table:
 
     dataset = arrow.dataset(str(path), format=file_format)
     names = dataset.schema.names
-    check_expansion(str(path), dataset.count_rows(), path.stat().st_size)
+    check_expansion(str(path), 16 * dataset.count_rows(), path.stat().st_size)  # a time, a price
     if len(set(names)) < len(names):
         repeated = [name for name, count in Counter(names).items() if count > 1]
         raise HfpanelError(f"{path} has duplicate columns: {listing(repeated)}. Rename them.")

@@ -98,7 +98,7 @@ def _looks_whole(cell: str, earlier: list[str]) -> bool:
 
 
 class TextTable(Table):
-    """A CSV file or the like. ``stored`` is its size on disk, if it is compressed."""
+    """A CSV file or the like. If it is compressed, ``unpack`` reads it from ``stored`` bytes."""
 
     def __init__(
         self,
@@ -106,22 +106,23 @@ class TextTable(Table):
         parts: tuple[str, ...],
         settings: Settings,
         opener: Opener,
-        stored: int | None,
+        unpack: Callable[[IO[bytes]], Any] | None,
+        stored: int,
     ) -> None:
         super().__init__(name, parts, settings)
-        self.opener, self.stored = opener, stored
+        self.opener, self.unpack, self.stored = opener, unpack, stored
         self.separator, self.skip, self.width, self.block_size = ",", 0, 0, _BLOCK
 
     def _pieces(self, size: int) -> Iterator[bytes]:
         """The file in an encoding that extends ASCII."""
         total, decoder = 0, None
-        with self.opener() as file:
+        with self.opener() as raw, (self.unpack or contextlib.nullcontext)(raw) as file:
             while piece := file.read(max(size, min(total, _BLOCK))):
                 if total == 0 and (encoding := marked_encoding(piece)):
                     decoder = codecs.getincrementaldecoder(encoding)()
                 total += len(piece)
-                if self.stored is not None:
-                    check_expansion(self.name, total, self.stored)
+                if self.unpack:
+                    check_expansion(self.name, total, min(raw.tell(), self.stored))
                 yield decoder.decode(piece).encode() if decoder else piece
 
     def _blocks(self, size: int) -> Iterator[bytes]:
