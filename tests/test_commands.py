@@ -93,6 +93,26 @@ def test_bad_input_gets_a_message_and_an_exit_code(arguments, message, capsys):
     assert message in last
 
 
+def test_a_fault_that_a_worker_finds_is_one_line_too():
+    ds = hfpanel.read_prices("closes.csv")
+    ds.returns[2, 5, 1] = float("inf")
+    hfpanel.write_panel(ds, "a.zarr")
+    command = [
+        sys.executable,
+        "-m",
+        "hfpanel",
+        "screen",
+        "a.zarr",
+        *SCREEN[2:],
+        "--cluster",
+        "local",
+    ]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "hfpanel: error: Infinite returns on day 2024-03-13 for S0" in done.stderr
+    assert "Traceback" not in done.stderr
+
+
 def test_the_demo_finds_its_drivers_and_warns_of_nothing():
     done = subprocess.run([sys.executable, "-m", "hfpanel", "demo"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -71,6 +71,16 @@ def test_a_job_equals_the_screen(form):
     check(xr.open_zarr("out.zarr"))
 
 
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_lone_day_is_a_job_too(lazy, client, capsys):
+    day = PANEL.isel(day=0)
+    for counts in ("1 new and 0 from before", "0 new and 1 from before"):
+        check(run(day.chunk() if lazy else day), day)
+        assert counts in capsys.readouterr().err
+    with pytest.raises(StoreError, match="changed on 1 finished day"):
+        run(PANEL.isel(day=1))
+
+
 def test_the_store_says_how_it_was_made(client):
     result = run(stored(), size=10)
     check(result)

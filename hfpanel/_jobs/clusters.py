@@ -17,6 +17,13 @@ from .progress import say
 
 _CONNECT_SECONDS = 15
 
+# Local workers share the terminal. The command closes them on Ctrl-C, and reports a task's error.
+_WORKER_SETUP = """
+import logging, signal
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+logging.getLogger("distributed.worker").addFilter(lambda log: "Compute Failed" not in str(log.msg))
+"""
+
 
 def _library(module: str, extra: str) -> Any:
     try:
@@ -39,8 +46,7 @@ def _local(options: dict[str, Any]) -> Any:
         "dashboard_address": "127.0.0.1:0",
         "threads_per_worker": 1,
         "silence_logs": logging.ERROR,
-        # Ctrl-C reaches the workers too, but it is for this process to close them.
-        "preload": ["import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"],
+        "preload": [_WORKER_SETUP],
     }
     settings = {
         # With Dask's setting, glibc returns each block to the system and faults it in again.

@@ -16,7 +16,7 @@ from .ledger import Ledger
 
 def finished_days(layout: Layout) -> tuple[int, int]:
     """How many days are finished, and how many there are."""
-    done = sum(math.prod(layout.extent(block)[:-1]) for block in layout.blocks())
+    done = sum(layout.days(block)[0] for block in layout.blocks())
     return done, math.prod(layout.sizes[dim] for dim in layout.steps)
 
 

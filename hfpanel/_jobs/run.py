@@ -1,6 +1,5 @@
 """Screen a panel into a store, doing only what is missing."""
 
-import math
 import time
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
@@ -164,11 +163,8 @@ def run(
             resume.check_same_question(folder, stored, _outline(plan, source), plan)
         layout = _start(writer, _outline(plan, source), executor, resuming)
 
-        missing = {
-            block: math.prod(lengths)
-            for block in layout.blocks()
-            if layout.extent(block)[:-1] != (lengths := layout.full_extent(block)[:-1])
-        }
+        days = {block: layout.days(block) for block in layout.blocks()}
+        missing = {block: count for block, (done, count) in days.items() if done < count}
         before, total = finished_days(layout)
         if missing:
             job = _Job(plan.task, folder, layout.arrays, layout.generation, __version__)

@@ -115,6 +115,11 @@ class Layout:
     def extent(self, block: Index) -> Index:
         return self.extents.get(block_name(block)) or self.full_extent(block)
 
+    def days(self, block: Index) -> tuple[int, int]:
+        """How many of a block's days are written, and how many it has."""
+        *lengths, assets = self.extent(block)  # a lone day has no lengths, so the assets tell
+        return math.prod(lengths) if assets else 0, math.prod(self.full_extent(block)[:-1])
+
     def set_extent(self, block: Index, extent: Index) -> None:
         self.extents.pop(block_name(block), None)
         if extent != self.full_extent(block):
