@@ -71,6 +71,8 @@ def test_frames():
     [
         "{asset}.csv",
         "{asset}_1min_2024.csv",
+        "{asset}_full_1min_adjsplitdiv.txt",
+        "{asset}_M1_202403080930_202403131559.csv",
         "{asset}/bars.csv",
         "{asset}/{day}.csv",
         "{day}/{asset}.csv",
@@ -233,3 +235,11 @@ def test_one_label_however_its_bytes_are_written():
     with pytest.warns(DataWarning, match="not UTF-8"):
         ds = read_prices("a.csv")
     assert (list(ds.asset.values), ds.coverage.min()) == (["Nestlé"], 1)
+
+
+def test_a_share_class_in_its_own_column():
+    classes = market(assets=["BRK", "BRK.A", "BRK.B"])
+    frame = classes.long()
+    parts = frame.pop("symbol").str.partition(".")
+    frame.assign(SYM_ROOT=parts[0], SYM_SUFFIX=parts[2]).to_csv("a.csv", index=False)
+    classes.check(read_prices("a.csv"))

@@ -184,3 +184,13 @@ def test_bad_options(options, message):
 def test_daily_data_are_refused():
     with pytest.raises(HfpanelError, match="intraday"):
         read_prices(M.wide().resample("D").last().dropna())
+
+
+@pytest.mark.parametrize(
+    ("heading", "hours"), [("Gmt time", 0), ("timestamp_utc", 0), ("Date (GMT+2)", 2)]
+)
+def test_a_zone_in_the_heading(heading, hours):
+    frame = M.long()
+    times = utc(frame.pop("timestamp")).dt.tz_localize(None) + pd.Timedelta(hours=hours)
+    frame.assign(**{heading: times}).to_csv("a.csv", index=False)
+    M.check(read_prices("a.csv"))

@@ -64,11 +64,14 @@ class _Source:
         self.newest_first = bool(np.all(steps <= 0) and np.any(steps < 0))
         return 1970 + int(times[:1].view("M8[ns]").astype("M8[Y]").astype(int).sum())
 
-    def _labels(self, column: pa.Array) -> tuple[list[str], np.ndarray]:
+    def _labels(self, column: pa.Array, suffix: pa.Array | None) -> tuple[list[str], np.ndarray]:
         """The distinct labels of an asset column, and each row's place among them, or -1."""
         if pa.types.is_floating(column.type):
             column = column.cast(pa.int64())
         coded = pc.utf8_trim_whitespace(column.cast(pa.string()))
+        if suffix is not None:
+            suffix = pc.utf8_trim_whitespace(pc.fill_null(suffix.cast(pa.string()), ""))
+            coded = pc.utf8_rtrim(pc.binary_join_element_wise(coded, suffix, "."), ".")
         coded = pc.if_else(pc.equal(coded, ""), None, coded).dictionary_encode()
         return coded.dictionary.to_pylist(), pc.fill_null(coded.indices, -1).to_numpy()
 
@@ -110,7 +113,8 @@ class _Source:
         if roles.asset is None:
             assets = spool.asset_numbers(labels)[:, None]
         else:
-            labels, places = self._labels(batch[roles.asset])
+            suffix = None if roles.suffix is None else batch[roles.suffix]
+            labels, places = self._labels(batch[roles.asset], suffix)
             if np.any((places < 0) & ~np.isnan(values)):
                 raise HfpanelError(
                     f"{self.table.name} has a value with an empty asset cell. Fill it in. If the "
@@ -178,7 +182,7 @@ def spool_source(source: Any, settings: Settings, zone: str | None, spool: Spool
     empty = []
     for number, table in enumerate(tables):
         if roles := read_header(table):
-            parser = TimeParser(table.name, order, zone, settings.source_tz)
+            parser = TimeParser(table.name, order, zone, settings.source_tz, roles.zone)
             sources.append(_Source(number, table, roles, parser))
         else:
             empty.append(table.name)

@@ -13,6 +13,7 @@ _DAY = r"(?<!\d)((?:19|20)\d\d)([-_./]?)([01]\d)\2([0-3]\d)(?!\d)"
 _FILLER = re.compile(
     r"\d+(s|secs?|m|mins?|minutes?)|m\d\d?|min|minutes?|intraday|bars?|data|prices?|trades|ticks"
     r"|ohlcv?|klines|candles|full|history|historical|(un)?adjusted|returns|ascii|part\d*|chunk\d*"
+    r"|adjsplit(div)?|firstratedata|sample|(19|20)\d{10}(\d\d)?"
 )
 
 
@@ -44,7 +45,7 @@ def _label_in(part: str, year: int) -> str:
     date = rf"(?:[0-3]\d[-_.][0-3]\d[-_.](?:{years})|{date})"
     if not re.fullmatch(r"\d{4}\.[A-Za-z]+", part):
         part = re.sub(rf"(?<![^\W_]){date}(?:[-_ ]+(?:to[-_ ]+)?[\d_-]{{4,}})?(?![^\W_])", "", part)
-    part = re.sub(r"^part[-_]\d+.*|\s\(\d+\)$|^DAT_", "", part)
+    part = re.sub(r"^part[-_]\d+.*|\s\(\d+\)$|^DAT_|, \d+$", "", part)
     pieces = re.split(r"([-_ ]+)", part)
     words = [
         (word, gap) for word, gap in zip(pieces[::2], ["", *pieces[1::2]], strict=True) if word

@@ -12,22 +12,25 @@ from .settings import Settings
 from .tables import Row, Table
 
 # Plain names, in order of preference.
-_STARTS = "opentime starttime barstart windowstart timeperiodstart periodstart start".split()
+_STARTS = """opentime starttime barstart timebarstart windowstart timeperiodstart periodstart start
+""".split()
 _ENDS = "closetime endtime barend windowend timeperiodend periodend end".split()
 _TIMES = [*_STARTS, *"timestamp datetime time tod ts t unix epoch date day dt".split(), *_ENDS]
 ASSET_NAMES = """asset ticker symbol tic sym symroot tscode code ric instrument security permno
 secid isin cusip stock stockcode stockid wkn tickerid pair contract factor portfolio id name
 """.split()
-_CLOSES = "close closeprice closing closingprice closelast pxlast adjclose adjustedclose".split()
+_CLOSES = """close closeprice closing closingprice closelast pxlast lasttradeprice adjclose
+adjustedclose""".split()
 _TRADES = "price last lastprice tradeprice px mid midprice value".split()
 _RETURNS = "return returns ret logreturn logret simplereturn r value".split()
-_OPENS = "open openprice opening pxopen".split()
+_OPENS = "open openprice opening pxopen firsttradeprice".split()
 _FIELDS = frozenset(
     """high low highprice lowprice volume vol size qty quantity shares amount turnover vwap count
     trades tradecount transactions bid ask bidsize asksize bidprice askprice openint openinterest oi
     dividends stocksplits capitalgains average barcount per exchange ex cond condition conditions
     side ignore quotevolume tickvolume spread change""".split()
 ).union(_CLOSES, _TRADES, _RETURNS, _OPENS)
+_ZONE_IN_HEADING = re.compile(r"(?i)(?<![a-z])(utc|gmt)(?![a-z])(\s?[+-]\d{1,2}(:?\d\d)?)?")
 _REMARKS = ("remark", "note", "comment", "source", "weekday")
 _LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}
 
@@ -43,17 +46,19 @@ class Roles:
     time: int = -1
     date: int | None = None
     asset: int | None = None
+    suffix: int | None = None  # TAQ keeps a share class apart from its ticker
     labels: list[str | None] = field(default_factory=list)
     values: list[int] = field(default_factory=list)
     opens: list[int] = field(default_factory=list)
     edge: str | None = None  # what the header says of the stamps
+    zone: str = ""  # and of the times, as in "Time (UTC)"
     trade_prices: bool = False
     only_clock: bool = False  # the time column holds no dates
     first_rows: list[Row] = field(default_factory=list)  # (date, time) cells
 
     @property
     def columns(self) -> list[int]:
-        single = [i for i in (self.time, self.date, self.asset) if i is not None]
+        single = [i for i in (self.time, self.date, self.asset, self.suffix) if i is not None]
         return sorted({*single, *self.values, *self.opens})
 
 
@@ -340,6 +345,10 @@ def find_roles(table: Table, settings: Settings) -> Roles:
         roles.asset = given.get("asset", roles.asset)
         roles.opens = [given["open"]] if "open" in given else roles.opens
         roles.layout = "one asset a file" if roles.asset is None else "long"
+    if roles.asset is not None and "symroot" in head.names(roles.asset):
+        roles.suffix = next((i for i in columns if "symsuffix" in head.names(i)), None)
+    if head.rows and (zone := _ZONE_IN_HEADING.search(head.rows[-1][roles.time])):
+        roles.zone = zone[0]
     if settings.quantity == "returns":
         roles.opens = []
     roles.only_clock = head.shape(roles.time) == "clock"

@@ -54,10 +54,13 @@ def split_text(text: pa.Array) -> dict[str, pa.Array]:
 
 
 class TimeParser:
-    """Reads one table's times."""
+    """Reads one table's times. ``headed`` is the zone that their heading names, if any."""
 
-    def __init__(self, name: str, order: DateOrder, zone: str | None, source_tz: str | None):
+    def __init__(
+        self, name: str, order: DateOrder, zone: str | None, source_tz: str | None, headed: str
+    ) -> None:
         self.name, self.order, self.zone, self.source_tz = name, order, zone, source_tz
+        self.headed = zone_of(headed, name)
 
     def _in_range(self, ticks: np.ndarray, per_second: Any, shown: Any) -> np.ndarray:
         """Nanoseconds, with the range checked first, because a far year would overflow."""
@@ -219,4 +222,6 @@ class TimeParser:
             times = _add(np.where(days == NO_TIME, days, days // DAY * DAY), clocks)
         if self.source_tz:
             zone = None if self.source_tz == "wall" else self.source_tz
+        elif zone is None:
+            zone = self.headed
         return self._to_wall(times, zone), times != NO_TIME
