@@ -32,6 +32,13 @@ def block_steps(sizes: Mapping[Hashable, int], day_bytes: int) -> dict[Hashable,
     return {dim: steps[dim] for dim in sizes}
 
 
+def usual_steps(returns: "xr.DataArray | xr.Variable") -> dict[Hashable, int]:
+    """The same for a panel's returns."""
+    sizes = dict(returns.sizes)
+    day_bytes = sizes.pop("minute") * sizes.pop("asset") * returns.dtype.itemsize
+    return block_steps(sizes, day_bytes)
+
+
 def in_blocks(variable: "xr.Variable", chunks: Mapping[Hashable, Any]) -> "da.Array":
     """A variable as a Dask array, whole along the dimensions that ``chunks`` does not name."""
     # Naming an array in memory spares Dask from hashing all of it.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ._errors import HfpanelError, listing
+from ._errors import HfpanelError, check_choice, listing
 from ._kernel.records import Status
 
 #: The attribute of the `minute` coordinate that holds a whole session's trading time. It survives
@@ -74,6 +74,19 @@ def attributes(name: str) -> dict[str, Any]:
 def entering(procedure: str, options: Mapping[Any, Any]) -> int:
     """How many assets enter a procedure's list at one step."""
     return {"pr-sisis": options["block_size"], "m-sis": options["size"]}.get(procedure, 1)
+
+
+def procedure_names(result: xr.Dataset) -> list[str]:
+    """A result's procedures, whether they are a dimension or one label."""
+    labels: Any = result["procedure"].values if "procedure" in result.coords else []
+    return [str(name) for name in np.atleast_1d(labels)]
+
+
+def choose_procedure(result: xr.Dataset, name: str | None, option: str = "procedure") -> str:
+    """The procedure that is named, or else the result's first."""
+    names = procedure_names(result)
+    check_choice(option, name, [None, *names])
+    return name or names[0]
 
 
 def mapped_dims(ds: xr.Dataset) -> tuple[Hashable, ...]:

@@ -170,7 +170,7 @@ def change_and_die(change, countdown):
 
 
 @pytest.mark.parametrize("change", CHANGES)
-def test_a_kill_at_any_point_leaves_the_old_panel_or_the_new(change, tmp_path):
+def test_a_kill_at_any_point_leaves_the_old_panel_or_the_new(change):
     after = PANEL.copy(deep=True)
     before = {
         "first write": None,

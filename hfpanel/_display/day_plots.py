@@ -5,6 +5,7 @@ import xarray as xr
 
 from .._errors import HfpanelError
 from .._options import whole_number
+from .._schema import choose_procedure
 from .._screening.explain import explain
 from .._summaries import tables
 from . import style
@@ -12,8 +13,8 @@ from .style import Axes
 
 
 def _one(result: xr.Dataset, procedure: str | None, purpose: str) -> tuple[xr.Dataset, str]:
-    result, names = style.prepare(result, (), purpose)
-    day = result.sel(procedure=(name := style.choose(procedure, names))).compute()
+    result = style.prepare(result, (), purpose)
+    day = result.sel(procedure=(name := choose_procedure(result, procedure))).compute()
     if not day["window"]:
         raise HfpanelError("That day was not screened. result.spot.left_out() says why.")
     return day, name

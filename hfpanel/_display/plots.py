@@ -8,6 +8,7 @@ import xarray as xr
 
 from .._errors import HfpanelError
 from .._options import whole_number
+from .._schema import choose_procedure, procedure_names
 from .._summaries import lists
 from .._summaries.frequency import frequency as frequencies
 from .._summaries.sample import SAMPLE_DIMS, retained, sample_dims, screened, share
@@ -74,13 +75,13 @@ def _timeline(result: xr.Dataset, purpose: str) -> str:
 
 def frequency(result: xr.Dataset, top: int = 15, *, ax: Axes | None = None) -> Axes:
     """Plot how often the ``top`` assets are retained, under each procedure."""
-    result, names = style.prepare(result, SAMPLE_DIMS, "The frequency plot")
+    result = style.prepare(result, SAMPLE_DIMS, "The frequency plot")
     shares = frequencies(result).values
     rows = _leaders(shares, top)
     return _dots(
         ax,
         shares[:, rows],
-        names,
+        procedure_names(result),
         result["asset"].values[rows],
         "Screened days on which it is retained",
     )
@@ -90,21 +91,21 @@ def cluster_share(
     result: xr.Dataset, by: str = "cluster", top: int = 8, *, ax: Axes | None = None
 ) -> Axes:
     """Plot the share of the retained places that the ``top`` clusters take, and the rest."""
-    result, names = style.prepare(result, SAMPLE_DIMS, "The cluster plot")
+    result = style.prepare(result, SAMPLE_DIMS, "The cluster plot")
     found = lists.cluster_share(result, by).transpose("procedure", by).compute()
     rows = _leaders(found.values, top)
     shares, labels = found.values[:, rows], list(found[by].values[rows])
     if (rest := np.delete(found.values, rows, axis=1)).size:
         shares, labels = np.c_[shares, rest.sum(axis=1)], [*labels, f"({rest.shape[1]} more)"]
-    return _dots(ax, shares, names, labels, "Share of all retained places")
+    return _dots(ax, shares, procedure_names(result), labels, "Share of all retained places")
 
 
 def selection_map(
     result: xr.Dataset, procedure: str | None = None, top: int = 25, *, ax: Axes | None = None
 ) -> Axes:
     """Plot on which days the ``top`` assets are retained. Long histories are averaged in runs."""
-    result, names = style.prepare(result, SAMPLE_DIMS, "The selection map")
-    result = result.sel(procedure=(name := style.choose(procedure, names)))
+    result = style.prepare(result, SAMPLE_DIMS, "The selection map")
+    result = result.sel(procedure=(name := choose_procedure(result, procedure)))
     along, rows = (
         _timeline(result, "The selection map"),
         _leaders(frequencies(result).values[None], top),
@@ -128,8 +129,8 @@ def time_of_day(
     """Plot how often the ``top`` assets are retained at each target of a scan."""
     if "target" not in result.dims:
         raise HfpanelError("This map needs a scan. Screen with at=slice('09:35', '13:00', '5min').")
-    result, names = style.prepare(result, (*SAMPLE_DIMS, "target"), "The time-of-day map")
-    name = style.choose(procedure, names)
+    result = style.prepare(result, (*SAMPLE_DIMS, "target"), "The time-of-day map")
+    name = choose_procedure(result, procedure)
     shares = frequencies(result.sel(procedure=name)).transpose("target", "asset").values
     filled = np.nan_to_num(shares)
     rows = _leaders(np.array([filled.mean(axis=0), filled.max(axis=0)]), top)
@@ -143,12 +144,13 @@ def time_of_day(
 
 def windows(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Plot each day's final window, with a moving mean."""
-    result, names = style.prepare(result, SAMPLE_DIMS, "The window plot")
+    result = style.prepare(result, SAMPLE_DIMS, "The window plot")
     ax, along = style.axes(ax), _timeline(result, "The window plot")
     rest = [dim for dim in sample_dims(result) if dim != along]
     chosen = share(result["window"].sum(rest), screened(result).sum(rest)).transpose(
         "procedure", along
     )
+    names = procedure_names(result)
     grid, span = np.atleast_1d(result.attrs["windows"]), max(result.sizes[along] // 12, 1)
     for p, (name, values) in enumerate(zip(names, chosen.values, strict=True)):
         look, lift = style.look(name), 0.008 * grid[-1] * (p - (len(names) - 1) / 2)
@@ -173,8 +175,8 @@ def window_stages(
     result: xr.Dataset, procedure: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """Plot how often each window is chosen at each stage of the path."""
-    result, names = style.prepare(result, SAMPLE_DIMS, "The stage plot")
-    name = style.choose(procedure, names)
+    result = style.prepare(result, SAMPLE_DIMS, "The stage plot")
+    name = choose_procedure(result, procedure)
     found = window_frequency(result.sel(procedure=name), stages=True).compute()
     found = found.dropna("stage", how="all") if found.notnull().any() else found
     found = found.transpose("window", "stage").isel(window=slice(None, None, -1))
@@ -207,7 +209,7 @@ def ranks(
     ax: Axes | None = None,
 ) -> Axes:
     """Plot each asset's rank under two procedures: one day's, or the geometric mean over days."""
-    result, _ = style.prepare(result, SAMPLE_DIMS, "The rank plot")
+    result = style.prepare(result, SAMPLE_DIMS, "The rank plot")
     pair, dims = lists.two_procedures(result, first, second), sample_dims(result)
     rank = result["asset_rank"].sel(procedure=pair)
     mean = share(xr.ufuncs.log(rank.clip(min=1)).sum(dims), (rank > 0).sum(dims))

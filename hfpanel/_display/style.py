@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import check_choice
 from .._schema import label_text
 from .._summaries.sample import by_procedure, narrow
 
@@ -77,14 +76,6 @@ def percent(axis: Any) -> None:
     axis.set_major_formatter(PercentFormatter(1, decimals=0))
 
 
-def prepare(
-    result: xr.Dataset, keep: tuple[str, ...], purpose: str
-) -> tuple[xr.Dataset, list[str]]:
-    """The result with only `procedure` and the dimensions in ``keep``; and its procedures."""
-    result = by_procedure(narrow(result, keep, purpose))
-    return result, [str(name) for name in result["procedure"].values]
-
-
-def choose(procedure: str | None, names: list[str]) -> str:
-    check_choice("procedure", procedure, [None, *names])
-    return procedure or names[0]
+def prepare(result: xr.Dataset, keep: tuple[str, ...], purpose: str) -> xr.Dataset:
+    """The result with only `procedure` and the dimensions in ``keep``."""
+    return by_procedure(narrow(result, keep, purpose))

@@ -28,17 +28,15 @@ def batched(graph: Mapping[Any, Any], keys: list[Any], threads: int) -> tuple[An
     """A graph whose tasks give lists of blocks, and the blocks' keys under each task's."""
     from dask.task_spec import List, Task, TaskRef
 
+    name = f"blocks-{uuid.uuid4().hex}"
+    if any(graph[key].dependencies for key in keys):  # blocks share input, so Dask plans the order
+        held = {(name, i): [key] for i, key in enumerate(keys)}
+        lists = {task: Task(task, list, List(TaskRef(key))) for task, (key,) in held.items()}
+        return {**graph, **lists}, held
     size = min(len(keys) // (_TASKS_A_THREAD * max(threads, _FEWEST_THREADS)), _MOST_BLOCKS) or 1
-    name, shared = f"blocks-{uuid.uuid4().hex}", any(graph[key].dependencies for key in keys)
-    size = 1 if shared else size  # where blocks share their input, Dask plans the order
-    tasks = dict(graph) if shared else {}
     held = {(name, i): keys[i : i + size] for i in range(0, len(keys), size)}
-    for task, own in held.items():
-        if shared:
-            tasks[task] = Task(task, list, List(*map(TaskRef, own)))
-        else:
-            tasks[task] = Task(task, _Batch(task, [graph[key] for key in own]))
-    return tasks, held
+    batches = (_Batch(task, [graph[key] for key in own]) for task, own in held.items())
+    return {batch.name: Task(batch.name, batch) for batch in batches}, held
 
 
 def submit(client: Any, graph: Mapping[Any, Any], keys: list[Any]) -> dict[Any, list[Any]]:

@@ -14,11 +14,10 @@ from .._blocks import block_graph, scheduler
 from .._errors import HfpanelError
 from .._schema import RESULT
 from .._screening.plan import Plan
+from .._storage.chunks import Index
 from .batches import submit
 from .progress import Progress
 from .workers import check_cluster, current_client, no_workers
-
-Index = tuple[int, ...]
 
 
 @dataclass

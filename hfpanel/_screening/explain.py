@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from .._errors import HfpanelError, check_choice, listing
-from .._schema import check_result, entering
+from .._errors import HfpanelError, listing
+from .._schema import check_result, choose_procedure, entering
 from .correlation import lepski_outputs
 from .local import Day, Output, map_days, match_panel, plan_of
 
@@ -58,16 +58,14 @@ def explain(result: xr.Dataset, ds: xr.Dataset, procedure: str | None = None) ->
     [0, 2, 4, 6, 8, 10]
     """
     check_result(result, "asset_rank", "step_window")
-    names = list(np.atleast_1d(result["procedure"].values))
-    check_choice("procedure", procedure, [None, *names])
+    name = choose_procedure(result, procedure)
     if "procedure" in result.dims:
-        result = result.sel(procedure=procedure or names[0])
+        result = result.sel(procedure=name)
     if several := [dim for dim, size in result["status"].sizes.items() if size > 1]:
         raise HfpanelError(f"explain looks at one day. Select one {listing(several)} first.")
     result = result.isel(dict.fromkeys(result["status"].dims, 0)).compute()
     if not result["window"]:
         raise HfpanelError("That day was not screened. result.spot.left_out() says why.")
-    name = str(result["procedure"].item())
     plan = plan_of(match_panel(ds, result).compute(), result, procedure=name)
     again = plan.task((), *(variable.to_numpy() for variable in plan.inputs()))
     if not np.array_equal(again["asset_rank"], result["asset_rank"]):

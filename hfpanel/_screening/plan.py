@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._blocks import block_steps, in_blocks, map_over_blocks
+from .._blocks import in_blocks, map_over_blocks, usual_steps
 from .._errors import HfpanelError, listing
 from .._kernel.records import Question, Rules
 from .._options import PROCEDURES, TRUNCATIONS, Options, is_many
@@ -148,9 +148,7 @@ class Plan:
 
     def default_steps(self) -> dict[Hashable, int]:
         """Blocks of the usual size."""
-        sizes, returns = self.ds.sizes, self.ds["returns"]
-        day_bytes = sizes["minute"] * sizes["asset"] * returns.dtype.itemsize
-        return block_steps({dim: sizes[dim] for dim in self.mapped}, day_bytes)
+        return usual_steps(self.ds["returns"])
 
     def natural_chunks(self) -> Mapping[Hashable, Any]:
         """The panel's own chunks, unless joining their bars and assets would make them huge."""

@@ -18,8 +18,9 @@ from typing import Any, Self
 
 from .._errors import StoreError
 from .folder import Folder
+from .layout import PRIVATE
 
-LEASES = "_hfpanel/lease"
+LEASES = f"{PRIVATE}/lease"
 BEAT_SECONDS = 3.0
 PATIENCE_SECONDS = 20.0
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._blocks import block_steps, compute_blocks, in_blocks, map_over_blocks
+from .._blocks import compute_blocks, in_blocks, map_over_blocks, usual_steps
 from .._errors import StoreError
 from .._schema import check_panel, mapped_dims
 from .chunks import BlockedArray, Index
@@ -83,12 +83,7 @@ def store_panel(
     """Write a panel and commit it. ``keep_days`` of it, if given, are the committed panel's."""
     ds, blocked = arrange(ds)
     previous, extend = writer.committed, keep_days is not None
-    steps: dict[Any, int]
-    if previous and extend:
-        steps = previous.steps
-    else:
-        day_bytes = ds.sizes["minute"] * ds.sizes["asset"] * ds["returns"].dtype.itemsize
-        steps = block_steps({dim: ds.sizes[dim] for dim in mapped_dims(ds)}, day_bytes)
+    steps: dict[Any, int] = previous.steps if previous and extend else usual_steps(ds["returns"])
     layout, small = draft(ds, "panel", blocked, steps, previous, extend)
 
     skipped = {dim: (keep_days or 0) // step if dim == "day" else 0 for dim, step in steps.items()}

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from .._errors import HfpanelError, check_choice, listing
+from .._schema import procedure_names
 from .sample import retained, sample_dims, screened, share
 
 
@@ -40,7 +40,7 @@ def cluster_share(
 
 def two_procedures(result: xr.Dataset, first: str | None, second: str | None) -> list[Any]:
     """The procedures to compare: those named, and then the result's first."""
-    names = list(np.atleast_1d(result["procedure"].values)) if "procedure" in result.coords else []
+    names = procedure_names(result)
     for name in (first, second):
         check_choice("procedure", name, [None, *names])
     rest = iter([name for name in names if name not in (first, second)])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._blocks import block_steps, compute_blocks, map_over_blocks
+from .._blocks import compute_blocks, map_over_blocks, usual_steps
 from .._errors import HfpanelError, listing
 from .._schema import check_panel, mapped_dims
 
@@ -95,12 +95,8 @@ def quality(ds: xr.Dataset) -> xr.Dataset:
     if others := [dim for dim in mapped_dims(ds) if dim != "day"]:
         raise HfpanelError(f"quality looks at one history. Select one {listing(others)} first.")
     returns = ds["returns"].variable.transpose("day", "minute", "asset")
-    steps = block_steps({"day": len(returns)}, returns[0].nbytes)
-    days = (
-        returns.chunksizes["day"]
-        if returns.chunks and returns.data.numblocks[1:] == (1, 1)
-        else steps["day"]
-    )
+    whole_days = returns.chunks and returns.data.numblocks[1:] == (1, 1)
+    days = returns.chunksizes["day"] if whole_days else usual_steps(returns)["day"]
     chunked = returns.chunk({"day": days, "minute": -1, "asset": -1}).data
     parts = compute_blocks(map_over_blocks(_examine, [chunked], 1, "quality"))
     sums: dict[Any, Any] = {name: sum(part[0][name] for part in parts) for name in _SUMS}

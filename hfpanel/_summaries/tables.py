@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import HfpanelError, check_choice, listing
+from .._errors import HfpanelError, listing
 from .._options import whole_number
-from .._schema import check_result, entering
+from .._schema import check_result, choose_procedure, entering, procedure_names
 from .lists import asset_facts
 from .sample import by_procedure, narrow, other_dims, retained, sample_dims, screened
 
 
 def _table(result: xr.Dataset, top: int | None, sort: str, size: int | None) -> pd.DataFrame:
-    dims, names = sample_dims(result), list(result["procedure"].values)
+    dims, names = sample_dims(result), procedure_names(result)
     totals = xr.Dataset({"n": retained(result, size).sum(dims), "of": screened(result).sum(dims)})
     totals = totals.compute().transpose("procedure", "asset")
     counts, days = (totals[name].values.astype(int) for name in ("n", "of"))
@@ -55,14 +55,13 @@ def table(
     check_result(result, "asset_rank")
     result = by_procedure(result)
     top = None if top is None else whole_number("top", top)
-    names = list(result["procedure"].values)
-    check_choice("sort", sort, [None, *names])
+    sort = choose_procedure(result, sort, "sort")
     if not (others := other_dims(result)):
-        return _table(result, top, sort or names[0], size)
+        return _table(result, top, sort, size)
     places = itertools.product(*(range(result.sizes[dim]) for dim in others))
     parts = [result.isel(dict(zip(others, place, strict=True))) for place in places]
     return pd.concat(
-        [_table(part, top, sort or names[0], size) for part in parts],
+        [_table(part, top, sort, size) for part in parts],
         keys=list(itertools.product(*(result.get_index(dim) for dim in others))),
         names=others,
     )
@@ -103,10 +102,9 @@ def path(result: xr.Dataset) -> pd.DataFrame:
 def selection(result: xr.Dataset, procedure: str | None = None) -> list[str]:
     """One day's retained assets, best first. ``procedure`` is needed if the result has several."""
     result = by_procedure(narrow(result, (), "selection"))
-    names = list(result["procedure"].values)
+    names = procedure_names(result)
     if procedure is None and len(names) > 1:
         raise HfpanelError(
             f"This result has {listing(names)}. Choose, as in selection({names[0]!r})."
         )
-    check_choice("procedure", procedure, [None, *names])
-    return list(path(result.sel(procedure=[procedure or names[0]]))["asset"])
+    return list(path(result.sel(procedure=[choose_procedure(result, procedure)]))["asset"])
