@@ -1,5 +1,9 @@
 """Panels and helpers that several test files use."""
 
+import signal
+import subprocess
+import sys
+import time
 from pathlib import Path
 from unittest import mock
 
@@ -70,3 +74,25 @@ def run_command(*arguments):
     from hfpanel._cli import main
 
     return main([str(argument) for argument in arguments])
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def start_command(*arguments):
+    """Start hfpanel as a terminal would: in a process group of its own, which hears Ctrl-C."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen(
+            [sys.executable, "-m", "hfpanel", *arguments],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            start_new_session=True,
+        )
+    finally:
+        signal.signal(signal.SIGINT, inherited)

@@ -3,10 +3,7 @@
 import json
 import os
 import signal
-import subprocess
-import sys
 import threading
-import time
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +17,7 @@ from hfpanel import HfpanelError, StoreError, append_panel, open_panel, open_res
 from hfpanel._storage.folder import Folder
 from hfpanel._storage.writer import writing
 
-from .support import awkward_panel, no_computing, small_blocks
+from .support import awkward_panel, no_computing, small_blocks, start_command, wait_for
 
 PANEL = awkward_panel(22)
 
@@ -56,13 +53,6 @@ def receipts():
         for path in Path("out.zarr").glob("_hfpanel/ledger/*/*")
         if path.name[-1].isdigit() and "partial" not in path.name
     ]
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
 
 
 @pytest.mark.parametrize("form", [lambda: PANEL, lambda: PANEL.chunk(day=3, asset=5), stored])
@@ -208,19 +198,8 @@ def test_a_worker_is_killed(client):
 def test_the_whole_job_is_stopped_and_resumed(how):
     entry = {"design": "HC-R", "options": {"replications": 1200}, "screen": {"response": "y"}}
     Path("data_catalog.yaml").write_text(json.dumps({"simulations": {"sims": entry}}))
-    command = [
-        sys.executable,
-        "-m",
-        "hfpanel",
-        "screen",
-        "sims",
-        "--at",
-        "0.5",
-        "--out",
-        "out.zarr",
-    ]
-    command += ["--cluster", "local"]
-    job = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    command = ["screen", "sims", "--at", "0.5", "--out", "out.zarr", "--cluster", "local"]
+    job = start_command(*command)
     wait_for(lambda: len(receipts()) >= 5 or job.poll() is not None)
     family = psutil.Process(job.pid).children(recursive=True)
     os.killpg(job.pid, signal.SIGKILL if how == "kill" else signal.SIGINT)
@@ -236,9 +215,11 @@ def test_the_whole_job_is_stopped_and_resumed(how):
     }
     assert 5 <= len(finished) < 75
 
-    again = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert f"{16 * len(finished)} from before" in again.stderr
-    assert "Dashboard: http://127.0.0.1:" in again.stderr
+    again = start_command(*command)
+    log = again.communicate()[1]
+    assert (again.returncode, log.count("Traceback")) == (0, 0), log
+    assert f"{16 * len(finished)} from before" in log
+    assert "Dashboard: http://127.0.0.1:" in log
     assert finished.items() <= written().items()
     expected = hfpanel.simulate("HC-R", 1200).spot.screen("y", 0.5).compute()
     xr.testing.assert_equal(open_results("out.zarr"), expected)

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 
 from .._errors import DataWarning, HfpanelError
+from .._jobs.interrupts import interruptible
 from .._jobs.progress import say
 from .._version import __version__
 from . import data, screening, studies
@@ -50,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")  # a label that the terminal's encoding lacks
     try:
-        with _plain_messages():
+        with interruptible(), _plain_messages():
             code = args.command(args) or 0
         sys.stdout.flush()
         return code

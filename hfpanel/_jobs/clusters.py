@@ -13,16 +13,11 @@ from typing import Any
 from .._errors import HfpanelError, check_choice
 from .._options import whole_number
 from .._yaml import check_keys, read_yaml
+from . import local_worker
+from .interrupts import deaf_children, held_back
 from .progress import say
 
 _CONNECT_SECONDS = 15
-
-# Local workers share the terminal. The command closes them on Ctrl-C, and reports a task's error.
-_WORKER_SETUP = """
-import logging, signal
-signal.signal(signal.SIGINT, signal.SIG_IGN)
-logging.getLogger("distributed.worker").addFilter(lambda log: "Compute Failed" not in str(log.msg))
-"""
 
 
 def _library(module: str, extra: str) -> Any:
@@ -34,7 +29,7 @@ def _library(module: str, extra: str) -> Any:
         ) from None
 
 
-def _local(options: dict[str, Any]) -> Any:
+def _local(options: dict[str, Any], stack: contextlib.ExitStack) -> Any:
     import dask
     from distributed import LocalCluster, Worker
 
@@ -46,34 +41,54 @@ def _local(options: dict[str, Any]) -> Any:
         "dashboard_address": "127.0.0.1:0",
         "threads_per_worker": 1,
         "silence_logs": logging.ERROR,
-        "preload": [_WORKER_SETUP],
     }
+    if options.get("processes", True):
+        preload = options.get("preload") or dask.config.get("distributed.worker.preload")
+        theirs = [preload] if isinstance(preload, str) else preload
+        options = options | {"preload": [*theirs, local_worker.__name__]}
+    else:
+        defaults["protocol"] = "tcp://"  # Dask's own choice, inproc, takes no host
     settings = {
         # With Dask's setting, glibc returns each block to the system and faults it in again.
         "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
         # The sampling profiler takes cores that the workers need.
         "distributed.worker.profile.enabled": False,
     }
-    with dask.config.set(settings):
-        return LocalCluster(**defaults | options)
+    with dask.config.set(settings), held_back(), deaf_children():
+        return stack.enter_context(LocalCluster(**defaults | options))
 
 
-def _from_file(file: Path) -> Any:
+def _from_file(file: Path, stack: contextlib.ExitStack) -> Any:
     spec = read_yaml(file)
     check_choice(f"kind in {file}:", spec.get("kind"), ("local", "slurm", "DaskCluster"))
     if spec["kind"] == "DaskCluster":
         operator = _library("dask_kubernetes.operator", "kubernetes")
-        return operator.KubeCluster(custom_cluster_spec=str(file))
+        return stack.enter_context(operator.KubeCluster(custom_cluster_spec=str(file)))
     check_keys(spec, str(file), ["kind", "options", *["jobs"] * (spec["kind"] == "slurm")])
     options = check_keys(spec.get("options") or {}, f"options in {file}", None)
     if spec["kind"] == "local":
-        return _local(options)
+        return _local(options, stack)
     jobs = whole_number("jobs", spec.get("jobs", 1))
-    cluster = _library("dask_jobqueue", "slurm").SLURMCluster(**options)
-    cluster.adapt(
-        minimum_jobs=jobs, maximum_jobs=jobs
-    )  # replaces workers that reach their lifetime
+    cluster = stack.enter_context(_library("dask_jobqueue", "slurm").SLURMCluster(**options))
+    # Unlike `scale`, this replaces workers that reach their lifetime.
+    cluster.adapt(minimum_jobs=jobs, maximum_jobs=jobs)
     return cluster
+
+
+@contextlib.contextmanager
+def _closed_quietly() -> Iterator[contextlib.ExitStack]:
+    """An exit stack that closes whole, without Dask's logs of the connections that it cuts."""
+    stack = contextlib.ExitStack()
+    try:
+        yield stack
+    finally:
+        with held_back():
+            muted = logging.root.manager.disable
+            logging.disable()
+            try:
+                stack.close()
+            finally:
+                logging.disable(muted)
 
 
 @contextlib.contextmanager
@@ -84,12 +99,12 @@ def connect(spec: str | None, show: bool = True) -> Iterator[None]:
         return
     from distributed import Client
 
-    with contextlib.ExitStack() as stack:
+    with _closed_quietly() as stack:
         try:
             if spec == "local":
-                place = stack.enter_context(_local({}))
+                place = _local({}, stack)
             elif Path(spec).is_file():
-                place = stack.enter_context(_from_file(Path(spec)))
+                place = _from_file(Path(spec), stack)
             elif re.fullmatch(r"(\w+://)?[^/\s]+:\d+", spec):
                 place = spec
             else:
