@@ -16,6 +16,10 @@ def _stop(*_: Any) -> None:
     raise KeyboardInterrupt
 
 
+def _pressed() -> bool:
+    return signal.getsignal(signal.SIGINT) == signal.SIG_DFL
+
+
 def _handled_by(handler: Any) -> bool:
     in_main = threading.current_thread() is threading.main_thread()
     return in_main and signal.getsignal(signal.SIGINT) is handler
@@ -35,7 +39,7 @@ def interruptible() -> Iterator[None]:
             signal.signal(signal.SIGINT, _stop)
             retries.append(threading.Timer(_RETRY_SECONDS, _thread.interrupt_main))
             retries[-1].start()
-        elif signal.getsignal(signal.SIGINT) != signal.SIG_DFL:  # a press leaves objects half made
+        elif not _pressed():  # a press leaves objects half made
             report(lost)
 
     sys.unraisablehook = unraisable
@@ -45,7 +49,7 @@ def interruptible() -> Iterator[None]:
     finally:
         for retry in retries:
             retry.cancel()
-        if retries or not _handled_by(_stop):
+        if retries or _pressed():
             raise KeyboardInterrupt  # also in place of an error that came of being cut short
         sys.unraisablehook = report
         signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -65,7 +69,7 @@ def held_back() -> Iterator[None]:
     try:
         yield
     finally:
-        if not _handled_by(note):
+        if _pressed():
             raise KeyboardInterrupt
         signal.signal(signal.SIGINT, _stop)
 
