@@ -9,6 +9,7 @@ import xarray as xr
 
 from .._errors import HfpanelError, listing, warn
 from .cells import plain_label, plain_name
+from .headings import CODES
 
 
 def _read_file(path: Path) -> pd.DataFrame:
@@ -59,11 +60,9 @@ def with_metadata(ds: xr.Dataset, table: Any) -> xr.Dataset:
     The table is a CSV, Parquet, Feather or xlsx file, or a DataFrame. One column, or the index,
     holds the assets' labels. An asset that the table lacks gets empty text, with a warning.
     """
-    from .roles import ASSET_NAMES
-
     frame, assets = read_metadata(table), ds.get_index("asset").astype(str)
     matches = {name: assets.isin(frame[name].astype(str)).sum() for name in frame.columns.unique()}
-    titled = {name: plain_name(str(name)) in ASSET_NAMES[:-1] for name in matches}
+    titled = {name: plain_name(str(name)) in (*CODES, "id") for name in matches}
     key = max(matches, key=lambda name: (matches[name], titled[name]))
     # Under another heading a few matches may be chance, such as a cluster named like a ticker.
     if not matches[key] or (not titled[key] and 2 * matches[key] < min(len(assets), len(frame))):

@@ -7,32 +7,12 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from .._errors import HfpanelError, check_choice, listing, suggestion
+from . import headings
 from .cells import could_be_time, plain_name, shape_of
 from .settings import Settings
 from .tables import Row, Table
 
-# Plain names, in order of preference.
-_STARTS = """opentime starttime barstart timebarstart windowstart timeperiodstart periodstart start
-""".split()
-_ENDS = "closetime endtime barend windowend timeperiodend periodend end".split()
-_TIMES = [*_STARTS, *"timestamp datetime time tod ts t unix epoch date day dt".split(), *_ENDS]
-ASSET_NAMES = """asset ticker symbol tic sym symroot tscode code ric instrument security permno
-secid isin cusip stock stockcode stockid wkn tickerid pair contract factor portfolio id name
-""".split()
-_CLOSES = """close closeprice closing closingprice closelast pxlast lasttradeprice adjclose
-adjustedclose""".split()
-_TRADES = "price last lastprice tradeprice px mid midprice value".split()
-_RETURNS = "return returns ret logreturn logret simplereturn r value".split()
-_OPENS = "open openprice opening pxopen firsttradeprice".split()
-_FIELDS = frozenset(
-    """high low highprice lowprice volume vol size qty quantity shares amount turnover vwap count
-    trades tradecount transactions bid ask bidsize asksize bidprice askprice openint openinterest oi
-    dividends stocksplits capitalgains average barcount per exchange ex cond condition conditions
-    side ignore quotevolume tickvolume spread change""".split()
-).union(_CLOSES, _TRADES, _RETURNS, _OPENS)
 _ZONE_IN_HEADING = re.compile(r"(?i)(?<![a-z])(utc|gmt)(?![a-z])(\s?[+-]\d{1,2}(:?\d\d)?)?")
-_REMARKS = ("remark", "note", "comment", "source", "weekday")
-_LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}
 
 _ROLES = {"asset": "asset", "date": "date", "time": "time", "open": "open"}
 _ROLES |= dict.fromkeys(("close", "price", "return"), "value")
@@ -106,8 +86,13 @@ def _find_times(head: _Head, roles: Roles) -> set[int]:
     for i in range(head.width):
         shape, cell = head.shape(i), head.sample[0][i]
         names = head.names(i)
-        rank = min((_TIMES.index(name) for name in names if name in _TIMES), default=len(_TIMES))
-        named = rank < len(_TIMES) or any("time" in name or "date" in name for name in names)
+        rank = min(
+            (headings.TIMES.index(name) for name in names if name in headings.TIMES),
+            default=len(headings.TIMES),
+        )
+        named = rank < len(headings.TIMES) or any(
+            "time" in name or "date" in name for name in names
+        )
         if shape == "number" and could_be_time(cell) and (named or (i == 0 and not any(names))):
             is_day = re.fullmatch(r"(19|20)\d{6}(\.0)?", cell)
             found[i] = rank, "date" if is_day else "stamp"
@@ -125,7 +110,9 @@ def _find_times(head: _Head, roles: Roles) -> set[int]:
     stamp, date, clock = best("stamp"), best("date"), best("clock")
     if clock is None and date is not None:
         clock = best("digits")
-    if stamp is not None and (clock is None or date is None or found[stamp][0] < len(_TIMES)):
+    if stamp is not None and (
+        clock is None or date is None or found[stamp][0] < len(headings.TIMES)
+    ):
         roles.time = stamp
     elif clock is not None:
         roles.time, roles.date = clock, date
@@ -137,7 +124,7 @@ def _find_times(head: _Head, roles: Roles) -> set[int]:
 def _field_names(row: Row, columns: list[int]) -> dict[int, str]:
     names = {i: plain_name(row[i]) for i in columns}
     if set("ohlc") <= set(names.values()):  # alone, C or O is a ticker
-        names = {i: _LETTERS.get(name, name) for i, name in names.items()}
+        names = {i: headings.LETTERS.get(name, name) for i, name in names.items()}
     return names
 
 
@@ -154,7 +141,7 @@ def _split_flat_names(head: _Head, columns: list[int], wanted: list[str]) -> Non
         pairs = [re.fullmatch(pattern, head.rows[-1][i]) for i in columns]
         split = [match.groups()[::order] for match in pairs if match]
         fields = [plain_name(name) for _, name in split]
-        known = all(name in _FIELDS for name in fields) and set(fields) & set(wanted)
+        known = all(name in headings.FIELDS for name in fields) and set(fields) & set(wanted)
         if len(split) == len(columns) and known:
             labels, names = list(head.rows[-1]), list(head.rows[-1])
             for i, (label, name) in zip(columns, split, strict=True):
@@ -166,7 +153,7 @@ def _split_flat_names(head: _Head, columns: list[int], wanted: list[str]) -> Non
 def _ticker_row(head: _Head, field_row: int, columns: list[int], values: list[int]) -> Row | None:
     """The header row that says whose each field is."""
     for row in head.rows[field_row + 1 :] + head.rows[:field_row][::-1]:
-        titled = plain_name(row[0]) in ASSET_NAMES
+        titled = plain_name(row[0]) in headings.ASSETS
         same = len(columns) > 1 and len({row[i] for i in columns}) == 1
         if len(values) > 1 or titled or same:
             row = list(row)
@@ -181,17 +168,17 @@ def _read_fields(head: _Head, roles: Roles, columns: list[int], wanted: list[str
     """Find a header row that names fields, such as open and close, and not assets."""
     for number, row in reversed(list(enumerate(head.rows))):
         names = _field_names(row, columns)
-        labelled = _first_named(names, ASSET_NAMES)
+        labelled = _first_named(names, headings.ASSETS)
         labelled = [
-            i for i in labelled if names[i] not in ("id", "name") or head.shape(i) == "text"
+            i for i in labelled if names[i] not in headings.VAGUE_CODES or head.shape(i) == "text"
         ]
         values = [i for i in _first_named(names, wanted) if head.shape(i) != "text"]
-        known = sum(name in _FIELDS for name in names.values())
+        known = sum(name in headings.FIELDS for name in names.values())
         bars = {"open", "high", "low"} <= set(names.values())
         if not values or not (bars or labelled or 2 * known >= len(names) or len(values) > 1):
             continue
-        roles.values, roles.trade_prices = values, not bars and names[values[0]] in _TRADES
-        opens = [] if names[values[0]].startswith("adj") else _first_named(names, _OPENS)
+        roles.values, roles.trade_prices = values, not bars and names[values[0]] in headings.TRADES
+        opens = [] if names[values[0]].startswith("adj") else _first_named(names, headings.OPENS)
         tickers = _ticker_row(head, number, columns, values)
         if tickers:
             roles.layout, roles.labels = "fields", [tickers[i] for i in values]
@@ -241,15 +228,17 @@ def _read_wide(head: _Head, roles: Roles, columns: list[int], settings: Settings
             return
         raise head.refuse("has no header that names each column")
     distinct = [row for row in rows if len({row[i] for i in columns}) == len(columns)]
-    titled = [row for row in distinct if plain_name(row[roles.time]) in _TIMES + ASSET_NAMES]
+    titled = [
+        row for row in distinct if plain_name(row[roles.time]) in headings.TIMES + headings.ASSETS
+    ]
     row = (titled or distinct or rows)[-1]
-    fields = [row[i] for i in columns if plain_name(row[i]) in _FIELDS]
+    fields = [row[i] for i in columns if plain_name(row[i]) in headings.FIELDS]
     sure = {"volume", "high", "bid", "close"} & set(map(plain_name, fields))
     if (sure and len(columns) < 16) or 2 * len(fields) > len(columns) or _is_bar(head, columns):
         raise head.refuse(f"has no column that is clearly the {settings.quantity}")
     if text := {i: row[i] or f"column {i + 1}" for i in columns if head.shape(i) == "text"}:
         names, columns = listing(text.values()), [i for i in columns if i not in text]
-        remarks = all(plain_name(name).startswith(_REMARKS) for name in text.values())
+        remarks = all(plain_name(name).startswith(headings.REMARKS) for name in text.values())
         if not columns or not (remarks or len(columns) > 8 * len(text)):  # perhaps a long table
             raise head.refuse(f"has text in {names}, and no column of {settings.quantity}")
         settings.caution("text", f"Passed over {names} in {head.name}, as text and not numbers.")
@@ -314,8 +303,10 @@ def find_roles(table: Table, settings: Settings) -> Roles:
         roles.time, roles.date = (roles.time, given["date"]) if split else (given["date"], None)
     if roles.time < 0:
         raise head.refuse("has no column of times")
-    if name := next((name for name in head.names(roles.time) if name in _STARTS + _ENDS), None):
-        roles.edge = "start" if name in _STARTS else "end"
+    if name := next(
+        (name for name in head.names(roles.time) if name in headings.STARTS + headings.ENDS), None
+    ):
+        roles.edge = "start" if name in headings.STARTS else "end"
 
     columns = [
         i
@@ -326,14 +317,16 @@ def find_roles(table: Table, settings: Settings) -> Roles:
     ]
     if not columns:
         raise head.refuse(f"has no column of {settings.quantity}")
-    wanted = _CLOSES + _TRADES if settings.quantity == "prices" else _RETURNS
+    wanted = (
+        headings.CLOSES + headings.TRADES if settings.quantity == "prices" else headings.RETURNS
+    )
     if "value" in given:
         names = _field_names(head.rows[-1], columns) if head.rows else {}
         roles.values, roles.labels = [given["value"]], [None]
         roles.trade_prices = "price" in (settings.columns or ())
-        roles.asset = next(iter(_first_named(names, ASSET_NAMES[:-2])), None)
-        if names.get(given["value"]) in _CLOSES[:-2]:
-            roles.opens = _first_named(names, _OPENS)[:1]
+        roles.asset = next(iter(_first_named(names, headings.CODES)), None)
+        if names.get(given["value"]) in headings.UNADJUSTED_CLOSES:
+            roles.opens = _first_named(names, headings.OPENS)[:1]
     elif not _read_fields(head, roles, columns, wanted):
         if head.rows:
             _split_flat_names(head, columns, wanted)

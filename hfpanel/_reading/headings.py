@@ -1,0 +1,29 @@
+"""What vendors call their columns: plain names, each list in order of preference."""
+
+STARTS = """opentime starttime barstart timebarstart windowstart timeperiodstart periodstart start
+""".split()
+ENDS = "closetime endtime barend windowend timeperiodend periodend end".split()
+TIMES = [*STARTS, *"timestamp datetime time tod ts t unix epoch date day dt".split(), *ENDS]
+
+CODES = """asset ticker symbol tic sym symroot tscode code ric instrument security permno
+secid isin cusip stock stockcode stockid wkn tickerid pair contract factor portfolio
+""".split()
+#: These may as well head a row number or a description.
+VAGUE_CODES = ["id", "name"]
+ASSETS = CODES + VAGUE_CODES
+
+#: Only these are on the same scale as the open.
+UNADJUSTED_CLOSES = "close closeprice closing closingprice closelast pxlast lasttradeprice".split()
+CLOSES = [*UNADJUSTED_CLOSES, "adjclose", "adjustedclose"]
+TRADES = "price last lastprice tradeprice px mid midprice value".split()
+RETURNS = "return returns ret logreturn logret simplereturn r value".split()
+OPENS = "open openprice opening pxopen firsttradeprice".split()
+FIELDS = frozenset(
+    """high low highprice lowprice volume vol size qty quantity shares amount turnover vwap count
+    trades tradecount transactions bid ask bidsize asksize bidprice askprice openint openinterest oi
+    dividends stocksplits capitalgains average barcount per exchange ex cond condition conditions
+    side ignore quotevolume tickvolume spread change""".split()
+).union(CLOSES, TRADES, RETURNS, OPENS)
+
+REMARKS = ("remark", "note", "comment", "source", "weekday")
+LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}
