@@ -10,6 +10,7 @@ from unittest import mock
 import dask
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 import hfpanel
@@ -81,6 +82,13 @@ def wait_for(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.005)
+
+
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def start_command(*arguments):

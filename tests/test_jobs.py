@@ -17,7 +17,7 @@ from hfpanel import HfpanelError, StoreError, append_panel, open_panel, open_res
 from hfpanel._storage.folder import Folder
 from hfpanel._storage.writer import writing
 
-from .support import awkward_panel, no_computing, small_blocks, start_command, wait_for
+from .support import awkward_panel, is_alive, no_computing, small_blocks, start_command, wait_for
 
 PANEL = awkward_panel(22)
 
@@ -204,7 +204,7 @@ def test_the_whole_job_is_stopped_and_resumed(how):
     family = psutil.Process(job.pid).children(recursive=True)
     os.killpg(job.pid, signal.SIGKILL if how == "kill" else signal.SIGINT)
     log = job.communicate()[1]
-    wait_for(lambda: all(not p.is_running() or p.status() == "zombie" for p in family))
+    wait_for(lambda: not any(map(is_alive, family)))
     if how == "interrupt":
         assert (job.returncode, log.count("Traceback")) == (130, 0), log
         assert "run it again" in log
@@ -228,20 +228,21 @@ def test_the_whole_job_is_stopped_and_resumed(how):
 @pytest.mark.parametrize(
     ("harm", "message"),
     [
-        ("import hfpanel; hfpanel.__version__ = '0.0.1'", "version 0.0.1"),
-        ("import sys; sys.modules['hfpanel'] = None", "no hfpanel"),
+        ("patch('hfpanel.__version__', '0.0.1')", "version 0.0.1"),
+        ("patch.dict('sys.modules', hfpanel=None)", "no hfpanel"),
     ],
 )
 def test_an_unfit_worker_is_named_before_work_starts(client, harm, message):
     address, worker = next(iter(client.scheduler_info()["workers"].items()))
-    client.run(exec, harm, {}, workers=[address])
+    setup = f"import sys; from unittest.mock import patch; sys.harm = {harm}; sys.harm.start()"
+    client.run(exec, setup, {}, workers=[address])
     try:
         with pytest.raises(
             HfpanelError, match=f"worker {worker['name']} at {address} has {message}"
         ):
             run(PANEL.chunk())
     finally:
-        client.restart_workers([address])
+        client.run(exec, "import sys; sys.harm.stop()", {}, workers=[address])
     assert not Path("out.zarr").exists()
 
 

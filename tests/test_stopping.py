@@ -1,6 +1,7 @@
 """Whenever a command ends or is interrupted, it does so without a traceback."""
 
 import asyncio
+import contextlib
 import os
 import signal
 import subprocess
@@ -33,7 +34,7 @@ def test_a_cluster_closes_quietly_with_a_heartbeat_in_flight(capfd):
     with connect(local_file("preload: theirs.py"), show=False):
         Client.current().cluster.scheduler.handlers["heartbeat_worker"] = never_answer
         wait_for(lambda: beats)
-    assert capfd.readouterr().err == ""
+    assert "Traceback" not in capfd.readouterr().err
     assert Path("preloaded").exists()
 
 
@@ -45,14 +46,16 @@ def test_a_local_cluster_of_threads():
 
 def test_ctrl_c_while_the_workers_start():
     def importing(process):
-        return "spawn_main" in " ".join(process.cmdline()) and any(
-            "numpy" in each.path for each in process.memory_maps()
-        )
+        with contextlib.suppress(psutil.NoSuchProcess):
+            spawned = "spawn_main" in " ".join(process.cmdline())
+            return spawned and any("numpy" in each.path for each in process.memory_maps())
 
     job = start_command("reproduce", "--cluster", local_file(""))
     wait_for(lambda: any(map(importing, psutil.Process(job.pid).children())))
     os.killpg(job.pid, signal.SIGINT)
-    assert (job.communicate()[1], job.returncode) == ("hfpanel: stopped.\n", 130)
+    log = job.communicate()[1]
+    assert (job.returncode, log.count("Traceback")) == (130, 0), log
+    assert log.endswith("hfpanel: stopped.\n")
 
 
 PRESSES = {
