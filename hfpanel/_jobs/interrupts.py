@@ -50,6 +50,7 @@ def interruptible() -> Iterator[None]:
         for retry in retries:
             retry.cancel()
         if retries or _pressed():
+            sys.unraisablehook = lambda lost: None  # some are finalised only as Python exits
             raise KeyboardInterrupt  # also in place of an error that came of being cut short
         sys.unraisablehook = report
         signal.signal(signal.SIGINT, signal.default_int_handler)
