@@ -10,7 +10,7 @@ import numpy as np
 
 from . import lanes
 from .jit import compiled, inlined
-from .records import WIDTH, Array, Local
+from .records import WHOLE_STRIP, WIDTH, Array, Local
 
 _BARS_AT_ONCE = 8
 _TILE = 64 * WIDTH  # assets that are packed, and summed while they are still in cache
@@ -30,7 +30,7 @@ def _pack(day: Array, bars: int, start: int, stop: int, local: Local) -> None:
     for first in range(0, bars, _BARS_AT_ONCE):
         last = min(first + _BARS_AT_ONCE, bars)
         for j in range(start, stop - rest, WIDTH):
-            _pack_strip(day, first, last, j, WIDTH, local)
+            _pack_strip(day, first, last, j, WHOLE_STRIP, local)
         if rest:
             _pack_strip(day, first, last, stop - rest, rest, local)
 
@@ -66,7 +66,7 @@ def marginal_correlations(day: Array, counts: Array, local: Local) -> None:
         _pack(day, counts[-1], start, stop, local)
         for j in range(start, stop, WIDTH):
             if j + WIDTH <= stop:  # a constant count compiles to plain loads and stores
-                _marginal_strip(counts, j, WIDTH, local)
+                _marginal_strip(counts, j, WHOLE_STRIP, local)
             else:
                 _marginal_strip(counts, j, stop - j, local)
     local.backwards[0] = False
@@ -109,6 +109,6 @@ def correlation_columns(
         for s in range(strips):
             j = WIDTH * (strips - 1 - s if local.backwards[0] else s)
             if j + WIDTH <= total:
-                _pair_strip(counts, inverse_norm, pair, j, WIDTH, local, columns)
+                _pair_strip(counts, inverse_norm, pair, j, WHOLE_STRIP, local, columns)
             else:
                 _pair_strip(counts, inverse_norm, pair, j, total - j, local, columns)

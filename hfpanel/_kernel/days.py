@@ -3,7 +3,7 @@
 import numpy as np
 
 from .correlation import marginal_correlations
-from .jit import compiled, entry
+from .jit import compiled, entry, read_only
 from .lepski import select_window, set_radii
 from .procedures import partial_residual_screen, start_path
 from .ranking import rank_rest
@@ -161,7 +161,7 @@ def screen_days(
             if end > done:  # once a day, unless each target may only see its own past
                 suspect[d] |= _tally(day, begin, done, end, rules.causal, xs)
                 _copy_responses(day, question.response_columns, done, end, response)
-                suspect[d] |= _tally(response, begin, done, end, rules.causal, ys)
+                suspect[d] |= _tally(read_only(response), begin, done, end, rules.causal, ys)
                 set_thresholds(xs, coverage[d], question.asset_scales, seen, session, rules)
                 scales = question.response_scales
                 set_thresholds(ys, response_coverage[d], scales, seen, session, rules)

@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -68,3 +69,11 @@ def entry(function: F) -> F:
         return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # nowhere is writable (numba#5566)
         return cast(F, numba.njit(**_OPTIONS)(function))
+
+
+def _read_only(typing: Any, array: Any) -> Any:
+    return array.copy(readonly=True)(array), lambda context, builder, signature, args: args[0]
+
+
+#: The same array with a read-only type, so that a callee is not compiled for both kinds.
+read_only: Any = intrinsic(_read_only)

@@ -5,7 +5,7 @@ from .jit import compiled
 from .lepski import select_window
 from .pairwise import choose_next
 from .ranking import take_strongest
-from .records import Array, Grid, Local, Path, Rules, Search
+from .records import ZERO, Array, Grid, Local, Path, Rules, Search
 from .residual import partial_scores
 
 
@@ -49,7 +49,7 @@ def partial_residual_screen(
     The ``pairwise`` procedure differs only in who enters, one at a time. Where ``search`` is None,
     Numba does not compile it.
     """
-    placed = step = 0
+    placed = step = ZERO
     while True:
         if placed < size or size == 0:
             steps[step] = grid.windows[window]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .jit import compiled, inlined
-from .records import Array, Path
+from .records import ZERO, Array, Path
 
 _CROWDED = 32
 
@@ -86,4 +86,4 @@ def rank_rest(path: Path, placed: int, count: int) -> None:
             if ends[b] - start > _CROWDED:
                 _shell_sort(strength, order[start : ends[b]])
             start = ends[b]
-    _insertion_sort(strength, order, 1)
+    _insertion_sort(strength, order, ZERO + 1)

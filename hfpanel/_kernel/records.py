@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-#: Zero as a plain integer. Given the literal 0, Numba would compile a callee once more for it.
-ZERO: Any = np.intp(0)
-
 #: The assets in a strip. Two sums of a strip take half of the vector registers of AVX2.
 WIDTH = 16
+
+#: Constants to pass as arguments. Given a Python integer, Numba compiles a callee once more for it.
+ZERO: Any = np.intp(0)
+WHOLE_STRIP: Any = np.intp(WIDTH)
 
 _LEADERS = 40  # assets that the pairwise procedure tries with every partner
 

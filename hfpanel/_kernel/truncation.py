@@ -4,11 +4,11 @@ import numpy as np
 
 from . import lanes
 from .jit import compiled, inlined
-from .records import BIPOWER, EXCLUDED, FIXED, WIDTH, Array, Rules, Tally
+from .records import BIPOWER, EXCLUDED, FIXED, WHOLE_STRIP, Array, Rules, Tally
 
 _BIPOWER_FLOOR = 1e-12  # the paper's, and not the variance floor that users may set
 _BARS_AT_ONCE = 6
-_STRIP = WIDTH // 2
+_STRIP = WHOLE_STRIP // 2
 
 
 @compiled
