@@ -3,7 +3,7 @@
 import numpy as np
 
 from .correlation import marginal_correlations
-from .jit import compiled, entry, read_only
+from .jit import compiled, entry, read_only, spliced
 from .lepski import select_window, set_radii
 from .procedures import partial_residual_screen, start_path
 from .ranking import rank_rest
@@ -85,7 +85,7 @@ def _publish(path: Path, ranked: int, size: int, at: tuple[int, ...], out: Outco
         selected[j] = (rank[j] > 0) & (rank[j] <= size)
 
 
-@compiled
+@spliced
 def _screen(
     day: Array,
     counts: Array,

@@ -60,6 +60,11 @@ def inlined(function: F) -> F:
     return cast(F, numba.njit(forceinline=True, **_INNER)(function))
 
 
+def spliced(function: F) -> F:
+    """Copy a function into its only caller before typing, or LLVM compiles its callees again."""
+    return cast(F, numba.njit(inline="always", **_INNER)(function))
+
+
 def entry(function: F) -> F:
     """Compile a function that Python calls, and keep the machine code on disk."""
     # Numba's cache watches only the entry's own file. Naming the cache after every kernel source
