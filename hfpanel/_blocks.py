@@ -1,6 +1,7 @@
 """How arrays are cut into blocks of whole days, and how a function is mapped over them."""
 
 import operator
+import sys
 import uuid
 import weakref
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
@@ -110,10 +111,11 @@ def compute_blocks(blocks: "da.Array", *, here: bool = False) -> list[Any]:
 
 def scheduler(blocks: "da.Array", here: bool) -> Callable[..., Any]:
     """Dask's ``get``. Data in this process's memory stay ``here``: sending costs more than work."""
-    from dask import threaded
+    from dask import config, threaded
     from dask.base import get_scheduler
 
-    if here:
+    # Asking Dask imports `distributed`, which is slow, and without which there is no client.
+    if here or not ("distributed" in sys.modules or config.get("scheduler", None)):
         return partial(threaded.get, num_workers=thread_count())
     return get_scheduler(collections=[blocks])
 
