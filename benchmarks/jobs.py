@@ -46,7 +46,7 @@ def _graph(days: int) -> tuple[float, int]:
     """The time to build a job's graph, and its size as sent. The job stops where it would run."""
     found = []
 
-    def look(self: Any, title: str, blocks: Any, wanted: Any, fetch: bool) -> None:
+    def look(self: Any, title: str, blocks: Any, wanted: Any, finished: Any) -> None:
         graph = batched(*block_graph(blocks, wanted), threads=1)[0]
         found.extend(
             [time.perf_counter() - started, sum(map(len, dumps({"graph": ToPickle(graph)})))]
@@ -56,7 +56,7 @@ def _graph(days: int) -> tuple[float, int]:
     # A store whose chunks are never read, so they need not be written.
     with (
         mock.patch("hfpanel._storage.panels.compute_blocks"),
-        mock.patch("hfpanel._storage.layout.Layout.block_keys", return_value=[]),
+        mock.patch("hfpanel._storage.layout.Layout.large_keys", return_value=[]),
     ):
         hfpanel.write_panel(lazy_panel(days, 5_000), "large.zarr")
     started = time.perf_counter()

@@ -1,5 +1,6 @@
 """From a Zarr store to frequencies, against only reading it."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -31,3 +32,26 @@ def measure(quick: bool) -> Iterator[Row]:
         times, spent = ratio(frequencies, lambda opener=opener: _read(opener("panel.zarr")), 7)
         title = f"Ten years x 500 from Zarr to frequencies / only reading, by `{name}`"
         yield Row(title, times, 1.6, note=f"{spent:.2g} s")
+    yield _amending(quick)
+
+
+def _amending(quick: bool) -> Row:
+    """Correct one day, against starting again. Both read the panel from a store."""
+    source, factors = hfpanel.open_panel("panel.zarr"), itertools.count(2)
+    job = {"response": "y", "at": "10:00", "progress": False}
+    day = source.isel(day=[source.sizes["day"] // 2]).compute()
+
+    def again() -> None:
+        hfpanel.write_panel(source, "copy.zarr", overwrite=True)
+        hfpanel.run(hfpanel.open_panel("copy.zarr"), "results.zarr", overwrite=True, **job)
+
+    def amend() -> None:
+        moved = day.assign(y=day.y + day.returns.isel(asset=next(factors), drop=True))
+        hfpanel.append_panel(moved, "copy.zarr", replace=True)
+        hfpanel.run(hfpanel.open_panel("copy.zarr"), "results.zarr", refresh=True, **job)
+
+    times, spent = ratio(again, amend, 1 if quick else 3)
+    fresh = hfpanel.run(hfpanel.open_panel("copy.zarr"), "fresh.zarr", **job)
+    xr.testing.assert_equal(hfpanel.open_results("results.zarr"), fresh)
+    title = "Replacing one day of ten years x 500 and refreshing / writing and screening it all"
+    return Row(title, 1 / times, 0.1, note=f"{spent / times:.2g} s; equals a fresh run")

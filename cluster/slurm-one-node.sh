@@ -72,5 +72,28 @@ expected = hfpanel.open_panel("panel.zarr").spot.screen()
 xarray.testing.assert_equal(hfpanel.open_results("results.zarr"), expected)
 print("The results equal those of a screen in one process.")
 END
+
+# Jobs of two processes, whose workers retire several times before the work is done.
+cat > short-lived.yaml <<END
+kind: slurm
+jobs: 1
+options:
+  cores: 2
+  processes: 2
+  memory: 4GiB
+  walltime: "00:10:00"
+  worker_extra_args: [--lifetime, 15s, --lifetime-stagger, 2s]
+  interface: lo
+  scheduler_options: {dashboard_address: "127.0.0.1:0"}
+END
+cat > data_catalog.yaml <<END
+simulations:
+  long: {design: HC-R, options: {replications: 8000}, screen: {response: y, at: 0.5}}
+END
+count() { scontrol show jobs --oneliner | grep -c JobName=dask-worker; }
+before="$(count)"
+"$python" -m hfpanel screen long --out long.zarr --cluster short-lived.yaml --worker-timeout 90 --top 3
+(( $(count) - before >= 2 )) || { echo "The job ended within one lifetime: make it longer."; exit 1; }
+echo "The job outlived its workers, over $(( $(count) - before )) SLURM jobs."
 echo "SLURM's record of the workers:"
 scontrol show jobs --oneliner | grep -oE 'JobId=[0-9]+ JobName=dask-worker|RunTime=[0-9:]+' | paste - -

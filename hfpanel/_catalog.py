@@ -22,8 +22,8 @@ from ._screening.screen import DEFAULTS
 from ._simulation.demo import demo_panel
 from ._simulation.simulate import simulate
 from ._storage.folder import Folder
-from ._storage.layout import Layout
 from ._storage.panels import open_panel
+from ._storage.root import read_layout
 from ._yaml import check_keys, read_yaml
 
 FILE_NAME = "data_catalog.yaml"
@@ -44,7 +44,7 @@ class Entry:
 
     def open(self) -> xr.Dataset:
         if self.kind == "store":
-            layout = Layout.read(Folder(self.source, self.options))
+            layout = read_layout(Folder(self.source, self.options))
             opener: Any = open_results if layout and layout.kind == "results" else open_panel
             ds = opener(self.source, storage_options=self.options)
         elif self.kind == "simulation":

@@ -23,6 +23,8 @@ PAPER_WINDOWS = (32, 40, 50, 63, 79, 99, 124, 155)
 
 #: The attribute in which a panel carries its catalog entry's screening options, as JSON.
 PANEL_DEFAULTS = "screening_defaults"
+#: Marks a result whose `windows` are the default grids of several sets of hours, taken together.
+DEFAULT_WINDOWS = "default_windows"
 
 
 def panel_defaults(ds: Any) -> dict[str, Any]:
@@ -150,4 +152,6 @@ class Options:
         """The options that a result was made with."""
         given: dict[str, Any] = {field.name: attrs.get(field.name) for field in fields(cls)}
         given["scales"] = json.loads(attrs.get("scales", "null"))
+        if attrs.get(DEFAULT_WINDOWS):
+            given["windows"] = None
         return cls(**given | changes)

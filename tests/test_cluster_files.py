@@ -1,18 +1,22 @@
 """The files in cluster/, as far as they can be checked without their clusters."""
 
+import json
 from importlib import resources
+from pathlib import Path
 from unittest import mock
 
 import jsonschema
 import pytest
 import yaml
+from distributed import Status, Worker
 
 from hfpanel import HfpanelError
 from hfpanel._cli import build_parser
 from hfpanel._jobs.clusters import connect
+from hfpanel._jobs.staffing import Roster
 from hfpanel._yaml import read_yaml
 
-from .support import ROOT
+from .support import ROOT, wait_for
 
 
 def manifest(name):
@@ -61,3 +65,38 @@ def test_the_slurm_file_makes_a_job_script():
     options = read_yaml(ROOT / "cluster/slurm.yaml")["options"]
     script = SLURMJob("tcp://127.0.0.1:1", name="w", **options).job_script()
     assert all(part in script for part in ("--mem=2G", "-t 01:00:00", "--lifetime 55m"))
+
+
+@pytest.mark.parametrize("processes", [1, 2])
+def test_a_batch_job_whose_workers_have_retired_is_replaced(processes, monkeypatch):
+    """SLURM is stood in for by jobs whose workers run in this process."""
+    monkeypatch.setattr("hfpanel._jobs.staffing._GRACE_SECONDS", 0.2)
+    monkeypatch.setattr("hfpanel._jobs.staffing._LOOK_SECONDS", 0.05)
+    submitted = []
+
+    async def start(job):
+        submitted.append(job.name)
+        names = [job.name] if processes == 1 else [f"{job.name}-{i}" for i in range(processes)]
+        for name in names:
+            await Worker(
+                job.scheduler,
+                name=name,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                lifetime="1s",
+            )
+        job.status = Status.running
+
+    monkeypatch.setattr("dask_jobqueue.slurm.SLURMJob.start", start)
+    scheduler = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    options = {"cores": 2, "processes": processes, "memory": "2GiB", "scheduler_options": scheduler}
+    Path("slurm.yaml").write_text(json.dumps({"kind": "slurm", "jobs": 1, "options": options}))
+    with connect("slurm.yaml", show=False):
+        wait_for(lambda: len(submitted) >= 2)
+    assert len(set(submitted)) == len(submitted)
+
+
+def test_a_job_in_the_queue_or_with_one_worker_left_is_kept():
+    roster, specs = Roster(), {"a": {"group": ["-0", "-1"]}, "b": {"group": ["-0", "-1"]}}
+    assert roster.ended(specs, {"a-0", "a-1"}, 0) == roster.ended(specs, {"a-1"}, 100) == []
+    assert (roster.ended(specs, set(), 101), roster.ended(specs, set(), 200)) == ([], ["a"])

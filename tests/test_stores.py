@@ -20,6 +20,7 @@ import hfpanel
 from hfpanel import HfpanelError, StoreError, append_panel, open_panel, write_panel
 from hfpanel._storage import lease
 from hfpanel._storage.folder import Folder
+from hfpanel._storage.root import read_layout
 from hfpanel._storage.writer import writing
 
 from .market import M
@@ -149,6 +150,7 @@ CHANGES = {
     "overwrite": lambda: write_panel(PANEL, "a.zarr", overwrite=True),
     "append": lambda: append_panel(PANEL.isel(day=slice(6, None)), "a.zarr"),
     "backfill": lambda: append_panel(PANEL.isel(day=slice(5)), "a.zarr"),
+    "replace": lambda: append_panel(PANEL.isel(day=[1, 5, 10]), "a.zarr", replace=True),
 }
 
 
@@ -177,6 +179,7 @@ def test_a_kill_at_any_point_leaves_the_old_panel_or_the_new(change):
         "overwrite": -PANEL.isel(day=slice(9), asset=slice(4)),
         "append": PANEL.isel(day=slice(6), asset=slice(4)),
         "backfill": PANEL.isel(day=slice(5, None)),
+        "replace": PANEL.where(~PANEL.day.isin(PANEL.day[[1, 5]]), 0).isel(day=slice(10)),
     }[change]
     if change == "append":
         after.returns[:6, :, 4:] = np.nan
@@ -198,7 +201,10 @@ def test_a_kill_at_any_point_leaves_the_old_panel_or_the_new(change):
             outcomes.append("old")
         else:
             outcomes.append("new" if open_panel("a.zarr").equals(after) else "old")
-            same("a.zarr", after if outcomes[-1] == "new" else before)
+            expected = after if outcomes[-1] == "new" else before
+            xr.testing.assert_equal(open_panel("a.zarr"), expected)
+            if not read_layout(Folder("a.zarr")).pending:
+                same("a.zarr", expected)
         CHANGES[change]()
         same("a.zarr", after)
         assert not list(Path("a.zarr").rglob("*.partial"))

@@ -7,8 +7,8 @@ from .._catalog import find_catalog, load, read_catalog
 from .._errors import HfpanelError
 from .._storage.append import append_panel
 from .._storage.folder import Folder
-from .._storage.layout import Layout
 from .._storage.panels import check_writable, open_panel, write_panel
+from .._storage.root import read_layout
 from .._summaries.quality import quality
 from .arguments import add_catalog, add_command, add_source, find_source, find_store
 from .printing import panel_line, print_quality
@@ -22,12 +22,14 @@ def ingest(args: argparse.Namespace) -> None:
     sources, store = (args.source, args.out) if args.out else (args.source[:-1], args.source[-1])
     if not sources:
         raise HfpanelError("Name the store too, as in `hfpanel ingest bars/ us.zarr`.")
+    if args.replace and args.overwrite:
+        raise HfpanelError("--overwrite discards the days that --replace keeps. Give one of them.")
     place = find_store(store, args.catalog)
     folder = Folder(place.source, place.options)
-    check_writable(folder, args.append or args.overwrite)
+    check_writable(folder, args.append or args.replace or args.overwrite)
     with find_source(args, sources).streamed() as ds:
-        if args.append and Layout.read(folder):
-            append_panel(ds, place.source, storage_options=place.options)
+        if (args.append or args.replace) and read_layout(folder):
+            append_panel(ds, place.source, replace=args.replace, storage_options=place.options)
         else:
             write_panel(ds, place.source, overwrite=args.overwrite, storage_options=place.options)
     print(f"{folder} holds {panel_line(open_panel(place.source, storage_options=place.options))}.")
@@ -65,6 +67,9 @@ def catalog(args: argparse.Namespace) -> None:
 def add_commands(commands: Any) -> None:
     parser = add_command(commands, ingest)
     parser.add_argument("--out", metavar="STORE", help="a path, a URL or a catalog name")
+    parser.add_argument(
+        "--replace", action="store_true", help="as --append, but new values win over stored ones"
+    )
     how = parser.add_mutually_exclusive_group()
     how.add_argument("--append", action="store_true", help="add the days to the store, or start it")
     how.add_argument("--overwrite", action="store_true", help="replace the store's panel")

@@ -47,8 +47,9 @@ def screen(args: argparse.Namespace) -> int:
     whole_number("--top", args.top)
     for file in filter(None, [args.csv, args.report]):
         check_destination(file)
-    if args.overwrite and not args.out:
-        raise HfpanelError("--overwrite goes with --out. Add that, or leave it out.")
+    if (args.overwrite or args.refresh) and not args.out:
+        flag = "--overwrite" if args.overwrite else "--refresh"
+        raise HfpanelError(f"{flag} goes with --out. Add that, or leave it out.")
     out = args.out and find_store(args.out, args.catalog)
     response, options = _one_or_many(args.response), _options(args)
     at = _one_or_many(args.at and [*map(parse_target, args.at)])
@@ -64,6 +65,7 @@ def screen(args: argparse.Namespace) -> int:
         if out:
             job = {
                 "overwrite": args.overwrite,
+                "refresh": args.refresh,
                 "worker_timeout": args.worker_timeout,
                 "storage_options": out.options,
             }
@@ -106,6 +108,7 @@ def add_commands(commands: Any) -> None:
     )
     add("--out", metavar="STORE", help="keep the results in this Zarr store")
     add("--overwrite", action="store_true", help="discard what the store holds")
+    add("--refresh", action="store_true", help="screen again the days whose input has changed")
     add("--csv", metavar="FILE", help="write every asset's frequencies and ranks")
     add("--report", metavar="FILE", help="write an HTML report")
     add("--top", type=int, default=10, metavar="N", help="assets to print (10)")

@@ -16,6 +16,7 @@ from .._yaml import check_keys, read_yaml
 from . import local_worker
 from .interrupts import deaf_children, held_back
 from .progress import say
+from .staffing import keep_staffed
 
 _CONNECT_SECONDS = 15
 
@@ -70,8 +71,7 @@ def _from_file(file: Path, stack: contextlib.ExitStack) -> Any:
         return _local(options, stack)
     jobs = whole_number("jobs", spec.get("jobs", 1))
     cluster = stack.enter_context(_library("dask_jobqueue", "slurm").SLURMCluster(**options))
-    # Unlike `scale`, this replaces workers that reach their lifetime.
-    cluster.adapt(minimum_jobs=jobs, maximum_jobs=jobs)
+    keep_staffed(cluster, jobs)
     return cluster
 
 

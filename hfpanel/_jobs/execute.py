@@ -34,11 +34,15 @@ class Executor:
             check_cluster(self.client, self.worker_timeout, self.show)
 
     def compute(
-        self, title: str, blocks: Any, days: Mapping[Index, int], fetch: bool = True
+        self,
+        title: str,
+        blocks: Any,
+        days: Mapping[Index, int],
+        finished: Callable[[Index], None] | None = None,
     ) -> dict[Index, Any]:
         """Compute the blocks in ``days``, which says how many days each holds.
 
-        Without ``fetch``, their values are left on the cluster.
+        If ``finished`` is given, it hears of each block, whose value is left on the cluster.
         """
         values: dict[Index, Any] = {}
         if not days:
@@ -49,10 +53,12 @@ class Executor:
             def arrived(key: Any, value: Any, *_: Any) -> None:
                 if isinstance(key, tuple) and key[0] == blocks.name:
                     values[key[1:]] = value
+                    if finished:
+                        finished(key[1:])
                     progress.advance(days[key[1:]])
 
             if self.client:
-                self._on_cluster(graph, keys, arrived, fetch)
+                self._on_cluster(graph, keys, arrived, fetch=not finished)
             else:
                 get = scheduler(blocks, self.plan.in_memory)
                 get(graph, keys, callbacks=[(None, None, None, arrived, None)])

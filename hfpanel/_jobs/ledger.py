@@ -1,37 +1,37 @@
-"""Which blocks of a results store are finished, and from what input.
+"""Which days of a results store are finished, and from what input.
 
-A worker leaves a receipt after a block's chunks. A job folds the receipts into one object when it
-starts and when it ends.
+A block's receipt moves into place after its chunks. A job folds the receipts into one object when
+it starts and when it ends.
 """
 
 import json
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from .._blocks import STAMPED
 from .._screening.plan import Plan
+from .._screening.task import Task
 from .._storage.chunks import Index
 from .._storage.folder import PARTIAL, Folder
-from .._storage.layout import PRIVATE, Layout, block_name
+from .._storage.layout import Layout, block_name
+from .._storage.staging import PRIVATE
+from .._storage.writer import Writer
 
 _LEDGERS = f"{PRIVATE}/ledger"
 _FOLDED = "folded"
-_REQUESTS = 16
 
 
-def digests(has_coverage: bool, returns: np.ndarray, *others: np.ndarray) -> np.ndarray:
-    """A hash of each day's input. Assets that were appended later, and are absent, leave it so."""
+def digests(task: Task, origin: Index, *inputs: np.ndarray) -> np.ndarray:
+    """A hash of each day's input. Assets and bars that the panel gained later leave it so."""
     import xxhash
 
-    found = np.empty(returns.shape[:-2], np.uint64)
+    found, wide = np.empty(inputs[0].shape[:-2], np.uint64), 1 + task.has_coverage
     for place in np.ndindex(found.shape):
-        parts = [array[place] for array in (returns, *others)]
+        parts = task.day(np.add(origin, place), *(array[place] for array in inputs))[1]
         if np.isnan(parts[0][:, -1]).all():
             present = np.flatnonzero(~np.isnan(parts[0]).all(axis=0)).max(initial=-1) + 1
-            parts[: 1 + has_coverage] = [part[..., :present] for part in parts[: 1 + has_coverage]]
+            parts[:wide] = [part[..., :present] for part in parts[:wide]]
         state = xxhash.xxh3_64()
         for part in parts:
             state.update(np.ascontiguousarray(part).reshape(-1).view(np.uint8))  # type: ignore[arg-type]
@@ -39,15 +39,7 @@ def digests(has_coverage: bool, returns: np.ndarray, *others: np.ndarray) -> np.
     return found
 
 
-def _each(folder: Folder, fetch: Callable[[Any], Any], items: list[Any]) -> list[Any]:
-    """Make many small requests: at once where they go over a network, and otherwise in turn."""
-    if folder.local:
-        return [fetch(item) for item in items]
-    with ThreadPoolExecutor(_REQUESTS) as pool:
-        return list(pool.map(fetch, items))
-
-
-def stamps(plan: Plan, folder: Folder, layout: Layout) -> dict[str, str]:
+def stamps(plan: Plan, layout: Layout) -> dict[str, str]:
     """Text for each block that changes with its input, if that can be had without reading it."""
     sources = []
     for name in plan.input_names():
@@ -60,25 +52,32 @@ def stamps(plan: Plan, folder: Folder, layout: Layout) -> dict[str, str]:
                 return {}
         sources.append(source)
     blocks = list(layout.blocks())
-    texts = _each(folder, lambda block: " ".join(each.stamp(block) for each in sources), blocks)
+    each = getattr(sources[0], "each", map)
+    texts = each(lambda block: " ".join(source.stamp(block) for source in sources), blocks)
     return dict(zip(map(block_name, blocks), texts, strict=True))
 
 
-def write_receipt(
-    folder: Folder, generation: str, block: Index, extent: Index, hashes: np.ndarray
-) -> None:
-    record = {"extent": extent, "digests": hashes.astype("<u8").tobytes().hex()}
-    folder.put(f"{_LEDGERS}/{generation}/{block_name(block)}", json.dumps(record).encode())
+def _first(lengths: Any) -> Any:
+    return (*map(slice, lengths), ...)
+
+
+def receipt_key(generation: str, block: Index) -> str:
+    return f"{_LEDGERS}/{generation}/{block_name(block)}"
+
+
+def receipt(extent: Index, hashes: np.ndarray) -> dict[str, Any]:
+    """What is written of a block, and each day's digest: 0 if the day is still to be screened."""
+    return {"extent": extent, "digests": hashes.astype("<u8").tobytes().hex()}
 
 
 class Ledger:
-    """The finished blocks of one generation of a store."""
+    """The finished days of one generation of a store."""
 
     def __init__(self, folder: Folder, generation: str) -> None:
         self.folder, self.place = folder, f"{_LEDGERS}/{generation}"
         # Receipts are read first, so that one which is folded meanwhile is not missed.
         keys = [key for key in folder.names(self.place) if not key.endswith((PARTIAL, _FOLDED))]
-        loose = dict(zip(keys, _each(folder, self._read, keys), strict=True))
+        loose = dict(zip(keys, folder.each(self._read, keys), strict=True))
         folded = self._read(f"{self.place}/{_FOLDED}")
         self.stamps: dict[str, str] = folded.get("stamps", {})
         self.receipts: dict[str, Any] = folded.get("receipts", {})
@@ -91,20 +90,43 @@ class Ledger:
             return {}
 
     def extent(self, block: Index) -> Index:
-        """How much of a block is finished."""
-        receipt = self.receipts.get(block_name(block))
-        return tuple(receipt["extent"]) if receipt else (0,) * (len(block) + 1)
+        """How much of a block is written."""
+        found = self.receipts.get(block_name(block))
+        return tuple(found["extent"]) if found else (0,) * (len(block) + 1)
 
-    def digests(self, block: Index) -> np.ndarray:
-        data = bytes.fromhex(self.receipts[block_name(block)]["digests"])
-        return np.frombuffer(data, "<u8").reshape(self.extent(block)[:-1])
-
-    def apply(self, layout: Layout) -> None:
-        """Give a layout the finished extents, as far as it reaches."""
+    def digests(self, layout: Layout) -> np.ndarray:
+        """Every day's digest, or 0, as far as a layout reaches."""
+        found = np.zeros([layout.sizes[dim] for dim in layout.steps], np.uint64)
         for block in layout.blocks():
-            layout.set_extent(block, tuple(map(min, self.extent(block), layout.full_extent(block))))
+            if own := self.receipts.get(block_name(block)):
+                values = np.frombuffer(bytes.fromhex(own["digests"]), "<u8")
+                part = found[layout.cells(block)]
+                common = _first(map(min, own["extent"], part.shape))
+                part[common] = values.reshape(own["extent"][:-1])[common]
+        return found
 
-    def fold(self) -> None:
+    def record(self, layout: Layout, days: np.ndarray) -> None:
+        """Vouch for what a layout holds, with these digests."""
+        self.receipts = {}
+        for block in layout.blocks():
+            if 0 not in (extent := layout.extent(block)):
+                own = days[layout.cells(block)][_first(extent[:-1])]
+                self.receipts[block_name(block)] = receipt(extent, own)
+
+    def apply(self, layout: Layout, *, whole_only: bool = False) -> None:
+        """Give a layout the written extents; ``whole_only``, none where a day is out of date."""
+        days = self.digests(layout)
+        for block in layout.blocks():
+            extent = tuple(map(min, self.extent(block), layout.full_extent(block)))
+            own = days[layout.cells(block)][_first(extent[:-1])]
+            layout.set_extent(block, extent if own.all() or not whole_only else (0,) * len(extent))
+
+    def save(self, writer: Writer) -> None:
+        """Fold the receipts into one object."""
         record = {"receipts": self.receipts, "stamps": self.stamps}
-        self.folder.put(folded := f"{self.place}/{_FOLDED}", json.dumps(record).encode())
-        self.folder.delete(key for key in self.folder.names(_LEDGERS) if key != folded)
+        writer.put({(folded := f"{self.place}/{_FOLDED}"): json.dumps(record).encode()})
+        writer.delete([key for key in self.folder.names(self.place) if key != folded])
+
+    def drop_others(self, writer: Writer) -> None:
+        keys = self.folder.names(_LEDGERS)
+        writer.delete([key for key in keys if not key.startswith(f"{self.place}/")])

@@ -11,6 +11,7 @@ from .._schema import UNFINISHED
 from .._storage.folder import Folder, Location
 from .._storage.layout import Layout
 from .._storage.reader import open_dataset
+from .._storage.root import read_layout
 from .ledger import Ledger
 
 
@@ -36,7 +37,7 @@ def open_results(
         Credentials and other settings for the URL's file system.
     """
     folder = Folder(store, storage_options)
-    layout = Layout.read(folder)
+    layout = read_layout(folder)
     if layout is None:
         raise StoreError(
             f"{folder} is not a results store. Check the path, or make one with hfpanel.run or "
@@ -45,7 +46,7 @@ def open_results(
     if layout.kind != "results":
         raise StoreError(f"{folder} holds a panel, not results. Open it with open_panel.")
     if layout.attrs.get(UNFINISHED):
-        Ledger(folder, layout.generation).apply(layout)
+        Ledger(folder, layout.generation).apply(layout, whole_only=True)
         if not partial:
             done, total = finished_days(layout)
             raise StoreError(

@@ -1,7 +1,6 @@
-"""Whether a job may go on from what a store holds."""
+"""Whether a job may go on from what a store holds, and which of its days still hold."""
 
 import json
-import math
 from collections.abc import Iterable
 from functools import partial
 from typing import Any
@@ -11,19 +10,21 @@ import xarray as xr
 
 from .._errors import StoreError, listing, plural
 from .._schema import label_text
-from .._screening.plan import Plan
 from .._screening.screen import DEFAULTS
 from .._storage.folder import Folder
 from .._storage.layout import Layout, block_name
 from .execute import Executor
-from .ledger import Ledger, digests
+from .ledger import digests
+
+_AFRESH = "Use another store, or start this one afresh with overwrite=True (--overwrite)."
+_REFRESH = f"Screen just those days with refresh=True (--refresh). {_AFRESH}"
 
 
-def _refusal(folder: Folder, differences: Iterable[str]) -> StoreError:
+def _refusal(folder: Folder, differences: Iterable[str], remedy: str = _AFRESH) -> StoreError:
     return StoreError(
         f"{folder} holds results that this job cannot continue:\n"
         + "".join(f"  {line}\n" for line in differences)
-        + "Use another store, or start this one afresh with overwrite=True (--overwrite)."
+        + remedy
     )
 
 
@@ -35,77 +36,71 @@ def align_assets(ds: xr.Dataset, stored: xr.Dataset) -> xr.Dataset:
     return ds.isel(asset=new.get_indexer(old.append(new).unique()))
 
 
-def _label_differences(
-    stored: xr.Dataset, outline: xr.Dataset, growing: Iterable[Any]
-) -> list[str]:
-    if (old_dims := stored["selected"].dims) != (new_dims := outline["selected"].dims):
-        return [f"dimensions: stored {old_dims}, now {new_dims}"]
-    lines = []
-    for dim in old_dims:
-        old, new = stored.get_index(dim), outline.get_index(dim)
-        if old.equals(new[: len(old)] if dim in growing else new):
-            continue
-        if len(gone := old.difference(new, sort=False)):
-            lines.append(f"{dim}: the input lacks {listing(map(label_text, gone))}")
-        elif len(early := new[: len(old) if dim in growing else None].difference(old, sort=False)):
-            lines.append(
-                f"{dim}: the input adds {listing(map(label_text, early))} among the stored ones"
-            )
-        else:
-            lines.append(f"{dim}: the input has them in another order")
-    return lines
-
-
-def check_same_question(
-    folder: Folder, stored: xr.Dataset, outline: xr.Dataset, plan: Plan
-) -> None:
-    """Refuse other options, other bars, and labels that do not extend the stored ones."""
-    old, new = stored.attrs, dict(outline.attrs)
+def check_same_options(folder: Folder, old: dict[Any, Any], new: dict[Any, Any]) -> None:
+    """Refuse other options or other bars, by the attributes of two results."""
     if "scales" in old and "scales" in new:  # appended assets bring scales of their own
         before, now = json.loads(old["scales"]), json.loads(new["scales"])
-        new["scales"] = old["scales"] if before.items() <= now.items() else new["scales"]
+        new = new | {"scales": old["scales"]} if before.items() <= now.items() else new
     lines = [
         f"{name}: stored {old.get(name)!r:.200}, now {new.get(name)!r:.200}"
         for name in ("response", "at", *DEFAULTS, "input_bars")
         if old.get(name) != new.get(name)
     ]
-    if lines := lines or _label_differences(stored, outline, (*plan.mapped, "asset")):
+    if lines:
         raise _refusal(folder, lines)
 
 
-def _digest_block(has_coverage: bool, origin: tuple[int, ...], *blocks: np.ndarray) -> np.ndarray:
-    return digests(has_coverage, *blocks)
-
-
-def check_same_input(
-    folder: Folder, layout: Layout, ledger: Ledger, stamps: dict[str, str], executor: Executor
+def check_labels(
+    folder: Folder, stored: xr.Dataset, outline: xr.Dataset, mapped: Iterable[Any], refresh: bool
 ) -> None:
-    """Refuse input that differs on a finished day. Blocks with unchanged stamps are not read."""
-    plan = executor.plan
+    """Refuse labels that do not extend the stored ones. A refresh takes inserted days too."""
+    if (old_dims := stored["selected"].dims) != (new_dims := outline["selected"].dims):
+        raise _refusal(folder, [f"dimensions: stored {old_dims}, now {new_dims}"])
+    lines, inserted = list[str](), list[str]()
+    for dim in old_dims:
+        old, new = stored.get_index(dim), outline.get_index(dim)
+        head = new[: len(old)] if dim in (*mapped, "asset") else new
+        if old.equals(head):
+            continue
+        if len(gone := old.difference(new, sort=False)):
+            lines.append(f"{dim}: the input lacks {listing(map(label_text, gone))}")
+        elif len(early := head.difference(old, sort=False)):
+            (inserted if dim in mapped else lines).append(
+                f"{dim}: the input adds {listing(map(label_text, early))} among the stored ones"
+            )
+        else:
+            lines.append(f"{dim}: the input has them in another order")
+    if lines or (inserted and not refresh):
+        raise _refusal(folder, lines + inserted, _AFRESH if lines else _REFRESH)
+
+
+def changed_days(
+    layout: Layout, recorded: np.ndarray, vouched: set[str], executor: Executor
+) -> np.ndarray:
+    """The finished days whose input differs now. The ``vouched`` blocks are not read."""
+    plan, changed = executor.plan, np.zeros(recorded.shape, bool)
+    regions = {block: layout.cells(block) for block in layout.blocks()}
     doubtful = {
-        block: math.prod(ledger.extent(block)[:-1])
-        for block in layout.blocks()
-        if (name := block_name(block)) in ledger.receipts
-        and (name not in stamps or stamps[name] != ledger.stamps.get(name))
+        block: int(count)
+        for block, region in regions.items()
+        if block_name(block) not in vouched and (count := np.count_nonzero(recorded[region]))
     }
-    blocks = plan.map(partial(_digest_block, plan.task.has_coverage), layout.steps, "digest")
-    changed = []
-    for block, found in sorted(
-        executor.compute("Comparing finished days", blocks, doubtful).items()
-    ):
-        recorded = ledger.digests(block)
-        origin = [place.start for place in layout.region(block).values()]
-        changed += list(origin + np.argwhere(found[*map(slice, recorded.shape), ...] != recorded))
-    if changed:
-        labels = [plan.ds.get_index(dim) for dim in plan.mapped]
+    if doubtful:
+        blocks = plan.map(partial(digests, plan.task), layout.steps, "digest")
+        for block, found in executor.compute("Comparing finished days", blocks, doubtful).items():
+            before = recorded[regions[block]]
+            changed[regions[block]] = (before != 0) & (before != found)
+    return changed
+
+
+def refuse_changes(folder: Folder, outline: xr.Dataset, dims: Any, changed: np.ndarray) -> None:
+    if changed.any():
         days = (
             " ".join(
-                f"{dim} {label_text(each[i])}"
-                for dim, each, i in zip(plan.mapped, labels, place, strict=True)
+                f"{dim} {label_text(outline.get_index(dim)[i])}"
+                for dim, i in zip(dims, place, strict=True)
             )
-            for place in changed
+            for place in np.argwhere(changed)
         )
-        raise _refusal(
-            folder,
-            [f"the input has changed on {plural(len(changed), 'finished day')}: {listing(days)}"],
-        )
+        count = plural(int(changed.sum()), "finished day")
+        raise _refusal(folder, [f"the input has changed on {count}: {listing(days)}"], _REFRESH)

@@ -1,57 +1,31 @@
 """Screen a panel into a store, doing only what is missing."""
 
 import time
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._errors import HfpanelError, plural
+from .._hours import HOURS
 from .._options import real_number
 from .._schema import RESULT, UNFINISHED
 from .._screening.plan import Plan
 from .._screening.screen import make_plan
-from .._screening.task import Task
-from .._storage.chunks import BlockedArray
 from .._storage.folder import Folder, Location
-from .._storage.layout import Layout, block_name, draft
+from .._storage.layout import Layout
 from .._storage.reader import open_dataset
 from .._storage.writer import Writer, writing
 from .._version import __version__
 from . import resume
+from .blocks import BlockJob, Publisher
 from .execute import Executor
-from .ledger import Ledger, digests, stamps, write_receipt
+from .ledger import Ledger
 from .progress import say
-from .results import finished_days, open_results
+from .results import open_results
+from .start import go_on, start_afresh
 from .workers import WAIT_SECONDS
-
-
-@dataclass(frozen=True)
-class _Job:
-    """What a worker does with a block: screen it, write it, and leave a receipt."""
-
-    task: Task
-    folder: Folder
-    arrays: dict[str, BlockedArray]
-    generation: str
-    version: str
-
-    def __call__(self, origin: tuple[int, ...], returns: np.ndarray, *others: np.ndarray) -> None:
-        if self.version != __version__:
-            raise HfpanelError(
-                f"A worker that joined late has hfpanel {__version__}, and the job {self.version}. "
-                "Install the same version everywhere, and run the job again."
-            )
-        values = self.task(origin, returns, *others)
-        block = tuple(at // n for at, n in zip(origin, self.arrays["status"].chunks, strict=False))
-        extent = (*returns.shape[:-2], returns.shape[-1])
-        # The status goes last, so that even a plain Zarr reader sees no day before it is whole.
-        for name in sorted(self.arrays, key=lambda name: name == "status"):
-            self.arrays[name].write(self.folder, block, extent, values[name], durable=True)
-        hashes = digests(self.task.has_coverage, returns, *others)
-        write_receipt(self.folder, self.generation, block, extent, hashes)
 
 
 def _outline(plan: Plan, source: str) -> xr.Dataset:
@@ -63,46 +37,25 @@ def _outline(plan: Plan, source: str) -> xr.Dataset:
             for name, variable in RESULT.items()
         }
     )
-    bars = plan.bars
     return outline.assign_attrs(
-        hfpanel_version=__version__,
-        input=source,
-        input_bars=f"{bars.count} from {bars.text(0)} to {bars.text(bars.count)}",
+        hfpanel_version=__version__, input=source, input_bars=plan.bars_text
     )
 
 
-def _steps(plan: Plan) -> dict[Hashable, int]:
-    """The panel's own chunks where they are regular, so that a task reads one."""
-    usual, steps = plan.default_steps(), {}
-    for dim, lengths in plan.natural_chunks().items():
-        regular = np.ndim(lengths) and len(lengths) > 1 and len(set(lengths[:-1])) == 1
-        steps[dim] = lengths[0] if regular and lengths[-1] <= lengths[0] else usual[dim]
-    return steps
-
-
-def _start(writer: Writer, outline: xr.Dataset, executor: Executor, resuming: bool) -> Layout:
-    """Commit the store at its full size, marked unfinished, with what is already done."""
-    folder, previous, plan = writer.folder, writer.committed, executor.plan
-    steps: Mapping[Any, int] = previous.steps if previous and resuming else _steps(plan)
-    layout, small = draft(outline, "results", list(RESULT), steps, previous, resuming)
-    ledger, marks = Ledger(folder, layout.generation), stamps(plan, folder, layout)
-    if resuming:
-        resume.check_same_input(folder, layout, ledger, marks, executor)
-    else:
-        writer.begin(layout)
-    ledger.apply(layout)
-    present = set(folder.names())
-    for block in layout.blocks():
-        if not present.issuperset(layout.block_keys(block)):  # lost, so screened again
-            del ledger.receipts[block_name(block)]
-    ledger.apply(layout)
-    ledger.stamps = marks
-    done, total = finished_days(layout)
-    if done < total:
-        layout.attrs[UNFINISHED] = 1
-    writer.commit(layout, small)
-    ledger.fold()
-    return layout
+def _screen_missing(writer: Writer, layout: Layout, done: np.ndarray, executor: Executor) -> None:
+    """Screen the days that are not ``done``, and commit the store as finished."""
+    plan = executor.plan
+    masks = {block: done[layout.cells(block)] for block in layout.blocks()}
+    missing = {block: int((~mask).sum()) for block, mask in masks.items() if not mask.all()}
+    kept = {block: (layout.extent(block), masks[block]) for block in missing if masks[block].any()}
+    job = BlockJob(plan.task, writer.stage, layout.arrays, layout.generation, kept)
+    with Publisher(writer, layout) as publisher:
+        executor.compute("Screening", plan.map(job, layout.steps, "screen"), missing, publisher.add)
+    for block in missing:
+        layout.set_extent(block, layout.full_extent(block))
+    del layout.attrs[UNFINISHED]
+    writer.commit(layout, {})
+    Ledger(writer.folder, layout.generation).save(writer)
 
 
 def run(
@@ -112,6 +65,7 @@ def run(
     at: Any = None,
     *,
     overwrite: bool = False,
+    refresh: bool = False,
     progress: bool = True,
     worker_timeout: float = WAIT_SECONDS,
     storage_options: Mapping[str, Any] | None = None,
@@ -120,8 +74,8 @@ def run(
     """Screen a panel into a Zarr store, as a job that can be stopped and run again.
 
     A second run does only what is missing: after a crash, or after days and assets were appended.
-    Other options, or input that has changed on finished days, are refused. A lazy panel runs on
-    the current ``distributed.Client`` if there is one, and workers write straight to the store.
+    Other options are refused, and so is changed input unless ``refresh`` is given. A lazy panel
+    runs on the current ``distributed.Client`` if there is one, and its workers write the results.
 
     Parameters
     ----------
@@ -131,6 +85,8 @@ def run(
         A local path or an fsspec URL that the workers share, and its credentials.
     overwrite
         Discard the results that the store holds, and start afresh.
+    refresh
+        Screen again just the finished days whose input has changed, and days inserted among them.
     progress
         Show progress and a closing line, on standard error.
     worker_timeout
@@ -153,29 +109,27 @@ def run(
     source = str(ds.encoding.get("source") or ds.attrs.get("synthetic") or "a panel in memory")
     folder = Folder(store, storage_options)
     executor = Executor(plan, real_number("worker_timeout", worker_timeout, 0), progress)
+    if overwrite and refresh:
+        raise HfpanelError("overwrite discards the days that refresh would keep. Give one of them.")
     with writing(folder, "results") as writer:
-        resuming = writer.committed is not None and not overwrite
-        if writer.committed and resuming:
+        if writer.committed is None or overwrite:
+            layout, digests = start_afresh(writer, _outline(plan, source), plan)
+        else:
             stored = open_dataset(folder, writer.committed)
             if (aligned := resume.align_assets(ds, stored)) is not ds:
                 options |= {"scales": plan.scales} if plan.scales else {}
                 executor.plan = plan = make_plan(aligned, response, at, options)
-            resume.check_same_question(folder, stored, _outline(plan, source), plan)
-        layout = _start(writer, _outline(plan, source), executor, resuming)
-
-        days = {block: layout.days(block) for block in layout.blocks()}
-        missing = {block: count for block, (done, count) in days.items() if done < count}
-        before, total = finished_days(layout)
-        if missing:
-            job = _Job(plan.task, folder, layout.arrays, layout.generation, __version__)
-            blocks = plan.map(job, layout.steps, "screen")
-            executor.compute("Screening", blocks, missing, fetch=False)
-            ledger = Ledger(folder, layout.generation)
-            for block in missing:
-                layout.set_extent(block, layout.full_extent(block))
-            del layout.attrs[UNFINISHED]
-            writer.commit(layout, {})
-            ledger.fold()
+            outline = then = _outline(plan, source)
+            if HOURS in aligned.coords and "day" in aligned.indexes and "day" in stored.indexes:
+                old = aligned.indexes["day"].isin(stored.indexes["day"])
+                if old.any():  # new days may have other hours, and so other windows
+                    then = _outline(make_plan(aligned.isel(day=old), response, at, options), source)
+            resume.check_same_options(folder, stored.attrs, then.attrs)
+            resume.check_labels(folder, stored, outline, plan.mapped, refresh)
+            layout, digests = go_on(writer, outline, stored, executor, refresh)
+        before, total = np.count_nonzero(digests), digests.size
+        if before < total:
+            _screen_missing(writer, layout, np.asarray(digests != 0), executor)
     if progress:
         say(
             f"{folder} holds {plural(total, 'day')}: {total - before:,} new and {before:,} from "

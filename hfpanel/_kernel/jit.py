@@ -5,15 +5,15 @@ Dask's threads is reported to crash (numba#9288). There is no ``fastmath``. It w
 tests, and let vector and scalar code round differently, so that identical columns no longer tie.
 """
 
-import hashlib
 import logging
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.extending import intrinsic
+
+from .cache import keep_on_disk
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -25,10 +25,6 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 _INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-
-_SOURCES = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()[:12]
 
 
 class _Notice(event.Listener):
@@ -67,13 +63,9 @@ def spliced(function: F) -> F:
 
 def entry(function: F) -> F:
     """Compile a function that Python calls, and keep the machine code on disk."""
-    # Numba's cache watches only the entry's own file. Naming the cache after every kernel source
-    # keeps a change to a callee from running stale code.
-    function.__qualname__ += f"_{_SOURCES}"
-    try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # nowhere is writable (numba#5566)
-        return cast(F, numba.njit(**_OPTIONS)(function))
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    keep_on_disk(dispatcher)
+    return cast(F, dispatcher)
 
 
 def _read_only(typing: Any, array: Any) -> Any:

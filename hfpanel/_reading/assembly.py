@@ -12,11 +12,12 @@ import xarray as xr
 from .._blocks import block_steps
 from .._clock import MINUTE, SECOND, clock_text, duration_text, parse_duration
 from .._errors import HfpanelError, warn
+from .._hours import HOURS, spans_text
 from .._schema import COUNTS, SESSION_MINUTES, attributes
 from .metadata import read_metadata, with_metadata
 from .observations import spool_source
 from .sampling import Sampler
-from .sessions import Schedule, bar_ends, spans_text
+from .sessions import Schedule, bar_ends
 from .settings import Settings, check_room
 from .spool import Scratch, Spool
 from .survey import Stamps, Survey, settle_stamps
@@ -177,5 +178,8 @@ def assemble(source: Any, settings: Settings, lazy: bool) -> Iterator[xr.Dataset
             attrs={name: value for name, value in attrs.items() if value is not None}
             | {name: settings.counts[name] for name in COUNTS},
         )
+        regular = {session.date: spans_text(session.regular) for session in sessions}
+        if len({regular[day] for day in days}) > 1:
+            ds.coords[HOURS] = "day", np.array([regular[day] for day in days], object)
         log.info("\n".join(describe(ds)))
         yield ds if metadata is None else with_metadata(ds, metadata)

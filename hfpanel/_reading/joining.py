@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._align import check_same_bars, merge_along, widen
+from .._align import common_bars, merge_along, widen
 from .._errors import HfpanelError, check_choice, listing
 from .._schema import COUNTS, check_panel, label_text
 
@@ -57,8 +57,8 @@ def join(*panels: Any, how: Literal["outer", "inner"] = "outer") -> xr.Dataset:
         raise HfpanelError("join needs at least one panel.")
     for ds in given:
         check_panel(ds)
+    given = common_bars(given)
     for first, second in itertools.combinations(given, 2):
-        check_same_bars(first, second)
         _check_disjoint(first, second)
     combine = pd.Index.union if how == "outer" else pd.Index.intersection
     days = reduce(combine, (ds.indexes["day"] for ds in given)).sort_values()

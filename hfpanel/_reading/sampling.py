@@ -1,12 +1,13 @@
 """One session's observations, sampled on the grid of bars."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._checks import check_returns
 from .._clock import DAY, MINUTE, clock_text
+from .._hours import bars_within
 from .sessions import Session
 from .settings import Settings
 from .spool import Spool
@@ -106,8 +107,13 @@ class Sampler:
         """The date, returns (bar, asset) and coverage of each session with an observation."""
         spans = [(session.open - self._shift(), session.close) for session in sessions]
         for session, records in zip(sessions, self.spool.each_between(spans), strict=True):
-            if sampled := self._sample(session, records):
-                yield session.date, *sampled
+            own = bars_within(self.ends, session.regular)  # fewer, if the hours have changed
+            if sampled := replace(self, ends=self.ends[own])._sample(session, records):
+                day, coverage = sampled
+                if len(own) < len(self.ends):
+                    day = np.full((len(self.ends), len(self.labels)), np.nan, day.dtype)
+                    day[own] = sampled[0]
+                yield session.date, day, coverage
 
     def _sample(
         self, session: Session, records: np.ndarray

@@ -1,19 +1,16 @@
 """Trading sessions, from an exchange's calendar or from given hours, in wall time."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._clock import DAY, clock_text, duration_text, nanoseconds, parse_clock
+from .._clock import DAY, duration_text, nanoseconds
 from .._errors import HfpanelError, listing, suggestion
+from .._hours import Spans, parse_spans, regular_hours, spans_text
 from .settings import Settings
 from .zones import check_zone
-
-#: Stretches of trading, in nanoseconds from the date's midnight. An evening open is negative.
-Spans = tuple[tuple[int, int], ...]
 
 
 @dataclass(frozen=True)
@@ -38,25 +35,6 @@ class Session:
         return self.regular[-1][1] - self.regular[0][0] == DAY
 
 
-def spans_text(spans: Spans) -> str:
-    return ",".join(f"{clock_text(start)}-{clock_text(end)}" for start, end in spans)
-
-
-def _parse_session(text: Any) -> Spans:
-    times = re.split("\\s*[-,\u2013]\\s*", text.strip()) if isinstance(text, str) else []
-    edges = [parse_clock(time) for time in times] if len(times) % 2 == 0 else []
-    for i in range(1, len(edges)):
-        while edges[i] < edges[i - 1] + i % 2:  # past midnight
-            edges[i] += DAY
-    if not edges or edges[-1] - edges[0] > DAY:
-        raise HfpanelError(
-            f"session={text!r} is not a day's trading hours. Write '09:30-16:00', with a break "
-            "'09:30-11:30,13:00-15:00', or across midnight '18:00-17:00'."
-        )
-    shift = DAY * (edges[-1] > DAY)  # a session belongs to the date on which it closes
-    return tuple((a - shift, b - shift) for a, b in zip(edges[::2], edges[1::2], strict=True))
-
-
 def _clip(spans: Spans, first: int, last: int) -> Spans:
     clipped = ((max(start, first), min(end, last)) for start, end in spans)
     return tuple((start, end) for start, end in clipped if start < end)
@@ -66,7 +44,7 @@ class Schedule:
     """The sessions that the options describe."""
 
     def __init__(self, settings: Settings) -> None:
-        self.hours = None if settings.session is None else _parse_session(settings.session)
+        self.hours = None if settings.session is None else parse_spans(settings.session)
         self.zone = None if settings.tz is None else check_zone("tz", settings.tz)
         if settings.source_tz not in (None, "wall"):
             check_zone("source_tz", str(settings.source_tz))
@@ -112,16 +90,6 @@ class Schedule:
             self.name, start=max(start - margin, low), end=min(end + margin, high)
         )
 
-    def _regular(self, date: pd.Timestamp) -> Spans:
-        calendar, edges = self._calendar, []
-        for name in ("open", "break_start", "break_end", "close"):
-            history = getattr(calendar, f"{name}_times") or ()
-            times = [time for since, time in history if since is None or since <= date]
-            if times and times[-1] is not None:
-                offset = getattr(calendar, f"{name}_offset", 0) * DAY
-                edges.append(parse_clock(times[-1]) + offset)
-        return tuple(zip(edges[::2], edges[1::2], strict=True))
-
     def sessions(self, dates: list[int]) -> list[Session]:
         """The sessions that may hold observations made on some dates."""
         near = sorted({date + shift for date in dates for shift in (-1, 0, 1)})
@@ -142,8 +110,8 @@ class Schedule:
             times = [int(column[row]) for column in columns if column is not None]
             edges = [time - midnight for time in times if time > 0]
             actual = tuple(zip(edges[::2], edges[1::2], strict=True))
-            regular = self.hours or self._regular(date)
-            usual_close = self._regular(date)[-1][1]
+            usual = regular_hours(self._calendar, date)
+            regular, usual_close = self.hours or usual, usual[-1][1]
             if self.hours:  # the calendar then only removes holidays, and closes early
                 spans = _clip(regular, -DAY, actual[-1][1] if actual[-1][1] < usual_close else DAY)
             else:

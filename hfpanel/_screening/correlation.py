@@ -27,15 +27,15 @@ def lepski_outputs(windows: int, **leading: int) -> dict[str, Output]:
 
 
 def _estimate(columns: np.ndarray, constant: float, day: Day, out: dict[str, np.ndarray]) -> None:
-    found, fit = day.correlations(columns), len(day.windows)
+    found, fit = day.correlations(columns), day.slots
     discrepancy, admissible = day.compare(found, constant)
     chosen = np.flatnonzero(admissible)[-1]
     known = np.where(day.eligible, 1, np.nan)
     out["vector"][:] = found[chosen, :, -1] * known
     out["matrix"][:] = found[chosen, :, :-1] * known[:, None] * known[columns]
     out["window"][...] = day.windows[chosen]
-    out["radius"][:fit], out["admissible"][:fit] = day.radius, admissible
-    out["discrepancy"][:fit, :fit] = discrepancy
+    out["radius"][fit], out["admissible"][fit] = day.radius, admissible
+    out["discrepancy"][np.ix_(fit, fit)] = discrepancy
 
 
 def correlation(

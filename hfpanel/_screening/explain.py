@@ -14,13 +14,13 @@ from .local import Day, Output, map_days, match_panel, plan_of
 def _stages(
     order: np.ndarray, sizes: list[int], constant: float, day: Day, out: dict[str, np.ndarray]
 ) -> None:
-    columns, fit = day.correlations(order), len(day.windows)
-    out["radius"][:fit] = day.radius
+    columns, fit = day.correlations(order), day.slots
+    out["radius"][fit] = day.radius
     for stage, size in enumerate(sizes):
         active, compared = order[:size], columns[:, :, [*range(size), -1]]
         discrepancy, admissible = day.compare(compared, constant)
-        out["discrepancy"][stage, :fit, :fit] = discrepancy
-        out["admissible"][stage, :fit] = admissible
+        out["discrepancy"][stage, fit[:, None], fit] = discrepancy
+        out["admissible"][stage, fit] = admissible
         chosen = np.flatnonzero(admissible)[-1]
         out["window"][stage], out["active"][stage, active] = day.windows[chosen], True
         block, score = compared[chosen, active, :-1], compared[chosen, :, -1]

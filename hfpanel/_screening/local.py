@@ -26,7 +26,8 @@ class Day:
     threshold: np.ndarray  # negative for an asset that is no candidate
     target: int
     offsets: np.ndarray
-    windows: np.ndarray  # these four hold only the windows that fit
+    windows: np.ndarray  # these five hold only the windows that fit
+    slots: np.ndarray  # their places among the windows of all the panel's hours
     counts: np.ndarray
     radius: np.ndarray
     floor: np.ndarray
@@ -65,10 +66,9 @@ class Day:
         return discrepancy, ~(discrepancy > bound).any(axis=1)
 
 
-def read_day(
-    task: Task, place: tuple[int, ...], returns: np.ndarray, *others: np.ndarray
-) -> Day | None:
+def read_day(whole: Task, place: tuple[int, ...], *inputs: np.ndarray) -> Day | None:
     """Run the kernel on a day with one response and target, and keep what it worked out."""
+    task, (returns, *others) = whole.day(place, *inputs)
     assets = returns.shape[-1]
     work, out = task.workspace(assets, returns.dtype), task.empty_outcome(1, assets)
     local, grid = work.local, task.grid
@@ -85,6 +85,10 @@ def read_day(
         target=task.question.targets[0],
         offsets=grid.offsets,
         windows=grid.windows[fits],
+        slots=np.searchsorted(
+            np.unique(np.concatenate([each.grid.windows for each in whole.sessions])),
+            grid.windows[fits],
+        ),
         counts=grid.counts[fits],
         radius=local.radius[fits],
         floor=local.floor[fits],

@@ -13,11 +13,13 @@ import xarray as xr
 
 from .._blocks import in_blocks, map_over_blocks, usual_steps
 from .._errors import HfpanelError, listing
+from .._hours import daily_hours
 from .._kernel.records import Question, Rules
-from .._options import PROCEDURES, TRUNCATIONS, Options, is_many
+from .._options import DEFAULT_WINDOWS, PROCEDURES, TRUNCATIONS, Options, is_many
 from .._schema import RESULT, RESULT_DIMS, attributes, check_panel, entering, mapped_dims
 from .responses import align_scales, find_responses, response_series
-from .targets import Bars, make_grid, place_windows
+from .session import SessionScreen
+from .targets import Bars, make_grid, place_in_sessions
 from .task import Task
 
 
@@ -54,8 +56,13 @@ class Plan:
                 f"size={options.size} is more than the panel's {candidates} candidates. "
                 "Give a smaller size, or a panel with more assets."
             )
-        self.bars = Bars.of(ds, options.direction)
-        targets, self.positions, self.windows = place_windows(self.bars, at, options, lenient)
+        hours, numbers = daily_hours(ds)
+        sessions = [Bars.of(ds, options.direction, spans) for spans in hours or [()]]
+        targets, placed = place_in_sessions(sessions, at, options, lenient)
+        self.windows = sorted({window for _, windows in placed for window in windows})
+        self.bars_text = "; ".join(
+            f"{bars.count} from {bars.text(0)} to {bars.text(bars.count)}" for bars in sessions
+        )
         self.scales = None
         if options.scales is not None:
             self.scales = align_scales(ds, responses, options.scales)
@@ -79,7 +86,16 @@ class Plan:
             self.attrs["scales"] = json.dumps(self.scales)
         if "synthetic" in ds.attrs:
             self.attrs["synthetic"] = ds.attrs["synthetic"]
-        self.task = self._make_task()
+        if options.windows is None and len(sessions) > 1:
+            self.attrs[DEFAULT_WINDOWS] = 1
+        changes = np.flatnonzero(np.diff(numbers, prepend=-1))
+        self.task = Task(
+            [self._in_session(bars, *own) for bars, own in zip(sessions, placed, strict=True)],
+            changes,
+            numbers[changes],
+            self.mapped.index("day") if "day" in self.mapped else None,
+            {name: tuple(self.sizes_after_mapped(name).values()) for name in RESULT},
+        )
 
     def sizes_after_mapped(self, name: str) -> dict[Hashable, int]:
         """The dimensions of a result variable that lie inside a block."""
@@ -92,13 +108,13 @@ class Plan:
             **{dim: own[dim] for dim in RESULT[name].dims if dim in own},
         }
 
-    def _make_task(self) -> Task:
+    def _in_session(self, bars: Bars, positions: list[int], windows: list[int]) -> SessionScreen:
         ds, options, responses = self.ds, self.options, self.responses
         names = responses.names * responses.copies
-        order = np.argsort(self.positions, kind="stable")
+        order = np.argsort(positions, kind="stable")
         scales = self.scales or {}
         question = Question(
-            targets=np.array(self.positions, np.intp)[order],
+            targets=np.array(positions, np.intp)[order],
             target_slots=order,
             response_columns=np.array(responses.columns * responses.copies, np.intp),
             procedures=np.array([PROCEDURES.index(name) for name in options.procedures], np.intp),
@@ -116,17 +132,17 @@ class Plan:
             variance_floor=options.variance_floor,
             min_coverage=options.min_coverage,
             screen_short=options.short_sessions == "screen",
-            causal=self.bars.backward,
-            session_bars=self.bars.session,
+            causal=bars.backward,
+            session_bars=bars.session,
         )
         labels = {dim: ds.get_index(dim) for dim in self.mapped}, ds.get_index("asset"), names
-        return Task(
+        return SessionScreen(
             question=question,
-            grid=make_grid(self.windows, options.direction, options.split),
+            grid=make_grid(windows, options.direction, options.split),
             rules=rules,
             steps=self.steps,
             has_coverage="coverage" in ds,
-            shapes={name: tuple(self.sizes_after_mapped(name).values()) for name in RESULT},
+            bars=bars.among,
             labels=pickle.dumps(labels),
         )
 

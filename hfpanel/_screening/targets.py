@@ -11,6 +11,7 @@ import xarray as xr
 
 from .._clock import DAY, MINUTE, clock_text, nanoseconds, parse_clock, parse_duration
 from .._errors import HfpanelError, listing
+from .._hours import Spans, bar_length, bars_within
 from .._kernel.records import Grid
 from .._options import PAPER_BARS, PAPER_WINDOWS, Options, as_list, parse_target
 from .._schema import SESSION_MINUTES
@@ -25,15 +26,22 @@ class Bars:
     length: int
     session: int  # bars in a whole session
     backward: bool
+    #: The panel's bars that these are, unless they are all of them.
+    among: np.ndarray | None = None
 
     @classmethod
-    def of(cls, ds: xr.Dataset, direction: str) -> "Bars":
+    def of(cls, ds: xr.Dataset, direction: str, hours: Spans | None = None) -> "Bars":
         count, minute, backward = ds.sizes["minute"], ds["minute"], direction == "backward"
         ends = nanoseconds(minute) if minute.dtype.kind == "m" else None
-        length = int(np.diff(ends).min()) if ends is not None and count > 1 else MINUTE
+        length, among = MINUTE if ends is None else bar_length(ends), None
+        duration = minute.attrs.get(SESSION_MINUTES, PAPER_BARS) * MINUTE
+        if hours and ends is not None:
+            duration, own = sum(end - start for start, end in hours), bars_within(ends, hours)
+            if 0 < len(own) < count:
+                count, ends, among = len(own), ends[own], own
         # A backward screen must not depend on how many bars follow the target.
-        planned = round(minute.attrs.get(SESSION_MINUTES, PAPER_BARS) * MINUTE / length)
-        return cls(count, ends, length, max(planned, 1) if backward else count, backward)
+        planned = max(round(duration / length), 1)
+        return cls(count, ends, length, planned if backward else count, backward, among)
 
     def text(self, position: int) -> str:
         """How a user would name the target with ``position`` bars gone by."""
@@ -185,3 +193,34 @@ def place_windows(
         for back, ahead in zip(before, after, strict=True)
     ]
     return labels, positions, windows[: sum(fits)]
+
+
+def place_in_sessions(
+    sessions: list[Bars], at: Any, options: Options, lenient: bool
+) -> tuple[list[Any], list[tuple[list[int], list[int]]]]:
+    """The targets' labels, and their positions and windows in each of an exchange's hours.
+
+    A target must fit some of the hours. In the others it is put where no window fits.
+    """
+    if len(sessions) == 1:
+        labels, positions, windows = place_windows(sessions[0], at, options, lenient)
+        return labels, [(positions, windows)]
+    longest = max(sessions, key=lambda bars: bars.count)
+    scan = isinstance(at, slice)
+    labels = place_windows(longest, at, options, lenient)[0] if scan else as_list("at", at)
+    fitted, errors = [dict[int, Any]() for _ in sessions], {}
+    for i, label in enumerate(labels):
+        for own, bars in zip(fitted, sessions, strict=True):
+            try:
+                own[i] = place_windows(bars, label, options, lenient=True)[1:]
+            except HfpanelError as error:
+                errors[i] = error
+        if not any(i in own for own in fitted):
+            raise errors[i]
+    placed = []
+    for own, bars in zip(fitted, sessions, strict=True):
+        nowhere = 1 if bars.backward else bars.count
+        positions = [own[i][0][0] if i in own else nowhere for i in range(len(labels))]
+        shortest = (options.windows or _default_windows(bars.session, options.size))[:1]
+        placed.append((positions, max([grid for _, grid in own.values()] or [shortest], key=len)))
+    return [_label(label) for label in labels], placed

@@ -1,163 +1,65 @@
 """Screen a block of days that is in memory. This is what a Dask task runs."""
 
 import math
-import pickle
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._blocks import BLOCK_BYTES
-from .._checks import check_returns
-from .._kernel.records import (
-    M_SIS,
-    PAIRWISE,
-    Grid,
-    Outcome,
-    Question,
-    Rules,
-    Workspace,
-    allocate_search,
-    allocate_workspace,
-)
-from .._schema import RESULT, label_text
-
-
-def _kernel_type(dtype: Any) -> Any:
-    return np.float32 if dtype == np.float32 else np.float64
-
-
-def _for_kernel(array: np.ndarray, dtype: Any = np.float64) -> np.ndarray:
-    """Contiguous and read-only whatever it was, so that one compiled version serves."""
-    view = np.require(array, dtype, ["C", "A"]).view()
-    view.flags.writeable = False
-    return view
-
-
-def _days(array: np.ndarray, mapped: int, start: int, stop: int) -> np.ndarray:
-    """A run of days, counted through the mapped axes as if they were one."""
-    if mapped <= 1 or array.flags.c_contiguous:
-        return array.reshape(-1, *array.shape[mapped:])[start:stop]
-    return array[np.unravel_index(np.arange(start, stop), array.shape[:mapped])]
+from .._schema import RESULT
+from .session import SessionScreen
 
 
 @dataclass(frozen=True)
 class Task:
-    """A screen, reduced to what a worker needs."""
+    """A screen, reduced to what a worker needs. Each day is screened on its own regular hours."""
 
-    question: Question
-    grid: Grid
-    rules: Rules
-    steps: int
-    has_coverage: bool
+    sessions: list[SessionScreen]
+    #: The days at which the hours change, and the session from each of them on.
+    changes: np.ndarray
+    following: np.ndarray
+    day_axis: int | None
     #: Each result variable's shape after the mapped axes.
     shapes: dict[str, tuple[int, ...]]
-    #: Read only to word an error, so left pickled: unpickling 50,000 labels would cost every task.
-    labels: bytes
+
+    @property
+    def has_coverage(self) -> bool:
+        return self.sessions[0].has_coverage
+
+    def _session_numbers(self, places: np.ndarray) -> np.ndarray:
+        days = np.zeros(len(places)) if self.day_axis is None else places[:, self.day_axis]
+        return self.following[np.searchsorted(self.changes, days, side="right") - 1]
+
+    def day(self, place: Any, *inputs: np.ndarray) -> tuple[SessionScreen, list[np.ndarray]]:
+        """The screen of one day, and that day's inputs on its own bars."""
+        session = self.sessions[self._session_numbers(np.array([place], np.intp))[0]]
+        return session, session.on_own_bars(0, *inputs)
 
     def __call__(
-        self, origin: tuple[int, ...], returns: np.ndarray, *others: np.ndarray, threads: int = 1
+        self,
+        origin: tuple[int, ...],
+        *inputs: np.ndarray,
+        threads: int = 1,
+        only: np.ndarray | None = None,
     ) -> dict[str, np.ndarray]:
-        """Screen the block that starts at ``origin``; ``others`` are coverage and responses."""
-        mapped, assets = returns.shape[:-2], returns.shape[-1]
-        count = math.prod(mapped)
-        out = self.empty_outcome(count, assets)
-        # Runs are short enough to copy if the layout needs it, and to share between threads.
-        most = max(BLOCK_BYTES // (returns.nbytes // count), 1)
-        if returns.flags.c_contiguous and returns.dtype in (np.float32, np.float64):
-            most *= 8
-        length = min(most, math.ceil(count / (1 if threads == 1 else 8 * threads)))
-        starts = iter(range(0, count, length))
+        """Screen the block that starts at ``origin``, or ``only`` some days of it.
 
-        def work_through(starts: Iterator[int]) -> None:
-            work = self.workspace(assets, returns.dtype)
-            for start in starts:
-                stop = min(start + length, count)
-                run = [_days(array, len(mapped), start, stop) for array in (returns, *others)]
-                part = Outcome(*(array[start:stop] for array in out))
-                responses, suspects = self.run_kernel(work, part, *run)
-                for day in suspects:
-                    place = np.add(origin, np.unravel_index(start + day, mapped)) if mapped else ()
-                    self.check_day(run[0][day], responses[day], tuple(place))
-
-        threads = min(threads, count)
-        if threads == 1:
-            work_through(starts)
-        else:
-            with ThreadPoolExecutor(threads) as pool:
-                try:
-                    list(pool.map(work_through, [starts] * threads))
-                finally:
-                    for _ in starts:  # after an error or Ctrl-C, leave the threads nothing to do
-                        pass
-        return {
-            name: array.reshape(mapped + self.shapes[name]) for name, array in out._asdict().items()
-        }
+        The inputs are the returns, the coverage and the variable responses.
+        """
+        mapped, assets = inputs[0].shape[:-2], inputs[0].shape[-1]
+        places = np.indices(mapped).reshape(len(mapped), math.prod(mapped)).T
+        places = places + np.array(origin, np.intp)
+        numbers = self._session_numbers(places)
+        numbers = numbers if only is None else np.where(only.ravel(), numbers, -1)
+        out = self.sessions[0].empty_outcome(len(places), assets)
+        edges = np.flatnonzero(np.diff(numbers, prepend=-2, append=-2))
+        for start, stop in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
+            if numbers[start] >= 0:
+                self.sessions[numbers[start]].screen(
+                    inputs, range(start, stop), places, out, threads
+                )
+        return {name: getattr(out, name).reshape(mapped + self.shapes[name]) for name in RESULT}
 
     def compile(self, dtype: Any) -> None:
-        """Compile or load the kernel now, by screening no days."""
-        assets = max(self.question.response_columns.max(), 0) + 1
-        others = [np.empty((0, assets))] * self.has_coverage
-        out = self.empty_outcome(0, assets)
-        self.run_kernel(
-            self.workspace(assets, dtype), out, np.empty((0, 1, assets), dtype), *others
-        )
-
-    def workspace(self, assets: int, dtype: Any) -> Workspace:
-        active = self.rules.size if np.any(self.question.procedures != M_SIS) else 0
-        responses = len(self.question.response_columns)
-        return allocate_workspace(assets, responses, self.grid, active, _kernel_type(dtype))
-
-    def empty_outcome(self, days: int, assets: int) -> Outcome:
-        question = self.question
-        cells = (days, len(question.response_columns), len(question.targets))
-        sizes = {"procedure": len(question.procedures), "asset": assets, "step": self.steps}
-        return Outcome(
-            **{
-                name: np.zeros(cells + tuple(sizes[dim] for dim in variable.dims), variable.dtype)
-                for name, variable in RESULT.items()
-            }
-        )
-
-    def run_kernel(
-        self, work: Workspace, out: Outcome, returns: np.ndarray, *others: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Screen a run of days into ``out``. Return their responses, and the days to check."""
-        from .._kernel.days import screen_days
-
-        days, bars, assets = returns.shape
-        columns = self.question.response_columns
-        coverage = others[0] if self.has_coverage else np.ones((days, assets))
-        responses = np.zeros((days, bars, len(columns)))
-        if series := others[self.has_coverage :]:
-            responses[:, :, columns < 0] = np.stack(series, axis=-1).reshape(days, bars, -1)
-        suspect = np.zeros(days, bool)
-        screen_days(
-            _for_kernel(returns, _kernel_type(returns.dtype)),
-            _for_kernel(coverage),
-            responses,
-            _for_kernel(np.where(columns < 0, 1.0, coverage[:, columns])),
-            self.question,
-            self.grid,
-            self.rules,
-            work,
-            allocate_search(assets, self.rules.size)
-            if PAIRWISE in self.question.procedures
-            else None,
-            out,
-            suspect,
-        )
-        return responses, np.flatnonzero(suspect)
-
-    def check_day(self, returns: np.ndarray, responses: np.ndarray, place: tuple[int, ...]) -> None:
-        """Raise if a day that the kernel flagged holds infinities or prices."""
-        coordinates, assets, names = pickle.loads(self.labels)
-        where = ", ".join(
-            f"{dim} {label_text(labels[i])}"
-            for (dim, labels), i in zip(coordinates.items(), place, strict=True)
-        )
-        seen = slice(self.question.targets[-1] if self.rules.causal else None)
-        check_returns(returns[seen], assets, where)
-        check_returns(responses[seen], names, where)
+        """Compile or load the kernel now."""
+        self.sessions[0].compile(dtype)

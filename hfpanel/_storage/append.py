@@ -1,4 +1,4 @@
-"""Add days to a panel store."""
+"""Add days to a panel store, or replace some of its values."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,24 +6,31 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._align import check_same_bars, merge_along, widen
-from .._errors import StoreError, listing
+from .._align import common_bars, merge_along, widen
+from .._blocks import usual_steps
+from .._errors import StoreError, check_choice, listing
+from .._hours import HOURS
 from .._schema import COUNTS, check_panel, label_text
+from .amend import carry_over, patch
+from .drafting import draft, has_outgrown
 from .folder import Folder, Location
-from .layout import Layout
 from .panels import store_panel
 from .reader import open_dataset
-from .writer import writing
+from .root import read_layout
+from .writer import Writer, writing
 
 
 def _daily(ds: xr.Dataset) -> list[Any]:
     return [name for name, variable in ds.data_vars.items() if "day" in variable.dims]
 
 
-def _conform(new: xr.Dataset, stored: xr.Dataset, folder: Folder) -> xr.Dataset:
-    """The new days' variables in the store's dimensions and types, if nothing is lost by that."""
-    check_same_bars(stored, new)
-    if set(_daily(new)) != set(_daily(stored)):
+def _conform(new: xr.Dataset, stored: xr.Dataset, folder: Folder, correcting: bool) -> xr.Dataset:
+    """The new days' variables in the store's dimensions and types, if nothing is lost by that.
+
+    When only ``correcting`` stored days, a variable without assets may be left out, and stays.
+    """
+    needed = {k for k in _daily(stored) if not correcting or "asset" in stored[k].dims}
+    if not needed <= set(_daily(new)) <= set(_daily(stored)):
         raise StoreError(
             f"{folder} holds {listing(_daily(stored))} for each day, and the new days hold "
             f"{listing(_daily(new))}. Add or drop variables until they agree."
@@ -33,9 +40,9 @@ def _conform(new: xr.Dataset, stored: xr.Dataset, folder: Folder) -> xr.Dataset:
             f"The days of {folder} are {stored['day'].dtype}, and the new ones {new['day'].dtype}. "
             "Convert them with ds.assign_coords(day=...)."
         )
-    for name in _daily(stored):
+    for name in _daily(new):
         old, given = stored[name], new[name]
-        others = set(old.dims) - {"day", "asset"}
+        others = set(old.dims) - {"day", "minute", "asset"}
         if set(old.dims) != set(given.dims) or not all(
             stored.get_index(dim).equals(new.get_index(dim)) for dim in others
         ):
@@ -67,13 +74,82 @@ def _refuse_changes(repeated: xr.Dataset, stored: xr.Dataset, folder: Folder) ->
             assets = f", for {found['asset']}" if "asset" in found else ""
             raise StoreError(
                 f"{folder} already holds different '{name}' on {found['day']}{assets}, so nothing "
-                "was appended. Leave those days out, or build the corrected panel and replace the "
-                "store with write_panel(..., overwrite=True)."
+                "was appended. Leave those days out, or let the new values win with replace=True "
+                "(--replace)."
             )
 
 
+def _outline(stored: xr.Dataset, new: xr.Dataset, blocked: list[Any], replace: bool) -> xr.Dataset:
+    """The amended panel's labels and small variables, around large ones that take no memory."""
+    assets = stored.indexes["asset"].append(new.indexes["asset"]).unique()
+    days = stored.indexes["day"].append(new.indexes["day"]).unique()
+    added = days[stored.sizes["day"] :]
+    days = days.sort_values() if len(added) and added[0] < stored.indexes["day"].max() else days
+    outline = widen(stored.drop_vars(blocked).compute(), asset=assets, day=days)
+    sizes = dict(stored.sizes) | dict(outline.sizes)
+    for name in set(_daily(new)) - set(blocked):
+        variable, labels = outline[name].variable, {"day": days, "asset": assets}
+        at = {d: labels[d].get_indexer(new.indexes[d]) for d in labels if d in variable.dims}
+        values = variable.values.astype(object if variable.dtype.kind == "U" else variable.dtype)
+        (variable := variable.copy(data=values))[at] = new[name].variable.compute()
+        kept = stored[name].dtype
+        outline[name] = variable.astype(kept) if kept.kind in "iu" else variable
+    for name in blocked:
+        variable = stored[name].variable
+        nothing = np.broadcast_to(np.zeros((), variable.dtype), [sizes[d] for d in variable.dims])
+        outline[name] = xr.Variable(variable.dims, nothing, variable.attrs)
+    ranked = [new, stored] if replace else [stored, new]
+    outline = outline.assign_coords(
+        merge_along(ranked, "asset", assets) | merge_along(ranked, "day", days)
+    )
+    outline.attrs = {key: value for key, value in stored.attrs.items() if key not in COUNTS}
+    if HOURS in outline.coords and "session" in outline.attrs:
+        outline.attrs["session"] = str(outline[HOURS].values[-1])
+    return outline
+
+
+def _amend(writer: Writer, outline: xr.Dataset, stored: xr.Dataset, new: xr.Dataset) -> None:
+    """Commit the outline, with the stored values under the new ones."""
+    previous = writer.committed
+    assert previous
+    labels = {dim: outline.get_index(dim) for dim in (*previous.steps, "minute")}
+    sources = {dim: stored.get_index(dim).get_indexer(index) for dim, index in labels.items()}
+    unmoved = all(labels[dim][: stored.sizes[dim]].equals(stored.get_index(dim)) for dim in labels)
+    unmoved &= outline.sizes["minute"] == stored.sizes["minute"]
+    in_place = unmoved and not has_outgrown(previous, outline.sizes["asset"])
+    steps = previous.steps if in_place else usual_steps(outline["returns"])
+    layout, small = draft(outline, "panel", list(previous.arrays), steps, previous, in_place)
+    layout.origin = previous.origin if unmoved else layout.origin
+
+    if np.any(np.diff(at := labels["day"].get_indexer(new.indexes["day"])) < 0):
+        new = new.isel(day=np.argsort(at))
+    targets = {d: outline.get_index(d).get_indexer(new.get_index(d)) for d in (*labels, "asset")}
+    corrected = targets["day"][sources["day"][targets["day"]] >= 0]
+    layout.revision += len(corrected) > 0
+    if outline.sizes["minute"] == stored.sizes["minute"]:
+        del sources["minute"]
+
+    writer.begin(layout)
+    written = patch(writer, layout, sources, new, targets)
+    untouched = [block for block in layout.blocks() if block not in written]
+    staged, replacing = [], set[str]()
+    if in_place:
+        for block in untouched:
+            layout.set_extent(block, previous.extent(block))
+    else:
+        staged += carry_over(writer, layout, sources, untouched)
+    axis, shown = list(steps).index("day"), set((corrected // steps["day"]).tolist())
+    for block, keys in written.items():
+        (replacing.update if in_place and block[axis] in shown else staged.extend)(keys)
+    writer.commit(layout, small, staged, replacing)
+
+
 def append_panel(
-    ds: xr.Dataset, store: Location, *, storage_options: Mapping[str, Any] | None = None
+    ds: xr.Dataset,
+    store: Location,
+    *,
+    replace: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
 ) -> None:
     """Add a panel's days to a store.
 
@@ -82,6 +158,17 @@ def append_panel(
     nothing; different data for it is refused. Days earlier than the store's last are put in their
     place, which rewrites the store. A killed or refused append leaves the earlier panel whole.
 
+    Parameters
+    ----------
+    ds
+        The days to add.
+    store, storage_options
+        A local path or an fsspec URL, and its credentials.
+    replace
+        The given days and assets take the given values, NaN included, and all else stays. Use it
+        to finish a half-appended day, take a vendor's corrections, or add a new asset's past. Only
+        the chunks that hold them are written, and all of it happens or none.
+
     Examples
     --------
     >>> import hfpanel, numpy as np
@@ -89,15 +176,20 @@ def append_panel(
     >>> monday = hfpanel.as_panel(np.zeros((1, 390, 2)), day=["2024-03-04"], asset=["C", "A"])
     >>> hfpanel.write_panel(friday, "us.zarr")
     >>> hfpanel.append_panel(monday, "us.zarr")
-    >>> list(hfpanel.open_panel("us.zarr").asset.values)
-    ['A', 'B', 'C']
+    >>> hfpanel.append_panel(friday.sel(asset=["B"]) - 0.001, "us.zarr", replace=True)
+    >>> hfpanel.open_panel("us.zarr").returns.isel(minute=0).values
+    array([[ 0.   , -0.001,    nan],
+           [ 0.   ,    nan,  0.   ]])
     """
     check_panel(ds)
+    check_choice("replace", replace, (False, True))
     if "day" in ds.coords and "day" not in ds.dims:
         timed = [k for k, v in ds.data_vars.items() if k == "coverage" or "minute" in v.dims]
         ds = ds.assign({name: ds[name].expand_dims("day") for name in timed})
+        if HOURS in ds.coords:
+            ds = ds.assign_coords({HOURS: ds[HOURS].variable.set_dims("day")})
     folder = Folder(store, storage_options)
-    if Layout.read(folder) is None:
+    if read_layout(folder) is None:
         raise StoreError(
             f"{folder} is not an hfpanel store, so there is nothing to append to. "
             "Check the path, or start the store with write_panel."
@@ -105,28 +197,20 @@ def append_panel(
     with writing(folder, "panel") as writer:
         assert writer.committed
         stored = open_dataset(folder, writer.committed)
-        new = _conform(ds, stored, folder)
+        wide, new = common_bars([stored, ds])
         known = new.indexes["day"].isin(stored.indexes["day"])
-        if known.any():
-            _refuse_changes(new.isel(day=known), stored, folder)
-        if known.all():
-            writer.tidy()
-            return
-        new = new.isel(day=~known) if known.any() else new
+        new = _conform(new, wide, folder, replace and known.all())
+        if known.any() and not replace:
+            _refuse_changes(new.isel(day=known), wide, folder)
+            if known.all():
+                writer.tidy()
+                return
+            new = new.isel(day=~known)
         new = new if new.indexes["day"].is_monotonic_increasing else new.sortby("day")
-
-        assets = stored.indexes["asset"].append(new.indexes["asset"]).unique()
-        days = stored.indexes["day"].append(new.indexes["day"])
-        old, added = widen(stored, asset=assets), widen(new, asset=assets)
-        grown = old.drop_dims("day").assign_coords(day=("day", days, stored["day"].attrs))
-        for name in _daily(stored):
-            grown[name] = xr.Variable.concat([old[name].variable, added[name].variable], "day")
-        grown = grown.assign_coords(
-            merge_along([stored, new], "asset", assets) | merge_along([stored, new], "day", days)
-        )
-        grown.attrs = {key: value for key, value in stored.attrs.items() if key not in COUNTS}
-        here = not ds["returns"].chunks
-        if new.indexes["day"][0] > stored.indexes["day"].max():
-            store_panel(writer, grown, keep_days=stored.sizes["day"], here=here)
-        else:
-            store_panel(writer, grown.sortby("day"), here=here)
+        if any(stored[name].ndim > 1 for name in writer.committed.foreign):
+            store_panel(writer, stored)  # so that what another program added has checksums too
+            stored = open_dataset(folder, writer.committed)
+            wide = common_bars([stored, ds])[0]
+            new = _conform(new, wide, folder, replace and known.all())
+        outline = _outline(wide, new, list(writer.committed.arrays), replace)
+        _amend(writer, outline, stored, new)

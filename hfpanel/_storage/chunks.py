@@ -5,17 +5,18 @@ define them. They are handled here, and not through zarr, because zarr reads an 
 fill value, and copies each chunk on its one event-loop thread; here a chunk is read once, in place.
 """
 
-import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .folder import Folder
-
 Index = tuple[int, ...]
+
+#: Gives a chunk's bytes by its key, or None.
+Fetch = Callable[[str], Any]
+EVERY_ASSET = slice(None)
 
 #: Zarr's two ways to name chunks. A rewrite uses the one that the present data do not.
 KEY_STYLES = ("default", "v2")
@@ -48,7 +49,7 @@ def chunk_key(name: str, encoding: Mapping[str, Any], index: Index) -> str:
 class BlockedArray:
     """An array whose leading axes are cut into blocks.
 
-    Within a block only the asset axis has several chunks, and only after assets were appended.
+    Within a block only the asset axis, which is last, has several chunks.
     A block's *extent* is how much of it was written: its lengths along the leading axes, then its
     number of assets. The rest reads as the fill value.
     """
@@ -76,21 +77,9 @@ class BlockedArray:
             leading=leading,
         )
 
-    def pieces(self, block: Index, extent: Index) -> Iterator[tuple[str, Any, Any]]:
-        """Each chunk of a block: its key, its place in the block, and the part of it in use."""
-        if 0 in extent:
-            return
-        written = [*extent[:-1]] + [
-            extent[-1] if dim == "asset" else size
-            for dim, size in zip(self.dims[self.leading :], self.shape[self.leading :], strict=True)
-        ]
-        starts = [range(0, size, step) for size, step in zip(written, self.chunks, strict=True)]
-        for start in itertools.product(*starts):
-            inner = (first // step for first, step in zip(start, self.chunks, strict=True))
-            index = (*block, *list(inner)[self.leading :])
-            used = [min(c, n - s) for c, n, s in zip(self.chunks, written, start, strict=True)]
-            place = tuple(slice(s, s + n) for s, n in zip(start, used, strict=True))
-            yield chunk_key(self.name, self.encoding, index), place, tuple(map(slice, used))
+    @property
+    def by_asset(self) -> bool:
+        return self.dims[-1:] == ("asset",)
 
     def block_shape(self, block: Index) -> Index:
         lengths = (
@@ -98,27 +87,67 @@ class BlockedArray:
         )
         return (*lengths, *self.shape[self.leading :])
 
-    def read(self, folder: Folder, block: Index, extent: Index) -> np.ndarray:
-        shape, out = self.block_shape(block), None
-        for key, place, used in self.pieces(block, extent):
-            count = math.prod(self.chunks)
-            data = checked(key, folder.get_large(key), count * self.dtype.itemsize)
+    def whole_chunks(self, first: int, last: int) -> slice:
+        """The assets of the chunks that hold the assets ``first`` to ``last``."""
+        width = self.chunks[-1]
+        return slice(first // width * width, min((last // width + 1) * width, self.shape[-1]))
+
+    def pieces(
+        self, block: Index, extent: Index, assets: slice = EVERY_ASSET
+    ) -> Iterator[tuple[str, Any, Any]]:
+        """Each written chunk with some of the ``assets``: its key, place and part in use."""
+        if 0 in extent:
+            return
+        inner = self.shape[self.leading : len(self.shape) - self.by_asset]
+        rest, index = tuple(map(slice, (*extent[:-1], *inner))), (*block, *[0] * len(inner))
+        if not self.by_asset:
+            yield chunk_key(self.name, self.encoding, index), rest, rest
+            return
+        width, (first, stop, _) = self.chunks[-1], assets.indices(extent[-1])
+        for start in range(first // width * width, stop, width) if first < stop else ():
+            low, high = max(start, first), min(start + width, stop)
+            yield (
+                chunk_key(self.name, self.encoding, (*index, start // width)),
+                (*rest, slice(low - first, high - first)),
+                (*rest, slice(low - start, high - start)),
+            )
+
+    def read(
+        self, fetch: Fetch, block: Index, extent: Index, assets: slice = EVERY_ASSET
+    ) -> np.ndarray:
+        shape = self.block_shape(block)
+        complete = 0 not in extent and extent[:-1] == shape[: self.leading]
+        if self.by_asset:
+            first, stop, _ = assets.indices(shape[-1])
+            shape, complete = (*shape[:-1], stop - first), complete and stop <= extent[-1]
+        out = np.empty(shape, self.dtype) if complete else np.full(shape, self.fill, self.dtype)
+        count = math.prod(self.chunks)
+        for key, place, used in self.pieces(block, extent, assets):
+            data = checked(key, fetch(key), count * self.dtype.itemsize)
             values = np.frombuffer(data, self.dtype, count).reshape(self.chunks)[*used, ...]
             if values.shape == shape:
                 return values
-            out = np.full(shape, self.fill, self.dtype) if out is None else out
-            out[place] = values
-        return np.full(shape, self.fill, self.dtype) if out is None else out
+            out[*place, ...] = values
+        return out
 
     def write(
-        self, folder: Folder, block: Index, extent: Index, values: np.ndarray, durable: bool
-    ) -> None:
+        self,
+        put: Callable[..., None],
+        block: Index,
+        extent: Index,
+        values: np.ndarray,
+        assets: slice = EVERY_ASSET,
+    ) -> list[str]:
+        """Write the ``assets``, which fill whole chunks, and return those chunks' keys."""
         import google_crc32c
 
-        for key, place, used in self.pieces(block, extent):
+        keys = []
+        for key, place, used in self.pieces(block, extent, assets):
             chunk = values[*place, ...]
             if chunk.shape != self.chunks:
                 chunk = np.full(self.chunks, self.fill, self.dtype)
                 chunk[used] = values[place]
             data: Any = np.ascontiguousarray(chunk, self.dtype).reshape(-1).view(np.uint8)
-            folder.put(key, data, google_crc32c.value(data).to_bytes(4, "little"), durable=durable)
+            put(key, data, google_crc32c.value(data).to_bytes(4, "little"))
+            keys.append(key)
+        return keys

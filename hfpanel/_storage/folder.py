@@ -1,18 +1,39 @@
 """A store's folder, on a local disk or at an fsspec URL."""
 
 import contextlib
+import errno
 import os
+import shutil
 import uuid
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .._errors import StoreError
 
 Location = str | os.PathLike[str]
+T = TypeVar("T")
 
 PARTIAL = ".partial"
+_REQUESTS = 16
+_ABSENT = (FileNotFoundError, NotADirectoryError)
+
+
+def _sync_folder(path: str) -> None:
+    """Put a folder's entries on the disk, where the system can."""
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+    except (PermissionError, FileNotFoundError):  # Windows opens no folder
+        return
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+            raise
+    finally:
+        os.close(descriptor)
 
 
 class Folder:
@@ -20,6 +41,8 @@ class Folder:
 
     def __init__(self, location: Location, options: Mapping[str, Any] | None = None) -> None:
         import fsspec
+        from fsspec.implementations.cached import CachingFileSystem
+        from fsspec.implementations.local import LocalFileSystem
 
         self.name, self.options = os.fspath(location), dict(options or {})
         try:
@@ -30,9 +53,15 @@ class Folder:
                 f"Cannot open {self.name}: {error}. Install the protocol's fsspec package; "
                 "for S3 that is hfpanel's 's3' extra."
             ) from None
-        self.root = root.rstrip("/")
-        self.local = "file" in self.fs.protocol
+        # Any object may change under its name, so only `get_large` goes through a chained cache.
+        self.cache = self.fs if isinstance(self.fs, CachingFileSystem) else None
+        while isinstance(self.fs, CachingFileSystem):
+            self.fs = self.fs.fs
+        self.root = self.fs._strip_protocol(root).rstrip("/")
+        self.local = isinstance(self.fs, LocalFileSystem)
         self.url = self.root if self.local else self.name
+        if not self.local:
+            self.fs.dircache.use_listings_cache = False
 
     def __str__(self) -> str:
         return self.name
@@ -40,49 +69,85 @@ class Folder:
     def path(self, key: str) -> str:
         return f"{self.root}/{key}"
 
+    def each(self, request: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+        """Make many small requests: at once where they go over a network, and otherwise in turn."""
+        if self.local:
+            return [request(item) for item in items]
+        with ThreadPoolExecutor(_REQUESTS) as pool:
+            return list(pool.map(request, items))
+
     def get(self, key: str, start: int | None = None) -> bytes | None:
         """An object's bytes, or those from a negative ``start`` on; None if it is absent."""
         try:
             if not self.local:
                 return self.fs.cat_file(self.path(key), start=start)
-            with open(self.path(key), "rb") as file:
+            with open(self.path(key), "rb", buffering=0) as file:
                 if start:
                     file.seek(max(os.fstat(file.fileno()).st_size + start, 0))
                 return file.read()
-        except (FileNotFoundError, NotADirectoryError):
+        except _ABSENT:
             return None
 
     def get_large(self, key: str) -> Any:
-        """The same, in NumPy's memory if local: its huge pages are far cheaper to fault in."""
-        if not self.local:
-            return self.get(key)
+        """The same for a chunk, which ends in its checksum."""
         try:
-            return np.fromfile(self.path(key), np.uint8)
-        except (FileNotFoundError, NotADirectoryError):
+            if self.local:  # NumPy's huge pages are far cheaper to fault in
+                return np.fromfile(self.path(key), np.uint8)
+            return self.get(key) if self.cache is None else self._through_cache(self.cache, key)
+        except _ABSENT:
             return None
 
+    def _through_cache(self, cache: Any, key: str) -> bytes | None:
+        """The cached chunk, if its checksum is still that of the stored one."""
+        if (checksum := self.get(key, start=-4)) is None:
+            return None
+        with cache.open(self.path(key), "rb") as file:
+            data = file.read()
+        if data[-4:] == checksum:
+            return data
+        with contextlib.suppress(Exception):  # not every kind of cache can forget
+            cache.pop_from_cache(self.path(key))
+        return self.get(key)
+
+    def make_subfolder(self, prefix: str) -> None:
+        """Make a folder and its parents, durably. Object stores need none."""
+        path, new = self.path(prefix).rstrip("/"), []
+        while self.local and not os.path.isdir(path) and path != os.path.dirname(path):
+            new.append(path)
+            path = os.path.dirname(path)
+        for path in reversed(new):
+            with contextlib.suppress(FileExistsError):
+                os.mkdir(path)
+            _sync_folder(os.path.dirname(path))
+
     def put(self, key: str, *parts: Any, durable: bool = True) -> None:
-        """Replace an object. If ``durable``, it is on the disk before it takes the name."""
+        """Replace an object in a folder that exists; if ``durable``, once it is on the disk."""
         path = self.path(key)
         if not self.local:
             self.fs.pipe_file(path, b"".join(parts))
             return
-        os.makedirs(os.path.dirname(path), exist_ok=True)
-        temporary = f"{path}.{uuid.uuid4().hex}{PARTIAL}"
-        with open(temporary, "wb") as file:
-            file.writelines(parts)
-            if durable:
-                file.flush()
-                os.fsync(file.fileno())
-        os.replace(temporary, path)
+        temporary = f"{os.path.dirname(path)}/{uuid.uuid4().hex}{PARTIAL}"
+        try:
+            with open(temporary, "wb") as file:
+                file.writelines(parts)
+                if durable:
+                    file.flush()
+                    os.fsync(file.fileno())
+            os.replace(temporary, path)
+        except BaseException:
+            with contextlib.suppress(OSError):
+                os.remove(temporary)
+            raise
 
     def create(self, key: str, data: bytes) -> bool:
-        """Write an object only if it is absent, and say whether it was."""
-        if self.local:
-            os.makedirs(os.path.dirname(self.path(key)), exist_ok=True)
+        """Make an object only if it is absent, and say whether it was.
+
+        On a full disk it stays empty, so that a writer can still begin, and clear up.
+        """
+        self.make_subfolder(key.rpartition("/")[0])
         try:
             if self.local:
-                with open(self.path(key), "xb") as file:
+                with open(self.path(key), "xb", buffering=0) as file, contextlib.suppress(OSError):
                     file.write(data)
             else:
                 self.fs.pipe_file(self.path(key), data, mode="create")
@@ -90,28 +155,87 @@ class Folder:
             return False
         return True
 
-    def names(self, prefix: str = "") -> list[str]:
-        """Every object under a subfolder."""
+    def move(self, key: str, to: str) -> None:
+        """Rename an object into a folder that exists. ``sync`` makes that durable."""
+        if not self.local:
+            self.fs.cp_file(self.path(key), self.path(to))
+            self.delete([key])
+            return
+        try:
+            os.replace(self.path(key), self.path(to))
+        except OSError as error:
+            if error.errno != errno.EXDEV:  # an array's folder is a link to another disk
+                raise
+            self.put(to, np.fromfile(self.path(key), np.uint8))
+            os.remove(self.path(key))
+
+    def sync(self, keys: Iterable[str]) -> None:
+        """Make these objects' names outlast a power cut."""
+        for parent in {os.path.dirname(self.path(key)) for key in keys} if self.local else ():
+            _sync_folder(parent)
+
+    def children(self, prefix: str = "") -> list[str]:
+        """The names of the objects and folders directly under a folder."""
         top = self.path(prefix).rstrip("/")
-        if self.local:  # fsspec would ask for each file's size and times
-            folders = os.walk(top, followlinks=True)
+        try:
+            if self.local:
+                return os.listdir(top)
+            # An S3 console marks a folder with an empty object of the folder's own name.
+            paths = {path.rstrip("/") for path in self.fs.ls(top, detail=False)}
+            return [path[len(top) + 1 :] for path in paths - {top}]
+        except _ABSENT:
+            return []
+
+    def names(self, prefix: str = "") -> list[str]:
+        """Every object under a subfolder, and none behind a link."""
+        top = self.path(prefix).rstrip("/")
+        if not self.local:
+            found = [path for path in self.fs.find(top) if not path.endswith("/")]
+        elif prefix and os.path.islink(top):
+            found = []
+        else:  # fsspec would ask for each file's size and times
+            folders = os.walk(top)
             found = [f"{at.replace(os.sep, '/')}/{name}" for at, _, own in folders for name in own]
-        else:
-            found = self.fs.find(top)
         return [path[len(self.root) + 1 :] for path in found]
+
+    def lacking(self, keys: Iterable[str]) -> list[str]:
+        """Which of some objects are absent."""
+        if self.local:
+            return [key for key in keys if not os.path.exists(self.path(key))]
+        present = set(self.names())
+        return [key for key in keys if key not in present]
 
     def is_vacant(self) -> bool:
         """Whether nothing is here: no file, and no folder with anything in it."""
+        if self.local:
+            return not (os.path.isfile(self.root) or self.children())
         try:
-            return not self.fs.ls(self.root, detail=False)
+            found = self.fs.ls(self.root, detail=True)
         except FileNotFoundError:
             return True
+        return all(each["name"].rstrip("/") == self.root and not each["size"] for each in found)
 
     def delete(self, keys: Iterable[str]) -> None:
-        paths = [self.path(key) for key in keys]
-        for path in paths:
-            with contextlib.suppress(FileNotFoundError):
-                self.fs.rm_file(path)
-        for parent in {os.path.dirname(path) for path in paths} if self.local else ():
+        def remove(key: str) -> None:
+            with contextlib.suppress(*_ABSENT):
+                self.fs.rm_file(self.path(key))
+
+        self.each(remove, keys)
+
+    def delete_subfolder(self, prefix: str) -> None:
+        """Delete a folder of hfpanel's own. On a disk, nothing can be put in it from the start."""
+        if not self.local:
+            self.delete(self.names(prefix))
+            return
+        doomed = self.path(prefix).removesuffix(PARTIAL) + PARTIAL
+        with contextlib.suppress(FileNotFoundError):
+            os.rename(self.path(prefix), doomed)
+        shutil.rmtree(doomed, ignore_errors=True)
+
+    def prune(self, keys: Iterable[str]) -> None:
+        """Remove the empty folders inside the store that these objects have left."""
+        for parent in {key.rpartition("/")[0] for key in keys} if self.local else ():
             with contextlib.suppress(OSError):  # not empty
-                os.removedirs(parent)
+                while parent:
+                    os.rmdir(self.path(parent))
+                    parent = parent.rpartition("/")[0]

@@ -1,4 +1,4 @@
-"""A store's root ``zarr.json``: what it says, and how it is made from a Dataset.
+"""What a store's root ``zarr.json`` says.
 
 It holds every array's metadata, consolidated, so replacing that one object is the commit.
 """
@@ -6,38 +6,40 @@ It holds every array's metadata, consolidated, so replacing that one object is t
 import itertools
 import json
 import math
-import uuid
-import warnings
-from collections.abc import Collection, Hashable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-import pandas as pd
-import xarray as xr
-
-from .._clock import DAY, SECOND, nanoseconds
-from .._errors import StoreError
-from .._version import __version__
-from .chunks import KEY_STYLES, BlockedArray, Index, chunk_key
-from .folder import Folder
+from .chunks import BlockedArray, Index, chunk_key
+from .staging import PRIVATE
 
 FORMAT_VERSION = 1
 ROOT = "zarr.json"
 
-#: hfpanel's own objects. The folder is a Zarr group, so that other readers pass over it.
-PRIVATE = "_hfpanel"
+#: It marks a store as hfpanel's, and keeps a copy of the root's attributes.
 MARKER = f"{PRIVATE}/{ROOT}"
+#: The latest revision, by which a reader learns that stored values have changed.
+REVISION = f"{PRIVATE}/revision"
 
 #: Root attributes that belong to the store, and not to the Dataset in it.
 OWN_ATTRIBUTES = ("hfpanel_format", "hfpanel_kind", "hfpanel_layout")
 
-#: Results have many small chunks, and making folders for each would cost more than writing it.
-_SEPARATORS = {"panel": "/", "results": "."}
-
 
 def block_name(block: Index) -> str:
     return ".".join(map(str, block)) or "all"
+
+
+def chunk_keys(name: str, meta: Mapping[str, Any]) -> list[str]:
+    """The key of every chunk that an array can have."""
+    chunks = meta["chunk_grid"]["configuration"]["chunk_shape"]
+    counts = (math.ceil(n / c) for n, c in zip(meta["shape"], chunks, strict=True))
+    indices = itertools.product(*map(range, counts))
+    return [chunk_key(name, meta["chunk_key_encoding"], index) for index in indices]
+
+
+def has_own_codecs(meta: Mapping[str, Any]) -> bool:
+    """Whether an array's chunks are raw values and a checksum."""
+    return [codec["name"] for codec in meta["codecs"]][1:] == ["crc32c"]
 
 
 class Layout:
@@ -49,8 +51,15 @@ class Layout:
         self.metadata: dict[str, Any] = root["consolidated_metadata"]["metadata"]
         self.kind: str = self.attrs["hfpanel_kind"]
         notes = json.loads(self.attrs["hfpanel_layout"])
-        #: Changes when the large arrays are replaced, and not when they grow.
+        #: Changes when the large arrays are written anew, and not when they grow.
         self.generation: str = notes["generation"]
+        #: The first generation in which the days and assets had their present positions.
+        self.origin: str = notes.get("origin", self.generation)
+        #: Counts the times that stored values were replaced in place.
+        self.revision: int = notes.get("revision", 0)
+        #: The write whose stage holds the ``pending`` chunks, until they are moved into place.
+        self.stage: str = notes.get("stage", "")
+        self.pending: set[str] = set(notes.get("pending", ()))
         self.steps: dict[Any, int] = notes["steps"]
         #: The extents of the blocks that are not written in full.
         self.extents: dict[str, Index] = {k: tuple(v) for k, v in notes["extents"].items()}
@@ -59,38 +68,34 @@ class Layout:
             for name in notes["blocked"]
         }
 
-    @classmethod
-    def read(cls, folder: Folder) -> "Layout | None":
-        """The committed layout, or None if hfpanel has committed nothing here."""
-        if (data := folder.get(ROOT)) is None:
-            return None
-        try:
-            root = json.loads(data)
-            version = root.get("attributes", {}).get("hfpanel_format")
-            if version is not None and version > FORMAT_VERSION:
-                raise StoreError(
-                    f"{folder} has format version {version}, and hfpanel {__version__} reads up to "
-                    f"{FORMAT_VERSION}. Upgrade hfpanel."
-                )
-            # A copy that xarray made has the attributes, which no longer describe its chunks.
-            return None if version is None or folder.get(MARKER) is None else cls(root)
-        except StoreError:
-            raise
-        except (ValueError, KeyError, TypeError, AttributeError) as error:
-            raise StoreError(
-                f"{folder} is damaged: its {ROOT} cannot be read ({error!r}). "
-                "Restore it from a copy, or delete the store and write it again."
-            ) from None
-
     def serialise(self) -> bytes:
         notes = {
             "generation": self.generation,
+            "origin": self.origin,
+            "revision": self.revision,
             "steps": self.steps,
             "extents": self.extents,
             "blocked": list(self.arrays),
         }
+        if self.pending:
+            notes |= {"stage": self.stage, "pending": sorted(self.pending)}
         self.attrs["hfpanel_layout"] = json.dumps(notes)
         return json.dumps(self.root, indent=1).encode()
+
+    @property
+    def holds_key(self) -> str:
+        """The object that says which generation's chunks lie under the large arrays' keys."""
+        return f"{PRIVATE}/holds-{next(iter(self.arrays.values())).encoding['name']}"
+
+    @property
+    def foreign(self) -> list[str]:
+        """The arrays that another program added."""
+        return [
+            name
+            for name, meta in self.metadata.items()
+            if name not in self.arrays
+            and not (has_own_codecs(meta) and len(chunk_keys(name, meta)) <= 1)
+        ]
 
     @cached_property
     def sizes(self) -> dict[str, int]:
@@ -107,6 +112,10 @@ class Layout:
             dim: slice(i * step, min((i + 1) * step, self.sizes[dim]))
             for (dim, step), i in zip(self.steps.items(), block, strict=True)
         }
+
+    def cells(self, block: Index) -> Any:
+        """The same, as an index that gives a view of an array with one value a day."""
+        return (*self.region(block).values(), ...)
 
     def full_extent(self, block: Index) -> Index:
         lengths = (place.stop - place.start for place in self.region(block).values())
@@ -127,101 +136,12 @@ class Layout:
 
     def small_keys(self) -> list[str]:
         """The chunks of the coordinates and other small arrays."""
-        keys = []
-        for name, meta in self.metadata.items():
-            if name not in self.arrays and meta["node_type"] == "array":
-                chunks = meta["chunk_grid"]["configuration"]["chunk_shape"]
-                counts = (math.ceil(n / c) for n, c in zip(meta["shape"], chunks, strict=True))
-                indices = itertools.product(*map(range, counts))
-                keys += [chunk_key(name, meta["chunk_key_encoding"], i) for i in indices]
-        return keys
+        small = self.metadata.keys() - self.arrays.keys() - set(self.foreign)
+        return [key for name in sorted(small) for key in chunk_keys(name, self.metadata[name])]
 
     def block_keys(self, block: Index) -> list[str]:
         extent = self.extent(block)
         return [key for array in self.arrays.values() for key, *_ in array.pieces(block, extent)]
 
-
-def _storable(variable: xr.Variable) -> tuple[xr.Variable, dict[str, Any]]:
-    """A small variable as the store holds it, and its encoding."""
-    values, encoding = variable.to_numpy(), dict[str, Any]()
-    if values.dtype.kind in "OUT":  # fixed-width text has no Zarr 3 specification
-        texts = ["" if pd.isna(value) else str(value) for value in values.ravel()]
-        values = np.array(texts, object).reshape(values.shape)
-    elif values.dtype.kind in "mM":  # pinned, so that no writer can infer other units later
-        ticks = nanoseconds(values)[~np.isnat(values)]
-        whole = {"days": DAY, "seconds": SECOND, "nanoseconds": 1}
-        unit = next(unit for unit, length in whole.items() if not np.any(ticks % length))
-        since = " since 1970-01-01" if values.dtype.kind == "M" else ""
-        values = values.astype(f"{values.dtype.kind}8[ns]")
-        encoding = {"units": unit + since, "dtype": "int64"}
-    encoding["chunks"] = tuple(max(size, 1) for size in values.shape)
-    return xr.Variable(variable.dims, values, variable.attrs), encoding
-
-
-def draft(
-    ds: xr.Dataset,
-    kind: str,
-    blocked: Collection[Hashable],
-    steps: Mapping[Hashable, int],
-    previous: Layout | None,
-    extend: bool,
-) -> tuple[Layout, dict[str, bytes]]:
-    """The layout that would hold ``ds``, and the chunks of its small arrays. Nothing is written.
-
-    No new chunk takes the key of a committed one, except that with ``extend`` the large arrays
-    keep their keys and chunk shapes.
-    """
-    import dask.array as da
-    from zarr.codecs import Crc32cCodec
-    from zarr.storage import MemoryStore
-
-    kept = previous.arrays if previous and extend else {}
-    variables, encodings = {}, dict[Hashable, dict[str, Any]]()
-    for name, variable in ds.variables.items():
-        if name in blocked:
-            outline = da.empty(variable.shape, dtype=variable.dtype, chunks=-1)
-            variables[name] = xr.Variable(variable.dims, outline, variable.attrs)
-            chunks = tuple(steps.get(dim, size) for dim, size in variable.sizes.items())
-            encodings[name] = {"chunks": kept[name].chunks if name in kept else chunks}
-        else:
-            variables[name], encodings[name] = _storable(variable)
-        encodings[name]["compressors"] = (Crc32cCodec(),)
-        if variable.dtype.kind == "f":
-            encodings[name]["fill_value"] = np.nan
-    attrs = {key: value for key, value in ds.attrs.items() if key not in OWN_ATTRIBUTES}
-    notes = {
-        "generation": previous.generation if previous and extend else uuid.uuid4().hex,
-        "steps": dict(steps),
-        "extents": {},
-        "blocked": list(blocked),
-    }
-    attrs |= dict(zip(OWN_ATTRIBUTES, (FORMAT_VERSION, kind, json.dumps(notes)), strict=True))
-
-    objects: dict[str, Any] = {}
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Consolidated metadata")
-            xr.Dataset(variables, attrs=attrs).set_coords(list(ds.coords)).to_zarr(
-                MemoryStore(objects),
-                zarr_format=3,
-                consolidated=True,
-                encoding=encodings,
-                compute=False,
-                safe_chunks=False,
-                write_empty_chunks=True,
-            )
-    except (TypeError, ValueError) as error:
-        raise StoreError(f"Zarr cannot hold this Dataset: {error}. Drop or convert that.") from None
-
-    root, small = json.loads(objects[ROOT].to_bytes()), {}
-    for name, meta in root["consolidated_metadata"]["metadata"].items():
-        old = previous.metadata.get(name, {}).get("chunk_key_encoding") if previous else None
-        style = KEY_STYLES[0]
-        if old:
-            style = old["name"] if name in kept else KEY_STYLES[old["name"] == KEY_STYLES[0]]
-        drafted, only = meta["chunk_key_encoding"], (0,) * len(meta["shape"])
-        encoding = {"name": style, "configuration": {"separator": _SEPARATORS[kind]}}
-        meta["chunk_key_encoding"] = encoding
-        if name not in blocked and (key := chunk_key(name, drafted, only)) in objects:
-            small[chunk_key(name, encoding, only)] = objects[key].to_bytes()
-    return Layout(root), small
+    def large_keys(self) -> list[str]:
+        return [key for block in self.blocks() for key in self.block_keys(block)]

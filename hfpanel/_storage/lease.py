@@ -4,6 +4,8 @@ A lease is a numbered object that its holder keeps rewriting. The highest number
 creates the next number, which only one can do, once the holder has released it, is known to be
 dead, or has stopped rewriting it. No clocks are compared. File locks would not serve: object stores
 have none, and on some cluster file systems they silently hold within one node only.
+
+A holder that was only stalled does no harm, since its successor deletes its stage.
 """
 
 import contextlib
@@ -12,30 +14,52 @@ import json
 import logging
 import os
 import socket
+import sys
 import threading
 import time
+import uuid
+from pathlib import Path
 from typing import Any, Self
 
 from .._errors import StoreError
 from .folder import Folder
-from .layout import PRIVATE
+from .staging import PRIVATE
 
 LEASES = f"{PRIVATE}/lease"
-BEAT_SECONDS = 3.0
+BEAT_SECONDS = 1.0
 PATIENCE_SECONDS = 20.0
+
+_RELEASED = ".released"
 
 log = logging.getLogger("hfpanel")
 
+#: The tokens of the leases that this process has given up, even if it could not write that down.
+_given_up: set[str] = set()
 
-def _start_time(pid: int) -> float | None:
-    """When a live process began, which tells it from a later one with the same number."""
+
+def _process_space() -> str:
+    """What processes that share their numbers have in common. Containers may share a host name."""
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        return f"{boot} {os.readlink('/proc/self/ns/pid')}"
+    except OSError:  # on Linux, nothing is then known
+        return uuid.uuid4().hex if sys.platform == "linux" else sys.platform
+
+
+def _is_alive(pid: int) -> bool:
     import psutil
 
     try:
-        process = psutil.Process(pid)
-        return None if process.status() == psutil.STATUS_ZOMBIE else process.create_time()
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
-        return None
+        return False
+
+
+def _parse(record: bytes | None) -> dict[str, Any]:
+    try:
+        return json.loads(record or b"")
+    except ValueError:
+        return {}
 
 
 class Lease:
@@ -43,12 +67,18 @@ class Lease:
 
     def __init__(self, folder: Folder) -> None:
         self.folder, self.number, pid = folder, 0, os.getpid()
-        self.holder = {"host": socket.gethostname(), "pid": pid, "started": _start_time(pid)}
+        self.token = uuid.uuid4().hex
+        self.holder = {
+            "host": socket.gethostname(),
+            "space": _process_space(),
+            "pid": pid,
+            "token": self.token,
+        }
         self._stop = threading.Event()
         self._heart = threading.Thread(target=self._beat, name="hfpanel-lease", daemon=True)
 
     def _latest(self) -> int:
-        names = (key.rpartition("/")[2] for key in self.folder.names(LEASES))
+        names = (name.removesuffix(_RELEASED) for name in self.folder.children(LEASES))
         return max((int(name) for name in names if name.isdigit()), default=0)
 
     def _record(self, **state: Any) -> bytes:
@@ -61,29 +91,25 @@ class Lease:
             "a job that was killed does not hold the store."
         )
 
+    def _has_left(self, record: bytes | None) -> bool:
+        holder = _parse(record)
+        near = all(holder.get(name) == self.holder[name] for name in ("host", "space"))
+        released = record is None or holder.get("released") or holder.get("token") in _given_up
+        return bool(released or (near and not _is_alive(holder["pid"])))
+
     def _await_vacancy(self, number: int) -> None:
+        """A live process is no proof of a live lease: only its beat is."""
         key = f"{LEASES}/{number}"
-        seen = self.folder.get(key)
-        try:
-            holder = json.loads(seen or b"")
-        except ValueError:
-            holder = {}
-        if holder.get("released"):
+        if self._has_left(seen := self.folder.get(key)):
             return
-        if holder.get("host") == self.holder["host"]:
-            started = _start_time(holder["pid"])
-            if started is None:
-                return
-            if started == holder["started"]:
-                raise self._busy(holder)
         log.info("Watching for up to %g s whether the last writer still runs", PATIENCE_SECONDS)
         deadline = time.monotonic() + PATIENCE_SECONDS
         while time.monotonic() < deadline:
-            time.sleep(BEAT_SECONDS / 4)
-            if (now := self.folder.get(key)) != seen:
-                if now and json.loads(now).get("released"):
-                    return
-                raise self._busy(holder)
+            time.sleep(BEAT_SECONDS / 8)
+            if self._has_left(now := self.folder.get(key)):
+                return
+            if now != seen:
+                raise self._busy(_parse(now))
 
     def _beat(self) -> None:
         for beat in itertools.count(1):
@@ -96,11 +122,17 @@ class Lease:
         if last := self._latest():
             self._await_vacancy(last)
         self.number = last + 1
-        own = f"{LEASES}/{self.number}"
-        if not self.folder.create(own, self._record()) or self._latest() != self.number:
+        if not self.folder.create(f"{LEASES}/{self.number}", self._record()):
             raise self._busy({})
-        self.folder.delete(key for key in self.folder.names(LEASES) if key != own)
-        self._heart.start()
+        try:
+            earlier = set(self.folder.children(LEASES)) - {str(self.number)}
+            if self._latest() != self.number or f"{self.number}{_RELEASED}" in earlier:
+                raise self._busy({})
+            self.folder.delete(f"{LEASES}/{name}" for name in earlier)
+            self._heart.start()
+        except BaseException:
+            self._release()
+            raise
         return self
 
     def check(self) -> None:
@@ -111,7 +143,19 @@ class Lease:
                 "stopped. Run it again when the other has ended."
             )
 
+    def _release(self) -> None:
+        """Say that the store is free. If that fails, the silence says so a little later."""
+        _given_up.add(self.token)
+        own = f"{LEASES}/{self.number}"
+        try:
+            self.folder.put(own, self._record(released=True), durable=False)
+        except OSError:
+            with contextlib.suppress(OSError):  # a rename needs no room
+                self.folder.move(own, own + _RELEASED)
+
     def __exit__(self, *error: object) -> None:
         self._stop.set()
-        self._heart.join()
-        self.folder.put(f"{LEASES}/{self.number}", self._record(released=True), durable=False)
+        try:
+            self._heart.join()
+        finally:
+            self._release()

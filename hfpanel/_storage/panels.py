@@ -11,9 +11,12 @@ from .._blocks import compute_blocks, in_blocks, map_over_blocks, usual_steps
 from .._errors import StoreError
 from .._schema import check_panel, mapped_dims
 from .chunks import BlockedArray, Index
+from .drafting import draft
 from .folder import Folder, Location
-from .layout import MARKER, OWN_ATTRIBUTES, PRIVATE, ROOT, Layout, draft
-from .reader import open_dataset
+from .layout import MARKER, OWN_ATTRIBUTES, ROOT
+from .reader import open_dataset, open_with_xarray
+from .root import read_layout
+from .staging import PRIVATE, Stage
 from .writer import Writer, check_place, writing
 
 
@@ -36,19 +39,18 @@ def open_panel(store: Location, *, storage_options: Mapping[str, Any] | None = N
         Credentials and other settings for the URL's file system.
     """
     folder = Folder(store, storage_options)
-    layout = Layout.read(folder)
+    layout = read_layout(folder)
     if layout and layout.kind != "panel":
         raise StoreError(f"{folder} holds results, not a panel. Open it with open_results.")
     if layout:
         return open_dataset(folder, layout)
     if not (folder.get(ROOT) or folder.get(".zgroup")):
-        state = "was never finished" if folder.names(PRIVATE) else "is not there"
+        state = "was never finished" if folder.children(PRIVATE) else "is not there"
         raise StoreError(
             f"The panel store {folder} {state}. Check the path, or make the store with "
             "hfpanel.write_panel or `hfpanel ingest`. For price files, use read_prices."
         )
-    options: dict[str, Any] = {"storage_options": folder.options} if folder.options else {}
-    ds = xr.open_zarr(folder.url, consolidated=False, decode_timedelta=True, **options)
+    ds = open_with_xarray(folder)
     check_panel(ds)
     ds.attrs = {key: value for key, value in ds.attrs.items() if key not in OWN_ATTRIBUTES}
     return ds
@@ -69,37 +71,25 @@ def arrange(ds: xr.Dataset) -> tuple[xr.Dataset, list[Hashable]]:
 
 
 def _write_block(
-    folder: Folder, arrays: list[BlockedArray], skipped: Index, index: Index, *blocks: np.ndarray
+    stage: Stage, arrays: list[BlockedArray], block: Index, *blocks: np.ndarray
 ) -> None:
-    block = tuple(i + offset for i, offset in zip(index, skipped, strict=True))
+    stage.check()
     extent = (*blocks[0].shape[: len(block)], blocks[0].shape[-1])
     for array, values in zip(arrays, blocks, strict=True):
-        array.write(folder, block, extent, values, durable=True)
+        array.write(stage.put, block, extent, values)
 
 
-def store_panel(
-    writer: Writer, ds: xr.Dataset, keep_days: int | None = None, here: bool = False
-) -> None:
-    """Write a panel and commit it. ``keep_days`` of it, if given, are the committed panel's."""
+def store_panel(writer: Writer, ds: xr.Dataset) -> None:
+    """Write a whole panel, and commit it."""
     ds, blocked = arrange(ds)
-    previous, extend = writer.committed, keep_days is not None
-    steps: dict[Any, int] = previous.steps if previous and extend else usual_steps(ds["returns"])
-    layout, small = draft(ds, "panel", blocked, steps, previous, extend)
-
-    skipped = {dim: (keep_days or 0) // step if dim == "day" else 0 for dim, step in steps.items()}
-    if previous and extend:
-        day = list(steps).index("day")
-        for block in previous.blocks():
-            if block[day] < skipped["day"]:
-                layout.set_extent(block, previous.extent(block))
-    rest = {dim: slice(count * steps[dim], None) for dim, count in skipped.items()}
-    arrays = [in_blocks(ds[name].variable.isel(rest), steps) for name in blocked]
-
+    steps = usual_steps(ds["returns"])
+    layout, small = draft(ds, "panel", blocked, steps, writer.committed, extend=False)
+    arrays = [in_blocks(ds[name].variable, steps) for name in blocked]
     writer.begin(layout)
-    task = partial(_write_block, writer.folder, list(layout.arrays.values()), (*skipped.values(),))
+    task = partial(_write_block, writer.stage, list(layout.arrays.values()))
     blocks = map_over_blocks(task, arrays, len(steps), "write")
-    compute_blocks(blocks, here=here or not ds["returns"].chunks)
-    writer.commit(layout, small)
+    compute_blocks(blocks, here=not ds["returns"].chunks)
+    writer.commit(layout, small, layout.large_keys())
 
 
 def check_writable(folder: Folder, may_change: bool) -> None:
@@ -107,7 +97,8 @@ def check_writable(folder: Folder, may_change: bool) -> None:
     if check_place(folder, "panel") and not may_change:
         raise StoreError(
             f"{folder} already holds a panel. Add days with append_panel (--append), "
-            "or replace it with overwrite=True (--overwrite)."
+            "correct some with replace=True (--replace), or start anew with "
+            "overwrite=True (--overwrite)."
         )
 
 

@@ -3,7 +3,6 @@
 import math
 import pickle
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,11 @@ import xarray as xr
 from .._blocks import STAMPED
 from .._errors import StoreError
 from .._schema import label_text
-from .chunks import BlockedArray, ChunkFault, Index, checked
+from .chunks import ChunkFault, Index, checked
 from .folder import Folder
-from .layout import OWN_ATTRIBUTES, ROOT, Layout, block_name
-from .writer import generation_key
+from .layout import OWN_ATTRIBUTES, ROOT, Layout, chunk_keys
+from .root import read_layout
+from .snapshot import Snapshot
 
 _REMEDY = "Restore the store from a copy, or write it again from its source."
 
@@ -25,16 +25,14 @@ _TASK_BYTES = 4 * 2**20
 
 @dataclass(frozen=True)
 class _BlockReader:
-    folder: Folder
-    array: BlockedArray
-    assets: int
+    snapshot: Snapshot
+    name: str
     together: int
-    generation: tuple[str, bytes]
-    extents: bytes  # pickled, like the labels, to keep each task cheap to send
-    labels: bytes
+    labels: bytes  # pickled, to keep each task cheap to send
 
     def __call__(self, block_id: Index = ()) -> np.ndarray:
-        array, block = self.array, block_id[: self.array.leading]
+        array = self.snapshot.arrays[self.name]
+        block = block_id[: array.leading]
         if self.together == 1:
             return self._read(block)
         first = block[0] * self.together
@@ -42,41 +40,50 @@ class _BlockReader:
         return np.concatenate([self._read((i, *block[1:])) for i in range(first, last)])
 
     def stamp(self, block: Index) -> str:
-        """The checksums of a block's chunks."""
-        pieces = self.array.pieces(block, self._extent(block))
-        return "".join((self.folder.get(key, start=-4) or b"").hex() for key, *_ in pieces)
+        return self.snapshot.stamp(self.name, block)
 
-    def _extent(self, block: Index) -> Index:
-        whole = (*self.array.block_shape(block)[: self.array.leading], self.assets)
-        return self._extents.get(block_name(block), whole)
+    def each(self, request: Any, blocks: list[Index]) -> list[str]:
+        return self.snapshot.folder.each(request, blocks)
 
-    @cached_property
-    def _extents(self) -> dict[str, Index]:
-        return pickle.loads(self.extents)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_extents"}
+    def _positions(self, block: Index) -> dict[str, np.ndarray]:
+        array = self.snapshot.arrays[self.name]
+        spans = zip(array.dims, block, array.chunks, array.block_shape(block), strict=False)
+        return {dim: i * step + np.arange(length) for dim, i, step, length in spans}
 
     def _read(self, block: Index) -> np.ndarray:
-        array, (key, generation) = self.array, self.generation
-        lengths = array.block_shape(block)[: array.leading]
-        try:
-            values = array.read(self.folder, block, self._extent(block))
-        except ChunkFault as fault:
-            spans = []
-            for (dim, labels), i, step, length in zip(
-                pickle.loads(self.labels).items(), block, array.chunks, lengths, strict=False
-            ):
-                first, last = (label_text(labels[i * step + k]) for k in (0, length - 1))
-                spans.append(f"{dim} {first}" if length == 1 else f"{dim}s {first} to {last}")
-            raise StoreError(
-                f"Cannot read '{array.name}' for {', '.join(spans) or 'the day'} from "
-                f"{self.folder}: {fault}. If the store was replaced after it was opened, open it "
-                f"again. Otherwise: {_REMEDY.lower()}"
-            ) from None
-        if self.folder.get(key) not in (None, generation):
-            raise StoreError(f"{self.folder} was replaced after it was opened. Open it again.")
-        return values
+        snapshot, array = self.snapshot, self.snapshot.arrays[self.name]
+        while True:
+            fault = None
+            try:
+                if snapshot is self.snapshot:
+                    values = snapshot.read(self.name, block)
+                else:
+                    values = np.full(array.block_shape(block), array.fill, array.dtype)
+                    snapshot.gather(self.name, self._positions(block), values)
+            except ChunkFault as error:
+                fault = error
+            if fault is None and snapshot.is_current():
+                return values
+            snapshot = self._successor(snapshot, block, fault)
+
+    def _successor(self, snapshot: Snapshot, block: Index, fault: ChunkFault | None) -> Snapshot:
+        """The same values in other chunks, if an append has cut the store anew."""
+        latest = read_layout(folder := snapshot.folder)
+        same = latest and (latest.origin, latest.revision) == (snapshot.origin, snapshot.revision)
+        if latest and same and latest.generation != snapshot.generation:
+            return Snapshot(folder, latest)
+        if not same or fault is None:
+            raise StoreError(f"{folder} was replaced after it was opened. Open it again.")
+        spans = []
+        for (dim, at), labels in zip(
+            self._positions(block).items(), pickle.loads(self.labels), strict=True
+        ):
+            first, last = (label_text(labels[i]) for i in at[[0, -1]])
+            spans.append(f"{dim} {first}" if len(at) == 1 else f"{dim}s {first} to {last}")
+        raise StoreError(
+            f"Cannot read '{self.name}' for {', '.join(spans) or 'the day'} from {folder}: "
+            f"{fault}. {_REMEDY}"
+        )
 
 
 def _open_small(folder: Folder, layout: Layout) -> xr.Dataset:
@@ -84,11 +91,21 @@ def _open_small(folder: Folder, layout: Layout) -> xr.Dataset:
     from zarr.core.buffer import default_buffer_prototype
     from zarr.storage import MemoryStore
 
-    objects = {key: checked(key, folder.get(key)) for key in layout.small_keys()}
+    keys = layout.small_keys()
+    objects = dict(zip(keys, map(checked, keys, folder.each(folder.get, keys)), strict=True))
+    for name in layout.foreign:
+        if len((meta := layout.metadata[name])["shape"]) < 2:
+            objects |= {key: data for key in chunk_keys(name, meta) if (data := folder.get(key))}
     objects[ROOT] = layout.serialise()
     buffer = default_buffer_prototype().buffer
     store = MemoryStore({key: buffer.from_bytes(data) for key, data in objects.items()})
     return xr.open_zarr(store, chunks=None, consolidated=True, zarr_format=3)
+
+
+def open_with_xarray(folder: Folder) -> xr.Dataset:
+    """What plain Zarr reads, without hfpanel's checks."""
+    options: dict[str, Any] = {"storage_options": folder.options} if folder.options else {}
+    return xr.open_zarr(folder.url, consolidated=False, decode_timedelta=True, **options)
 
 
 def open_dataset(folder: Folder, layout: Layout, *, group: bool = False) -> xr.Dataset:
@@ -97,37 +114,41 @@ def open_dataset(folder: Folder, layout: Layout, *, group: bool = False) -> xr.D
     from dask.base import tokenize
 
     try:
-        stored = _open_small(folder, layout)
-    except ChunkFault as fault:
-        latest = Layout.read(folder)
-        if latest and latest.metadata != layout.metadata:  # a writer committed meanwhile
-            return open_dataset(folder, latest, group=group)
-        raise StoreError(f"Cannot open {folder}: {fault}. {_REMEDY}") from None
+        stored, fault = _open_small(folder, layout), None
+    except ChunkFault as error:
+        fault = error
+    latest = read_layout(folder)
+    if latest and (latest.metadata, latest.origin) != (layout.metadata, layout.origin):
+        return open_dataset(folder, latest, group=group)  # a writer committed meanwhile
+    if fault:
+        raise StoreError(f"Cannot open {folder}: {fault}. {_REMEDY}")
 
     variables: dict[Any, xr.Variable] = {}
     for name, variable in stored.variables.items():
-        if name not in layout.arrays:
+        if name in layout.foreign and variable.ndim > 1:
+            variables[name] = open_with_xarray(folder)[name].variable
+        elif name not in layout.arrays:
             values = variable.to_numpy()
             values = values.astype(object) if values.dtype.kind == "T" else values
             variables[name] = xr.Variable(variable.dims, values, variable.attrs)
 
-    labels = pickle.dumps({dim: stored.get_index(dim) for dim in layout.steps})
-    extents = pickle.dumps(layout.extents)
-    largest = max(math.prod(a.chunks) * a.dtype.itemsize for a in layout.arrays.values())
+    snapshot = Snapshot(folder, layout)
+    labels = pickle.dumps([stored.get_index(dim) for dim in layout.steps])
+    chunks = {
+        name: [*array.chunks[: array.leading], *array.shape[array.leading :]]
+        for name, array in layout.arrays.items()
+    }
+    largest = max(math.prod(chunks[k]) * array.dtype.itemsize for k, array in layout.arrays.items())
     together = max(_TASK_BYTES // largest, 1) if group and layout.steps else 1
-    generation = generation_key(layout), layout.generation.encode()
+    state = folder.url, layout.generation, layout.revision, snapshot.packed, together
     for name, array in layout.arrays.items():
-        steps = [*array.chunks[: array.leading], *array.shape[array.leading :]]
-        steps[:1] = [step * together for step in steps[:1]]
-        reader = _BlockReader(
-            folder, array, layout.sizes["asset"], together, generation, extents, labels
-        )
-        token = tokenize(folder.url, generation, array.shape, extents, together)
+        steps = [step * together for step in chunks[name][:1]] + chunks[name][1:]
+        reader = _BlockReader(snapshot, name, together, labels)
         data = da.map_blocks(
             reader,
             chunks=da.core.normalize_chunks(tuple(steps), array.shape),
             meta=np.empty((0,) * len(steps), array.dtype),
-            name=f"read-{name}-{token}",
+            name=f"read-{name}-{tokenize(state, array.shape)}",
         )
         STAMPED[data.name] = reader
         variables[name] = xr.Variable(array.dims, data, stored[name].attrs)

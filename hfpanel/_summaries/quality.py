@@ -9,6 +9,7 @@ import xarray as xr
 
 from .._blocks import compute_blocks, map_over_blocks, usual_steps
 from .._errors import HfpanelError, listing
+from .._hours import regular_bars
 from .._schema import check_panel, mapped_dims
 
 _LAGS = (-1, 0, 1)
@@ -134,7 +135,7 @@ def quality(ds: xr.Dataset) -> xr.Dataset:
             "best_lag": ("asset", np.where(shifted, strength.argmax(axis=0) - 1, 0)),
             "bars": ("day", bars),
             "assets_present": ("day", present),
-            "short": ("day", bars < ds.sizes["minute"]),
+            "short": ("day", bars < regular_bars(ds)),
         },
         {
             "asset": labels,
