@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-quick lint bench
 
 demo: .venv/.has-core
 	$(BIN)/hfpanel demo
 
 test: .venv/.has-dev
 	$(BIN)/pytest -n 2 --dist loadfile
+
+test-quick: .venv/.has-dev
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check .

@@ -24,3 +24,10 @@ settings.load_profile("quick")
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+def pytest_collection_modifyitems(items):
+    """A test that starts worker processes or a server is slow without saying so."""
+    for item in items:
+        if {"cluster", "s3"} & set(getattr(item, "fixturenames", ())):
+            item.add_marker(pytest.mark.slow)

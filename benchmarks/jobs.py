@@ -14,7 +14,7 @@ from distributed.protocol import dumps
 from distributed.protocol.serialize import ToPickle
 
 import hfpanel
-from hfpanel._blocks import block_graph
+from hfpanel._core.blocks import block_graph
 from hfpanel._jobs.batches import batched
 from hfpanel._jobs.clusters import connect
 from hfpanel._jobs.execute import Executor

@@ -1,8 +1,9 @@
 """Spot screening for panels of high-frequency returns. Importing it adds ``Dataset.spot``."""
 
 from . import _accessor  # noqa: F401 (registers the accessor)
-from ._catalog import load
-from ._errors import DataWarning, HfpanelError, StoreError
+from ._catalog.entries import load
+from ._core.errors import DataWarning, HfpanelError, StoreError
+from ._core.version import __version__
 from ._jobs.results import open_results
 from ._jobs.run import run
 from ._reading.arrays import as_panel
@@ -14,7 +15,6 @@ from ._simulation.rates import rates
 from ._simulation.simulate import simulate
 from ._storage.append import append_panel
 from ._storage.panels import open_panel, write_panel
-from ._version import __version__
 
 __all__ = [
     "DataWarning",

@@ -61,7 +61,7 @@ def no_computing():
 
 def small_blocks(days):
     """A context in which a block holds at most this many days."""
-    return mock.patch("hfpanel._blocks._MOST_DAYS", days)
+    return mock.patch("hfpanel._core.blocks._MOST_DAYS", days)
 
 
 def order_of(result):

@@ -16,6 +16,7 @@ SHOWN = {
 
 
 @pytest.mark.parametrize("file", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda f: f.stem)
+@pytest.mark.slow
 def test_a_notebook(file):
     outputs = [
         output

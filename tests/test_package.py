@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+from typing import Literal, get_args, get_origin
 
 import pytest
 
@@ -13,6 +14,8 @@ from benchmarks import __main__ as benchmarks
 from benchmarks import power
 from hfpanel._accessor import Plots, Spot
 from hfpanel._cli import build_parser
+from hfpanel._core.options import Options
+from hfpanel._reading.settings import Settings
 
 from .support import ROOT, make_panel
 
@@ -63,6 +66,7 @@ def test_importing_loads_no_heavy_library():
     assert not {"numba", "zarr", "matplotlib", "distributed", "scipy"} & set(loaded)
 
 
+@pytest.mark.slow
 def test_the_kernel_runs_where_no_cache_can_be_written():
     code = """
 import numba.core.caching, numpy as np, hfpanel
@@ -75,6 +79,7 @@ print(head_path.stats.cache_path)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="peak memory is read from /proc")
+@pytest.mark.slow
 def test_the_benchmarks_run(capsys, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
     benchmarks.main(["--quick"])
@@ -87,3 +92,21 @@ def test_the_power_study_runs():
     designs = power.designs()
     assert (power.sure_screening(designs["LW"], 4) == 100).all()
     assert len(power.later_fit(make_panel(2), "A00", 30)) == 2
+
+
+@pytest.mark.parametrize(
+    ("function", "declared", "besides"),
+    [(hfpanel.screen, Options, ()), (hfpanel.read_prices, Settings, ("units",))],
+)
+def test_signatures_follow_the_declared_options(function, declared, besides):
+    signature = inspect.signature(function).parameters.values()
+    keywords = {each.name: each for each in signature if each.kind == each.KEYWORD_ONLY}
+    wanted = {name: each for name, each in declared.declarations() if name not in besides}
+    assert list(keywords) == list(wanted)
+    for name, each in wanted.items():
+        assert keywords[name].default == each.default, name
+        assert re.search(rf"^[\w, ]*\b{name}\b[\w, ]*$", inspect.getdoc(function), re.M), name
+        if each.choices and not each.repeats and True not in each.choices:
+            hint = keywords[name].annotation
+            literal = hint if get_origin(hint) is Literal else get_args(hint)[0]
+            assert get_args(literal) == each.choices, name

@@ -8,10 +8,10 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 
-from .._errors import DataWarning, HfpanelError
+from .._core.errors import DataWarning, HfpanelError
+from .._core.version import __version__
 from .._jobs.interrupts import interruptible
 from .._jobs.progress import say
-from .._version import __version__
 from . import data, screening, studies
 
 

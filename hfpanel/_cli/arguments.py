@@ -2,14 +2,15 @@
 
 import argparse
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
-from .._catalog import Entry, read_catalog
-from .._errors import HfpanelError, listing, suggestion
+from .._catalog.entries import Entry, read_catalog
+from .._core.declared import Declared
+from .._core.errors import HfpanelError, listing, suggestion
 from .._jobs.workers import WAIT_SECONDS
-from .._reading.public import PRICE_OPTIONS
+from .._reading.settings import Settings
 from .._storage.folder import Folder
 from .._storage.panels import is_zarr
 
@@ -45,12 +46,27 @@ def add_cluster(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _columns(text: str) -> Any:
-    items = [item.strip() for item in text.split(",")]
-    if not all("=" in item for item in items):
-        return [item or None for item in items]
-    pairs = (item.split("=", 1) for item in items)
-    return {role: int(name) if name.isdigit() else name for role, name in pairs}
+def add_options(group: Any, options: type[Declared], only: Collection[str] | None = None) -> None:
+    """A flag for each declared option. One that is not given is None."""
+    for name, declared in options.declarations():
+        if only is not None and name not in only:
+            continue
+        default, how = declared.default, dict[str, Any]()
+        if default is False:
+            how["action"] = "store_true"
+        elif True in declared.choices:
+            how["action"] = argparse.BooleanOptionalAction
+        else:
+            kinds: dict[type, str] = {int: "N", float: "X"}
+            how = {
+                "action": "append" if declared.repeats else "store",
+                "choices": declared.choices or None,
+                "metavar": declared.metavar or kinds.get(type(default)),
+                "type": declared.parse or (type(default) if type(default) in kinds else None),
+            }
+        shown = f" ({default})" if type(default) in (int, float, str) else ""
+        flag = f"--{name.replace('_', '-')}"
+        group.add_argument(flag, help=declared.help + shown, default=None, **how)
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:
@@ -61,29 +77,9 @@ def add_source(parser: argparse.ArgumentParser) -> None:
         help="a catalog name, a store, or files, folders and patterns",
     )
     add_catalog(parser)
-    add = parser.add_argument_group("reading files").add_argument
-    add("--returns", action="store_true", help="the files hold returns, not prices")
-    add("--units", choices=["decimal", "percent"], help="of the returns")
-    add("--kind", choices=["log", "simple"], help="of return (log)")
-    add("--calendar", metavar="NAME", help="an exchange_calendars name (XNYS)")
-    add("--session", metavar="HOURS", help="such as 09:30-11:30,13:00-15:00")
-    add("--tz", metavar="ZONE", help="the session's time zone")
-    add("--source-tz", metavar="ZONE", help="the zone that the times are written in, or 'wall'")
-    add("--stamps", choices=["start", "end"], help="the edge of its bar that a row's time is")
-    add("--every", metavar="LENGTH", help="the panel's bar length, from 1s to 30min")
-    add(
-        "--columns",
-        type=_columns,
-        metavar="LIST",
-        help="asset=Sym,close=Px or date,time,open,close",
-    )
-    add("--asset-pattern", metavar="REGEX", help="its one group finds the asset in a file's path")
-    add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 03/04 is 3 April")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark")
-    add("--encoding", metavar="NAME", help="of text that is not Unicode")
-    add("--sheet", metavar="NAME", help="the one worksheet to read")
-    add("--metadata", metavar="FILE", help="a table of assets, with columns such as cluster")
-    add("--dtype", choices=["float64", "float32"], help="of the panel (float64)")
+    group = parser.add_argument_group("reading files")
+    group.add_argument("--returns", action="store_true", help="the files hold returns, not prices")
+    add_options(group, Settings)
 
 
 def _is_name(text: str) -> bool:
@@ -108,9 +104,7 @@ def find_store(text: str, catalog: str | None) -> Entry:
 def find_source(args: argparse.Namespace, sources: list[str]) -> Entry:
     """What SOURCE and the reading options describe."""
     options = {
-        name: value
-        for name in (*PRICE_OPTIONS, "units")
-        if (value := getattr(args, name)) is not None
+        name: value for name in Settings.defaults() if (value := getattr(args, name)) is not None
     }
     entry, first = None, sources[0]
     if len(sources) == 1:

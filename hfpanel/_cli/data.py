@@ -3,8 +3,8 @@
 import argparse
 from typing import Any
 
-from .._catalog import find_catalog, load, read_catalog
-from .._errors import HfpanelError
+from .._catalog.entries import find_catalog, load, read_catalog
+from .._core.errors import HfpanelError
 from .._storage.append import append_panel
 from .._storage.folder import Folder
 from .._storage.panels import check_writable, open_panel, write_panel

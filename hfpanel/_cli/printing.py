@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._core.errors import listing, plural
+from .._core.schema import label_text
 from .._display import findings
-from .._errors import listing, plural
-from .._schema import label_text
 from .._summaries.sample import screened
 
 _MOST_IN_FULL = 4

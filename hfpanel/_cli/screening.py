@@ -6,20 +6,29 @@ from typing import Any
 
 import xarray as xr
 
+from .._core.errors import HfpanelError
+from .._core.options import DEFAULTS, Options, parse_target
+from .._core.values import whole_number
 from .._display.report import report as write_report
-from .._errors import HfpanelError
 from .._jobs.clusters import connect
 from .._jobs.execute import screen_into_memory
 from .._jobs.progress import say
 from .._jobs.results import open_results
 from .._jobs.run import run
-from .._options import DIRECTIONS, PROCEDURES, TRUNCATIONS, parse_target, whole_number
 from .._reading.metadata import read_metadata, with_metadata
-from .._screening.screen import DEFAULTS, make_plan
+from .._screening.plan import make_plan
 from .._summaries.export import check_destination, write_table
 from .._summaries.sample import screened
 from .._summaries.tables import table
-from .arguments import add_catalog, add_cluster, add_command, add_source, find_source, find_store
+from .arguments import (
+    add_catalog,
+    add_cluster,
+    add_command,
+    add_options,
+    add_source,
+    find_source,
+    find_store,
+)
 from .printing import print_result
 
 
@@ -55,10 +64,10 @@ def screen(args: argparse.Namespace) -> int:
     at = _one_or_many(args.at and [*map(parse_target, args.at)])
     ds: xr.Dataset = find_source(args, args.source).open()
     plan = make_plan(ds, response, at, options)
-    if args.cluster and plan.in_memory:
+    if args.cluster and plan.inputs.in_memory:
         say("The panel will be sent to the workers from here. `hfpanel ingest` avoids that.")
         warnings.filterwarnings("ignore", "Sending large graph")
-        plan = make_plan(ds := ds.chunk(plan.default_steps()), response, at, options)
+        plan = make_plan(ds := ds.chunk(plan.inputs.default_steps()), response, at, options)
     if args.cluster in (None, "local"):
         plan.task.compile(ds["returns"].dtype)
     with connect(args.cluster):
@@ -113,36 +122,7 @@ def add_commands(commands: Any) -> None:
     add("--report", metavar="FILE", help="write an HTML report")
     add("--top", type=int, default=10, metavar="N", help="assets to print (10)")
     add_cluster(parser)
-    group = parser.add_argument_group("the method (defaults are the paper's)")
-
-    def option(name: str, meaning: str, **how: Any) -> None:
-        default = DEFAULTS[name]
-        shown = (
-            f" ({default})" if default is not None and not isinstance(default, bool | tuple) else ""
-        )
-        how = how or {"type": type(default), "metavar": "N" if isinstance(default, int) else "X"}
-        group.add_argument(f"--{name.replace('_', '-')}", help=meaning + shown, default=None, **how)
-
-    def windows(text: str) -> list[int]:
-        return [int(window) for window in text.split(",")]
-
-    option(
-        "procedure", "repeat for several (pr-sisis and m-sis)", action="append", choices=PROCEDURES
-    )
-    option("size", "assets in a list")
-    option("block_size", "assets that PR-SISIS adds at a time")
-    option("windows", "candidate windows in bars", type=windows, metavar="K,K,...")
-    option("lepski_constant", "larger favours longer windows")
-    option("confidence_index", "x in the Lepski radius")
-    option("truncation", "the scale of the jump thresholds", choices=TRUNCATIONS)
-    option("scales", "a table of assets and their scales, for fixed truncation", metavar="FILE")
-    option("threshold_multiplier", "of the jump threshold")
-    option("threshold_exponent", "of the jump threshold")
-    option("variance_floor", "the least spot variance")
-    option("min_coverage", "the least share of bars that a candidate needs")
-    option("short_sessions", "days that close early", choices=["skip", "screen"])
-    option("direction", "of the windows from the target", choices=DIRECTIONS)
-    option("split", "select on alternate bars, for valid intervals", action="store_true")
+    add_options(parser.add_argument_group("the method (defaults are the paper's)"), Options)
     add_source(parser)
 
     parser = add_command(commands, report)

@@ -4,18 +4,18 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from .._catalog import DEMO
+from .._catalog.entries import DEMO
+from .._core.errors import listing
+from .._core.values import whole_number
 from .._display.report import report
-from .._errors import listing
 from .._jobs.clusters import connect
 from .._jobs.progress import say
 from .._jobs.run import run
 from .._jobs.workers import check_cluster, current_client
-from .._options import whole_number
 from .._paper.comparison import TOLERANCE, as_markdown, compare
 from .._paper.experiments import run_experiments
 from .._paper.figures import draw_figures
-from .._screening.screen import make_plan
+from .._screening.plan import make_plan
 from .._storage.panels import open_panel, write_panel
 from .arguments import add_cluster, add_command
 from .printing import panel_line, print_result

@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from .._errors import HfpanelError
-from .._options import whole_number
-from .._schema import choose_procedure
+from .._core.errors import HfpanelError
+from .._core.schema import choose_procedure
+from .._core.values import whole_number
 from .._screening.explain import explain
 from .._summaries import tables
 from . import style

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from .._errors import listing, plural
-from .._schema import label_text
+from .._core.errors import listing, plural
+from .._core.schema import label_text
 from .._summaries import lists
 from .._summaries.frequency import frequency
 from .._summaries.sample import by_procedure, other_dims, screened

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import HfpanelError
-from .._options import whole_number
-from .._schema import choose_procedure, procedure_names
+from .._core.errors import HfpanelError
+from .._core.schema import choose_procedure, procedure_names
+from .._core.values import whole_number
 from .._summaries import lists
 from .._summaries.frequency import frequency as frequencies
 from .._summaries.sample import SAMPLE_DIMS, retained, sample_dims, screened, share

@@ -13,13 +13,13 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from .._errors import HfpanelError, listing
-from .._schema import UNFINISHED, check_result
+from .._core.errors import HfpanelError, listing
+from .._core.schema import UNFINISHED, check_result
+from .._core.version import __version__
 from .._summaries.export import check_destination
 from .._summaries.lists import asset_facts
 from .._summaries.sample import other_dims, sample_dims, screened
 from .._summaries.tables import table
-from .._version import __version__
 from . import findings, plots, style
 
 _MOST_CASES = 12

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._schema import label_text
+from .._core.schema import label_text
 from .._summaries.sample import by_procedure, narrow
 
 Axes = Any  # Matplotlib is imported when the first plot is drawn

@@ -8,13 +8,13 @@ from typing import Self
 
 import numpy as np
 
-from .._errors import HfpanelError, StoreError
+from .._core.errors import HfpanelError, StoreError
+from .._core.version import __version__
 from .._screening.task import Task
 from .._storage.chunks import BlockedArray, ChunkFault, Index
 from .._storage.layout import Layout
 from .._storage.staging import Stage
 from .._storage.writer import Writer
-from .._version import __version__
 from .ledger import digests, receipt, receipt_key
 
 

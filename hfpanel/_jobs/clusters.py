@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .._errors import HfpanelError, check_choice
-from .._options import whole_number
-from .._yaml import check_keys, read_yaml
+from .._catalog.yaml_files import check_keys, read_yaml
+from .._core.errors import HfpanelError, check_choice
+from .._core.values import whole_number
 from . import local_worker
 from .interrupts import deaf_children, held_back
 from .progress import say

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._blocks import block_graph, scheduler
-from .._errors import HfpanelError
-from .._schema import RESULT
+from .._core.blocks import block_graph, scheduler
+from .._core.errors import HfpanelError
+from .._core.schema import RESULT
 from .._screening.plan import Plan
 from .._storage.chunks import Index
 from .batches import submit
@@ -29,7 +29,7 @@ class Executor:
     show: bool
 
     def __post_init__(self) -> None:
-        self.client: Any = None if self.plan.in_memory else current_client()
+        self.client: Any = None if self.plan.inputs.in_memory else current_client()
         if self.client:
             check_cluster(self.client, self.worker_timeout, self.show)
 
@@ -60,7 +60,7 @@ class Executor:
             if self.client:
                 self._on_cluster(graph, keys, arrived, fetch=not finished)
             else:
-                get = scheduler(blocks, self.plan.in_memory)
+                get = scheduler(blocks, self.plan.inputs.in_memory)
                 get(graph, keys, callbacks=[(None, None, None, arrived, None)])
         return values
 
@@ -120,8 +120,8 @@ class Executor:
 
 def screen_into_memory(plan: Plan, worker_timeout: float) -> xr.Dataset:
     """A screen's whole result, with progress shown."""
-    chunks = plan.natural_chunks()
-    blocks = plan.map(plan.task, chunks, "screen")
+    chunks = plan.inputs.natural_chunks()
+    blocks = plan.inputs.map(plan.task, chunks, "screen")
     lengths = blocks.chunks
     places = {
         index: tuple(
@@ -140,4 +140,4 @@ def screen_into_memory(plan: Plan, worker_timeout: float) -> xr.Dataset:
     for index, place in places.items():
         for name, part in values.pop(index).items():
             arrays[name][place] = part
-    return plan.label(arrays)
+    return plan.labels.result(arrays)

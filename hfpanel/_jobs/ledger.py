@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import STAMPED
+from .._core.blocks import STAMPED
 from .._screening.plan import Plan
 from .._screening.task import Task
 from .._storage.chunks import Index
@@ -42,10 +42,9 @@ def digests(task: Task, origin: Index, *inputs: np.ndarray) -> np.ndarray:
 def stamps(plan: Plan, layout: Layout) -> dict[str, str]:
     """Text for each block that changes with its input, if that can be had without reading it."""
     sources = []
-    for name in plan.input_names():
-        variable = plan.ds[name].variable
+    for variable in plan.inputs.sources:
         source = STAMPED.get(variable.data.name) if variable.chunks else None
-        if source is None or variable.dims[: len(plan.mapped)] != plan.mapped:
+        if source is None or variable.dims[: len(plan.inputs.mapped)] != plan.inputs.mapped:
             return {}
         for dim, step in layout.steps.items():
             if variable.chunksizes[dim][0] != min(step, variable.sizes[dim]):

@@ -6,8 +6,8 @@ from typing import Any
 
 import xarray as xr
 
-from .._errors import StoreError
-from .._schema import UNFINISHED
+from .._core.errors import StoreError
+from .._core.schema import UNFINISHED
 from .._storage.folder import Folder, Location
 from .._storage.layout import Layout
 from .._storage.reader import open_dataset

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._errors import StoreError, listing, plural
-from .._schema import label_text
-from .._screening.screen import DEFAULTS
+from .._core.errors import StoreError, listing, plural
+from .._core.options import DEFAULTS, Options
+from .._core.schema import label_text
 from .._storage.folder import Folder
 from .._storage.layout import Layout, block_name
 from .execute import Executor
@@ -38,6 +38,7 @@ def align_assets(ds: xr.Dataset, stored: xr.Dataset) -> xr.Dataset:
 
 def check_same_options(folder: Folder, old: dict[Any, Any], new: dict[Any, Any]) -> None:
     """Refuse other options or other bars, by the attributes of two results."""
+    old = Options().as_attributes() | old  # options that were added since had their defaults
     if "scales" in old and "scales" in new:  # appended assets bring scales of their own
         before, now = json.loads(old["scales"]), json.loads(new["scales"])
         new = new | {"scales": old["scales"]} if before.items() <= now.items() else new
@@ -86,7 +87,7 @@ def changed_days(
         if block_name(block) not in vouched and (count := np.count_nonzero(recorded[region]))
     }
     if doubtful:
-        blocks = plan.map(partial(digests, plan.task), layout.steps, "digest")
+        blocks = plan.inputs.map(partial(digests, plan.task), layout.steps, "digest")
         for block, found in executor.compute("Comparing finished days", blocks, doubtful).items():
             before = recorded[regions[block]]
             changed[regions[block]] = (before != 0) & (before != found)

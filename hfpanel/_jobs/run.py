@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._errors import HfpanelError, plural
-from .._hours import HOURS
-from .._options import real_number
-from .._schema import RESULT, UNFINISHED
-from .._screening.plan import Plan
-from .._screening.screen import make_plan
+from .._core.errors import HfpanelError, plural
+from .._core.hours import HOURS
+from .._core.schema import RESULT, UNFINISHED
+from .._core.values import real_number
+from .._core.version import __version__
+from .._screening.plan import Plan, make_plan
 from .._storage.folder import Folder, Location
 from .._storage.layout import Layout
 from .._storage.reader import open_dataset
 from .._storage.writer import Writer, writing
-from .._version import __version__
 from . import resume
 from .blocks import BlockJob, Publisher
 from .execute import Executor
@@ -30,8 +29,8 @@ from .workers import WAIT_SECONDS
 
 def _outline(plan: Plan, source: str) -> xr.Dataset:
     """The result's labels and attributes, around arrays that take no memory."""
-    sizes = tuple(plan.ds.sizes[dim] for dim in plan.mapped)
-    outline = plan.label(
+    sizes = tuple(plan.labels.mapped.values())
+    outline = plan.labels.result(
         {
             name: np.broadcast_to(np.zeros((), variable.dtype), sizes + plan.task.shapes[name])
             for name, variable in RESULT.items()
@@ -50,7 +49,9 @@ def _screen_missing(writer: Writer, layout: Layout, done: np.ndarray, executor: 
     kept = {block: (layout.extent(block), masks[block]) for block in missing if masks[block].any()}
     job = BlockJob(plan.task, writer.stage, layout.arrays, layout.generation, kept)
     with Publisher(writer, layout) as publisher:
-        executor.compute("Screening", plan.map(job, layout.steps, "screen"), missing, publisher.add)
+        executor.compute(
+            "Screening", plan.inputs.map(job, layout.steps, "screen"), missing, publisher.add
+        )
     for block in missing:
         layout.set_extent(block, layout.full_extent(block))
     del layout.attrs[UNFINISHED]
@@ -125,7 +126,7 @@ def run(
                 if old.any():  # new days may have other hours, and so other windows
                     then = _outline(make_plan(aligned.isel(day=old), response, at, options), source)
             resume.check_same_options(folder, stored.attrs, then.attrs)
-            resume.check_labels(folder, stored, outline, plan.mapped, refresh)
+            resume.check_labels(folder, stored, outline, plan.inputs.mapped, refresh)
             layout, digests = go_on(writer, outline, stored, executor, refresh)
         before, total = np.count_nonzero(digests), digests.size
         if before < total:

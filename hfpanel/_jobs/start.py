@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._errors import StoreError, listing
-from .._schema import RESULT, UNFINISHED
+from .._core.errors import StoreError, listing
+from .._core.schema import RESULT, UNFINISHED
 from .._screening.plan import Plan
 from .._storage.amend import carry_over
 from .._storage.drafting import draft, has_outgrown
@@ -21,8 +21,8 @@ from .ledger import Ledger, stamps
 
 def _steps(plan: Plan) -> dict[Hashable, int]:
     """The panel's own chunks where they are regular, so that a task reads one."""
-    usual, steps = plan.default_steps(), {}
-    for dim, lengths in plan.natural_chunks().items():
+    usual, steps = plan.inputs.default_steps(), {}
+    for dim, lengths in plan.inputs.natural_chunks().items():
         regular = np.ndim(lengths) and len(lengths) > 1 and len(set(lengths[:-1])) == 1
         steps[dim] = lengths[0] if regular and lengths[-1] <= lengths[0] else usual[dim]
     return steps
@@ -80,7 +80,9 @@ def go_on(
         for dim, at in sources.items()
     )
     steps: dict[Any, int] = _steps(plan)
-    fitting = math.prod(previous.steps.values()) <= 2 * math.prod(plan.default_steps().values())
+    fitting = math.prod(previous.steps.values()) <= 2 * math.prod(
+        plan.inputs.default_steps().values()
+    )
     suited = (fitting or steps == previous.steps) and not has_outgrown(previous, len(outline.asset))
     in_place = unmoved and suited
     steps = previous.steps if in_place else steps

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import entry, inlined
-from .records import Array
+from .records import Floats, Integers
 
 _VARIANCE_FLOOR = 1e-10
 _BARS_AT_ONCE = 8
@@ -17,21 +17,21 @@ _BARS_AT_ONCE = 8
 class Mixing(NamedTuple):
     """How independent normals become correlated returns."""
 
-    rows: Array  # the entries of the blocks' square roots,
-    columns: Array
-    roots: Array  # their values (phase, entry),
-    phase: Array  # and the phase of each substep
+    rows: Integers  # the entries of the blocks' square roots,
+    columns: Integers
+    roots: Floats  # their values (phase, entry),
+    phase: Integers  # and the phase of each substep
     blocked: int  # assets in blocks; the AR(1) chain starts after them
     chain: float
-    loadings: Array  # (factor, asset)
-    own_share: Array  # the standard deviation that the factors leave to each asset
+    loadings: Floats  # (factor, asset)
+    own_share: Floats  # the standard deviation that the factors leave to each asset
     leverage: float
-    levered: Array  # the unit vector along which the normals are correlated with volatility's
+    levered: Floats  # the unit vector along which the normals are correlated with volatility's
 
 
 @entry
 def variance_path(
-    shocks: Array, multipliers: Array, reversion: float, vol_of_vol: float, out: Array
+    shocks: Floats, multipliers: Floats, reversion: float, vol_of_vol: float, out: Floats
 ) -> None:
     """Full-truncation Euler for the square-root process: v at the start of each substep."""
     step, state = 1.0 / len(shocks), 1.0
@@ -42,7 +42,7 @@ def variance_path(
 
 
 @inlined
-def _lever(normals: Array, shock: float, mixing: Mixing) -> None:
+def _lever(normals: Floats, shock: float, mixing: Mixing) -> None:
     along = 0.0
     for j in range(len(mixing.levered)):
         along += mixing.levered[j] * normals[j]
@@ -53,15 +53,15 @@ def _lever(normals: Array, shock: float, mixing: Mixing) -> None:
 
 @entry
 def head_path(
-    normals: Array,
-    shocks: Array,
-    scale: Array,
-    swing: Array,
-    exposure: Array,
+    normals: Floats,
+    shocks: Floats,
+    scale: Floats,
+    swing: Floats,
+    exposure: Floats,
     mixing: Mixing,
-    mixed: Array,
-    head: Array,
-    signal: Array,
+    mixed: Floats,
+    head: Floats,
+    signal: Floats,
 ) -> None:
     """Sum the substeps of the factors and the leading assets into ``head`` (bar, column).
 
@@ -86,7 +86,7 @@ def head_path(
 
 
 @entry
-def complete_returns(head: Array, deviation: Array, mixing: Mixing, day: Array) -> None:
+def complete_returns(head: Floats, deviation: Floats, mixing: Mixing, day: Floats) -> None:
     """Turn a day of normals into returns, in place.
 
     Given the volatility path, the substeps of an asset that the response does not load on sum to

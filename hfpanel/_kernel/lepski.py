@@ -3,11 +3,11 @@
 import numpy as np
 
 from .jit import compiled
-from .records import Array
+from .records import Floats, Integers
 
 
 @compiled
-def set_radii(counts: Array, candidates: int, confidence_index: float, radius: Array) -> None:
+def set_radii(counts: Integers, candidates: int, confidence_index: float, radius: Floats) -> None:
     """The stochastic radius of each window, ``a_k = sqrt(Lambda / k) + Lambda / k``."""
     level = 2 * (1 + np.log(candidates + 1.0)) + np.log(2.0 * len(counts)) + confidence_index
     for w in range(len(counts)):
@@ -15,7 +15,7 @@ def set_radii(counts: Array, candidates: int, confidence_index: float, radius: A
 
 
 @compiled
-def _differ(longer: Array, shorter: Array, bound: float) -> bool:
+def _differ(longer: Floats, shorter: Floats, bound: float) -> bool:
     found = False
     for j in range(len(longer)):  # no early exit, so that it vectorises
         found |= abs(longer[j] - shorter[j]) > bound
@@ -23,7 +23,7 @@ def _differ(longer: Array, shorter: Array, bound: float) -> bool:
 
 
 @compiled
-def _is_admissible(columns: Array, window: int, radius: Array, constant: float) -> bool:
+def _is_admissible(columns: Floats, window: int, radius: Floats, constant: float) -> bool:
     for slot in range(len(columns)):
         for shorter in range(window):
             bound = constant * (radius[window] + radius[shorter])
@@ -33,7 +33,7 @@ def _is_admissible(columns: Array, window: int, radius: Array, constant: float) 
 
 
 @compiled
-def select_window(columns: Array, known: int, window: int, radius: Array, constant: float) -> int:
+def select_window(columns: Floats, known: int, window: int, radius: Floats, constant: float) -> int:
     """The largest admissible window, given that ``window`` was it for the first ``known`` columns.
 
     The discrepancy is a maximum over columns, so new columns can only rule windows out.

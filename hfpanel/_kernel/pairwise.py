@@ -9,11 +9,12 @@ Gains are measured in units of ``log(p) RSS / k``. The best of p useless assets 
 
 import numpy as np
 
-from .correlation import correlation_columns
+from .estimation import estimate_columns
 from .jit import compiled
 from .ranking import take_strongest
-from .records import Array, Local, Path, Search
+from .records import Floats, Integers
 from .residual import subtract_multiple
+from .workspace import ActiveSet, PairSearch, SpotCorrelations
 
 _ANY_PARTNER = 2.0  # the price of a partner that was picked from all p
 _NEAREST_PARTNER = 0.3  # and of the most correlated one, which was picked without the response
@@ -28,54 +29,56 @@ _CORE, _PARTNER, _KEPT, _WINDOW = range(4)
 
 
 @compiled
-def _project(local: Local, window: int, placed: int, path: Path, search: Search) -> float:
+def _project(
+    spot: SpotCorrelations, window: int, placed: int, active: ActiveSet, search: PairSearch
+) -> float:
     """Make the active set orthonormal; fill in what it leaves of each asset, and return the RSS."""
-    marginal, left, residual = local.columns[0, window], search.left, 1.0
+    marginal, left, residual = spot.columns[0, window], search.left, 1.0
     left[:] = 1.0
     for a in range(placed):
-        basis, column = search.basis[a], local.columns[1 + a, window]
+        basis, column = search.basis[a], spot.columns[1 + a, window]
         for j in range(len(basis)):
             basis[j] = column[j]
         for b in range(a):
-            subtract_multiple(basis, path.factor[a, b], search.basis[b])
-        scale = 1.0 / path.factor[a, a]
+            subtract_multiple(basis, active.cholesky[a, b], search.basis[b])
+        scale = 1.0 / active.cholesky[a, a]
         for j in range(len(basis)):
             basis[j] *= scale
             left[j] -= basis[j] * basis[j]
-        residual -= path.weights[a] * marginal[path.order[a]]
+        residual -= active.coefficients[a] * marginal[active.order[a]]
     return max(residual, 0.0)
 
 
 @compiled
-def _set_gains(scores: Array, variances: Array, path: Path, search: Search) -> None:
+def _set_gains(scores: Floats, variances: Floats, active: ActiveSet, search: PairSearch) -> None:
     for j in range(len(scores)):
         gain = scores[j] * scores[j] / variances[j] if search.left[j] > _COLLINEAR else 0.0
-        search.gain[j] = gain if path.strength[j] >= 0 else -1.0
+        search.gain[j] = gain if active.strength[j] >= 0 else -1.0
 
 
 @compiled
-def _hedge(marginal: Array, core: int, path: Path, search: Search) -> None:
+def _hedge(marginal: Floats, core: int, active: ActiveSet, search: PairSearch) -> None:
     """Gains given only the core, and a shrunken fit of it.
 
     Beyond the core the path has mostly fitted noise, which hides weak drivers that stand alone.
     """
-    scores, variances, loads = search.joint, search.closeness, path.weights
+    scores, variances, loads = search.core_scores, search.core_left, search.core_loads
     for j in range(len(scores)):
         scores[j], variances[j] = marginal[j], 1.0
     for a in range(core):
-        loads[a] = marginal[path.order[a]]
+        loads[a] = marginal[active.order[a]]
         for b in range(a):
-            loads[a] -= path.factor[a, b] * loads[b]
-        loads[a] /= path.factor[a, a]
+            loads[a] -= active.cholesky[a, b] * loads[b]
+        loads[a] /= active.cholesky[a, a]
         basis = search.basis[a]
         subtract_multiple(scores, _SHRINKAGE * loads[a], basis)
         for j in range(len(scores)):
             variances[j] -= basis[j] * basis[j]
-    _set_gains(scores, variances, path, search)
+    _set_gains(scores, variances, active, search)
 
 
 @compiled
-def _find(assets: Array, asset: int) -> int:
+def _find(assets: Integers, asset: int) -> int:
     for slot in range(len(assets)):
         if assets[slot] == asset:
             return slot
@@ -83,7 +86,7 @@ def _find(assets: Array, asset: int) -> int:
 
 
 @compiled
-def _fetch(counts: Array, window: int, leaders: Array, local: Local, search: Search) -> None:
+def _fetch(spot: SpotCorrelations, window: int, leaders: Integers, search: PairSearch) -> None:
     """Have the leaders' correlation columns at hand. Most were leaders a step ago too."""
     state = search.state
     stale = state[_WINDOW] != window or state[_KEPT] + len(leaders) > len(search.kept)
@@ -92,72 +95,65 @@ def _fetch(counts: Array, window: int, leaders: Array, local: Local, search: Sea
         if _find(search.kept[:first], leader) < 0:
             search.kept[kept] = leader
             kept += 1
-    count, norms = counts[window : window + 1], local.inverse_norm[window : window + 1]
-    correlation_columns(count, norms, local, search.kept[first:kept], search.columns[first:kept])
+    estimate_columns(spot, window, window, search.kept[first:kept], search.columns[first:kept])
     state[_KEPT], state[_WINDOW] = kept, window
 
 
 @compiled
-def _try_partners(leader: int, placed: int, path: Path, search: Search) -> None:
+def _try_partners(leader: int, placed: int, active: ActiveSet, search: PairSearch) -> None:
     """Each asset's gain once the leader is in, and its squared partial correlation with it."""
     column = search.columns[_find(search.kept[: search.state[_KEPT]], leader), 0]
-    joint, closeness, left, gain, score = (
-        search.joint,
-        search.closeness,
-        search.left,
-        search.gain,
-        path.partial,
-    )
-    for j in range(len(joint)):
-        joint[j] = column[j]
+    joint, closeness, shared = search.joint, search.closeness, search.shared
+    left, gain, score = search.left, search.gain, active.partial
+    for j in range(len(shared)):
+        shared[j] = column[j]
     for a in range(placed):
-        subtract_multiple(joint, search.basis[a, leader], search.basis[a])
+        subtract_multiple(shared, search.basis[a, leader], search.basis[a])
     inverse = 1.0 / left[leader]
     slope = score[leader] * inverse
     for j in range(len(joint)):
-        shared, rest = joint[j] * joint[j] * inverse, score[j] - slope * joint[j]
-        usable = (gain[j] >= 0) & (left[j] - shared > _COLLINEAR)
-        joint[j] = rest * rest / (left[j] - shared) if usable else -1.0
-        closeness[j] = shared / left[j] if usable else -1.0
+        taken, rest = shared[j] * shared[j] * inverse, score[j] - slope * shared[j]
+        usable = (gain[j] >= 0) & (left[j] - taken > _COLLINEAR)
+        joint[j] = rest * rest / (left[j] - taken) if usable else -1.0
+        closeness[j] = taken / left[j] if usable else -1.0
     joint[leader] = closeness[leader] = -1.0
 
 
 @compiled
 def choose_next(
-    counts: Array,
+    spot: SpotCorrelations,
     window: int,
+    active: ActiveSet,
     placed: int,
     size: int,
-    local: Local,
-    path: Path,
-    search: Search,
+    search: PairSearch,
 ) -> int:
-    """The asset that enters after the ``placed`` ones, whose partial scores are in ``path``."""
+    """The asset that enters after the ``placed`` ones, whose partial scores are in ``active``."""
     state, best = search.state, search.best
     if placed == 0:
         state[_CORE], state[_PARTNER], state[_WINDOW] = 0, -1, -1
     if state[_PARTNER] >= 0:
         partner, state[_PARTNER] = state[_PARTNER], -1
         return partner
-    residual = _project(local, window, placed, path, search)
+    residual = _project(spot, window, placed, active, search)
     if state[_CORE] < placed and placed >= size - size * _HEDGED_TENTHS // 10:
-        _hedge(local.columns[0, window], state[_CORE], path, search)
+        _hedge(spot.columns[0, window], state[_CORE], active, search)
         take_strongest(search.gain, best)
         return best[0]
 
-    _set_gains(path.partial, search.left, path, search)
+    _set_gains(active.partial, search.left, active, search)
     leaders = search.leaders[: take_strongest(search.gain, search.leaders)]
     candidates = placed
     for gain in search.gain:
         candidates += gain >= 0
-    chance = np.log(candidates) / counts[window]
+    chance = np.log(candidates) / spot.counts[window]
     chosen, most = leaders[0], search.gain[leaders[0]]
     if placed + 2 <= size:
-        _fetch(counts, window, leaders, local, search)
+        _fetch(spot, window, leaders, search)
         for leader in leaders:
             if search.left[leader] <= _COLLINEAR:
                 continue
-            _try_partners(leader, placed, path, search)
+            _try_partners(leader, placed, active, search)
             for nearest in (False, True):
                 found = take_strongest(search.closeness if nearest else search.joint, best)
                 if not found or (nearest and search.closeness[best[0]] <= _RELATED * chance):

@@ -3,13 +3,14 @@
 import numpy as np
 
 from .jit import compiled, inlined
-from .records import ZERO, Array, Path
+from .records import ZERO, Floats, Integers
+from .workspace import Buckets
 
 _CROWDED = 32
 
 
 @compiled
-def take_strongest(strength: Array, out: Array) -> int:
+def take_strongest(strength: Floats, out: Integers) -> int:
     """Put the strongest assets in ``out``, best first, and return how many there were."""
     found, bar = 0, -0.5
     for j in range(len(strength)):
@@ -26,7 +27,7 @@ def take_strongest(strength: Array, out: Array) -> int:
 
 
 @inlined
-def _insertion_sort(strength: Array, order: Array, gap: int) -> None:
+def _insertion_sort(strength: Floats, order: Integers, gap: int) -> None:
     for place in range(gap, len(order)):
         asset = order[place]
         own = strength[np.uint32(asset)]
@@ -41,7 +42,7 @@ def _insertion_sort(strength: Array, order: Array, gap: int) -> None:
 
 
 @compiled
-def _shell_sort(strength: Array, order: Array) -> None:
+def _shell_sort(strength: Floats, order: Integers) -> None:
     gap = len(order)
     while gap > 1:
         gap = (gap * 5 // 11) | 1
@@ -49,15 +50,15 @@ def _shell_sort(strength: Array, order: Array) -> None:
 
 
 @compiled
-def rank_rest(path: Path, placed: int, count: int) -> None:
-    """Append the ``count`` assets that still have a strength to ``path.order``.
+def rank_rest(strength: Floats, order: Integers, room: Buckets) -> None:
+    """Fill ``order`` with the assets that still have a strength.
 
     Scores are spread smoothly, so dealing them into buckets by value nearly sorts them, in linear
     time. A crowded bucket is sorted on its own, which bounds the worst case.
     """
-    strength, buckets = path.strength, path.buckets
+    count, buckets = len(order), room.of_asset
     last = 2 * count  # the bucket of the assets that are left out
-    ends = path.bucket_ends[: last + 2]
+    ends = room.ends[: last + 2]
     top = 1e-300
     for value in strength:
         top = value if value > top else top
@@ -73,7 +74,6 @@ def rank_rest(path: Path, placed: int, count: int) -> None:
         fullest = max(fullest, ends[b])
         total += ends[b]
         ends[b] = total
-    order = path.order[placed : placed + count]
     for j in range(len(buckets)):
         bucket = np.uint32(buckets[j])
         if bucket < last:

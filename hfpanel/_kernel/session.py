@@ -3,11 +3,11 @@
 import numpy as np
 
 from .jit import compiled
-from .records import Array, Grid
+from .records import Returns, WindowGrid
 
 
 @compiled
-def _is_silent(bar: Array) -> bool:
+def _is_silent(bar: Returns) -> bool:
     for value in bar:  # noqa: SIM110 (Numba cannot compile a generator here)
         if not np.isnan(value):
             return False
@@ -15,7 +15,7 @@ def _is_silent(bar: Array) -> bool:
 
 
 @compiled
-def session_bounds(day: Array, limit: int) -> tuple[int, int]:
+def session_bounds(day: Returns, limit: int) -> tuple[int, int]:
     """The first bar with any return, and one past the last, among the bars before ``limit``."""
     end = limit
     while end > 0 and _is_silent(day[end - 1]):
@@ -27,7 +27,7 @@ def session_bounds(day: Array, limit: int) -> tuple[int, int]:
 
 
 @compiled
-def windows_that_fit(grid: Grid, target: int, begin: int, end: int) -> int:
+def windows_that_fit(grid: WindowGrid, target: int, begin: int, end: int) -> int:
     """How many windows, from the shortest up, lie inside the bars ``begin`` to ``end``."""
     count = 0
     for w in range(len(grid.windows)):

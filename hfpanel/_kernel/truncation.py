@@ -4,7 +4,18 @@ import numpy as np
 
 from . import lanes
 from .jit import compiled, inlined
-from .records import BIPOWER, EXCLUDED, FIXED, WHOLE_STRIP, Array, Rules, Tally
+from .records import (
+    BACKWARD,
+    BIPOWER,
+    EXCLUDED,
+    FIXED,
+    WHOLE_STRIP,
+    Floats,
+    Integers,
+    Returns,
+    Tuning,
+)
+from .workspace import Tally
 
 _BIPOWER_FLOOR = 1e-12  # the paper's, and not the variance floor that users may set
 _BARS_AT_ONCE = 6
@@ -12,7 +23,7 @@ _STRIP = WHOLE_STRIP // 2
 
 
 @compiled
-def start_tally(day: Array, bar: int, tally: Tally) -> None:
+def start_tally(day: Returns, bar: int, tally: Tally) -> None:
     """Begin the sums at the session's first bar."""
     for j in range(day.shape[1]):
         value = np.float64(day[bar, j])
@@ -23,7 +34,7 @@ def start_tally(day: Array, bar: int, tally: Tally) -> None:
 
 
 @inlined
-def _tally_strip(day: Array, first: int, last: int, j: int, count: int, tally: Tally) -> None:
+def _tally_strip(day: Returns, first: int, last: int, j: int, count: int, tally: Tally) -> None:
     bipower = lanes.load_half(tally.bipower, j, count)
     lowest, highest = (
         lanes.load_half(tally.lowest, j, count),
@@ -43,7 +54,7 @@ def _tally_strip(day: Array, first: int, last: int, j: int, count: int, tally: T
 
 
 @compiled
-def extend_tally(day: Array, first: int, last: int, tally: Tally) -> None:
+def extend_tally(day: Returns, first: int, last: int, tally: Tally) -> None:
     """Add the bars ``first`` to ``last``. This is the only pass over the whole day.
 
     A NaN anywhere makes the bipower sum NaN, and the extremes show infinities and price levels.
@@ -59,7 +70,7 @@ def extend_tally(day: Array, first: int, last: int, tally: Tally) -> None:
 
 
 @compiled
-def count_moves(day: Array, first: int, last: int, moves: Array) -> None:
+def count_moves(day: Returns, first: int, last: int, moves: Floats) -> None:
     """Add the number of returns that are not zero."""
     for bar in range(first, last):
         for j in range(day.shape[1]):
@@ -67,32 +78,50 @@ def count_moves(day: Array, first: int, last: int, moves: Array) -> None:
 
 
 @compiled
+def tally_bars(day: Returns, begin: int, done: int, end: int, causal: bool, tally: Tally) -> bool:
+    """Bring the sums from bar ``done`` up to ``end``, and say whether a column looks wrong."""
+    if done == 0:
+        start_tally(day, begin, tally)
+    first = max(done, begin + 1)
+    extend_tally(day, first, end, tally)
+    if causal:
+        count_moves(day, first, end, tally.moves)
+    suspect = False
+    for j in range(len(tally.lowest)):
+        low, high = tally.lowest[j], tally.highest[j]
+        suspect |= (low == -np.inf) | (high == np.inf) | ((low > 0) & (high > low))
+    return suspect
+
+
+@compiled
 def set_thresholds(
-    tally: Tally, coverage: Array, scales: Array, seen: int, session: int, rules: Rules
+    tally: Tally, coverage: Floats, scales: Floats, seen: int, session: int, tuning: Tuning
 ) -> None:
     """Give each column its threshold, or exclude it, from ``seen`` of a session's bars.
 
     ``coverage`` describes the whole day, so a causal screen judges by the share of the returns so
     far that are not zero, and stretches the bipower sum so far to a whole session.
     """
-    unit = rules.threshold_multiplier * (1.0 / session) ** rules.threshold_exponent
+    unit = tuning.threshold_multiplier * (1.0 / session) ** tuning.threshold_exponent
     stretch = np.pi / 2 * (max(session - 1, 1) / max(seen - 1, 1))
     for j in range(len(tally.threshold)):
-        if rules.truncation == BIPOWER:
+        if tuning.truncation == BIPOWER:
             threshold = unit * np.sqrt(max(stretch * tally.bipower[j], _BIPOWER_FLOOR))
-        elif rules.truncation == FIXED:
+        elif tuning.truncation == FIXED:
             threshold = unit * scales[j]
         else:
             threshold = np.inf
-        if rules.causal:
-            covered = tally.moves[j] > 0 and tally.moves[j] / seen >= rules.min_coverage
+        if tuning.direction == BACKWARD:
+            covered = tally.moves[j] > 0 and tally.moves[j] / seen >= tuning.min_coverage
         else:
-            covered = coverage[j] >= rules.min_coverage
+            covered = coverage[j] >= tuning.min_coverage
         tally.threshold[j] = threshold if covered and tally.bipower[j] < np.inf else EXCLUDED
 
 
 @compiled
-def truncate_column(day: Array, bars: Array, column: int, threshold: float, out: Array) -> None:
+def truncate_column(
+    day: Returns, bars: Integers, column: int, threshold: float, out: Floats
+) -> None:
     """Gather one column's truncated returns at ``bars``."""
     for i in range(len(bars)):
         value = np.float64(day[bars[i], column])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._options import PAPER_WINDOWS
+from .._core.options import PAPER_WINDOWS
 from .published import MAIN_PATHS, TABLES
 
 TOLERANCE = 3.5  # combined standard errors

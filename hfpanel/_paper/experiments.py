@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._options import PAPER_WINDOWS
+from .._core.options import PAPER_WINDOWS
 from .._screening.correlation import correlation
 from .._screening.screen import screen
 from .._simulation.design import PAPER_DESIGNS, Design

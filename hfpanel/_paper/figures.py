@@ -5,8 +5,8 @@ from typing import Any
 
 import xarray as xr
 
+from .._core.options import PAPER_WINDOWS
 from .._display import style
-from .._options import PAPER_WINDOWS
 from .published import SIGNALS, TABLES
 
 _PUBLISHED: dict[str, Any] = {

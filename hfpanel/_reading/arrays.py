@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._checks import check_returns
-from .._clock import MINUTE, parse_clock
-from .._errors import HfpanelError
-from .._options import PAPER_BARS
-from .._schema import check_panel, label_text
+from .._core.checks import check_returns
+from .._core.clock import MINUTE, parse_clock
+from .._core.errors import HfpanelError
+from .._core.options import PAPER_BARS
+from .._core.schema import check_panel, label_text
 
 _DIMS = ("day", "minute", "asset")
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._align import common_bars, merge_along, widen
-from .._errors import HfpanelError, check_choice, listing
-from .._schema import COUNTS, check_panel, label_text
+from .._core.align import common_bars, merge_along, widen
+from .._core.errors import HfpanelError, check_choice, listing
+from .._core.schema import COUNTS, check_panel, label_text
 
 
 def _check_disjoint(first: xr.Dataset, second: xr.Dataset) -> None:

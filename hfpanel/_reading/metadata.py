@@ -7,14 +7,14 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from .._errors import HfpanelError, listing, warn
-from .cells import plain_label, plain_name
-from .headings import CODES
+from .._core.errors import HfpanelError, listing, warn
+from .columns.cells import plain_label, plain_name
+from .observations.headings import CODES
 
 
 def _read_file(path: Path) -> pd.DataFrame:
-    from .tables import sheet_rows
-    from .text import SEPARATORS, decode, split_lines
+    from .columns.tables import sheet_rows
+    from .columns.text import SEPARATORS, decode, split_lines
 
     data = path.read_bytes()
     if data.startswith((b"PAR1", b"ARROW1")):
@@ -44,7 +44,7 @@ def _read_file(path: Path) -> pd.DataFrame:
 
 def read_metadata(table: Any) -> pd.DataFrame:
     """A file, DataFrame or mapping of columns, as a DataFrame with its index as a column."""
-    from .sources import reading
+    from .columns.sources import reading
 
     if isinstance(table, str | os.PathLike):
         with reading(os.fspath(table)):

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from .._errors import check_choice
+from .._core.errors import check_choice
 from .settings import Settings
 
 
@@ -107,7 +107,7 @@ def read_returns(
 
 
 def _read(source: Any, settings: Settings) -> xr.Dataset:
-    from .assembly import assemble  # imports Arrow, which `import hfpanel` should not
+    from .outline import assemble  # imports Arrow, which `import hfpanel` should not
 
     with assemble(source, settings, lazy=False) as ds:
         return ds

@@ -1,97 +1,87 @@
-"""The options of one reading, what it has counted, and its limits."""
+"""The options of one reading."""
 
 import codecs
 import re
-import threading
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
-from .._errors import HfpanelError, check_choice
+from .._core.clock import MINUTE, SECOND, parse_duration
+from .._core.declared import Declared, option
+from .._core.errors import HfpanelError, check_choice
 
-FIRST_YEAR, LAST_YEAR = 1970, 2099
-MOST_ASSETS = 2_000_000
-LONGEST_LINE = 64 * 2**20
-
-#: Market data compress about 3 to 20 times. Input beyond both of these is refused as a bomb.
-MOST_EXPANSION, ALWAYS_FINE = 200, 64 * 2**20
+_TYPES = ("float64", "float32")
 
 
-def check_room(needed: int, what: str, remedy: str) -> None:
-    """Refuse to make what memory would not hold."""
-    import psutil
+def columns(text: str) -> Any:
+    items = [item.strip() for item in text.split(",")]
+    if not all("=" in item for item in items):
+        return [item or None for item in items]
+    pairs = (item.split("=", 1) for item in items)
+    return {role: int(name) if name.isdigit() else name for role, name in pairs}
 
-    if needed > ALWAYS_FINE and needed > (free := psutil.virtual_memory().available):
+
+def _every(name: str, value: Any) -> Any:
+    if (length := parse_duration(name, value)) % SECOND or length > 30 * MINUTE:
+        raise HfpanelError(f"every={value!r} must be whole seconds, from '1s' to '30min'.")
+    return value
+
+
+def _dtype(name: str, value: Any) -> str:
+    check_choice(name, text := getattr(value, "__name__", str(value)), _TYPES)
+    return text
+
+
+def _encoding(name: str, value: str) -> str:
+    try:
+        codecs.lookup(value or "utf-8")
+    except LookupError:
         raise HfpanelError(
-            f"{what} needs {needed / 2**30:,.1f} GiB of memory, and {free / 2**30:,.1f} GiB is "
-            f"free. {remedy}"
-        )
+            f"Unknown encoding {value!r}. Give one such as 'cp1252' or 'gbk'."
+        ) from None
+    return value
 
 
-def check_expansion(name: str, expanded: int, stored: int) -> None:
-    """Refuse input that grows far more than market data do."""
-    if expanded > max(ALWAYS_FINE, MOST_EXPANSION * stored):
+def _pattern(name: str, value: str) -> str:
+    try:
+        groups = re.compile(value or "()").groups
+    except re.error:
+        groups = 0
+    if groups != 1:
         raise HfpanelError(
-            f"{name} expands to more than {MOST_EXPANSION} times its size, which market data "
-            "do not. If it is genuine, unpack it to CSV yourself and read that."
+            f"asset_pattern={value!r} must be a regular expression with one group, around the "
+            "label, as in 'bars_(.+)_2024'."
         )
+    return value
 
 
-@dataclass(kw_only=True)
-class Settings:
-    """See :func:`hfpanel.read_prices`, which holds the meanings."""
+@dataclass(frozen=True, kw_only=True)
+class Settings(Declared):
+    """The docstring of :func:`hfpanel.read_prices` says more."""
 
-    quantity: str  # "prices" or "returns"
-    calendar: str | None = None
-    session: str | None = None
-    tz: str | None = None
-    source_tz: str | None = None
-    stamps: str | None = None
-    every: Any = None
-    kind: str = "log"
-    units: str | None = None
-    columns: Sequence[str | None] | Mapping[str, str | int] | None = None
-    asset_pattern: str | None = None
-    dayfirst: bool | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    metadata: Any = None
-    dtype: str = "float64"
-
-    counts: Counter[str] = field(default_factory=Counter, init=False)
-    warnings: dict[str, str] = field(default_factory=dict, init=False)
-    _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
-
-    def __post_init__(self) -> None:
-        check_choice("stamps", self.stamps, (None, "start", "end"))
-        check_choice("kind", self.kind, ("log", "simple"))
-        check_choice("units", self.units, (None, "decimal", "percent"))
-        check_choice("decimal", self.decimal, (None, ".", ","))
-        check_choice("dayfirst", self.dayfirst, (None, True, False))
-        self.dtype = getattr(self.dtype, "__name__", str(self.dtype))
-        check_choice("dtype", self.dtype, ("float64", "float32"))
-        try:
-            codecs.lookup(self.encoding or "utf-8")
-        except LookupError:
-            raise HfpanelError(
-                f"Unknown encoding {self.encoding!r}. Give one such as 'cp1252' or 'gbk'."
-            ) from None
-        try:
-            groups = re.compile(self.asset_pattern or "()").groups
-        except re.error:
-            groups = 0
-        if groups != 1:
-            raise HfpanelError(
-                f"asset_pattern={self.asset_pattern!r} must be a regular expression with one "
-                "group, around the label, as in 'bars_(.+)_2024'."
-            )
-
-    def count(self, name: str, number: Any = 1) -> None:
-        with self._lock:
-            self.counts[name] += int(number)
-
-    def caution(self, topic: str, message: str) -> None:
-        """Keep one warning a topic, to be raised from the caller's thread when reading ends."""
-        self.warnings.setdefault(topic, message)
+    quantity: str = "prices"  # or "returns"
+    calendar: str | None = option(None, "an exchange_calendars name (XNYS)", metavar="NAME")
+    session: str | None = option(None, "such as 09:30-11:30,13:00-15:00", metavar="HOURS")
+    tz: str | None = option(None, "the session's time zone", metavar="ZONE")
+    source_tz: str | None = option(
+        None, "the zone that the times are written in, or 'wall'", metavar="ZONE"
+    )
+    stamps: str | None = option(None, "the edge of its bar that a row's time is", "start", "end")
+    every: Any = option(
+        None, "the panel's bar length, from 1s to 30min", check=_every, metavar="LENGTH"
+    )
+    kind: str = option("log", "of return", "log", "simple")
+    units: str | None = option(None, "of the returns", "decimal", "percent")
+    columns: Any = option(
+        None, "asset=Sym,close=Px or date,time,open,close", metavar="LIST", parse=columns
+    )
+    asset_pattern: str | None = option(
+        None, "its one group finds the asset in a file's path", check=_pattern, metavar="REGEX"
+    )
+    dayfirst: bool | None = option(None, "whether 03/04 is 3 April", True, False)
+    decimal: str | None = option(None, "the decimal mark", ".", ",", metavar="MARK")
+    encoding: str | None = option(
+        None, "of text that is not Unicode", check=_encoding, metavar="NAME"
+    )
+    sheet: str | None = option(None, "the one worksheet to read", metavar="NAME")
+    metadata: Any = option(None, "a table of assets, with columns such as cluster", metavar="FILE")
+    dtype: str = option("float64", "of the panel", *_TYPES, check=_dtype)

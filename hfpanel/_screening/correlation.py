@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._errors import HfpanelError, check_choice
-from .._options import as_list, whole_number
-from .._schema import check_panel
+from .._core.errors import HfpanelError, check_choice
+from .._core.options import DEFAULTS
+from .._core.schema import check_panel
+from .._core.values import as_list, whole_number
 from .local import Day, Output, map_days
-from .screen import DEFAULTS, make_plan
+from .plan import make_plan
 
 _MOST_ENTRIES = 2**28  # of all the windows' matrices for one day: 2 GiB
 
@@ -105,4 +106,4 @@ def correlation(
         "candidate": plan.windows,
         "shorter": plan.windows,
     }
-    return found.assign_coords(labels).assign_attrs(plan.attrs)
+    return found.assign_coords(labels).assign_attrs(plan.labels.attrs)

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from .._errors import HfpanelError, listing
-from .._schema import check_result, choose_procedure, entering
+from .._core.errors import HfpanelError, listing
+from .._core.schema import check_result, choose_procedure, entering
 from .correlation import lepski_outputs
 from .local import Day, Output, map_days, match_panel, plan_of
 
@@ -67,7 +67,7 @@ def explain(result: xr.Dataset, ds: xr.Dataset, procedure: str | None = None) ->
     if not result["window"]:
         raise HfpanelError("That day was not screened. result.spot.left_out() says why.")
     plan = plan_of(match_panel(ds, result).compute(), result, procedure=name)
-    again = plan.task((), *(variable.to_numpy() for variable in plan.inputs()))
+    again = plan.task((), *plan.inputs.arrays())
     if not np.array_equal(again["asset_rank"], result["asset_rank"]):
         raise HfpanelError(
             "This panel does not give this result. Give the panel that was screened, and the "
@@ -96,4 +96,4 @@ def explain(result: xr.Dataset, ds: xr.Dataset, procedure: str | None = None) ->
         "shorter": plan.windows,
         "procedure": name,
     }
-    return found.assign_coords(labels).assign_attrs(plan.attrs)
+    return found.assign_coords(labels).assign_attrs(plan.labels.attrs)

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._blocks import take_from_blocks
-from .._errors import HfpanelError, listing
-from .._options import Options
-from .._schema import check_panel, check_result, label_text
-from .plan import Plan
+from .._core.blocks import take_from_blocks
+from .._core.errors import HfpanelError, listing
+from .._core.options import Options
+from .._core.schema import check_panel, check_result, label_text
+from .plan import Plan, plan_screen
 from .task import Task
 
 
@@ -71,28 +71,28 @@ def read_day(whole: Task, place: tuple[int, ...], *inputs: np.ndarray) -> Day | 
     task, (returns, *others) = whole.day(place, *inputs)
     assets = returns.shape[-1]
     work, out = task.workspace(assets, returns.dtype), task.empty_outcome(1, assets)
-    local, grid = work.local, task.grid
-    local.radius[:] = np.nan
+    spot, window, grid = work.spot, work.spot.source, task.question.grid
+    spot.radius[:] = np.nan
     responses, suspects = task.run_kernel(work, out, *(array[None] for array in (returns, *others)))
     if len(suspects):
         task.check_day(returns, responses[0], place)
-    if not (fits := np.isfinite(local.radius)).any():
+    if not (fits := np.isfinite(spot.radius)).any():
         return None
     return Day(
         returns=returns,
         response=responses[0, :, 0],
-        threshold=np.append(local.threshold, work.responses.threshold[0]),
+        threshold=np.append(window.threshold, work.responses.threshold[0]),
         target=task.question.targets[0],
         offsets=grid.offsets,
         windows=grid.windows[fits],
         slots=np.searchsorted(
-            np.unique(np.concatenate([each.grid.windows for each in whole.sessions])),
+            np.unique(np.concatenate([each.question.grid.windows for each in whole.sessions])),
             grid.windows[fits],
         ),
         counts=grid.counts[fits],
-        radius=local.radius[fits],
-        floor=local.floor[fits],
-        session=round(task.rules.variance_floor * grid.counts[0] / local.floor[0]),
+        radius=spot.radius[fits],
+        floor=window.floor[fits],
+        session=round(task.question.tuning.variance_floor * grid.counts[0] / window.floor[0]),
     )
 
 
@@ -129,25 +129,26 @@ def map_days(
     plan: Plan, estimate: Callable[..., None], outputs: Mapping[str, Output], *more: xr.Variable
 ) -> xr.Dataset:
     """Let ``estimate(day, outputs, *more)`` fill in each day's outputs; lazily, if any input is."""
-    if several := [*plan.responses.extra, *plan.added]:
+    if several := plan.labels.cases:
         raise HfpanelError(f"This takes one {listing(several)} at a time. Give or select one.")
-    task = partial(_estimate_block, plan.task, len(plan.input_names()), estimate, outputs)
+    task = partial(_estimate_block, plan.task, len(plan.inputs.variables), estimate, outputs)
     arrays: dict[str, Any]
-    if plan.in_memory and not any(variable.chunks for variable in more):
+    if plan.inputs.in_memory and not any(variable.chunks for variable in more):
         arrays = task(
-            (0,) * len(plan.mapped), *(each.to_numpy() for each in (*plan.inputs(), *more))
+            (0,) * len(plan.inputs.mapped),
+            *(each.to_numpy() for each in (*plan.inputs.variables, *more)),
         )
     else:
-        blocks = plan.map(task, plan.natural_chunks(), "estimate", *more)
+        blocks = plan.inputs.map(task, plan.inputs.natural_chunks(), "estimate", *more)
         arrays = {
             name: take_from_blocks(blocks, name, [*each.sizes.values()], np.array(each.fill).dtype)
             for name, each in outputs.items()
         }
     variables = {
-        name: ((*plan.mapped, *each.sizes), arrays[name], {"long_name": each.meaning})
+        name: ((*plan.inputs.mapped, *each.sizes), arrays[name], {"long_name": each.meaning})
         for name, each in outputs.items()
     }
-    return plan.coordinates(outputs).assign(variables)
+    return plan.labels.around(variables)
 
 
 def match_panel(ds: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
@@ -178,4 +179,6 @@ def plan_of(ds: xr.Dataset, result: xr.Dataset, **changes: Any) -> Plan:
         result[dim].item() if isinstance(result.attrs[name], list) else result.attrs[name]
         for dim, name in [("response", "response"), ("target", "at")]
     )
-    return Plan(ds, response, at, Options.from_attributes(result.attrs, **changes), lenient=True)
+    return plan_screen(
+        ds, response, at, Options.from_attributes(result.attrs, **changes), lenient=True
+    )

@@ -1,213 +1,126 @@
-"""A screen, worked out against one panel: its task, its input arrays, and its result's labels."""
+"""A screen, worked out against one panel: what to read, what to run, and how to label it."""
 
 import json
-import math
 import pickle
-from collections.abc import Callable, Collection, Hashable, Mapping
-from functools import partial
-from itertools import groupby
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .._blocks import in_blocks, map_over_blocks, usual_steps
-from .._errors import HfpanelError, listing
-from .._hours import daily_hours
-from .._kernel.records import Question, Rules
-from .._options import DEFAULT_WINDOWS, PROCEDURES, TRUNCATIONS, Options, is_many
-from .._schema import RESULT, RESULT_DIMS, attributes, check_panel, entering, mapped_dims
-from .responses import align_scales, find_responses, response_series
+from .._core.errors import HfpanelError, check_choice
+from .._core.hours import daily_hours
+from .._core.options import DEFAULT_WINDOWS, DEFAULTS, PROCEDURES, Options, panel_defaults
+from .._core.schema import RESULT, check_panel
+from .._core.values import is_many
+from .._kernel.records import Question, Tuning
+from .inputs import Inputs
+from .labels import Labels
+from .responses import Responses, align_scales, find_responses
 from .session import SessionScreen
 from .targets import Bars, make_grid, place_in_sessions
 from .task import Task
 
 
-def _at_origin(
-    function: Callable[..., Any], runs: list[Any], index: tuple[int, ...], *blocks: np.ndarray
-) -> Any:
-    lengths = (np.repeat(*np.transpose(axis)) for axis in runs)
-    return function(
-        tuple(int(each[:i].sum()) for each, i in zip(lengths, index, strict=True)), *blocks
+@dataclass(frozen=True)
+class Plan:
+    """It does not keep the panel: data go from the inputs through the task into the labels."""
+
+    inputs: Inputs
+    task: Task
+    labels: Labels
+    options: Options
+    windows: list[int]
+    scales: dict[str, float]
+    bars_text: str
+
+
+def _question(
+    responses: Responses, scales: Mapping[str, float], options: Options, bars: Bars, placed: Any
+) -> Question:
+    """A screen in the kernel's terms, for one set of hours."""
+    positions, windows = placed
+    order, names = np.argsort(positions, kind="stable"), responses.names * responses.copies
+    return Question(
+        targets=np.array(positions, np.intp)[order],
+        target_slots=order,
+        response_columns=np.array(responses.columns * responses.copies, np.intp),
+        procedures=np.array([PROCEDURES.index(name) for name in options.procedures], np.intp),
+        asset_scales=np.array(list(scales.values()), np.float64),
+        response_scales=np.array([scales.get(str(name), np.nan) for name in names]),
+        session_bars=bars.session,
+        grid=make_grid(windows, options.direction, options.split),
+        tuning=Tuning(*map(options.code, Tuning._fields)),
     )
 
 
-class Plan:
-    """Making one checks everything that can be known without reading the returns."""
-
-    def __init__(
-        self, ds: xr.Dataset, response: Any, at: Any, options: Options, *, lenient: bool = False
-    ) -> None:
-        check_panel(ds)
-        if response is None or at is None:
-            raise HfpanelError(
-                "Give a response and a target, as in response='SPY', at='10:00' "
-                "(--response SPY --at 10:00), or put them in the catalog entry."
-            )
-        self.ds, self.options, self.mapped = ds, options, mapped_dims(ds)
-        self.responses = responses = find_responses(ds, response)
-        if taken := [dim for dim in (*self.mapped, *responses.extra) if dim in RESULT_DIMS]:
-            raise HfpanelError(
-                f"The result needs the dimension name {listing(taken)}. Rename the panel's."
-            )
-        candidates = ds.sizes["asset"] - (max(responses.columns) >= 0)
-        if options.size > candidates:
-            raise HfpanelError(
-                f"size={options.size} is more than the panel's {candidates} candidates. "
-                "Give a smaller size, or a panel with more assets."
-            )
-        hours, numbers = daily_hours(ds)
-        sessions = [Bars.of(ds, options.direction, spans) for spans in hours or [()]]
-        targets, placed = place_in_sessions(sessions, at, options, lenient)
-        self.windows = sorted({window for _, windows in placed for window in windows})
-        self.bars_text = "; ".join(
-            f"{bars.count} from {bars.text(0)} to {bars.text(bars.count)}" for bars in sessions
+def _check(ds: xr.Dataset, response: Any, at: Any, options: Options) -> Responses:
+    check_panel(ds)
+    if response is None or at is None:
+        raise HfpanelError(
+            "Give a response and a target, as in response='SPY', at='10:00' "
+            "(--response SPY --at 10:00), or put them in the catalog entry."
         )
-        self.scales = None
-        if options.scales is not None:
-            self.scales = align_scales(ds, responses, options.scales)
-
-        stored = options.as_attributes()
-        self.steps = max(math.ceil(options.size / entering(p, stored)) for p in options.procedures)
-        #: The labels of the dimensions that the result adds.
-        self.added: dict[str, Any] = {}
-        if is_many(response):
-            self.added["response"] = responses.names
-        if is_many(at) or isinstance(at, slice):
-            mixed = len({type(target) for target in targets}) > 1
-            self.added["target"] = [str(target) for target in targets] if mixed else targets
-        self.attrs = {
-            "response": self.added.get("response", responses.names[0]),
-            "at": self.added.get("target", targets[0]),
-            **stored,
-            "windows": self.windows,
-        }
-        if self.scales:
-            self.attrs["scales"] = json.dumps(self.scales)
-        if "synthetic" in ds.attrs:
-            self.attrs["synthetic"] = ds.attrs["synthetic"]
-        if options.windows is None and len(sessions) > 1:
-            self.attrs[DEFAULT_WINDOWS] = 1
-        changes = np.flatnonzero(np.diff(numbers, prepend=-1))
-        self.task = Task(
-            [self._in_session(bars, *own) for bars, own in zip(sessions, placed, strict=True)],
-            changes,
-            numbers[changes],
-            self.mapped.index("day") if "day" in self.mapped else None,
-            {name: tuple(self.sizes_after_mapped(name).values()) for name in RESULT},
+    responses = find_responses(ds, response)
+    if options.size > (candidates := ds.sizes["asset"] - (max(responses.columns) >= 0)):
+        raise HfpanelError(
+            f"size={options.size} is more than the panel's {candidates} candidates. "
+            "Give a smaller size, or a panel with more assets."
         )
+    return responses
 
-    def sizes_after_mapped(self, name: str) -> dict[Hashable, int]:
-        """The dimensions of a result variable that lie inside a block."""
-        own = {"asset": self.ds.sizes["asset"], "step": self.steps}
-        if is_many(self.options.procedure):
-            own["procedure"] = len(self.options.procedures)
-        return {
-            **self.responses.extra,
-            **{dim: len(labels) for dim, labels in self.added.items()},
-            **{dim: own[dim] for dim in RESULT[name].dims if dim in own},
-        }
 
-    def _in_session(self, bars: Bars, positions: list[int], windows: list[int]) -> SessionScreen:
-        ds, options, responses = self.ds, self.options, self.responses
-        names = responses.names * responses.copies
-        order = np.argsort(positions, kind="stable")
-        scales = self.scales or {}
-        question = Question(
-            targets=np.array(positions, np.intp)[order],
-            target_slots=order,
-            response_columns=np.array(responses.columns * responses.copies, np.intp),
-            procedures=np.array([PROCEDURES.index(name) for name in options.procedures], np.intp),
-            asset_scales=np.array(list(scales.values()), np.float64),
-            response_scales=np.array([scales.get(str(name), np.nan) for name in names]),
-        )
-        rules = Rules(
-            size=options.size,
-            block_size=options.block_size,
-            lepski_constant=options.lepski_constant,
-            confidence_index=options.confidence_index,
-            truncation=TRUNCATIONS.index(options.truncation),
-            threshold_multiplier=options.threshold_multiplier,
-            threshold_exponent=options.threshold_exponent,
-            variance_floor=options.variance_floor,
-            min_coverage=options.min_coverage,
-            screen_short=options.short_sessions == "screen",
-            causal=bars.backward,
-            session_bars=bars.session,
-        )
-        labels = {dim: ds.get_index(dim) for dim in self.mapped}, ds.get_index("asset"), names
-        return SessionScreen(
-            question=question,
-            grid=make_grid(windows, options.direction, options.split),
-            rules=rules,
-            steps=self.steps,
+def plan_screen(
+    ds: xr.Dataset, response: Any, at: Any, options: Options, *, lenient: bool = False
+) -> Plan:
+    """Check everything that can be known without reading the returns."""
+    responses, (hours, numbers) = _check(ds, response, at, options), daily_hours(ds)
+    sessions = [Bars.of(ds, options.direction, spans) for spans in hours or [()]]
+    targets, placed = place_in_sessions(sessions, at, options, lenient)
+    windows = sorted({window for _, own in placed for window in own})
+    scales = {} if options.scales is None else align_scales(ds, responses, options.scales)
+
+    added: dict[str, Any] = {"response": responses.names} if is_many(response) else {}
+    if is_many(at) or isinstance(at, slice):
+        mixed = len({type(target) for target in targets}) > 1
+        added["target"] = [str(target) for target in targets] if mixed else targets
+    attrs = {
+        "response": added.get("response", responses.names[0]),
+        "at": added.get("target", targets[0]),
+        **options.as_attributes(),
+        "windows": windows,
+    }
+    attrs |= {"scales": json.dumps(scales)} if scales else {}
+    attrs |= {"synthetic": ds.attrs["synthetic"]} if "synthetic" in ds.attrs else {}
+    attrs |= {DEFAULT_WINDOWS: 1} if options.windows is None and len(sessions) > 1 else {}
+    labels = Labels.of(ds, responses.extra, added, options, attrs)
+
+    indexes = {dim: ds.get_index(dim) for dim in labels.mapped}
+    names = pickle.dumps((indexes, ds.get_index("asset"), responses.names * responses.copies))
+    screens = [
+        SessionScreen(
+            question=_question(responses, scales, options, bars, own),
+            steps=labels.inner["step"],
             has_coverage="coverage" in ds,
             bars=bars.among,
-            labels=pickle.dumps(labels),
+            labels=names,
         )
+        for bars, own in zip(sessions, placed, strict=True)
+    ]
+    changes = np.flatnonzero(np.diff(numbers, prepend=-1))
+    day_axis = list(indexes).index("day") if "day" in indexes else None
+    shapes = {name: tuple(labels.sizes(name).values()) for name in RESULT}
+    task = Task(screens, changes, numbers[changes], day_axis, shapes)
+    text = "; ".join(f"{b.count} from {b.text(0)} to {b.text(b.count)}" for b in sessions)
+    return Plan(Inputs.of(ds, responses), task, labels, options, windows, scales, text)
 
-    def inputs(self) -> list[xr.Variable]:
-        """Returns, coverage and variable responses, as the task takes them."""
-        ds = self.ds
-        variables = [ds["returns"].variable.transpose(*self.mapped, "minute", "asset")]
-        if "coverage" in ds:
-            sizes = {dim: ds.sizes[dim] for dim in (*self.mapped, "asset")}
-            variables.append(ds["coverage"].variable.set_dims(sizes))
-        return variables + response_series(ds, self.responses)
 
-    def input_names(self) -> list[Any]:
-        return ["returns", *["coverage"] * ("coverage" in self.ds), *self.responses.variables]
-
-    @property
-    def in_memory(self) -> bool:
-        return not any(self.ds[name].chunks for name in self.input_names())
-
-    def default_steps(self) -> dict[Hashable, int]:
-        """Blocks of the usual size."""
-        return usual_steps(self.ds["returns"])
-
-    def natural_chunks(self) -> Mapping[Hashable, Any]:
-        """The panel's own chunks, unless joining their bars and assets would make them huge."""
-        chunks, steps = self.ds["returns"].variable.chunksizes, self.default_steps()
-        if not chunks:
-            return steps
-        whole_days = len(chunks["minute"]) == len(chunks["asset"]) == 1
-        days = math.prod(max(chunks[dim]) for dim in self.mapped)
-        if whole_days or days <= 4 * math.prod(steps.values()):
-            return {dim: chunks[dim] for dim in self.mapped}
-        return steps
-
-    def map(
-        self,
-        function: Callable[..., Any],
-        chunks: Mapping[Hashable, Any],
-        name: str,
-        *more: xr.Variable,
-    ) -> Any:
-        """A Dask array of ``function(origin, *inputs, *more)`` for each block of whole days."""
-        arrays = [in_blocks(variable, chunks) for variable in (*self.inputs(), *more)]
-        # Origins are worked out in the task, as a list of them all would travel with every task.
-        runs = [[(n, len([*same])) for n, same in groupby(axis)] for axis in arrays[0].chunks[:-2]]
-        return map_over_blocks(partial(_at_origin, function, runs), arrays, len(self.mapped), name)
-
-    def coordinates(self, taken: Collection[Hashable]) -> xr.Dataset:
-        """The panel's coordinates that travel into a result, but for those whose names it takes."""
-        kept = {*self.mapped, *self.responses.extra, "asset"}
-        foreign = [
-            name
-            for name, coord in self.ds.coords.items()
-            if not kept.issuperset(coord.dims) or name in taken or name in RESULT_DIMS
-        ]
-        return self.ds.coords.to_dataset().drop_vars(foreign)
-
-    def label(self, arrays: Mapping[str, Any]) -> xr.Dataset:
-        """The result, from its bare arrays."""
-        own = {"procedure": self.options.procedure, "step": np.arange(1, self.steps + 1)}
-        coords = self.coordinates(RESULT).assign_coords(self.added | own)
-        variables = {
-            name: ((*self.mapped, *self.sizes_after_mapped(name)), arrays[name], attributes(name))
-            for name in RESULT
-        }
-        result = coords.assign(variables)
-        result.attrs = dict(self.attrs)
-        return result
+def make_plan(ds: xr.Dataset, response: Any, at: Any, options: Mapping[str, Any]) -> Plan:
+    """The plan of a function that takes the screen's options as keywords."""
+    for name in options:
+        check_choice("option", name, DEFAULTS)
+    given: dict[str, Any] = {"response": None, "at": None} | panel_defaults(ds) | dict(options)
+    default_response, default_at = given.pop("response"), given.pop("at")
+    response = default_response if response is None else response
+    return plan_screen(ds, response, default_at if at is None else at, Options(**given))

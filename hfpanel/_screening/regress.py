@@ -6,9 +6,9 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from .._errors import HfpanelError, check_choice
-from .._options import real_number
-from .._schema import mapped_dims
+from .._core.errors import HfpanelError, check_choice
+from .._core.schema import mapped_dims
+from .._core.values import real_number
 from .lasso import prune
 from .local import Day, Output, map_days, match_panel, plan_of
 from .targets import held_out

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import HfpanelError, listing, suggestion
-from .._options import as_list
-from .._schema import mapped_dims
+from .._core.errors import HfpanelError, listing, suggestion
+from .._core.values import as_list
 
 
 @dataclass(frozen=True)
@@ -63,12 +62,6 @@ def find_responses(ds: xr.Dataset, response: Any) -> Responses:
                 + suggestion(name, [*series, *assets])
             )
     return Responses(names, columns, extra)
-
-
-def response_series(ds: xr.Dataset, responses: Responses) -> list[xr.Variable]:
-    """Each variable response, laid out as (mapped..., minute, extra...)."""
-    sizes = {dim: ds.sizes[dim] for dim in (*mapped_dims(ds), "minute", *responses.extra)}
-    return [ds[name].variable.set_dims(sizes) for name in responses.variables]
 
 
 def align_scales(ds: xr.Dataset, responses: Responses, scales: Any) -> dict[str, float]:

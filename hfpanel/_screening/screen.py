@@ -2,16 +2,16 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, TypeVar, cast
 
 import xarray as xr
 
-from .._blocks import take_from_blocks, thread_count
-from .._errors import check_choice
-from .._options import Options, panel_defaults
-from .._schema import RESULT
-from .plan import Plan
+from .._core.blocks import take_from_blocks, thread_count
+from .._core.errors import check_choice
+from .._core.options import DEFAULTS, Options, panel_defaults
+from .._core.schema import RESULT
+from .plan import plan_screen
 
 Target = str | float | int
 F = TypeVar("F", bound=Callable[..., Any])
@@ -120,30 +120,17 @@ def screen(
     {'3': 1.0, '7': 1.0}
     """
     options = {name: value for name, value in locals().items() if name in DEFAULTS}
-    plan = Plan(ds, response, at, Options(**options))
-    if plan.in_memory:
-        arrays = [variable.to_numpy() for variable in plan.inputs()]
-        return plan.label(plan.task((0,) * len(plan.mapped), *arrays, threads=thread_count()))
+    plan = plan_screen(ds, response, at, Options(**options))
+    if plan.inputs.in_memory:
+        arrays = plan.inputs.arrays()
+        return plan.labels.result(
+            plan.task((0,) * len(plan.inputs.mapped), *arrays, threads=thread_count())
+        )
 
-    blocks = plan.map(plan.task, plan.natural_chunks(), "screen")
-    return plan.label(
+    blocks = plan.inputs.map(plan.task, plan.inputs.natural_chunks(), "screen")
+    return plan.labels.result(
         {
             name: take_from_blocks(blocks, name, plan.task.shapes[name], variable.dtype)
             for name, variable in RESULT.items()
         }
     )
-
-
-DEFAULTS: dict[str, Any] = dict(inspect.unwrap(screen).__kwdefaults__)
-
-
-def make_plan(ds: xr.Dataset, response: Any, at: Any, options: Mapping[str, Any]) -> Plan:
-    """The plan of a function that takes the screen's options as keywords."""
-    for name in options:
-        check_choice("option", name, DEFAULTS)
-    given: dict[str, Any] = (
-        {"response": None, "at": None} | DEFAULTS | panel_defaults(ds) | dict(options)
-    )
-    default_response, default_at = given.pop("response"), given.pop("at")
-    response = default_response if response is None else response
-    return Plan(ds, response, default_at if at is None else at, Options(**given))

@@ -9,20 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import BLOCK_BYTES
-from .._checks import check_returns
-from .._kernel.records import (
-    M_SIS,
-    PAIRWISE,
-    Grid,
-    Outcome,
-    Question,
-    Rules,
-    Workspace,
-    allocate_search,
-    allocate_workspace,
-)
-from .._schema import RESULT, label_text
+from .._core.blocks import BLOCK_BYTES
+from .._core.checks import check_returns
+from .._core.schema import RESULT, label_text
+from .._kernel.records import BACKWARD, Days, Outcome, Question
+from .._kernel.workspace import Workspace, allocate
 
 
 def _kernel_type(dtype: Any) -> Any:
@@ -48,8 +39,6 @@ class SessionScreen:
     """A screen in the kernel's terms, for one set of hours."""
 
     question: Question
-    grid: Grid
-    rules: Rules
     steps: int
     has_coverage: bool
     #: The panel's bars that these hours have, unless it is all of them.
@@ -89,7 +78,7 @@ class SessionScreen:
                 stop = min(start + length, days.stop)
                 run = [_days(array, returns.ndim - 2, start, stop) for array in inputs]
                 run = self.on_own_bars(1, *run)
-                part = Outcome(*(array[start:stop] for array in out))
+                part = Outcome._make(array[start:stop] for array in out)
                 responses, suspects = self.run_kernel(work, part, *run)
                 for day in suspects:
                     self.check_day(run[0][day], responses[day], tuple(places[start + day]))
@@ -115,9 +104,7 @@ class SessionScreen:
         )
 
     def workspace(self, assets: int, dtype: Any) -> Workspace:
-        active = self.rules.size if np.any(self.question.procedures != M_SIS) else 0
-        responses = len(self.question.response_columns)
-        return allocate_workspace(assets, responses, self.grid, active, _kernel_type(dtype))
+        return allocate(self.question, assets, _kernel_type(dtype))
 
     def empty_outcome(self, days: int, assets: int) -> Outcome:
         question = self.question
@@ -142,23 +129,15 @@ class SessionScreen:
         responses = np.zeros((days, bars, len(columns)))
         if series := others[self.has_coverage :]:
             responses[:, :, columns < 0] = np.stack(series, axis=-1).reshape(days, bars, -1)
-        suspect = np.zeros(days, bool)
-        screen_days(
+        run = Days(
             _for_kernel(returns, _kernel_type(returns.dtype)),
             _for_kernel(coverage),
             responses,
             _for_kernel(np.where(columns < 0, 1.0, coverage[:, columns])),
-            self.question,
-            self.grid,
-            self.rules,
-            work,
-            allocate_search(assets, self.rules.size)
-            if PAIRWISE in self.question.procedures
-            else None,
-            out,
-            suspect,
+            np.zeros(days, bool),
         )
-        return responses, np.flatnonzero(suspect)
+        screen_days(run, self.question, work, out)
+        return responses, np.flatnonzero(run.suspect)
 
     def check_day(self, returns: np.ndarray, responses: np.ndarray, place: tuple[int, ...]) -> None:
         """Raise if a day that the kernel flagged holds infinities or prices."""
@@ -167,6 +146,8 @@ class SessionScreen:
             f"{dim} {label_text(labels[i])}"
             for (dim, labels), i in zip(coordinates.items(), place, strict=True)
         )
-        seen = slice(self.question.targets[-1] if self.rules.causal else None)
+        seen = slice(
+            self.question.targets[-1] if self.question.tuning.direction == BACKWARD else None
+        )
         check_returns(returns[seen], assets, where)
         check_returns(responses[seen], names, where)

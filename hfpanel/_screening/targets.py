@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._clock import DAY, MINUTE, clock_text, nanoseconds, parse_clock, parse_duration
-from .._errors import HfpanelError, listing
-from .._hours import Spans, bar_length, bars_within
-from .._kernel.records import Grid
-from .._options import PAPER_BARS, PAPER_WINDOWS, Options, as_list, parse_target
-from .._schema import SESSION_MINUTES
+from .._core.clock import DAY, MINUTE, clock_text, nanoseconds, parse_clock, parse_duration
+from .._core.errors import HfpanelError, listing
+from .._core.hours import Spans, bar_length, bars_within
+from .._core.options import PAPER_BARS, PAPER_WINDOWS, Options, parse_target
+from .._core.schema import SESSION_MINUTES
+from .._core.values import as_list
+from .._kernel.records import WindowGrid
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,7 @@ def held_out(window: int, direction: str) -> np.ndarray:
     return offsets[offsets % 2 == 1]
 
 
-def make_grid(windows: list[int], direction: str, split: bool) -> Grid:
+def make_grid(windows: list[int], direction: str, split: bool) -> WindowGrid:
     """The kernel's form of a list of windows."""
     lengths = np.array(windows, np.intp)
     offsets = _offsets(windows[-1], direction)
@@ -136,7 +137,7 @@ def make_grid(windows: list[int], direction: str, split: bool) -> Grid:
             f"With split=True, windows={windows} do not all differ in the bars they use. "
             "Space them at least 4 bars apart."
         )
-    return Grid(lengths, counts, *_reach(lengths, direction), offsets[used])
+    return WindowGrid(lengths, counts, *_reach(lengths, direction), offsets[used])
 
 
 def _scan(at: slice, bars: Bars, first: int, last: int) -> list[Any]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._schema import RESULT
+from .._core.schema import RESULT
 from .session import SessionScreen
 
 

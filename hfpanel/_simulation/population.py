@@ -2,18 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import HfpanelError, check_choice
-from .._options import as_list, real_number, whole_number
+from .._core.errors import HfpanelError, check_choice
+from .._core.values import as_list, real_number, whole_number
+from .parameters import Parameters
 from .structure import multiply
-
-if TYPE_CHECKING:
-    from .design import Design
 
 SUBSTEPS = 5
 _LARGEST_MATRIX = 20_000
@@ -28,7 +26,7 @@ class Curves(NamedTuple):
     moved: np.ndarray  # how far the blocks have gone towards the later ones
 
 
-def curves(design: "Design", times: np.ndarray) -> Curves:
+def curves(design: Parameters, times: np.ndarray) -> Curves:
     swing = 1 + 0.1 * np.sin(2 * np.pi * (times - design.target))
     residual, moved = np.full(len(times), float(design.residual_variance)), np.zeros(len(times))
     if design.coefficient_path:
@@ -47,26 +45,26 @@ def curves(design: "Design", times: np.ndarray) -> Curves:
     return Curves(1 + design.periodicity * np.sin(2 * np.pi * times), swing, residual, moved)
 
 
-def labels(design: "Design") -> pd.Index:
+def labels(design: Parameters) -> pd.Index:
     return pd.Index([f"X{j}" for j in range(1, design.assets + 1)], dtype=object, name="asset")
 
 
-def coefficients(design: "Design") -> np.ndarray:
+def coefficients(design: Parameters) -> np.ndarray:
     """One for every asset."""
     return np.pad(design.coefficients, (0, design.assets - len(design.coefficients)))
 
 
-def loadings(design: "Design") -> np.ndarray:
+def loadings(design: Parameters) -> np.ndarray:
     return np.empty((design.assets, 0)) if design.loadings is None else design.loadings
 
 
-def _times(design: "Design", vectors: np.ndarray, moved: float = 0.0) -> np.ndarray:
+def _times(design: Parameters, vectors: np.ndarray, moved: float = 0.0) -> np.ndarray:
     pairs = zip(design.blocks, design.later_blocks or design.blocks, strict=True)
     blocks = [now + moved * (later - now) for now, later in pairs]
     return multiply(blocks, design.chain, loadings(design), vectors)
 
 
-def _at_target(design: "Design") -> tuple[np.ndarray, np.ndarray, float, float]:
+def _at_target(design: Parameters) -> tuple[np.ndarray, np.ndarray, float, float]:
     """The coefficients, covariances with the response, and explained and residual variances."""
     now = curves(design, np.array([design.target]))
     beta = now.swing[0] * coefficients(design)
@@ -80,12 +78,12 @@ def _smallest(beta: np.ndarray) -> float:
     return float(np.abs(beta[beta != 0]).min())
 
 
-def beta_min(design: "Design") -> float:
+def beta_min(design: Parameters) -> float:
     beta, _, explained, residual = _at_target(design)
     return _smallest(beta) / math.sqrt(explained + residual)
 
 
-def multiplier(design: "Design", wanted: float) -> float:
+def multiplier(design: Parameters, wanted: float) -> float:
     """The lambda that solves ``a = lambda b_min / sqrt(lambda^2 b'Rb + c)``."""
     wanted = real_number("beta_min", wanted)
     beta, _, explained, residual = _at_target(design)
@@ -99,7 +97,7 @@ def multiplier(design: "Design", wanted: float) -> float:
     return wanted * math.sqrt(residual / room)
 
 
-def scores(design: "Design", given: Sequence[str]) -> xr.DataArray:
+def scores(design: Parameters, given: Sequence[str]) -> xr.DataArray:
     _, covariance, explained, residual = _at_target(design)
     score, assets = covariance / math.sqrt(explained + residual), labels(design)
     if np.size(given):
@@ -112,7 +110,7 @@ def scores(design: "Design", given: Sequence[str]) -> xr.DataArray:
     return xr.DataArray(score, [assets], name="score")
 
 
-def correlation(design: "Design", window: int | None) -> xr.Dataset:
+def correlation(design: Parameters, window: int | None) -> xr.Dataset:
     if design.assets > _LARGEST_MATRIX:
         raise HfpanelError(
             f"A matrix of {design.assets:,} assets is too large; the most is {_LARGEST_MATRIX:,}. "

@@ -2,8 +2,9 @@
 
 import math
 
-from .._errors import HfpanelError
-from .._options import PAPER_WINDOWS, real_number, whole_number
+from .._core.errors import HfpanelError
+from .._core.options import PAPER_WINDOWS
+from .._core.values import real_number, whole_number
 
 
 def rates(

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._blocks import STAMPED, block_steps
-from .._clock import MINUTE, parse_clock
-from .._options import PAPER_BARS, as_list, is_many, real_number, whole_number
-from .._schema import SESSION_MINUTES, attributes
+from .._core.blocks import STAMPED, block_steps
+from .._core.clock import MINUTE, parse_clock
+from .._core.options import PAPER_BARS
+from .._core.schema import SESSION_MINUTES, attributes
+from .._core.values import as_list, is_many, real_number, whole_number
 from . import population
 from .design import Design
 from .process import Process

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import HfpanelError
+from .._core.errors import HfpanelError
 
 
 def numbers(name: str, value: Any, dimensions: Sequence[int]) -> np.ndarray:

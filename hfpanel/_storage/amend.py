@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._blocks import compute_blocks, in_blocks, map_over_blocks, thread_count
-from .._errors import StoreError
+from .._core.blocks import compute_blocks, in_blocks, map_over_blocks, thread_count
+from .._core.errors import StoreError
 from .chunks import EVERY_ASSET, BlockedArray, ChunkFault, Index
 from .layout import Layout
 from .snapshot import Snapshot

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._align import common_bars, merge_along, widen
-from .._blocks import usual_steps
-from .._errors import StoreError, check_choice, listing
-from .._hours import HOURS
-from .._schema import COUNTS, check_panel, label_text
+from .._core.align import common_bars, merge_along, widen
+from .._core.blocks import usual_steps
+from .._core.errors import StoreError, check_choice, listing
+from .._core.hours import HOURS
+from .._core.schema import COUNTS, check_panel, label_text
 from .amend import carry_over, patch
 from .drafting import draft, has_outgrown
 from .folder import Folder, Location

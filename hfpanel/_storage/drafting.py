@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._blocks import BLOCK_BYTES
-from .._clock import DAY, SECOND, nanoseconds
-from .._errors import StoreError
+from .._core.blocks import BLOCK_BYTES
+from .._core.clock import DAY, SECOND, nanoseconds
+from .._core.errors import StoreError
 from .chunks import KEY_STYLES, chunk_key
 from .layout import FORMAT_VERSION, OWN_ATTRIBUTES, ROOT, Layout
 

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._errors import StoreError
+from .._core.errors import StoreError
 
 Location = str | os.PathLike[str]
 T = TypeVar("T")

@@ -21,7 +21,7 @@ import uuid
 from pathlib import Path
 from typing import Any, Self
 
-from .._errors import StoreError
+from .._core.errors import StoreError
 from .folder import Folder
 from .staging import PRIVATE
 

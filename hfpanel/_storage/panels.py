@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._blocks import compute_blocks, in_blocks, map_over_blocks, usual_steps
-from .._errors import StoreError
-from .._schema import check_panel, mapped_dims
+from .._core.blocks import compute_blocks, in_blocks, map_over_blocks, usual_steps
+from .._core.errors import StoreError
+from .._core.schema import check_panel, mapped_dims
 from .chunks import BlockedArray, Index
 from .drafting import draft
 from .folder import Folder, Location

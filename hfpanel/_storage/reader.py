@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._blocks import STAMPED
-from .._errors import StoreError
-from .._schema import label_text
+from .._core.blocks import STAMPED
+from .._core.errors import StoreError
+from .._core.schema import label_text
 from .chunks import ChunkFault, Index, checked
 from .folder import Folder
 from .layout import OWN_ATTRIBUTES, ROOT, Layout, chunk_keys

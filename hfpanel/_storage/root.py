@@ -3,9 +3,9 @@
 import json
 from typing import Any
 
-from .._errors import StoreError, warn
-from .._schema import RESULT, UNFINISHED
-from .._version import __version__
+from .._core.errors import StoreError, warn
+from .._core.schema import RESULT, UNFINISHED
+from .._core.version import __version__
 from .folder import Folder
 from .layout import FORMAT_VERSION, MARKER, OWN_ATTRIBUTES, ROOT, Layout, has_own_codecs
 from .staging import PRIVATE

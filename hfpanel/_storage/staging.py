@@ -8,7 +8,7 @@ holder can change what a reader gets.
 from dataclasses import dataclass
 from typing import Any
 
-from .._errors import StoreError
+from .._core.errors import StoreError
 from .folder import Folder
 
 #: hfpanel's own objects. The folder is a Zarr group, so that other readers pass over it.

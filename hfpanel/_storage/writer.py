@@ -6,7 +6,7 @@ import json
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
-from .._errors import StoreError
+from .._core.errors import StoreError
 from .folder import Folder
 from .layout import MARKER, REVISION, ROOT, Layout, chunk_keys
 from .lease import Lease

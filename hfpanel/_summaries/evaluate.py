@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._errors import HfpanelError, listing
-from .._options import as_list
-from .._schema import check_result
+from .._core.errors import HfpanelError, listing
+from .._core.schema import check_result
+from .._core.values import as_list
 from .sample import retained, sample_dims, screened, share
 
 

@@ -9,8 +9,8 @@ from typing import Any, Literal
 import pandas as pd
 import xarray as xr
 
-from .._errors import HfpanelError, check_choice
-from .._schema import label_text
+from .._core.errors import HfpanelError, check_choice
+from .._core.schema import label_text
 from .tables import path as path_table
 from .tables import table
 

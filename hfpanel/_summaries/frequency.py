@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import HfpanelError, check_choice
-from .._options import real_number, whole_number
-from .._schema import check_result
+from .._core.errors import HfpanelError, check_choice
+from .._core.schema import check_result
+from .._core.values import real_number, whole_number
 from .sample import retained, sample_dims, screened, share
 
 _RESAMPLES = 2000

@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from .._errors import HfpanelError, check_choice, listing
-from .._schema import procedure_names
+from .._core.errors import HfpanelError, check_choice, listing
+from .._core.schema import procedure_names
 from .sample import retained, sample_dims, screened, share
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._blocks import compute_blocks, map_over_blocks, usual_steps
-from .._errors import HfpanelError, listing
-from .._hours import regular_bars
-from .._schema import check_panel, mapped_dims
+from .._core.blocks import compute_blocks, map_over_blocks, usual_steps
+from .._core.errors import HfpanelError, listing
+from .._core.hours import regular_bars
+from .._core.schema import check_panel, mapped_dims
 
 _LAGS = (-1, 0, 1)
 _SUMS = ("days", "bars", "stale", "truncated", "infinite", "own", "rest", *_LAGS)

@@ -5,10 +5,10 @@ from typing import Any
 
 import xarray as xr
 
-from .._errors import HfpanelError, check_choice
+from .._core.errors import HfpanelError, check_choice
+from .._core.schema import check_result, label_text
+from .._core.values import as_list, whole_number
 from .._kernel.records import Status
-from .._options import as_list, whole_number
-from .._schema import check_result, label_text
 
 SAMPLE_DIMS = ("replication", "day")
 

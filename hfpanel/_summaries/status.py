@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from .._core.schema import UNFINISHED
 from .._kernel.records import Status
-from .._schema import UNFINISHED
 from .sample import by_procedure, sample_dims, screened
 
 REASONS = {

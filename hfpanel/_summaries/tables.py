@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import HfpanelError, listing
-from .._options import whole_number
-from .._schema import check_result, choose_procedure, entering, procedure_names
+from .._core.errors import HfpanelError, listing
+from .._core.schema import check_result, choose_procedure, entering, procedure_names
+from .._core.values import whole_number
 from .lists import asset_facts
 from .sample import by_procedure, narrow, other_dims, retained, sample_dims, screened
 

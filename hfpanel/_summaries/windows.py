@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._schema import check_result
+from .._core.schema import check_result
 from .sample import by_procedure, other_dims, sample_dims, screened, share
 
 

@@ -1,0 +1,1 @@
+"""Names for stores, raw files and simulations."""

@@ -1,0 +1,1 @@
+"""What every package shares: schemas, options, errors, the clock, and mapping over blocks."""

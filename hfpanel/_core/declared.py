@@ -1,0 +1,58 @@
+"""Options as fields of a dataclass, each with its default, its check and its help in one place."""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from .errors import check_choice
+
+
+@dataclass(frozen=True)
+class Declaration:
+    default: Any
+    help: str
+    choices: tuple[Any, ...] = ()
+    #: Takes the option's name and value, and returns the value in its plain form.
+    check: Callable[[str, Any], Any] | None = None
+    #: How the command line takes it: a name for its value, what reads that, and whether it repeats.
+    metavar: str | None = None
+    parse: Callable[[str], Any] | None = None
+    repeats: bool = False
+
+    def settle(self, name: str, value: Any) -> Any:
+        if value is None and self.default is None:
+            return None
+        if self.check:
+            return self.check(name, value)
+        if self.choices:
+            check_choice(name, value, self.choices)
+        return value
+
+
+def option(default: Any, help: str, *choices: Any, **details: Any) -> Any:
+    """Declare a field of a subclass of ``Declared``."""
+    declaration = Declaration(default, help, choices, **details)
+    return dataclasses.field(default=default, metadata={"declared": declaration})
+
+
+@dataclass(frozen=True)
+class Declared:
+    """Options that check themselves."""
+
+    @classmethod
+    def declarations(cls) -> Iterator[tuple[str, Declaration]]:
+        return ((f.name, f.metadata["declared"]) for f in dataclasses.fields(cls) if f.metadata)
+
+    @classmethod
+    def defaults(cls) -> dict[str, Any]:
+        return {name: declared.default for name, declared in cls.declarations()}
+
+    def __post_init__(self) -> None:
+        for name, declared in self.declarations():
+            object.__setattr__(self, name, declared.settle(name, getattr(self, name)))
+
+    def code(self, name: str) -> Any:
+        """An option as a number: a choice is its place among the choices."""
+        choices, value = dict(self.declarations())[name].choices, getattr(self, name)
+        return choices.index(value) if choices else value

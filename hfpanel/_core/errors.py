@@ -1,0 +1,58 @@
+"""What hfpanel raises and warns, and helpers that word it."""
+
+import contextlib
+import difflib
+import inspect
+import os
+import warnings
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from typing import Any
+
+
+class HfpanelError(ValueError):
+    """Input that hfpanel cannot use. The message gives the value and the remedy."""
+
+
+class StoreError(HfpanelError):
+    """A store that is missing, damaged, in use, or unfit for what was asked."""
+
+
+class DataWarning(UserWarning):
+    """The data were used, but something in them deserves a look."""
+
+
+def warn(message: str) -> None:
+    """Warn, at the user's own line."""
+    level, frame, package = 1, inspect.currentframe(), str(Path(__file__).parents[1]) + os.sep
+    while frame and frame.f_code.co_filename.startswith((package, contextlib.__file__)):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, DataWarning, stacklevel=level)
+
+
+def listing(values: Iterable[Any], most: int = 6) -> str:
+    """Join the first few values, and count the rest."""
+    texts = [str(value) for value in values]
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
+
+
+def plural(count: int, noun: str) -> str:
+    """``1 day``, ``2,520 days``."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def suggestion(wrong: Any, valid: Iterable[Any]) -> str:
+    """A sentence with the valid names nearest to a wrong one, or else the first few."""
+    names = {str(name).casefold(): str(name) for name in valid}
+    near = difflib.get_close_matches(str(wrong).casefold(), names, n=3, cutoff=0.6)
+    if near:
+        return f"Did you mean {' or '.join(repr(names[name]) for name in near)}?"
+    return f"Choose from {listing(map(repr, names.values()), 12)}." if names else "There are none."
+
+
+def check_choice(name: str, value: Any, valid: Collection[Any]) -> None:
+    """Refuse a value that is not one of a few."""
+    if not any(value == choice for choice in valid):
+        known = [choice for choice in valid if choice is not None]
+        raise HfpanelError(f"Unknown {name} {value!r}. {suggestion(value, known)}")

@@ -1,0 +1,146 @@
+"""The kernel's working state. It is linear in the number of assets, and serves day after day."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .records import M_SIS, PAIRWISE, WIDTH, Flags, Floats, Integers, Question, Returns
+
+_LEADERS = 40  # assets that the pairwise procedure tries with every partner
+
+
+class Tally(NamedTuple):
+    """Running sums over a day's bars, by column."""
+
+    bipower: Floats
+    lowest: Floats
+    highest: Floats
+    moves: Floats  # returns that are not zero
+    threshold: Floats
+
+
+class PackedWindow(NamedTuple):
+    """The truncated returns of the longest window, for one day, target and response."""
+
+    bars: Integers  # the day's rows, in the order that windows take them
+    threshold: Floats  # (asset,)
+    response: Floats  # truncated, in the order of `bars`
+    strips: Returns  # (strip, bar, WIDTH)
+    pair: Floats  # (2, bar): the two assets whose columns are being computed
+    backwards: Flags  # one flag: the direction of the last pass over `strips`
+    floor: Floats  # (window,): the variance floor, as a sum of squares
+    inverse_norm: Floats  # (window, asset)
+
+
+class SpotCorrelations(NamedTuple):
+    """The local estimates on each window, which are all that a procedure sees of a day."""
+
+    columns: Floats  # (1 + active, window, asset): r(k), then the active columns of R(k)
+    radius: Floats  # (window,): a_k
+    response_squares: Floats  # (window,)
+    counts: Integers  # (window,): k
+    source: PackedWindow  # read by the estimator alone
+
+
+class ActiveSet(NamedTuple):
+    """The state of one procedure."""
+
+    order: Integers  # assets, best first; the active ones lead
+    score: Floats  # at entry, or else the latest
+    strength: Floats  # what ranks an asset; negative once it is active, or if it is no candidate
+    partial: Floats  # zeta, for every asset
+    cholesky: Floats  # of R_AA
+    coefficients: Floats  # inv(R_AA) r_A
+
+
+class Buckets(NamedTuple):
+    """Room to sort the assets."""
+
+    of_asset: Integers
+    ends: Integers
+
+
+class PairSearch(NamedTuple):
+    """The state of the pairwise procedure."""
+
+    state: Integers
+    best: Integers  # room for one asset
+    leaders: Integers
+    kept: Integers  # the assets whose columns are at hand
+    columns: Floats  # (kept, 1, asset), at the present window
+    basis: Floats  # (active, asset): correlations with the active set, made orthonormal
+    left: Floats  # each asset's variance outside the active set
+    gain: Floats
+    shared: Floats  # covariance with one leader, outside the active set
+    joint: Floats  # gain once that leader is in
+    closeness: Floats  # squared partial correlation with it
+    core_loads: Floats  # the response's, on the basis
+    core_scores: Floats  # scores and variances given only the core
+    core_left: Floats
+
+
+class Workspace(NamedTuple):
+    assets: Tally
+    responses: Tally
+    spot: SpotCorrelations
+    active: ActiveSet
+    buckets: Buckets
+    pairs: PairSearch | None  # where it is None, Numba does not compile that procedure
+
+
+def _aligned(*shape: int, dtype: Any = np.float64) -> Any:
+    """An empty array that starts on a cache line, so that a vector does not straddle two."""
+    size = math.prod(shape)
+    room = np.empty(size + 16, dtype)
+    start = -room.ctypes.data % 64 // room.itemsize
+    return room[start : start + size].reshape(shape)
+
+
+def _pair_search(assets: int, size: int) -> PairSearch:
+    by_asset = ("left", "gain", "shared", "joint", "closeness", "core_scores", "core_left")
+    return PairSearch(
+        state=np.empty(4, np.intp),
+        best=np.empty(1, np.int32),
+        leaders=np.empty(_LEADERS, np.int32),
+        kept=np.empty(3 * _LEADERS, np.int32),
+        columns=_aligned(3 * _LEADERS, 1, assets),
+        basis=_aligned(size, assets),
+        core_loads=np.empty(size),
+        **{name: _aligned(assets) for name in by_asset},
+    )
+
+
+def allocate(question: Question, assets: int, dtype: Any) -> Workspace:
+    windows, bars = len(question.grid.windows), len(question.grid.offsets)
+    active = question.tuning.size if np.any(question.procedures != M_SIS) else 0
+    return Workspace(
+        assets=Tally(*(_aligned(assets) for _ in Tally._fields)),
+        responses=Tally(*(_aligned(len(question.response_columns)) for _ in Tally._fields)),
+        spot=SpotCorrelations(
+            columns=_aligned(1 + active, windows, assets),
+            radius=np.empty(windows),
+            response_squares=np.empty(windows),
+            counts=question.grid.counts,
+            source=PackedWindow(
+                bars=np.empty(bars, np.intp),
+                threshold=_aligned(assets),
+                response=np.empty(bars),
+                strips=_aligned(-(-assets // WIDTH), bars, WIDTH, dtype=dtype),
+                pair=np.empty((2, bars)),
+                backwards=np.zeros(1, bool),
+                floor=np.empty(windows),
+                inverse_norm=_aligned(windows, assets),
+            ),
+        ),
+        active=ActiveSet(
+            order=np.empty(assets, np.int32),
+            score=np.empty(assets),
+            strength=np.empty(assets),
+            partial=np.empty(assets),
+            cholesky=np.empty((active + 1, active + 1)),
+            coefficients=np.empty(active + 1),
+        ),
+        buckets=Buckets(np.empty(assets, np.int32), np.empty(2 * assets + 2, np.int32)),
+        pairs=_pair_search(assets, active) if PAIRWISE in question.procedures else None,
+    )

@@ -1,0 +1,1 @@
+"""The third stage: from observations to a panel of returns."""

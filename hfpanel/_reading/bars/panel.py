@@ -1,0 +1,174 @@
+"""Observations as a panel: survey them, settle the bars, and sample each session."""
+
+import uuid
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..._core.blocks import block_steps
+from ..._core.clock import DAY, MINUTE, clock_text, duration_text, parse_duration
+from ..._core.errors import HfpanelError, warn
+from ..._core.hours import HOURS, spans_text
+from ..._core.schema import COUNTS, SESSION_MINUTES, attributes
+from ..limits import check_room
+from ..log import Log
+from ..observations.gathering import Observations
+from ..observations.spool import Scratch
+from ..settings import Settings
+from .sampling import Sampler
+from .sessions import Schedule, Session, bar_ends
+from .survey import Stamps, Survey, settle_stamps
+
+_CLOCK_HINT = (
+    " Check calendar= or session=, and source_tz=: give 'UTC' for UTC times without an offset, "
+    "or 'wall' for the exchange's own times typed as UTC."
+)
+
+
+def _survey(observations: Observations, schedule: Schedule, settings: Settings) -> Survey:
+    spool = observations.spool
+    if not (dates := spool.dates):
+        raise HfpanelError(f"The source holds no usable {settings.quantity}. Check it.")
+    survey = Survey(spool, schedule.sessions(dates))
+    if not survey.by_day:
+        times = spool.between(dates[0] * DAY, (dates[0] + 1) * DAY)
+        raise HfpanelError(
+            f"No asset has two rows in one session ({schedule.name or settings.session}); "
+            f"the first row is on {np.datetime64(dates[0], 'D')} at "
+            f"{clock_text(times['time'].min())}. Screening needs intraday data." + _CLOCK_HINT
+        )
+    return survey
+
+
+def _bar_length(settings: Settings, stamps: Stamps) -> int:
+    if settings.every is None:
+        return stamps.bar or MINUTE
+    every = parse_duration("every", settings.every)
+    if stamps.bar and every % stamps.bar:
+        raise HfpanelError(
+            f"every={settings.every!r} is not a multiple of the source's bars, which are "
+            f"{duration_text(stamps.bar)} long. Choose a multiple."
+        )
+    return every
+
+
+def _lazy(scratch: Scratch, shape: tuple[int, ...], dtype: str) -> Any:
+    import dask.array as da
+
+    day_bytes = shape[1] * shape[2] * np.dtype(dtype).itemsize
+    step = block_steps({"day": shape[0]}, day_bytes)["day"]
+
+    def read(block_id: tuple[int, ...] = ()) -> np.ndarray:
+        first = block_id[0] * step
+        block = np.empty((min(step, shape[0] - first), *shape[1:]), dtype)
+        return scratch.read_into(block, [(first * day_bytes, block.nbytes)])
+
+    chunks = da.core.normalize_chunks((step, -1, -1), shape)
+    meta = np.empty((0, 0, 0), dtype)
+    return da.map_blocks(read, chunks=chunks, meta=meta, name=f"sampled-{uuid.uuid4().hex}")
+
+
+def _sample(sampler: Sampler, sessions: list[Session], scratch: Scratch | None) -> xr.Dataset:
+    """Every session with an observation: in memory, or else in the ``scratch`` file."""
+    shape, dtype = (len(sampler.ends), len(sampler.labels)), sampler.settings.dtype
+    size = "{:,} bars x {:,} assets".format(*shape)
+    check_room(48 * shape[0] * shape[1], f"A day of {size}", "Choose a longer every=.")
+    held = 0 if scratch else len(sessions)
+    check_room(
+        held * shape[0] * shape[1] * np.dtype(dtype).itemsize,
+        f"A panel of {held:,} days x {size}",
+        "Write it to a store with `hfpanel ingest`, which holds a day at a time.",
+    )
+    returns, days, coverage = np.empty((held, *shape), dtype), list[int](), []
+    for date, day, covered in sampler.days(sessions):
+        if scratch:
+            scratch.append(day)
+        else:
+            returns[len(days)] = day
+        days.append(date)
+        coverage.append(covered)
+    data = _lazy(scratch, (len(days), *shape), dtype) if scratch else returns[: len(days)]
+    length = {SESSION_MINUTES: shape[0] * sampler.every / MINUTE}
+    ds = xr.Dataset(
+        {
+            "returns": (("day", "minute", "asset"), data, attributes("returns")),
+            "coverage": (("day", "asset"), np.array(coverage), attributes("coverage")),
+        },
+        coords={
+            "day": np.array(days, "M8[D]").astype("M8[ns]"),
+            "minute": ("minute", sampler.ends.view("m8[ns]"), length),
+            "asset": sampler.labels,
+        },
+    )
+    regular = {session.date: spans_text(session.regular) for session in sessions}
+    if len({regular[day] for day in days}) > 1:
+        ds.coords[HOURS] = "day", np.array([regular[day] for day in days], object)
+    return ds
+
+
+def _conclude(log: Log, hours: str) -> None:
+    """Finish the counts, and raise what they show."""
+    counts = log.counts
+    usable = counts["rows_read"] - counts["rows_invalid"]
+    counts["rows_outside_session"] = usable - counts["inside"]
+    if counts["far apart"] > 0.2 * counts["inside"]:
+        raise HfpanelError(
+            "Many rows repeat an asset and time with very different prices, so several assets "
+            "seem to share a label. Name the asset column with columns={'asset': ...}, or the "
+            f"label's place in the path with asset_pattern=. {log.warnings['conflicts']}"
+        )
+    if 2 * counts["inside"] < usable:
+        warn(
+            f"{counts['rows_outside_session'] / usable:.0%} of the rows fall outside the session "
+            f"({hours}) and were cut. That is usual for a round-the-clock feed.{_CLOCK_HINT}"
+        )
+    if counts["rows_invalid"]:
+        warn(f"Dropped {counts['rows_invalid']:,} of the prices as zero, negative or infinite.")
+
+
+def sample_panel(
+    observations: Observations,
+    schedule: Schedule,
+    scratch: Scratch | None,
+    settings: Settings,
+    log: Log,
+) -> xr.Dataset:
+    survey = _survey(observations, schedule, settings)
+    hours = spans_text(survey.sessions[-1].regular)
+    outside = 1 - survey.rows / log.counts["rows_read"]
+    hint = f" Also, {outside:.0%} of the rows fall outside the session ({hours}).{_CLOCK_HINT}"
+    stamps = settle_stamps(survey, observations.roles, settings, log, hint * (outside > 0.5))
+    every = _bar_length(settings, stamps)
+    ends = bar_ends([each for each in survey.sessions if each.date in survey.by_day], every)
+    spooled = np.array(list(observations.spool.assets), object)
+    labels, columns = np.sort(spooled), np.argsort(np.argsort(spooled))
+    sampler = Sampler(observations.spool, settings, log, stamps, ends, every, labels, columns)
+    ds = _sample(sampler, survey.sessions, scratch)
+    _conclude(log, hours)
+    attrs = {
+        "calendar": schedule.name,
+        "tz": schedule.zone,
+        "session": hours,
+        "every": duration_text(every),
+        "kind": settings.kind,
+        "layout": ", ".join(sorted({each.layout for each in observations.roles})),
+        "source_bars": f"bars of {duration_text(stamps.bar)}" if stamps.bar else "trades",
+        "stamps": stamps.edge,
+        "stamps_reason": stamps.reason,
+    }
+    ds.attrs = {name: value for name, value in attrs.items() if value is not None}
+    return ds.assign_attrs({name: log.counts[name] for name in COUNTS})
+
+
+def describe(ds: xr.Dataset) -> list[str]:
+    """What a reading inferred and counted, a line each."""
+    attrs = ds.attrs
+    lines = [
+        f"Layout: {attrs['layout']}",
+        f"Session: {attrs['session']} {attrs.get('tz', 'wall time')}"
+        + (f", calendar {attrs['calendar']}" if "calendar" in attrs else ""),
+        f"Bars: {ds.sizes['minute']} of {attrs['every']}, from {attrs['source_bars']}",
+        f"Stamps: {attrs['stamps']} ({attrs['stamps_reason']})",
+    ]
+    return lines + [f"{attrs[name]:>12,} {text}" for name, text in COUNTS.items() if attrs[name]]

@@ -1,0 +1,182 @@
+"""One session's observations, sampled on the grid of bars."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._core.checks import check_returns
+from ..._core.clock import DAY, MINUTE, clock_text
+from ..._core.hours import bars_within
+from ..log import Log
+from ..observations.spool import Spool
+from ..settings import Settings
+from .sessions import Session
+from .survey import Stamps
+
+_SILENCE = 30 * MINUTE  # a feed that stops this long before the close has ended for the day
+_DIFFERENT_ASSET = 0.05  # repeats that disagree by more are no correction of one price
+_SUSPECT_MOVE = 2.0
+_PERCENT_LIKE = 0.005  # of the median absolute one-minute return
+
+
+@dataclass
+class Sampler:
+    spool: Spool
+    settings: Settings
+    log: Log
+    stamps: Stamps
+    ends: np.ndarray
+    every: int
+    labels: np.ndarray  # in the panel's order
+    columns: np.ndarray  # each spooled asset's place in it
+
+    def _place(self, session: Session, times: np.ndarray) -> np.ndarray:
+        """For each time, 1 + its bar; 0 for the opening price; -1 if outside the session."""
+        shift = self._shift()
+        known = times - session.date * DAY + shift  # when the price was current
+        places = np.full(len(times), -1)
+        for start, end in session.spans:
+            inside = (known >= start + shift) & (known <= end)
+            origin = max(a for a, _ in session.regular if a <= start)
+            before = np.searchsorted(self.ends, origin, side="right")
+            bars = before - (origin - np.maximum(known, start + 1)) // self.every
+            places = np.where(inside, bars, places)
+        if not shift or session.unbroken:
+            places[known == session.spans[0][0]] = 0
+        return places
+
+    def _shift(self) -> int:
+        return (self.stamps.bar or 0) * (self.stamps.edge == "start")
+
+    def _drop_repeats(self, records: np.ndarray, session: Session) -> np.ndarray:
+        """Which rows to keep: the last of those with one asset and time."""
+        again = (np.diff(records["time"]) == 0) & (np.diff(records["asset"]) == 0)
+        if self.stamps.bar is None or not again.any():  # trades may share a time
+            return np.ones(len(records), bool)
+        earlier, later = records[:-1][again], records[1:][again]
+        differ = ~np.isclose(earlier["value"], later["value"], rtol=1e-12, atol=0)
+        self.log.count("rows_repeated", np.sum(~differ))
+        self.log.count("rows_conflicting", np.sum(differ))
+        if self.settings.quantity == "prices":
+            apart = np.abs(np.log(earlier["value"] / later["value"])) > _DIFFERENT_ASSET
+            self.log.count("far apart", apart.sum())
+        if differ.any():
+            old, new = earlier[differ][0], later[differ][0]
+            self.log.caution(
+                "conflicts",
+                "Some rows repeat an asset and time with another value, and the last is used: "
+                f"{self._where(self.columns[new['asset']], session, new['time'])} has "
+                f"{old['value']:g}, then {new['value']:g}.",
+            )
+        return np.r_[~again, True]
+
+    def _where(self, column: int, session: Session, time: int) -> str:
+        return f"{self.labels[column]} on {np.datetime64(session.date, 'D')} at {clock_text(time)}"
+
+    def _from_prices(
+        self, records: np.ndarray, cells: np.ndarray, count: int, first_bar: int
+    ) -> np.ndarray:
+        """(asset, bar) price ratios. Each bar takes the last price at or before its end."""
+        width = len(self.ends) + 1
+        prices: np.ndarray = np.full(count * width, np.nan)
+        last = np.diff(cells, append=-1) != 0
+        prices[cells[last]] = records["value"][last]
+        prices = prices.reshape(count, width)
+
+        starts = width * np.arange(count + 1)
+        first = np.searchsorted(cells, starts[:-1] + 1)  # each asset's first row inside a bar
+        first = first[first < np.searchsorted(cells, starts[1:])]
+        rows, bars = np.divmod(cells[first], width)
+        opens, stamped = records["open"][first], prices[rows, 0]
+        opening = np.where((bars == first_bar + 1) & ~np.isnan(opens), opens, stamped)
+        opening = np.where(np.isnan(opening), opens, opening)
+        prices[rows, 0] = np.where(np.isnan(opening), records["value"][first], opening)
+
+        if (gaps := np.isnan(prices)).any():
+            latest = np.maximum.accumulate(np.where(gaps, 0, np.arange(width)), axis=1)
+            prices = np.take_along_axis(prices, latest, axis=1)
+        return prices[:, 1:] / prices[:, :-1]
+
+    def _from_returns(self, records: np.ndarray, cells: np.ndarray, count: int) -> np.ndarray:
+        width = len(self.ends) + 1
+        values = records["value"] / (100 if self.settings.units == "percent" else 1)
+        compound = self.settings.kind == "simple" and np.any(np.diff(cells) == 0)
+        sums = np.bincount(cells, np.log1p(values) if compound else values, count * width)
+        return (np.expm1(sums) if compound else sums).reshape(count, width)[:, 1:]
+
+    def days(self, sessions: list[Session]) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """The date, returns (bar, asset) and coverage of each session with an observation."""
+        spans = [(session.open - self._shift(), session.close) for session in sessions]
+        for session, records in zip(sessions, self.spool.each_between(spans), strict=True):
+            own = bars_within(self.ends, session.regular)  # fewer, if the hours have changed
+            if sampled := replace(self, ends=self.ends[own])._sample(session, records):
+                day, coverage = sampled
+                if len(own) < len(self.ends):
+                    day = np.full((len(self.ends), len(self.labels)), np.nan, day.dtype)
+                    day[own] = sampled[0]
+                yield session.date, day, coverage
+
+    def _sample(
+        self, session: Session, records: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        settings, log, places = self.settings, self.log, self._place(session, records["time"])
+        if not np.any(places > 0):
+            return None
+        if np.any(places < 0):
+            records, places = records[places >= 0], places[places >= 0]
+        # Where sessions touch, the opening row was counted as the last of the day before.
+        log.count("inside", np.sum(places > 0) if session.unbroken else len(places))
+        if not (keep := self._drop_repeats(records, session)).all():
+            records, places = records[keep], places[keep]
+
+        new = np.diff(records["asset"], prepend=-1) != 0
+        columns, width = self.columns[records["asset"][new]], len(self.ends) + 1
+        cells = (np.cumsum(new) - 1) * width + places
+        fresh = np.zeros((len(columns), width), bool)
+        fresh.ravel()[cells] = True
+        fresh = fresh[:, 1:]
+
+        first, stop = np.searchsorted(
+            self.ends, [session.spans[0][0], session.spans[-1][1]], "right"
+        )
+        heard = int(places.max())
+        stop = heard if (stop - heard) * self.every >= _SILENCE else stop
+        if settings.quantity == "prices":
+            ratios = self._from_prices(records, cells, len(columns), first)
+            self._check_moves(ratios, columns, session)
+            returns = np.log(ratios) if settings.kind == "log" else ratios - 1
+        else:
+            log.count("rows_overnight", 0 if session.unbroken else np.sum(places == 0))
+            returns = self._from_returns(records, cells, len(columns))
+            where = f"day {np.datetime64(session.date, 'D')}"
+            check_returns(np.where(fresh, returns, np.nan).T, self.labels[columns], where)
+            self._check_units(returns[fresh])
+
+        seen = fresh[:, first:stop].sum(axis=1)
+        present = seen > 0
+        log.count("bars_filled", np.sum(stop - first - seen[present]))
+        day = np.full((len(self.ends), len(self.labels)), np.nan, settings.dtype)
+        day[first:stop, columns[present]] = returns[present, first:stop].T
+        coverage = np.zeros(len(self.labels))
+        coverage[columns] = seen / max(stop - first, 1)
+        return day, coverage
+
+    def _check_moves(self, ratios: np.ndarray, columns: np.ndarray, session: Session) -> None:
+        if (wild := (ratios > _SUSPECT_MOVE) | (ratios < 1 / _SUSPECT_MOVE)).any():
+            row, bar = np.argwhere(wild)[0]
+            self.log.caution(
+                "moves",
+                "Some prices more than double or halve in one bar, such as "
+                f"{self._where(columns[row], session, self.ends[bar])} (times "
+                f"{ratios[row, bar]:.4g}). Look for a bad print, or mixed units.",
+            )
+
+    def _check_units(self, returns: np.ndarray) -> None:
+        typical = float(np.median(np.abs(returns)))
+        if self.settings.units is None and typical > _PERCENT_LIKE * np.sqrt(self.every / MINUTE):
+            self.log.caution(
+                "units",
+                f"A typical return is {typical:.2g}, which is large for decimals. Give "
+                "units='percent' if they are in percent, or units='decimal' if they are not.",
+            )

@@ -1,0 +1,199 @@
+"""What the observations show of themselves: how long their bars are, and which edge is stamped."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._core.clock import MINUTE, SECOND, duration_text
+from ..._core.errors import HfpanelError, listing
+from ..log import Log
+from ..observations.head import Roles
+from ..observations.spool import Spool
+from ..settings import Settings
+from .sessions import Session
+
+_MARGIN = 30 * MINUTE  # rows this near a session are its extended hours
+
+# What is counted of each asset's day. It "begins" if its first row is within a bar of the open.
+_BEGINS, _AT_OPEN, _ENDS, _AT_CLOSE, _EXTENDED, _DAYS, _LIKE_START, _LIKE_END = range(8)
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """How to read the times. ``bar`` is None for trades."""
+
+    edge: str
+    bar: int | None
+    reason: str
+
+
+class Survey:
+    """One pass over the sessions."""
+
+    def __init__(self, spool: Spool, sessions: list[Session]) -> None:
+        self.labels = list(spool.assets)
+        self.by_asset = np.zeros((len(self.labels), 8), np.int64)
+        self.by_day: dict[int, np.ndarray] = {}
+        self.gaps: Counter[int] = Counter()
+        self.steady: dict[int, set[int]] = {}  # a gap, and the assets that keep to it all day
+        self.rows = self.on_the_minute = 0
+        self.sessions: list[Session] = []
+        self.extremes: list[int] = []  # from the first open to the first row, and last to close
+        spans = [(session.open - _MARGIN, session.close + _MARGIN) for session in sessions]
+        for session, records in zip(sessions, spool.each_between(spans), strict=True):
+            self._look(session, records)
+
+    def _count_gaps(self, gaps: np.ndarray) -> None:
+        seconds = gaps // SECOND  # much faster than a remainder
+        fine = seconds * SECOND != gaps
+        self.gaps[1] += int(fine.sum())
+        seconds = np.bincount(seconds[~fine])
+        self.gaps.update(
+            {int(s) * SECOND: int(seconds[s]) for s in np.flatnonzero(seconds[1:]) + 1}
+        )
+
+    def _look(self, session: Session, records: np.ndarray) -> None:
+        times, assets = records["time"].copy(), records["asset"].copy()
+        inside = (times >= session.open) & (times <= session.close)
+        extended = assets[~inside]
+        if len(extended):
+            times, assets = times[inside], assets[inside]
+        if not len(times):
+            return
+        self.sessions.append(session)
+        self.rows += len(times)
+        self.on_the_minute += int(np.count_nonzero(times // MINUTE * MINUTE == times))
+        first = np.flatnonzero(np.diff(assets, prepend=-1))
+        last, who = np.r_[first[1:], len(times)] - 1, assets[first]
+        gaps = np.diff(times, append=0)
+        gaps[last] = 0
+        self._count_gaps(gaps)
+        moved = np.add.reduceat(gaps > 0, first)
+        if not moved.any():
+            return
+        step = np.minimum.reduceat(np.where(gaps > 0, gaps, 2**62), first)
+        kept = np.add.reduceat(gaps == np.repeat(step, last - first + 1), first)
+        steady = (moved >= 10) & (kept >= 0.9 * moved)
+        for gap in np.unique(step[steady]).tolist():
+            self.steady.setdefault(gap, set()).update(who[steady & (step == gap)].tolist())
+
+        late, early = times[first] - session.open, session.close - times[last]
+        self.extremes = [(self.extremes or [int(late.min())])[0], int(early.min())]
+        bar = min(int(np.median(step)), _MARGIN)
+        counts = np.zeros((len(who), 8), np.int64)
+        counts[:, _BEGINS], counts[:, _AT_OPEN] = late <= bar, late == 0
+        counts[:, _ENDS], counts[:, _AT_CLOSE] = early <= bar, early == 0
+        counts[:, _EXTENDED], counts[:, _DAYS] = np.isin(who, extended), 1
+        counts[:, _LIKE_START] = steady & (late == 0) & (early == step)
+        counts[:, _LIKE_END] = steady & (late == step) & (early == 0)
+        self.by_asset[who] += counts
+        self.by_day[session.date] = counts.sum(axis=0)
+
+    def bar_length(self) -> int | None:
+        """The longest bar of which nearly all gaps are multiples, or None if under a second."""
+        total = self.gaps.total()
+        usual = [gap for gap, _ in self.gaps.most_common(3)]
+        for bar in sorted({*usual, MINUTE, SECOND} - {1}, reverse=True):
+            if sum(n for gap, n in self.gaps.items() if gap % bar == 0) >= 0.95 * total:
+                return min([bar, *(gap for gap in self.steady if gap >= SECOND and bar % gap == 0)])
+        return None
+
+    def edge(self, bar: int) -> tuple[str, str] | None:
+        """The stamped edge and the evidence, if the first and last rows of the days settle it."""
+        if self.sessions[0].unbroken:
+            return {
+                (0, bar): ("start", "the data start at an open and stop one bar before a close"),
+                (bar, 0): ("end", "the data start one bar after an open and stop at a close"),
+            }.get(tuple(self.extremes))  # type: ignore[arg-type]
+        begins, at_open, ends, at_close, extended, days, *_ = self.by_asset.sum(axis=0).tolist()
+        regular = extended <= 0.05 * days
+        if min(begins, ends) >= (1 if regular else 3):
+            if at_open >= 0.5 * begins and at_close <= 0.1 * ends:
+                return "start", "rows are stamped at the open, and not at the close"
+            if at_close >= 0.5 * ends and at_open <= 0.1 * begins:
+                return "end", "rows are stamped at the close, and not at the open"
+        if regular and ends and at_close >= 0.75 * ends:
+            return (
+                "end",
+                "rows run to the close and no further; one at the open is the opening price",
+            )
+        return None
+
+    def dissent(self, edge: str) -> tuple[list[str], int]:
+        """The assets or days whose rows are plainly stamped the other way, and on how many days."""
+        other = _LIKE_END if edge == "start" else _LIKE_START
+        groups = list(zip(self.labels, self.by_asset, strict=True))
+        days = [(str(np.datetime64(date, "D")), counts) for date, counts in self.by_day.items()]
+        if edge == "end" and len(days) > 1 and days[-2][1][_AT_OPEN]:
+            days.pop()  # where days have an opening row, the last may only lack its closing one
+        groups += days
+        found = {name: n[other] for name, n in groups if n[other] > 0.8 * n[_DAYS]}
+        return list(found), max(found.values(), default=0)
+
+
+def settle_stamps(
+    survey: Survey, roles: list[Roles], settings: Settings, log: Log, hint: str
+) -> Stamps:
+    """Decide how to read the times, or ask."""
+    bar = survey.bar_length()
+    if bar is not None and bar > 30 * MINUTE:
+        raise HfpanelError(
+            f"The rows are {duration_text(bar)} apart. Screening needs bars of 30 minutes or less."
+        )
+    priced = all(each.trade_prices for each in roles)
+    if bar is not None and settings.stamps != "start":
+        irregular = survey.gaps[bar] < 0.5 * survey.gaps.total()
+        off_grid = survey.on_the_minute < 0.5 * survey.rows
+        if (bar < MINUTE and (priced or (irregular and not any(each.opens for each in roles)))) or (
+            bar >= MINUTE and off_grid and priced
+        ):
+            bar = None
+    if bar is None:
+        return Stamps("end", None, "the rows are trades, each known at its own time")
+    if coarser := sorted(i for gap, who in survey.steady.items() if gap > bar for i in who):
+        log.caution(
+            "coarser",
+            f"The bars are {duration_text(bar)} long, but on some days those of "
+            f"{listing(dict.fromkeys(survey.labels[i] for i in coarser))} are regularly longer. "
+            "If they come from another feed, read the feeds apart with one every=, and join them.",
+        )
+
+    named = {each.edge for each in roles}
+    if settings.stamps:
+        edge, reason = settings.stamps, "given"
+    elif len(named) == 1 and None not in named:
+        edge, reason = str(named.pop()), "the header shows it"
+    elif found := survey.edge(bar):
+        edge, reason = found
+    else:
+        mixed = [survey.dissent(edge)[0] for edge in ("end", "start")]
+        raise HfpanelError(
+            _mixed(*mixed)
+            if all(mixed)
+            else "The data do not show whether a row's time is the start or the end of its bar, "
+            "and a wrong guess would shift every return by one bar. See the vendor's notes, and "
+            f"give stamps='start' or stamps='end' (--stamps).{hint}"
+        )
+    names, days = survey.dissent(edge)
+    other = "end" if edge == "start" else "start"
+    if named >= {"start", "end"} and not settings.stamps:
+        raise HfpanelError(_mixed(["some files"], ["others"]))
+    if days > 1 and not settings.stamps:
+        raise HfpanelError(
+            _mixed(*([names, ["the rest"]] if other == "start" else [["the rest"], names]))
+        )
+    if names:
+        log.caution(
+            "stamps",
+            f"Stamps are read as the {edge} of the bar, but the rows of {listing(names)} look "
+            f"stamped at the {other}. If they are, those returns are one bar out of line.",
+        )
+    return Stamps(edge, bar, reason)
+
+
+def _mixed(starts: list[str], ends: list[str]) -> str:
+    return (
+        f"The stamps are mixed: rows mark the start of the bar in {listing(starts)}, and the end "
+        f"in {listing(ends)}. Read the two groups apart, each with its stamps=, and join them."
+    )

@@ -1,0 +1,1 @@
+"""The first stage: from files and frames to tables of columns."""

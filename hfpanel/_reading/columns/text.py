@@ -1,0 +1,245 @@
+"""Delimited text: decode it, find its separator and header, and parse it with Arrow in blocks."""
+
+import codecs
+import contextlib
+import csv
+import io
+import itertools
+import re
+import statistics
+from collections.abc import Callable, Iterator
+from typing import IO, Any
+
+import pyarrow as pa
+import pyarrow.csv as arrow_csv
+
+from ..._core.errors import HfpanelError
+from ..limits import LONGEST_LINE, check_expansion
+from ..log import Log
+from ..settings import Settings
+from .cells import is_data
+from .tables import Batch, Row, Table, rows_to_batch, split_head
+
+Opener = Callable[[], contextlib.AbstractContextManager[IO[bytes]]]
+
+SEPARATORS = ",;\t|"
+_BLOCK, _HEAD = 2**21, 2**15
+_HEAD_LINES = 256
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def marked_encoding(start: bytes) -> str | None:
+    """The encoding that a file's first bytes show, if it is not one that extends ASCII."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[:200:2].count(0), start[1:200:2].count(0)
+    if abs(even - odd) > len(start[:200]) // 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _as_cp1252(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
+
+
+def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
+    """Text, and whether its code page was a guess."""
+    encoding = marked_encoding(data) or encoding
+    try:
+        return data.decode(encoding or "utf-8").replace("\ufeff", ""), False
+    except UnicodeDecodeError:
+        if encoding:
+            raise
+    # Only the bytes that are not UTF-8 are guessed, so one stray byte does not change other labels.
+    text = data.decode(errors="surrogateescape").replace("\ufeff", "")
+    return re.sub("[\udc80-\udcff]+", _as_cp1252, text), True
+
+
+def split_lines(text: str, separator: str) -> Iterator[Row]:
+    return csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+
+
+def _end_of_last_row(block: bytes) -> int:
+    """Where a block's last whole row ends. A line break inside quotes ends nothing."""
+    end = last = block.rfind(b"\n") + 1
+    quotes = block.count(b'"', 0, block.rfind(b'"', 0, end) + 1)  # often only a header has any
+    for _ in range(16):
+        if quotes % 2 == 0 and end:
+            return end
+        earlier = block.rfind(b"\n", 0, max(end - 1, 0)) + 1
+        quotes, end = quotes - block.count(b'"', earlier, end), earlier
+    return last  # a stray quote, such as an inch mark
+
+
+def _precision(cell: str) -> tuple[int, int]:
+    """Digits before and after the decimal mark."""
+    parts = [re.sub(r"\D", "", part) for part in re.split(r"[.,](?=\d*\D*$)", cell.strip())]
+    return len(parts[0]), len(parts[1]) if len(parts) > 1 else 0
+
+
+def _looks_whole(cell: str, earlier: list[str]) -> bool:
+    """Whether a file's very last cell is as long as the cells above it."""
+    earlier = [other for other in earlier if other.strip()]
+    if not earlier:
+        return True
+    if not re.search(r"\d", earlier[-1]) or not re.fullmatch(r"[^A-Za-z]*(\d[eE][-+]?\d*)?", cell):
+        return cell in earlier  # a label
+    if re.search(r"[eE][-+]?\d?$", cell):
+        return False
+    whole, decimals = _precision(cell)
+    usual = [
+        statistics.median_low(digits) for digits in zip(*map(_precision, earlier), strict=True)
+    ]
+    return whole + decimals >= 10 or (decimals >= usual[1] and (decimals > 0 or whole >= usual[0]))
+
+
+class TextTable(Table):
+    """A CSV file or the like. If it is compressed, ``unpack`` reads it from ``stored`` bytes."""
+
+    def __init__(
+        self,
+        name: str,
+        parts: tuple[str, ...],
+        settings: Settings,
+        log: Log,
+        opener: Opener,
+        unpack: Callable[[IO[bytes]], Any] | None,
+        stored: int,
+    ) -> None:
+        super().__init__(name, parts, settings, log)
+        self.opener, self.unpack, self.stored = opener, unpack, stored
+        self.separator, self.skip, self.width, self.block_size = ",", 0, 0, _BLOCK
+
+    def _pieces(self, size: int) -> Iterator[bytes]:
+        """The file in an encoding that extends ASCII."""
+        total, decoder = 0, None
+        with self.opener() as raw, (self.unpack or contextlib.nullcontext)(raw) as file:
+            while piece := file.read(max(size, min(total, _BLOCK))):
+                if total == 0 and (encoding := marked_encoding(piece)):
+                    decoder = codecs.getincrementaldecoder(encoding)()
+                total += len(piece)
+                if self.unpack:
+                    check_expansion(self.name, total, min(raw.tell(), self.stored))
+                yield decoder.decode(piece).encode() if decoder else piece
+
+    def _blocks(self, size: int) -> Iterator[bytes]:
+        """The file as UTF-8 in whole rows. Only a last block of one row can lack its line end."""
+        rest = b""
+        for piece in self._pieces(size):
+            block = rest + piece
+            if b"\n" not in block:  # old Macintosh line ends
+                block = block[:-1].replace(b"\r", b"\n") + block[-1:]
+            end = _end_of_last_row(block)
+            block, rest = block[:end], block[end:]
+            if len(rest) > LONGEST_LINE:
+                raise HfpanelError(
+                    f"{self.name} has a line of more than {LONGEST_LINE // 2**20} MiB, so it is "
+                    "not a price table. Leave it out."
+                )
+            if block:
+                yield self._as_utf8(block)
+        if rest := rest.rstrip(b"\x1a\x00"):
+            yield self._as_utf8(rest.replace(b"\r", b"\n") if rest.endswith(b"\r") else rest)
+
+    def _as_utf8(self, block: bytes) -> bytes:
+        if not block.isascii():
+            text, guessed = decode(block, self.settings.encoding)
+            self.guessed_encoding |= guessed
+            block = text.encode()
+        if self.separator == " ":
+            block = re.sub(rb"(?m)^[ \t]+|[ \t]+(?=\r?$)", b"", re.sub(rb"[ \t]+", b" ", block))
+        return block
+
+    def _lines(self) -> Iterator[str]:
+        for block in self._blocks(_HEAD):
+            yield from io.StringIO(block.decode(), newline="")
+
+    def head(self) -> tuple[list[Row], list[Row]]:
+        lines: list[str] = []
+        size = 0
+        for line in itertools.islice(self._lines(), _HEAD_LINES):
+            lines.append(line)
+            size += len(line)
+            if size > LONGEST_LINE or (size > 2**20 and len(lines) > 32):
+                break
+        text = "".join(lines)
+        if "\0" in text:
+            raise HfpanelError(
+                f"{self.name} is not text, Parquet, Feather or xlsx. Export it as one of those."
+            )
+        self.separator = next(
+            (mark for mark in SEPARATORS + " " if mark in text and self._has_data(text, mark)), ","
+        )
+        above, sample = split_head(split_lines(text, self.separator), self.name)
+        reader: Any = split_lines(text, self.separator)
+        list(itertools.islice(reader, len(above)))
+        self.skip = reader.line_num
+        self.width = max(len(row) for row in above[-1:] + sample[:1])
+        if self.separator == " ":
+            self.width = len(sample[0]) - (sample[0][-1] == "")
+        self.block_size = max(_BLOCK, 256 * len(lines[-1]))
+        return above, sample
+
+    @staticmethod
+    def _has_data(text: str, separator: str) -> bool:
+        # A title can pass for data under the wrong separator, so the last lines decide.
+        rows = list(split_lines("".join(text.splitlines(keepends=True)[-12:]), separator))
+        wanted = min(3, max(len([row for row in rows if row]) - 3, 1))
+        return len(list(itertools.islice(filter(is_data, rows), wanted))) == wanted
+
+    def _parse(self, block: bytes, columns: list[int]) -> Batch:
+        names = [str(i) for i in range(self.width)]
+        wanted = [names[i] for i in columns]
+        try:
+            table = arrow_csv.read_csv(
+                pa.BufferReader(block),
+                arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=2**30),
+                arrow_csv.ParseOptions(delimiter=self.separator),
+                arrow_csv.ConvertOptions(
+                    include_columns=wanted,
+                    column_types=dict.fromkeys(wanted, pa.string()),
+                    null_values=[""],
+                    strings_can_be_null=True,
+                    check_utf8=False,
+                ),
+            )
+        except pa.ArrowInvalid:  # rows of other lengths: rare, so they may be slow
+            rows = [row for row in split_lines(block.decode(), self.separator) if row]
+            return rows_to_batch(rows, columns, self.width, self.name)
+        arrays = (c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table.columns)
+        return dict(zip(columns, arrays, strict=True))
+
+    def _is_cut_off(self, line: bytes, before: bytes, columns: list[int]) -> bool:
+        """Whether a last line that has no line end stops short in a cell that is used."""
+        row = next(split_lines(line.decode(), self.separator), [])
+        if len(row) > max(columns) + 1 or not re.search(rb"\d", line):
+            return False
+        if len(row) < self.width or line.count(b'"') % 2:
+            return True
+        if line.endswith((b'"', b" ")):
+            return False
+        recent = b"\n".join(before.rsplit(b"\n", 65)[1:]).decode()
+        rows = (other for other in split_lines(recent, self.separator) if len(other) == len(row))
+        return not _looks_whole(row[-1], [other[-1] for other in rows])
+
+    def batches(self, columns: list[int]) -> Iterator[Batch]:
+        skip, before = self.skip, b""
+        for block in self._blocks(self.block_size):
+            while skip and block:
+                block, skip = block.partition(b"\n")[2], skip - 1
+            if block and not block.endswith(b"\n") and self._is_cut_off(block, before, columns):
+                self.log.count("lines_cut_off")
+                self.log.caution(
+                    "cut off",
+                    f"The last line of {self.name} looks cut off, and was dropped: "
+                    f"{block.decode()[-60:]!r}. If it is whole, end it with a line break.",
+                )
+            elif block and not block.isspace():
+                yield self._parse(block, columns)
+            before = block

@@ -1,0 +1,85 @@
+"""A table's first rows, and the roles that are read from them."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+from ..._core.errors import HfpanelError, listing
+from ..columns.cells import plain_name, shape_of
+from ..columns.tables import Row, Table
+from .vendors import UNKNOWN, Flag, Vendor, recognise
+
+
+@dataclass
+class Roles:
+    """Column positions by role. A label of None is taken from the asset column or the path."""
+
+    layout: str = "wide"
+    time: int = -1
+    date: int | None = None
+    asset: int | None = None
+    suffix: int | None = None  # TAQ keeps a share class apart from its ticker
+    labels: list[str | None] = field(default_factory=list)
+    values: list[int] = field(default_factory=list)
+    opens: list[int] = field(default_factory=list)
+    edge: str | None = None  # what the header says of the stamps
+    zone: str = ""  # and of the times, as in "Time (UTC)"
+    vendor: Vendor = UNKNOWN
+    price_scale: float = 1.0
+    flags: list[tuple[int, Flag]] = field(default_factory=list)
+    trade_prices: bool = False
+    only_clock: bool = False  # the time column holds no dates
+    first_rows: list[Row] = field(default_factory=list)  # (date, time) cells
+
+    @property
+    def columns(self) -> list[int]:
+        single = [i for i in (self.time, self.date, self.asset, self.suffix) if i is not None]
+        return sorted({*single, *self.values, *self.opens, *(i for i, _ in self.flags)})
+
+
+class Head:
+    """A table's first rows, padded to one width."""
+
+    def __init__(self, table: Table) -> None:
+        above, sample = table.head()
+        self.name, self.settings, self.log = table.name, table.settings, table.log
+        self.width = max(map(len, above[-1:] + sample[:1]))
+        self.sample = [self.pad(row) for row in sample]
+        self.rows = [self.pad(row) for row in above if any(map(str.strip, row))][-4:]
+        self._shapes: dict[int, str] = {}
+        self.vendor = UNKNOWN
+        self.recognise()
+
+    def recognise(self) -> None:
+        names = {plain_name(cell) for row in self.rows for cell in row}
+        self.vendor = recognise(names | {f"^{plain_name(row[0])}" for row in self.rows})
+
+    def plain(self, heading: str) -> str:
+        """The usual name for a heading."""
+        return self.vendor.headings.get(name := plain_name(heading), name)
+
+    def pad(self, row: Row) -> Row:
+        return [cell.strip() for cell in row[: self.width]] + [""] * (self.width - len(row))
+
+    def shape(self, column: int) -> str:
+        """The usual shape of a column's cells. Stamps that are all at midnight are dates."""
+        if column not in self._shapes:
+            cells = [row[column] for row in self.sample[:: 1 if self.width < 64 else 8]]
+            shapes = Counter(shape for shape in map(shape_of, cells) if shape != "missing")
+            shape = shapes.most_common(1)[0][0] if shapes else "missing"
+            midnight = r"[ T]0?0:00(:00(\.0+)?)?(Z|\+00:?00)?$"
+            if shape == "stamp" and all(re.search(midnight, cell) for cell in cells):
+                shape = "date"
+            self._shapes[column] = shape
+        return self._shapes[column]
+
+    def names(self, column: int) -> list[str]:
+        return [self.plain(row[column]) for row in reversed(self.rows)]
+
+    def refuse(self, problem: str) -> HfpanelError:
+        header = listing(filter(None, self.rows[-1]), 12) if self.rows else "unnamed"
+        return HfpanelError(
+            f"{self.name} {problem}. Its columns are {header}. Name their roles with columns=, "
+            "as in {'time': 'Hora', 'close': 'Fechamento'}, or list them all in order, as in "
+            "['time', 'open', 'high', 'low', 'close', 'volume']."
+        )

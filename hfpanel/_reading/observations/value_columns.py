@@ -1,0 +1,137 @@
+"""Which columns hold the values: fields such as open and close, or one for each asset."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from itertools import pairwise
+
+from ..._core.errors import HfpanelError, listing
+from ..columns.cells import plain_name
+from ..columns.tables import Row
+from . import headings
+from .head import Head, Roles
+
+
+def field_names(head: Head, row: Row, columns: list[int]) -> dict[int, str]:
+    names = {i: head.plain(row[i]) for i in columns}
+    if set("ohlc") <= set(names.values()):  # alone, C or O is a ticker
+        names = {i: headings.LETTERS.get(name, name) for i, name in names.items()}
+    return names
+
+
+def first_named(names: Mapping[int, str], wanted: list[str]) -> list[int]:
+    """The columns that have the most preferred of some names."""
+    present = set(names.values())
+    name = next((name for name in wanted if name in present), None)
+    return [i for i in names if names[i] == name]
+
+
+def split_flat_names(head: Head, columns: list[int], wanted: list[str]) -> None:
+    """Turn a header such as ``AAPL_close, MSFT_close`` into a ticker row and a field row."""
+    for pattern, order in ((r"(.+)[_. :|/-](\w+)", 1), (r"(\w+?)[_. :|/-](.+)", -1)):
+        pairs = [re.fullmatch(pattern, head.rows[-1][i]) for i in columns]
+        split = [match.groups()[::order] for match in pairs if match]
+        fields = [plain_name(name) for _, name in split]
+        known = all(name in headings.FIELDS for name in fields) and set(fields) & set(wanted)
+        if len(split) == len(columns) and known:
+            labels, names = list(head.rows[-1]), list(head.rows[-1])
+            for i, (label, name) in zip(columns, split, strict=True):
+                labels[i], names[i] = label, name
+            head.rows = [labels, names]
+            return
+
+
+def _ticker_row(head: Head, field_row: int, columns: list[int], values: list[int]) -> Row | None:
+    """The header row that says whose each field is."""
+    for row in head.rows[field_row + 1 :] + head.rows[:field_row][::-1]:
+        titled = plain_name(row[0]) in headings.ASSETS
+        same = len(columns) > 1 and len({row[i] for i in columns}) == 1
+        if len(values) > 1 or titled or same:
+            row = list(row)
+            for left, i in pairwise(columns):
+                row[i] = row[i] or row[left]  # merged cells
+            if all(row[i] for i in values) and len({row[i] for i in values}) == len(values):
+                return row
+    return None
+
+
+def read_fields(head: Head, roles: Roles, columns: list[int], wanted: list[str]) -> bool:
+    """Find a header row that names fields, such as open and close, and not assets."""
+    for number, row in reversed(list(enumerate(head.rows))):
+        names = field_names(head, row, columns)
+        labelled = first_named(names, headings.ASSETS)
+        labelled = [
+            i for i in labelled if names[i] not in headings.VAGUE_CODES or head.shape(i) == "text"
+        ]
+        values = [i for i in first_named(names, wanted) if head.shape(i) != "text"]
+        known = sum(name in headings.FIELDS for name in names.values())
+        bars = {"open", "high", "low"} <= set(names.values())
+        if not values or not (bars or labelled or 2 * known >= len(names) or len(values) > 1):
+            continue
+        roles.values, roles.trade_prices = values, not bars and names[values[0]] in headings.TRADES
+        opens = [] if names[values[0]].startswith("adj") else first_named(names, headings.OPENS)
+        tickers = _ticker_row(head, number, columns, values)
+        if tickers:
+            roles.layout, roles.labels = "fields", [tickers[i] for i in values]
+            by_label = {tickers[i]: i for i in opens}
+            if all(label in by_label for label in roles.labels):
+                roles.opens = [by_label[str(label)] for label in roles.labels]
+        elif len(values) > 1:
+            raise head.refuse(f"has {len(values)} columns named {row[values[0]]!r}")
+        else:
+            roles.labels, roles.opens = [None], opens[:1]
+            roles.asset = labelled[0] if labelled else None
+        return True
+    return False
+
+
+def _is_bar(head: Head, columns: list[int]) -> bool:
+    """Whether four adjacent columns behave as one asset's open, high, low and close."""
+    for first in range(min(len(columns) - 3, 3)):
+        try:
+            rows = [
+                [float(row[i].replace(",", ".")) for i in columns[first : first + 4]]
+                for row in head.sample
+            ]
+        except ValueError:
+            continue
+        tops = [j for j in range(4) if all(row[j] == max(row) for row in rows)]
+        bottoms = [j for j in range(4) if all(row[j] == min(row) for row in rows)]
+        touching = any(len(set(row)) < 4 for row in rows[1:])
+        moving = any(len(set(row)) > 1 for row in rows)
+        close = all(max(row) < 1.02 * min(row) for row in rows)
+        if len(rows) > 8 and tops and bottoms and touching and moving and close:
+            return True
+    return False
+
+
+def read_wide(head: Head, roles: Roles, columns: list[int]) -> None:
+    rows = [row for row in head.rows if 2 * sum(bool(row[i]) for i in columns) > len(columns)]
+    if not rows:
+        if len(columns) == 1 and head.shape(columns[0]) == "number":
+            roles.values, roles.labels = columns, [None]
+            return
+        raise head.refuse("has no header that names each column")
+    distinct = [row for row in rows if len({row[i] for i in columns}) == len(columns)]
+    titled = [
+        row for row in distinct if plain_name(row[roles.time]) in headings.TIMES + headings.ASSETS
+    ]
+    row = (titled or distinct or rows)[-1]
+    fields = [row[i] for i in columns if plain_name(row[i]) in headings.FIELDS]
+    sure = {"volume", "high", "bid", "close"} & set(map(plain_name, fields))
+    if (sure and len(columns) < 16) or 2 * len(fields) > len(columns) or _is_bar(head, columns):
+        raise head.refuse(f"has no column that is clearly the {head.settings.quantity}")
+    if text := {i: row[i] or f"column {i + 1}" for i in columns if head.shape(i) == "text"}:
+        names, columns = listing(text.values()), [i for i in columns if i not in text]
+        remarks = all(plain_name(name).startswith(headings.REMARKS) for name in text.values())
+        if not columns or not (remarks or len(columns) > 8 * len(text)):  # perhaps a long table
+            raise head.refuse(f"has text in {names}, and no column of {head.settings.quantity}")
+        head.log.caution("text", f"Passed over {names} in {head.name}, as text and not numbers.")
+    if unnamed := [i + 1 for i in columns if not row[i]]:
+        raise head.refuse(f"has values but no name in column {listing(unnamed)}")
+    counts = Counter(row[i] for i in columns)
+    if repeated := [label for label, count in counts.items() if count > 1]:
+        raise HfpanelError(
+            f"{head.name} has duplicate asset labels: {listing(repeated)}. Rename or remove them."
+        )
+    roles.values, roles.labels = columns, [row[i] for i in columns]

@@ -1,0 +1,82 @@
+"""The arrays that a screen reads, and how they are cut into blocks of whole days."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._core.blocks import in_blocks, map_over_blocks, usual_steps
+from .._core.schema import mapped_dims
+from .responses import Responses
+
+
+def _at_origin(
+    function: Callable[..., Any], runs: list[Any], index: tuple[int, ...], *blocks: np.ndarray
+) -> Any:
+    lengths = (np.repeat(*np.transpose(axis)) for axis in runs)
+    return function(
+        tuple(int(each[:i].sum()) for each, i in zip(lengths, index, strict=True)), *blocks
+    )
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Returns, coverage and variable responses, laid out as a task takes them."""
+
+    variables: list[xr.Variable]
+    #: The same as the panel holds them.
+    sources: list[xr.Variable]
+    mapped: tuple[Hashable, ...]
+
+    @classmethod
+    def of(cls, ds: xr.Dataset, responses: Responses) -> "Inputs":
+        mapped = mapped_dims(ds)
+        inner: dict[Any, Any] = {"returns": ["minute", "asset"]}
+        inner |= {"coverage": ["asset"]} if "coverage" in ds else {}
+        inner |= {name: ["minute", *responses.extra] for name in responses.variables}
+        sources = [ds[name].variable for name in inner]
+        variables = [
+            source.set_dims({dim: ds.sizes[dim] for dim in (*mapped, *dims)})
+            for source, dims in zip(sources, inner.values(), strict=True)
+        ]
+        return cls(variables, sources, mapped)
+
+    @property
+    def in_memory(self) -> bool:
+        return not any(variable.chunks for variable in self.variables)
+
+    def arrays(self) -> list[np.ndarray]:
+        return [variable.to_numpy() for variable in self.variables]
+
+    def default_steps(self) -> dict[Hashable, int]:
+        """Blocks of the usual size."""
+        return usual_steps(self.variables[0])
+
+    def natural_chunks(self) -> Mapping[Hashable, Any]:
+        """The panel's own chunks, unless joining their bars and assets would make them huge."""
+        chunks, steps = self.variables[0].chunksizes, self.default_steps()
+        if not chunks:
+            return steps
+        whole_days = len(chunks["minute"]) == len(chunks["asset"]) == 1
+        days = math.prod(max(chunks[dim]) for dim in self.mapped)
+        if whole_days or days <= 4 * math.prod(steps.values()):
+            return {dim: chunks[dim] for dim in self.mapped}
+        return steps
+
+    def map(
+        self,
+        function: Callable[..., Any],
+        chunks: Mapping[Hashable, Any],
+        name: str,
+        *more: xr.Variable,
+    ) -> Any:
+        """A Dask array of ``function(origin, *inputs, *more)`` for each block of whole days."""
+        arrays = [in_blocks(variable, chunks) for variable in (*self.variables, *more)]
+        # Origins are worked out in the task, as a list of them all would travel with every task.
+        runs = [[(n, len([*same])) for n, same in groupby(axis)] for axis in arrays[0].chunks[:-2]]
+        return map_over_blocks(partial(_at_origin, function, runs), arrays, len(self.mapped), name)

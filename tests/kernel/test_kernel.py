@@ -1,0 +1,119 @@
+"""The kernel against hfsis's answers, and against the paper's formulas."""
+
+import json
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+
+from .. import reference
+from ..support import ROOT, order_of
+
+CASES = ROOT / "tests/data/hfsis-cases"
+EXPECTED = json.loads((CASES / "expected.json").read_text())
+
+
+def one_day(z):
+    return xr.Dataset({"returns": (("minute", "asset"), z[:, :-1]), "y": ("minute", z[:, -1])})
+
+
+def steps_of(result):
+    return [window for window in result.step_window.values.tolist() if window]
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("name", EXPECTED)
+def test_equals_hfsis(name, dtype):
+    case = EXPECTED[name]
+    ds = one_day(np.load(CASES / "inputs.npz")[name].astype(dtype))
+    result = ds.spot.screen("y", **case["options"])
+    for procedure in ("m-sis", "pr-sisis"):
+        ours, theirs = result.sel(procedure=procedure), case[procedure]
+        assert order_of(ours) == theirs["order"]
+        assert ours.window == theirs["window"]
+        assert steps_of(ours) == theirs.get("step_windows", [theirs["window"]])
+        assert ours.status == (2 if theirs.get("singular") else 1)
+        assert set(np.flatnonzero(ours.selected)) == set(theirs["order"][: case["options"]["size"]])
+        np.testing.assert_allclose(ours.score, np.array(theirs["score"], float), rtol=0, atol=1e-9)
+
+
+@given(
+    seed=st.integers(0, 10**6),
+    p=st.integers(8, 140),
+    n=st.integers(110, 260),
+    at=st.integers(0, 30),
+    windows=st.sets(st.integers(18, 80), min_size=1, max_size=6).map(sorted),
+    size=st.integers(1, 8),
+    block_size=st.integers(1, 4),
+    constant=st.floats(0.1, 0.6),
+    x=st.floats(0, 2),
+    truncation=st.sampled_from(["bipower", "fixed", "none"]),
+    floor=st.sampled_from([1e-12, 0.3]),
+)
+def test_equals_the_dense_formulas(
+    seed, p, n, at, windows, size, block_size, constant, x, truncation, floor
+):
+    rng = np.random.default_rng(seed)
+    z = rng.standard_t(3, (n, p + 1)) + rng.normal(size=(n, 1)) * rng.normal(size=p + 1)
+    z[at + 35 :, :3] *= [1, -1, 2]
+    z *= rng.uniform(0.2, 2, p + 1) / np.sqrt(n)
+    scales = rng.uniform(0.5, 2, p + 1) if truncation == "fixed" else None
+    kept = reference.truncate(z, truncation, scales, 3, 0.45)
+    matrices = {k: reference.correlation(kept[at : at + k], n, floor) for k in windows}
+
+    result = one_day(z).spot.screen(
+        "y",
+        at,
+        size=size,
+        block_size=block_size,
+        windows=windows,
+        lepski_constant=constant,
+        confidence_index=x,
+        truncation=truncation,
+        scales=scales,
+        threshold_multiplier=3,
+        threshold_exponent=0.45,
+        variance_floor=floor,
+    )
+    for procedure, cap in (("pr-sisis", size), ("m-sis", 0)):
+        order, score, window, steps = reference.screen(matrices, cap, block_size, constant, x)
+        ours = result.sel(procedure=procedure)
+        assert (order_of(ours), ours.window, steps_of(ours)) == (order, window, steps)
+        np.testing.assert_allclose(ours.score, score, rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize("p", [37, 4133])  # past the end of a strip, and of a tile
+def test_identical_columns_tie_by_position_wherever_they_lie(p):
+    z = np.random.default_rng(p).normal(size=(390, p + 1))
+    z[:, -1] += z[:, :3].sum(axis=1)
+    copies = [5, 31, 32, p - 6, p - 1]
+    z[:, copies] = z[:, [5]]
+    result = one_day(z).spot.screen("y", 30, size=3, block_size=1)
+    for procedure in result.procedure:
+        ours = result.sel(procedure=procedure).isel(asset=sorted(set(copies)))
+        assert len(set(ours.score.values)) == 1
+        assert (np.diff(ours.asset_rank) == 1).all()
+
+
+def test_ranks_are_sorted_when_scores_crowd_together():
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(390, 5001))
+    z[:, 1:-1] *= 10.0 ** rng.uniform(-14, -9, 4999)  # under the floor, so their scores are tiny
+    z[:, 100:200] = 0
+    z[:, 0] = z[:, -1]
+    ours = one_day(z).spot.screen("y", 30, procedure="m-sis", truncation="none")
+    assert order_of(ours) == list(np.argsort(-abs(ours.score.values), kind="stable"))
+
+
+def test_a_linear_combination_in_the_active_set_is_singular():
+    z = np.random.default_rng(1).normal(size=(390, 7))
+    z[:, 2] = z[:, 0] + z[:, 1]
+    z[:, -1] = z[:, 2] + 0.1 * z[:, -1]
+    ours = one_day(z).spot.screen(
+        "y", 30, procedure="pr-sisis", size=5, block_size=3, truncation="none"
+    )
+    assert ours.status == 2
+    assert sorted(order_of(ours)) == [0, 1, 2]
+    assert ours.score.isnull().values.tolist() == [False] * 3 + [True] * 3
