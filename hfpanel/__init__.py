@@ -15,6 +15,7 @@ from ._simulation.rates import rates
 from ._simulation.simulate import simulate
 from ._storage.append import append_panel
 from ._storage.panels import open_panel, write_panel
+from ._storage.results import write_results
 
 __all__ = [
     "DataWarning",
@@ -35,4 +36,5 @@ __all__ = [
     "screen",
     "simulate",
     "write_panel",
+    "write_results",
 ]

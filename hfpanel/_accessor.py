@@ -6,9 +6,11 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import xarray as xr
 
+from ._core.question.portfolio import portfolio
 from ._display import day_plots, plots
 from ._display.report import report
 from ._reading.metadata import with_metadata
+from ._reading.resampling import resample
 from ._screening.correlation import correlation
 from ._screening.explain import explain
 from ._screening.regress import regress
@@ -61,6 +63,8 @@ class Spot:
     # Of a panel.
     screen = _method(screen)
     with_metadata = _method(with_metadata)
+    portfolio = _method(portfolio)
+    resample = _method(resample)
     quality = _method(quality)
     correlation = _method(correlation)
     regress = _method(regress)

@@ -42,17 +42,18 @@ def partial_scores(matrix, active):
     return r - big[:, active] @ np.linalg.inv(big[np.ix_(active, active)]) @ r[active]
 
 
-def screen(matrices, size, block_size, constant=0.4, x=0):
+def screen(matrices, size, block_size, constant=0.4, x=0, controls=()):
     """PR-SISIS, or M-SIS at size 0: the ordering, scores, final window and update windows."""
     p = len(next(iter(matrices.values()))) - 1
-    active, steps, score = [], [], np.empty(p)
+    active, steps, score = [*controls], [], np.empty(p)
+    size += len(controls)
     while True:
         k = lepski(matrices, active, constant, x)
         zeta = partial_scores(matrices[k], active)
         rest = sorted(set(range(p)) - set(active), key=lambda j: (-abs(zeta[j]), j))
         score[rest] = zeta[rest]
         if len(active) == size:
-            return active + rest, score, k, steps or [k]
+            return active[len(controls) :] + rest, score, k, steps or [k]
         steps.append(k)
         active += rest[: min(block_size, size - len(active))]
 
@@ -70,16 +71,23 @@ def _residual(matrix, given):
     return matrix - matrix[:, given] @ np.linalg.solve(matrix[np.ix_(given, given)], matrix[given])
 
 
-def pairwise(matrices, size):
+def pairwise(matrices, size, controls=()):
     """The procedure of docs/beyond.md: its list, final window and update windows."""
-    p, active, core, steps, waiting = len(next(iter(matrices.values()))) - 1, [], 0, [], []
+    p, active, core, steps, waiting = (
+        len(next(iter(matrices.values()))) - 1,
+        [*controls],
+        len(controls),
+        [],
+        [],
+    )
+    hedged, size = 3 * size // 10, size + len(controls)
     while len(active) < size:
         steps.append(k := lepski(matrices, active))
         matrix, free = matrices[k], [j for j in range(p) if j not in active]
         left = _residual(matrix, active)
         if waiting:
             active.append(waiting.pop())
-        elif core < len(active) and len(active) >= size - 3 * size // 10:
+        elif core < len(active) and len(active) >= size - hedged:
             past_core = _residual(matrix, active[:core])
             score = 0.2 * matrix[-1] + 0.8 * past_core[-1]
             active.append(max(free, key=lambda j: score[j] ** 2 / past_core[j, j]))
@@ -98,4 +106,4 @@ def pairwise(matrices, size):
                         best, most = [i, j], net
             core = len(active) + len(best) if most > 2.5 * unit else core
             active, waiting = active + best[:1], best[1:]
-    return active, lepski(matrices, active), steps
+    return active[len(controls) :], lepski(matrices, active), steps

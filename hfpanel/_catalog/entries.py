@@ -13,10 +13,11 @@ from typing import Any
 import xarray as xr
 
 from .._core.errors import HfpanelError, check_choice, suggestion
-from .._core.options import DEFAULTS, PANEL_DEFAULTS, Options, parse_target
+from .._core.options import DEFAULTS, PANEL_DEFAULTS, ROLES, Options, parse_target
 from .._jobs.results import open_results
 from .._reading.metadata import with_metadata
 from .._reading.public import PRICE_OPTIONS, read_prices, read_returns
+from .._reading.resampling import resample
 from .._reading.settings import Settings
 from .._simulation.demo import demo_panel
 from .._simulation.simulate import simulate
@@ -40,6 +41,7 @@ class Entry:
     description: str = ""
     assets: str | None = None
     screen: dict[str, Any] = field(default_factory=dict)
+    every: str | None = None  # longer bars for what is already a panel
 
     def open(self) -> xr.Dataset:
         if self.kind == "store":
@@ -73,6 +75,7 @@ class Entry:
 
     def _dress(self, ds: xr.Dataset) -> xr.Dataset:
         ds = with_metadata(ds, self.assets) if self.assets else ds
+        ds = resample(ds, self.every) if self.every else ds
         if self.screen and "returns" in ds:
             ds.attrs[PANEL_DEFAULTS] = json.dumps(self.screen)
         return ds
@@ -103,9 +106,18 @@ def _path(value: Any, where: str, folder: Path, pattern: bool = False) -> Any:
 
 
 def _screen_defaults(given: Any, where: str) -> dict[str, Any]:
-    screen = check_keys(given or {}, f"{where}.screen", ["response", "at", *DEFAULTS])
-    if (response := screen.get("response")) is not None:
-        screen["response"] = [*map(str, response)] if isinstance(response, list) else str(response)
+    screen = check_keys(given or {}, f"{where}.screen", ["response", "weights", "at", *DEFAULTS])
+    for name in ("response", *ROLES):
+        if (labels := screen.get(name)) is not None:
+            if isinstance(labels, dict):
+                raise HfpanelError(
+                    f"{where}.screen.{name} takes labels. A portfolio goes under weights."
+                )
+            screen[name] = [*map(str, labels)] if isinstance(labels, list) else str(labels)
+    if "weights" in screen:
+        screen["weights"] = check_keys(screen["weights"], f"{where}.screen.weights", None)
+        if "response" in screen:
+            raise HfpanelError(f"{where}.screen gives both response and weights. Keep one.")
     if isinstance(at := screen.get("at"), list):
         screen["at"] = [parse_target(each) if isinstance(each, str) else each for each in at]
     try:

@@ -65,8 +65,8 @@ def add_options(group: Any, options: type[Declared], only: Collection[str] | Non
                 "type": declared.parse or (type(default) if type(default) in kinds else None),
             }
         shown = f" ({default})" if type(default) in (int, float, str) else ""
-        flag = f"--{name.replace('_', '-')}"
-        group.add_argument(flag, help=declared.help + shown, default=None, **how)
+        flag = f"--{(declared.flag or name).replace('_', '-')}"
+        group.add_argument(flag, dest=name, help=declared.help + shown, default=None, **how)
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:
@@ -132,6 +132,7 @@ def find_source(args: argparse.Namespace, sources: list[str]) -> Entry:
             raise HfpanelError("--units describes returns. Add --returns, or leave it out.")
         return entry
     entry = replace(entry, assets=options.pop("metadata", entry.assets))
+    entry = replace(entry, every=options.pop("every", None))
     if flags := [f"--{name.replace('_', '-')}" for name in [*options, *["returns"] * args.returns]]:
         raise HfpanelError(
             f"{first} is already a panel, so {listing(flags)} cannot apply. Leave that out."

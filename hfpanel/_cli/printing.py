@@ -6,12 +6,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._core.clock import clock_text, nanoseconds
 from .._core.errors import listing, plural
 from .._core.schema import label_text
 from .._display import findings
+from .._screening.diagnosis import panel_at_hand
 from .._summaries.sample import screened
 
 _MOST_IN_FULL = 4
+_OUTAGES = ("day", "outage_bars", "outage_from")
+
+
+def _time(label: Any) -> str:
+    return clock_text(nanoseconds(label).item()) if label.dtype.kind == "m" else f"{label:g}"
 
 
 def _safe(label: Any) -> str:
@@ -19,8 +26,12 @@ def _safe(label: Any) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(label))
 
 
-def _print_case(case: xr.Dataset, top: int) -> None:
+def _print_case(case: xr.Dataset, top: int, panel: xr.Dataset | None) -> None:
     print(f"\n{_safe(findings.question(case))}: {findings.sample(case)}")
+    panel = panel_at_hand(case, panel)
+    for line in findings.cautions(case, panel):
+        print(f"\nCaution: {_safe(line)}")
+    print("\nCandidates", *findings.candidates(case, panel), sep="\n  ")
     if screened(case).any():
         columns = []
         for name, assets in findings.leaders(case, top).items():
@@ -37,14 +48,14 @@ def _print_case(case: xr.Dataset, top: int) -> None:
     print("\nDays left out", *findings.omissions(case, 6) or ["None."], sep="\n  ")
 
 
-def print_result(result: xr.Dataset, top: int) -> None:
+def print_result(result: xr.Dataset, top: int, panel: xr.Dataset | None = None) -> None:
     """Each case in full, or a line for each if there are many."""
     result = findings.loaded(result)
     if synthetic := result.attrs.get("synthetic"):
         print(f"These data are synthetic ({synthetic}).")
     if len([*itertools.islice(findings.cases(result), _MOST_IN_FULL + 1)]) <= _MOST_IN_FULL:
         for case in findings.cases(result):
-            _print_case(case, top)
+            _print_case(case, top, panel)
         return
     for case in map(findings.loaded, findings.cases(result)):
         lists = (
@@ -57,6 +68,8 @@ def print_result(result: xr.Dataset, top: int) -> None:
                     [
                         findings.question(case),
                         *lists,
+                        *findings.candidates(case, None)[:1],
+                        *findings.cautions(case, None),
                         *(f"left out {line}" for line in findings.omissions(case, 1)),
                     ]
                 )
@@ -124,6 +137,11 @@ def print_quality(found: xr.Dataset) -> None:
             lag != 0, lag, lambda j: "a bar late" if lag[j] > 0 else "a bar early"
         ),
         "Short days": days(found["day"].values[found["short"].values & ~empty]),
+        "Outages of the feed": [
+            f"{label_text(day)} ({plural(bars, 'bar')}, from the one at {_time(start)})"
+            for day, bars, start in zip(*(found[k].values for k in _OUTAGES), strict=True)
+            if bars
+        ],
         "Empty days": days(found["day"].values[empty]),
         "Missing days": days(found["missing_day"].values),
     }

@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from .._core.errors import HfpanelError
-from .._core.options import DEFAULTS, Options, parse_target
+from .._core.options import DEFAULTS, Options
 from .._core.values import whole_number
 from .._display.report import report as write_report
 from .._jobs.clusters import connect
@@ -30,16 +30,13 @@ from .arguments import (
     find_store,
 )
 from .printing import print_result
+from .questions import add_question, given_options, one_or_many, response_and_target
 
 
-def _one_or_many(values: list[Any] | None) -> Any:
-    return values[0] if values and len(values) == 1 else values
-
-
-def _options(args: argparse.Namespace) -> dict[str, Any]:
-    options = {name: value for name in DEFAULTS if (value := getattr(args, name)) is not None}
+def _options(args: argparse.Namespace, ds: xr.Dataset) -> dict[str, Any]:
+    options = given_options(args, DEFAULTS, ds)
     if args.procedure:
-        options["procedure"] = _one_or_many(args.procedure)
+        options["procedure"] = one_or_many(args.procedure)
     if args.scales:
         frame = read_metadata(args.scales)
         if frame.shape[1] != 2:
@@ -60,9 +57,8 @@ def screen(args: argparse.Namespace) -> int:
         flag = "--overwrite" if args.overwrite else "--refresh"
         raise HfpanelError(f"{flag} goes with --out. Add that, or leave it out.")
     out = args.out and find_store(args.out, args.catalog)
-    response, options = _one_or_many(args.response), _options(args)
-    at = _one_or_many(args.at and [*map(parse_target, args.at)])
     ds: xr.Dataset = find_source(args, args.source).open()
+    (response, at), options = response_and_target(args, ds), _options(args, ds)
     plan = make_plan(ds, response, at, options)
     if args.cluster and plan.inputs.in_memory:
         say("The panel will be sent to the workers from here. `hfpanel ingest` avoids that.")
@@ -84,8 +80,8 @@ def screen(args: argparse.Namespace) -> int:
     if args.csv:
         say(f"Wrote {write_table(table(result, None).reset_index(), args.csv, '.csv')}")
     if args.report:
-        say(f"Wrote {write_report(result, args.report)}")
-    print_result(result, args.top)
+        say(f"Wrote {write_report(result, args.report, panel=ds)}")
+    print_result(result, args.top, ds)
     if not screened(result).any():
         raise HfpanelError("No day could be screened, for the reasons above.")
     return 0
@@ -97,24 +93,14 @@ def report(args: argparse.Namespace) -> None:
     result = open_results(entry.source, partial=args.partial, storage_options=entry.options)
     if metadata := args.metadata or entry.assets:
         result = with_metadata(result, metadata)
-    print(f"Wrote {write_report(result, args.page or args.out)}")
+    panel = find_store(args.panel, args.catalog).open() if args.panel else None
+    print(f"Wrote {write_report(result, args.page or args.out, panel=panel)}")
 
 
 def add_commands(commands: Any) -> None:
     parser = add_command(commands, screen)
+    add_question(parser)
     add = parser.add_argument
-    add(
-        "--response",
-        action="append",
-        metavar="NAME",
-        help="an asset or variable; repeat for several",
-    )
-    add(
-        "--at",
-        action="append",
-        metavar="TARGET",
-        help="10:00, a share 0.5, a count 30, or a scan 09:35..13:00/5min; repeat for several",
-    )
     add("--out", metavar="STORE", help="keep the results in this Zarr store")
     add("--overwrite", action="store_true", help="discard what the store holds")
     add("--refresh", action="store_true", help="screen again the days whose input has changed")
@@ -131,6 +117,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument(
         "--out", default="report.html", metavar="FILE", help="the page (report.html)"
     )
+    parser.add_argument("--panel", metavar="STORE", help="the panel, if it has moved since the job")
     parser.add_argument("--partial", action="store_true", help="report on an unfinished job")
     parser.add_argument(
         "--metadata", metavar="FILE", help="a table of assets, with columns such as cluster"

@@ -10,6 +10,7 @@ import xarray as xr
 
 from .clock import MINUTE, clock_text, nanoseconds
 from .errors import HfpanelError
+from .grid import grid_attributes
 from .hours import HOURS, bar_length, regular_hours, spans_of, spans_text
 from .schema import SESSION_MINUTES
 
@@ -84,7 +85,7 @@ def common_bars(panels: Sequence[xr.Dataset]) -> list[xr.Dataset]:
         return list(panels)
     ends = np.unique(np.concatenate([nanoseconds(ds["minute"]) for ds in panels]))
     attrs = first["minute"].attrs | {SESSION_MINUTES: len(ends) * bar_length(ends) / MINUTE}
-    minute = xr.IndexVariable("minute", ends.view("m8[ns]"), attrs)
+    minute = xr.IndexVariable("minute", ends.view("m8[ns]"), attrs | grid_attributes(ends))
     return [_with_hours(ds, minute) for ds in panels]
 
 

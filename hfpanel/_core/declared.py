@@ -19,6 +19,7 @@ class Declaration:
     metavar: str | None = None
     parse: Callable[[str], Any] | None = None
     repeats: bool = False
+    flag: str | None = None  # if it is not the option's name
 
     def settle(self, name: str, value: Any) -> Any:
         if value is None and self.default is None:

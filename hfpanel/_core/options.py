@@ -25,14 +25,6 @@ PANEL_DEFAULTS = "screening_defaults"
 DEFAULT_WINDOWS = "default_windows"
 
 
-def panel_defaults(ds: Any) -> dict[str, Any]:
-    """The screening options that a panel brings with it."""
-    defaults = json.loads(getattr(ds, "attrs", {}).get(PANEL_DEFAULTS, "{}"))
-    if isinstance(defaults.get("at"), str):
-        defaults["at"] = parse_target(defaults["at"])
-    return defaults
-
-
 def parse_target(text: str) -> Any:
     """A target as a command line or a catalog writes it; ``09:35..13:00/5min`` is a scan."""
 
@@ -64,6 +56,11 @@ def _windows(name: str, value: Any) -> list[int]:
 def windows(text: str) -> list[int]:
     return [int(window) for window in text.split(",")]
 
+
+#: The options that name assets, which only a panel can check.
+ROLES = ("controls", "candidates", "exclude")
+_LABELS: dict[str, Any] = {"metavar": "NAMES", "repeats": True}
+_LISTED = "labels with commas between, or a file of them; repeat for more"
 
 _positive = partial(real_number, least=0, strict=True)
 _not_negative = partial(real_number, least=0)
@@ -105,6 +102,13 @@ class Options(Declared):
     )
     split: bool = option(False, "select on alternate bars, for valid intervals", False, True)
 
+    gaps: str = option("skip", "days whose window holds an outage of the feed", "skip", "screen")
+    controls: Any = option(
+        None, "an asset or variable to partial out; repeat for several", **_LABELS, flag="control"
+    )
+    candidates: Any = option(None, f"the only assets that may be retained: {_LISTED}", **_LABELS)
+    exclude: Any = option(None, f"assets that may not be retained: {_LISTED}", **_LABELS)
+
     @property
     def procedures(self) -> list[str]:
         return self.procedure if is_many(self.procedure) else [self.procedure]
@@ -119,7 +123,7 @@ class Options(Declared):
 
     def as_attributes(self) -> dict[str, Any]:
         """The options, in types that Zarr and netCDF can store."""
-        attrs = {name: getattr(self, name) for name in DEFAULTS}
+        attrs = {name: getattr(self, name) for name in DEFAULTS if name not in ROLES}
         attrs["split"] = int(self.split)
         return {name: value for name, value in attrs.items() if value is not None}
 

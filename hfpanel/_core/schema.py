@@ -73,7 +73,10 @@ def attributes(name: str) -> dict[str, Any]:
 
 def entering(procedure: str, options: Mapping[Any, Any]) -> int:
     """How many assets enter a procedure's list at one step."""
-    return {"pr-sisis": options["block_size"], "m-sis": options["size"]}.get(procedure, 1)
+    name = {"pr-sisis": "block_size", "m-sis": "size"}.get(procedure)
+    if name and name not in options:
+        raise HfpanelError("The result has lost its attributes. Put them back with assign_attrs.")
+    return options[name] if name else 1
 
 
 def procedure_names(result: xr.Dataset) -> list[str]:
@@ -85,6 +88,10 @@ def procedure_names(result: xr.Dataset) -> list[str]:
 def choose_procedure(result: xr.Dataset, name: str | None, option: str = "procedure") -> str:
     """The procedure that is named, or else the result's first."""
     names = procedure_names(result)
+    if not names:
+        raise HfpanelError(
+            "The result no longer says which procedure it holds. Select without drop=True."
+        )
     check_choice(option, name, [None, *names])
     return name or names[0]
 
@@ -138,12 +145,3 @@ def check_panel(ds: Any) -> None:
     minute = ds.indexes.get("minute")
     if minute is not None and minute.dtype.kind in "mMiuf" and not minute.is_monotonic_increasing:
         raise HfpanelError("The bars are not in time order. Sort them with ds.sortby('minute').")
-
-
-def check_result(result: xr.Dataset, *names: str) -> None:
-    """Refuse a Dataset that lacks the result variables that a summary reads."""
-    if missing := [name for name in names if name not in result.data_vars]:
-        raise HfpanelError(
-            f"This needs a screening result, and the Dataset has no {listing(map(repr, missing))}. "
-            "Call it on what ds.spot.screen(...) or hfpanel.open_results(...) returns."
-        )

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from .._core.errors import HfpanelError
+from .._core.results import setting
 from .._core.schema import choose_procedure
 from .._core.values import whole_number
 from .._screening.explain import explain
@@ -68,7 +69,7 @@ def lepski(
     day, name = _one(result, procedure, "The Lepski plot")
     found, ax = explain(day, ds), style.axes(ax)
     radius, grid = found["radius"].values, found["candidate"].values
-    bound = found.attrs["lepski_constant"] * (radius[:, None] + radius)
+    bound = setting(found, "lepski_constant") * (radius[:, None] + radius)
     stages = [("1", "First stage", "m-sis"), ("final", "Final stage", name)]
     for stage, label, look in stages[: 1 if name == "m-sis" else 2]:
         worst = np.fmax.reduce(found["discrepancy"].sel(stage=stage).values / bound, axis=1)

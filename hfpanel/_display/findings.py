@@ -1,13 +1,25 @@
 """A result in sentences, for the command line and the report."""
 
+import contextlib
 import itertools
+import json
 from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
-from .._core.errors import listing, plural
+from .._core.errors import HfpanelError, listing, plural
+from .._core.results import (
+    MASKED,
+    RESPONSE,
+    TARGET,
+    as_result,
+    setting,
+    with_dims,
+)
 from .._core.schema import label_text
+from .._kernel.records import Status
+from .._screening.diagnosis import left_aside, response_lag
 from .._summaries import lists
 from .._summaries.frequency import frequency
 from .._summaries.sample import by_procedure, other_dims, screened
@@ -30,30 +42,98 @@ def cases(result: xr.Dataset, besides: tuple[str, ...] = ()) -> Iterator[xr.Data
 
 
 def loaded(result: xr.Dataset) -> xr.Dataset:
-    """The result without scores; in memory if small, so that each summary need not compute it."""
-    result = result.drop_vars("score", errors="ignore")
+    """The result in memory if it is small, so that each summary need not compute it."""
+    result = with_dims(as_result(result, "status", "selected"), "asset")
+    if "score" in result:  # only a column of zeros scores exactly 0
+        result = result.assign(still=result["selected"] & (result["score"] == 0)).drop_vars("score")
     return result.compute() if result.nbytes < _LOADED_BYTES else result
+
+
+def _asked(case: xr.Dataset, name: str, dim: str, attribute: str) -> list[str]:
+    found = next((case[each].values for each in (name, dim) if each in case.coords), None)
+    return list(
+        dict.fromkeys(map(str, np.ravel(setting(case, attribute) if found is None else found)))
+    )
 
 
 def question(case: xr.Dataset) -> str:
     """``SPX at 10:00``."""
-    labels = {str(k): label_text(v.values[()]) for k, v in case.coords.items() if not v.dims}
-    response, at = (
-        labels.pop("response", case.attrs["response"]),
-        labels.pop("target", case.attrs["at"]),
-    )
-    if "target" in case.dims:
-        at = "{} to {}".format(*case["target"].values[[0, -1]])
-    return f"{response} at {at}" + "".join(f", {name} {label}" for name, label in labels.items())
+    times = _asked(case, TARGET, "target", "at")
+    times = [f"bar {time}" if time.isdigit() else time for time in times]
+    at = f"{times[0]} to {times[-1]}" if "target" in case.dims else listing(times)
+    text = f"{listing(_asked(case, RESPONSE, 'response', 'response'))} at {at}"
+    if "controls" in case.attrs:
+        text += f", given {listing(json.loads(case.attrs['controls']))}"
+    said = (RESPONSE, TARGET, "response", "target")
+    scalars = {k: v.values[()] for k, v in case.coords.items() if not v.dims and k not in said}
+    return text + "".join(f", {name} {label_text(label)}" for name, label in scalars.items())
 
 
 def sample(case: xr.Dataset) -> str:
     """How many days were screened."""
-    valid = screened(case).any("procedure").values
-    text = f"{valid.sum():,} of {plural(valid.size, 'day')} screened"
+    valid, counted = (
+        screened(case).any("procedure").values,
+        (case["status"] != MASKED).any("procedure"),
+    )
+    text = f"{valid.sum():,} of {plural(int(counted.sum()), 'day')} screened"
     if "day" in case.indexes and case.sizes.get("replication", 1) == 1:
-        text += " ({} to {})".format(*map(label_text, case["day"].values[[0, -1]]))
-    return f"{text}, {plural(case.sizes['asset'], 'asset')}, lists of {case.attrs['size']}."
+        text += " ({} to {})".format(*map(label_text, np.sort(case["day"].values)[[0, -1]]))
+    return f"{text}, {plural(case.sizes['asset'], 'asset')}, lists of {setting(case, 'size')}."
+
+
+def _span(counts: xr.DataArray) -> str:
+    low, high = int(counts.min()), int(counts.max())
+    return f"{low:,}" if low == high else f"{low:,} to {high:,}"
+
+
+def candidates(case: xr.Dataset, panel: xr.Dataset | None) -> list[str]:
+    """How many assets took part each day, and why the rest did not."""
+    days = screened(case).any("procedure").reset_coords(drop=True).compute()
+    days = days if days.any() else days | True
+    if "eligible" not in case:
+        return []
+    case = case.assign(eligible=case["eligible"].any(set(case["eligible"].dims) & {"procedure"}))
+    counts = case["eligible"].sum("asset").compute().where(days)
+    lines = [f"{_span(counts)} of {plural(case.sizes['asset'], 'asset')} were candidates each day."]
+    if panel is not None:
+        with contextlib.suppress(HfpanelError):
+            reasons = left_aside(panel, case, days).items()
+            return lines + [f"{_span(n)}: {reason}." for reason, n in reasons if n.max() > 0]
+    if counts.min() < case.sizes["asset"] - 1:
+        lines.append(
+            "The rest were absent, excluded, or had too few fresh prices (min_coverage). Give the "
+            "panel to see which."
+        )
+    return lines
+
+
+def cautions(case: xr.Dataset, panel: xr.Dataset | None) -> list[str]:
+    """What should lower trust in the lists."""
+    lines, others = [], [dim for dim in case["status"].dims if dim != "procedure"]
+    for name, count in (case["status"] == Status.singular).sum(others).to_series().items():
+        if count:
+            lines.append(
+                f"{title(str(name))} stopped early on {plural(count, 'day')} (singular), as its "
+                "assets were collinear or did not move. Look for twins with `hfpanel check`."
+            )
+    if (
+        "still" in case
+        and (still := case["still"].any({"procedure"} & set(case["still"].dims)).compute()).any()
+    ):
+        labels = case["asset"].values[still.any(others).values]
+        lines.append(
+            f"On {plural(int(still.any('asset').sum()), 'day')} a list was filled up with assets "
+            f"that did not move in the window: {listing(labels)}. Use longer bars, or a smaller "
+            "size."
+        )
+    with contextlib.suppress(HfpanelError):
+        if panel is not None and (lag := response_lag(panel, case)):
+            lines.append(
+                f"The response moves a bar {'after' if lag > 0 else 'before'} the assets that are "
+                "most like it, so these lists mean little. Their stamps probably mark different "
+                "edges of the bar: read each feed with its own stamps=, and join them."
+            )
+    return lines
 
 
 def leaders(case: xr.Dataset, top: int) -> dict[str, list[tuple[str, float]]]:

@@ -12,7 +12,7 @@ from .._core.values import whole_number
 from .._summaries import lists
 from .._summaries.frequency import frequency as frequencies
 from .._summaries.sample import SAMPLE_DIMS, retained, sample_dims, screened, share
-from .._summaries.windows import window_frequency
+from .._summaries.windows import window_frequency, window_grid
 from . import style
 from .style import Axes
 
@@ -151,7 +151,7 @@ def windows(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         "procedure", along
     )
     names = procedure_names(result)
-    grid, span = np.atleast_1d(result.attrs["windows"]), max(result.sizes[along] // 12, 1)
+    grid, span = window_grid(result), max(result.sizes[along] // 12, 1)
     for p, (name, values) in enumerate(zip(names, chosen.values, strict=True)):
         look, lift = style.look(name), 0.008 * grid[-1] * (p - (len(names) - 1) / 2)
         ax.plot(

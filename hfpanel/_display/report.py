@@ -14,8 +14,10 @@ import pandas as pd
 import xarray as xr
 
 from .._core.errors import HfpanelError, listing
-from .._core.schema import UNFINISHED, check_result
+from .._core.results import as_result, setting
+from .._core.schema import UNFINISHED
 from .._core.version import __version__
+from .._screening.diagnosis import panel_at_hand
 from .._summaries.export import check_destination
 from .._summaries.lists import asset_facts
 from .._summaries.sample import other_dims, sample_dims, screened
@@ -90,11 +92,14 @@ def _cell(column: str, value: Any) -> dict[str, Any]:
     )
 
 
-def _section(case: xr.Dataset) -> dict[str, Any]:
+def _section(case: xr.Dataset, panel: xr.Dataset | None) -> dict[str, Any]:
     case = findings.loaded(case)
+    panel = panel_at_hand(case, panel)
     section: dict[str, Any] = {
         "question": findings.question(case),
         "sample": findings.sample(case),
+        "candidates": findings.candidates(case, panel),
+        "cautions": findings.cautions(case, panel),
         "omissions": findings.omissions(case, 100),
     }
     if not screened(case).any():
@@ -125,16 +130,21 @@ def _scan(case: xr.Dataset) -> dict[str, Any]:
     return {"question": findings.question(case), "figures": maps}
 
 
-def report(result: xr.Dataset, path: str | os.PathLike[str]) -> Path:
+def report(
+    result: xr.Dataset, path: str | os.PathLike[str], *, panel: xr.Dataset | None = None
+) -> Path:
     """Write one self-contained HTML page: the finding, plots, a table, omissions and settings.
 
     Each response gets a section, as do up to three targets. A longer scan gets its time-of-day
     map, and a section for its first target; select another target to report on that one.
+
+    With the ``panel`` that was screened, it also says why assets were no candidates, and whether
+    the response is out of step. A result remembers its panel while that exists in this process.
     """
     import jinja2
 
     file = check_destination(path)
-    check_result(result, "status", "selected", "asset_rank", "window", "step_window")
+    result = as_result(result, "status", "selected", "asset_rank", "window", "step_window")
     dims = [dim for dim in other_dims(result) if dim != "target"]
     if (count := math.prod(result.sizes[dim] for dim in dims)) > _MOST_CASES:
         raise HfpanelError(
@@ -145,7 +155,7 @@ def report(result: xr.Dataset, path: str | os.PathLike[str]) -> Path:
     for case in findings.cases(result, ("target",)):
         targets = case.sizes.get("target", 1)
         shown = case.isel(target=[0]) if targets > _MOST_TARGETS else case
-        own = [_section(each) for each in findings.cases(shown)]
+        own = [_section(each, panel) for each in findings.cases(shown)]
         own[0]["scan"] = _scan(case) if targets > 1 else None
         sections += own
     template = resources.files(__package__).joinpath("report.html").read_text("utf-8")
@@ -157,7 +167,7 @@ def report(result: xr.Dataset, path: str | os.PathLike[str]) -> Path:
             caution=findings.CAUTION,
             synthetic=result.attrs.get("synthetic"),
             unfinished=result.attrs.get(UNFINISHED),
-            looks_ahead=result.attrs["direction"] != "backward",
+            looks_ahead=setting(result, "direction") != "backward",
             settings={
                 k: listing(v, 12) if isinstance(v, list) else str(v)[:300]
                 for k, v in result.attrs.items()

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._core.results import with_dims
 from .._core.schema import label_text
-from .._summaries.sample import by_procedure, narrow
+from .._summaries.sample import by_procedure, in_time_order, narrow
 
 Axes = Any  # Matplotlib is imported when the first plot is drawn
 
@@ -78,4 +79,4 @@ def percent(axis: Any) -> None:
 
 def prepare(result: xr.Dataset, keep: tuple[str, ...], purpose: str) -> xr.Dataset:
     """The result with only `procedure` and the dimensions in ``keep``."""
-    return by_procedure(narrow(result, keep, purpose))
+    return with_dims(by_procedure(in_time_order(narrow(result, keep, purpose))), "asset")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._core.blocks import STAMPED
+from .._core.question.timetable import places_of
 from .._screening.plan import Plan
 from .._screening.task import Task
 from .._storage.chunks import Index
@@ -26,9 +27,11 @@ def digests(task: Task, origin: Index, *inputs: np.ndarray) -> np.ndarray:
     """A hash of each day's input. Assets and bars that the panel gained later leave it so."""
     import xxhash
 
-    found, wide = np.empty(inputs[0].shape[:-2], np.uint64), 1 + task.has_coverage
-    for place in np.ndindex(found.shape):
-        parts = task.day(np.add(origin, place), *(array[place] for array in inputs))[1]
+    found, wide = np.empty(inputs[0].shape[:-2], np.uint64), task.cast.by_asset
+    sessions = task.timetable.numbers(places_of(origin, found.shape))
+    for place, session in zip(np.ndindex(found.shape), sessions, strict=True):
+        bars = task.timetable.sessions[session].among
+        parts = task.cast.on_bars(bars, 0, [array[place] for array in inputs])
         if np.isnan(parts[0][:, -1]).all():
             present = np.flatnonzero(~np.isnan(parts[0]).all(axis=0)).max(initial=-1) + 1
             parts[:wide] = [part[..., :present] for part in parts[:wide]]

@@ -1,15 +1,21 @@
 """Open a results store."""
 
+import functools
 import math
+import os
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from .._core.errors import StoreError
+from .._core.results import RESPONSE, TARGET, ask, question_axis
 from .._core.schema import UNFINISHED
+from .._screening.labels import Context
 from .._storage.folder import Folder, Location
-from .._storage.layout import Layout
+from .._storage.layout import ROOT, Layout
+from .._storage.panels import open_panel
 from .._storage.reader import open_dataset
 from .._storage.root import read_layout
 from .ledger import Ledger
@@ -40,8 +46,8 @@ def open_results(
     layout = read_layout(folder)
     if layout is None:
         raise StoreError(
-            f"{folder} is not a results store. Check the path, or make one with hfpanel.run or "
-            "`hfpanel screen ... --out STORE`."
+            f"{folder} is not a results store. Check the path, or make one with hfpanel.run, "
+            "write_results or `hfpanel screen ... --out STORE`."
         )
     if layout.kind != "results":
         raise StoreError(f"{folder} holds a panel, not results. Open it with open_panel.")
@@ -53,4 +59,21 @@ def open_results(
                 f"The job that writes {folder} has not finished: {done:,} of {total:,} days are "
                 "done. Run it again to finish it, or open those with partial=True (--partial)."
             )
-    return open_dataset(folder, layout, group=True)
+    result = _with_question(open_dataset(folder, layout, group=True), layout)
+    result.encoding["made_from"] = context = Context()
+    context.panel = functools.cache(functools.partial(_input_panel, str(result.attrs.get("input"))))
+    return result
+
+
+def _input_panel(source: str) -> xr.Dataset | None:
+    """The local store that a job read, if it is still there."""
+    return open_panel(source) if os.path.isfile(os.path.join(source, ROOT)) else None
+
+
+def _with_question(result: xr.Dataset, layout: Layout) -> xr.Dataset:
+    """Stores that lack the question's coordinates have it in their attributes."""
+    for name, dim, attribute in [(RESPONSE, "response", "response"), (TARGET, "target", "at")]:
+        if name not in result.coords and "input_bars" in result.attrs:
+            labels = np.array([[*map(str, np.atleast_1d(result.attrs[attribute]))]], object)
+            result = ask(result, name, dim, labels, question_axis(layout.steps))
+    return result

@@ -11,6 +11,8 @@ import xarray as xr
 from .._core.errors import StoreError, listing, plural
 from .._core.options import DEFAULTS, Options
 from .._core.schema import label_text
+from .._screening.task import Task
+from .._storage.chunks import Index
 from .._storage.folder import Folder
 from .._storage.layout import Layout, block_name
 from .execute import Executor
@@ -44,7 +46,7 @@ def check_same_options(folder: Folder, old: dict[Any, Any], new: dict[Any, Any])
         new = new | {"scales": old["scales"]} if before.items() <= now.items() else new
     lines = [
         f"{name}: stored {old.get(name)!r:.200}, now {new.get(name)!r:.200}"
-        for name in ("response", "at", *DEFAULTS, "input_bars")
+        for name in ("response", "at", *DEFAULTS, "portfolios", "input_bars")
         if old.get(name) != new.get(name)
     ]
     if lines:
@@ -75,6 +77,12 @@ def check_labels(
         raise _refusal(folder, lines + inserted, _AFRESH if lines else _REFRESH)
 
 
+def _both_digests(task: Task, origin: Index, returns: np.ndarray, *others: np.ndarray) -> Any:
+    """Files that are read again may now have their fresh zeros marked, and are still the same."""
+    versions = [returns, returns + 0.0] if task.cast.was_read else [returns]
+    return np.array([digests(task, origin, each, *others) for each in versions])
+
+
 def changed_days(
     layout: Layout, recorded: np.ndarray, vouched: set[str], executor: Executor
 ) -> np.ndarray:
@@ -87,10 +95,10 @@ def changed_days(
         if block_name(block) not in vouched and (count := np.count_nonzero(recorded[region]))
     }
     if doubtful:
-        blocks = plan.inputs.map(partial(digests, plan.task), layout.steps, "digest")
+        blocks = plan.inputs.map(partial(_both_digests, plan.task), layout.steps, "digest")
         for block, found in executor.compute("Comparing finished days", blocks, doubtful).items():
             before = recorded[regions[block]]
-            changed[regions[block]] = (before != 0) & (before != found)
+            changed[regions[block]] = (before != 0) & (before != found).all(axis=0)
     return changed
 
 

@@ -136,4 +136,6 @@ def run(
             f"{folder} holds {plural(total, 'day')}: {total - before:,} new and {before:,} from "
             f"before, in {time.monotonic() - started:.1f} s."
         )
-    return open_results(store, storage_options=storage_options)
+    result = open_results(store, storage_options=storage_options)
+    result.encoding["made_from"] = plan.labels.context
+    return result

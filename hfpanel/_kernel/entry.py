@@ -11,7 +11,8 @@ from .workspace import ActiveSet, PairSearch, SpotCorrelations
 
 class EntryRule(NamedTuple):
     procedure: int
-    size: int  # of the final active set: q, and 0 for M-SIS
+    controls: int  # that are active from the start
+    size: int  # of the final active set: the controls, and q more unless it is M-SIS
     block_size: int  # m
 
 
@@ -25,8 +26,12 @@ def next_entrants(
     pairs: PairSearch | None,
 ) -> int:
     """Put the entrants after the ``placed`` assets of ``active.order``, and say how many."""
+    if placed < rule.controls:
+        return rule.controls
     if pairs is not None and rule.procedure == PAIRWISE:
-        active.order[placed] = choose_next(spot, window, active, placed, rule.size, pairs)
+        active.order[placed] = choose_next(
+            spot, window, active, placed, (rule.controls, rule.size), pairs
+        )
         return 1
     block = min(rule.block_size, rule.size - placed)
     take_strongest(active.strength, active.order[placed : placed + block])

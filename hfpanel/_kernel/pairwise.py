@@ -125,18 +125,21 @@ def choose_next(
     window: int,
     active: ActiveSet,
     placed: int,
-    size: int,
+    span: tuple[int, int],
     search: PairSearch,
 ) -> int:
-    """The asset that enters after the ``placed`` ones, whose partial scores are in ``active``."""
-    state, best = search.state, search.best
-    if placed == 0:
-        state[_CORE], state[_PARTNER], state[_WINDOW] = 0, -1, -1
+    """The asset that enters after the ``placed`` ones, whose partial scores are in ``active``.
+
+    The list takes the places of ``span``, after the controls.
+    """
+    state, best, (first, size) = search.state, search.best, span
+    if placed == first:
+        state[_CORE], state[_PARTNER], state[_WINDOW] = first, -1, -1
     if state[_PARTNER] >= 0:
         partner, state[_PARTNER] = state[_PARTNER], -1
         return partner
     residual = _project(spot, window, placed, active, search)
-    if state[_CORE] < placed and placed >= size - size * _HEDGED_TENTHS // 10:
+    if state[_CORE] < placed and placed >= size - (size - first) * _HEDGED_TENTHS // 10:
         _hedge(spot.columns[0, window], state[_CORE], active, search)
         take_strongest(search.gain, best)
         return best[0]

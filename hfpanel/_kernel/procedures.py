@@ -13,7 +13,7 @@ from .workspace import Workspace
 def partial_residual_screen(
     rule: EntryRule, window: int, question: Question, work: Workspace, step_windows: Integers
 ) -> tuple[int, int, bool]:
-    """PR-SISIS from the marginal Lepski ``window``. With a final size of 0 it is M-SIS.
+    """PR-SISIS from the marginal Lepski ``window``. If only controls enter, it is M-SIS.
 
     It returns the final window, the size of the active set, and whether the rest have scores,
     which a singular active block prevents.
@@ -21,7 +21,7 @@ def partial_residual_screen(
     spot, active, constant = work.spot, work.active, question.tuning.lepski_constant
     placed = step = ZERO
     while True:
-        if placed < rule.size or rule.size == 0:
+        if placed < rule.size or placed == rule.controls:
             step_windows[step] = question.grid.windows[window]
         regular = partial_scores(spot.columns, window, placed, active)
         if not regular or placed == rule.size:
@@ -32,4 +32,4 @@ def partial_residual_screen(
             active.strength[asset] = -1.0
         estimate_columns(spot, ZERO, window, entrants, spot.columns[1 + placed : 1 + grown])
         window = select_window(spot.columns[: 1 + grown], 1 + placed, window, spot.radius, constant)
-        placed, step = grown, step + 1
+        placed, step = grown, step + (placed >= rule.controls)

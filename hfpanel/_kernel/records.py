@@ -38,6 +38,8 @@ class Status(enum.IntEnum):
     no_response = 4
     flat_response = 5
     too_few_assets = 6
+    feed_gap = 7
+    no_control = 8
 
 
 class Tuning(NamedTuple):
@@ -54,6 +56,7 @@ class Tuning(NamedTuple):
     min_coverage: float
     short_sessions: int
     direction: int
+    gaps: int
 
 
 class WindowGrid(NamedTuple):
@@ -72,10 +75,13 @@ class Question(NamedTuple):
     targets: Integers  # bars gone by, increasing
     target_slots: Integers  # where each target goes in the output
     response_columns: Integers  # the asset that each response is, or -1
+    controls: Integers  # columns of the returns
     procedures: Integers
     asset_scales: Floats  # read under fixed truncation only
     response_scales: Floats
     session_bars: int  # n of a whole session, which a backward screen cannot count
+    shortest_outage: int
+    marked_zeros: bool  # -0.0 is a fresh price that did not move
     grid: WindowGrid
     tuning: Tuning
 
@@ -85,6 +91,8 @@ class Days(NamedTuple):
 
     returns: Returns  # (day, bar, asset)
     coverage: Floats  # (day, asset)
+    allowed: Flags  # (day, asset): may be a candidate
+    heard: Flags  # (day, asset): that, or a response or a control
     responses: Floats  # (day, bar, response); the kernel copies in those that are assets
     response_coverage: Floats
     suspect: Flags  # set for a day with a column that is infinite or always positive

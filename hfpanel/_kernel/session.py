@@ -3,25 +3,25 @@
 import numpy as np
 
 from .jit import compiled
-from .records import Returns, WindowGrid
+from .records import Flags, Returns, WindowGrid
 
 
 @compiled
-def _is_silent(bar: Returns) -> bool:
-    for value in bar:  # noqa: SIM110 (Numba cannot compile a generator here)
-        if not np.isnan(value):
+def _is_silent(bar: Returns, heard: Flags) -> bool:
+    for j in range(len(bar)):  # noqa: SIM110 (Numba cannot compile a generator here)
+        if heard[j] and not np.isnan(bar[j]):
             return False
     return True
 
 
 @compiled
-def session_bounds(day: Returns, limit: int) -> tuple[int, int]:
+def session_bounds(day: Returns, heard: Flags, limit: int) -> tuple[int, int]:
     """The first bar with any return, and one past the last, among the bars before ``limit``."""
     end = limit
-    while end > 0 and _is_silent(day[end - 1]):
+    while end > 0 and _is_silent(day[end - 1], heard):
         end -= 1
     begin = 0
-    while begin < end and _is_silent(day[begin]):
+    while begin < end and _is_silent(day[begin], heard):
         begin += 1
     return begin, end
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from . import lanes
-from .jit import compiled, inlined
+from .jit import compiled, inlined, spliced
 from .records import (
     BACKWARD,
     BIPOWER,
@@ -12,6 +12,7 @@ from .records import (
     WHOLE_STRIP,
     Floats,
     Integers,
+    Question,
     Returns,
     Tuning,
 )
@@ -30,7 +31,7 @@ def start_tally(day: Returns, bar: int, tally: Tally) -> None:
         tally.bipower[j] = 0.0 * value  # NaN, if the return is
         tally.lowest[j] = value if value < np.inf else np.inf
         tally.highest[j] = value if value > -np.inf else -np.inf
-        tally.moves[j] = value != 0
+        tally.fresh[j] = 0.0
 
 
 @inlined
@@ -70,27 +71,34 @@ def extend_tally(day: Returns, first: int, last: int, tally: Tally) -> None:
 
 
 @compiled
-def count_moves(day: Returns, first: int, last: int, moves: Floats) -> None:
-    """Add the number of returns that are not zero."""
+def count_fresh(day: Returns, first: int, last: int, marked: bool, fresh: Floats) -> None:
+    """Add the number of returns that are not zero, or that are ``marked`` as fresh."""
     for bar in range(first, last):
         for j in range(day.shape[1]):
-            moves[j] += day[bar, j] != 0
+            fresh[j] += (day[bar, j] != 0) | (marked & np.signbit(day[bar, j]))
 
 
 @compiled
-def tally_bars(day: Returns, begin: int, done: int, end: int, causal: bool, tally: Tally) -> bool:
-    """Bring the sums from bar ``done`` up to ``end``, and say whether a column looks wrong."""
-    if done == 0:
-        start_tally(day, begin, tally)
-    first = max(done, begin + 1)
-    extend_tally(day, first, end, tally)
-    if causal:
-        count_moves(day, first, end, tally.moves)
+def _looks_wrong(tally: Tally) -> bool:
     suspect = False
     for j in range(len(tally.lowest)):
         low, high = tally.lowest[j], tally.highest[j]
         suspect |= (low == -np.inf) | (high == np.inf) | ((low > 0) & (high > low))
     return suspect
+
+
+@spliced
+def tally_bars(
+    day: Returns, begin: int, done: int, end: int, question: Question, tally: Tally
+) -> bool:
+    """Bring the sums from bar ``done`` up to ``end``, and say whether a column looks wrong."""
+    if done == 0:
+        start_tally(day, begin, tally)
+    first = max(done, begin + 1)
+    extend_tally(day, first, end, tally)
+    if question.tuning.direction == BACKWARD:
+        count_fresh(day, max(done, begin), end, question.marked_zeros, tally.fresh)
+    return _looks_wrong(tally)
 
 
 @compiled
@@ -99,8 +107,8 @@ def set_thresholds(
 ) -> None:
     """Give each column its threshold, or exclude it, from ``seen`` of a session's bars.
 
-    ``coverage`` describes the whole day, so a causal screen judges by the share of the returns so
-    far that are not zero, and stretches the bipower sum so far to a whole session.
+    ``coverage`` describes the whole day, so a causal screen judges by the share of the bars so far
+    with a fresh price, and stretches the bipower sum so far to a whole session.
     """
     unit = tuning.threshold_multiplier * (1.0 / session) ** tuning.threshold_exponent
     stretch = np.pi / 2 * (max(session - 1, 1) / max(seen - 1, 1))
@@ -112,7 +120,9 @@ def set_thresholds(
         else:
             threshold = np.inf
         if tuning.direction == BACKWARD:
-            covered = tally.moves[j] > 0 and tally.moves[j] / seen >= tuning.min_coverage
+            covered = (tally.highest[j] > 0 or tally.lowest[j] < 0) and tally.fresh[
+                j
+            ] / seen >= tuning.min_coverage
         else:
             covered = coverage[j] >= tuning.min_coverage
         tally.threshold[j] = threshold if covered and tally.bipower[j] < np.inf else EXCLUDED

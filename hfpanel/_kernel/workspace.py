@@ -16,7 +16,7 @@ class Tally(NamedTuple):
     bipower: Floats
     lowest: Floats
     highest: Floats
-    moves: Floats  # returns that are not zero
+    fresh: Floats  # bars with a fresh price
     threshold: Floats
 
 
@@ -86,6 +86,8 @@ class Workspace(NamedTuple):
     spot: SpotCorrelations
     active: ActiveSet
     buckets: Buckets
+    feed: Flags  # the assets whose silence would be an outage
+    own_feed: Flags  # the same, among the responses
     pairs: PairSearch | None  # where it is None, Numba does not compile that procedure
 
 
@@ -114,6 +116,7 @@ def _pair_search(assets: int, size: int) -> PairSearch:
 def allocate(question: Question, assets: int, dtype: Any) -> Workspace:
     windows, bars = len(question.grid.windows), len(question.grid.offsets)
     active = question.tuning.size if np.any(question.procedures != M_SIS) else 0
+    active += len(question.controls)
     return Workspace(
         assets=Tally(*(_aligned(assets) for _ in Tally._fields)),
         responses=Tally(*(_aligned(len(question.response_columns)) for _ in Tally._fields)),
@@ -142,5 +145,7 @@ def allocate(question: Question, assets: int, dtype: Any) -> Workspace:
             coefficients=np.empty(active + 1),
         ),
         buckets=Buckets(np.empty(assets, np.int32), np.empty(2 * assets + 2, np.int32)),
+        feed=np.empty(assets, bool),
+        own_feed=np.empty(len(question.response_columns), bool),
         pairs=_pair_search(assets, active) if PAIRWISE in question.procedures else None,
     )

@@ -7,8 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from .._core.checks import check_returns
-from .._core.clock import MINUTE, parse_clock
+from .._core.clock import MINUTE, nanoseconds, parse_clock
 from .._core.errors import HfpanelError
+from .._core.grid import GRID, grid_attributes
 from .._core.options import PAPER_BARS
 from .._core.schema import check_panel, label_text
 
@@ -108,6 +109,10 @@ def as_panel(data: Any, *, day: Any = None, minute: Any = None, asset: Any = Non
                 )
             ds = ds.assign_coords({dim: (dim, labels, ds[dim].attrs)})
     check_panel(ds)
+    if ds["minute"].dtype.kind == "m" and (minute is not None or GRID not in ds["minute"].attrs):
+        attrs = {k: v for k, v in ds["minute"].attrs.items() if k != GRID}
+        attrs |= grid_attributes(nanoseconds(ds["minute"]))
+        ds = ds.assign_coords(minute=("minute", ds["minute"].values, attrs))
     if ds["returns"].chunks is None:  # one day shows prices; screening checks the rest
         first = ds["returns"].isel({d: 0 for d in ds["returns"].dims if d not in _DIMS[1:]})
         where = f"day {label_text(first['day'].values[()])}" if "day" in first.coords else ""

@@ -11,24 +11,44 @@ from .._core.errors import HfpanelError, listing, warn
 from .columns.cells import plain_label, plain_name
 from .observations.headings import CODES
 
+_TYPED = (b"PAR1", b"ARROW1")
 
-def _read_file(path: Path) -> pd.DataFrame:
+
+def read_rows(path: Path, encoding: str | None = None) -> list[list[str]]:
+    """A small table's rows that hold anything, as text."""
+    from .columns.sources import reading
     from .columns.tables import sheet_rows
     from .columns.text import SEPARATORS, decode, split_lines
 
-    data = path.read_bytes()
-    if data.startswith((b"PAR1", b"ARROW1")):
-        return pd.read_parquet(path) if data.startswith(b"PAR1") else pd.read_feather(path)
-    if data.startswith(b"PK\x03\x04"):
-        rows = list(sheet_rows(path))
-    else:
-        text, guessed = decode(data, None)
-        if guessed:
-            warn(f"{path} is not UTF-8, and was read as cp1252. If names look wrong, save it so.")
-        readings = ([row for row in split_lines(text, mark) if row] for mark in SEPARATORS)
-        rows = max(readings, key=lambda rows: sum(len(row) > 1 for row in rows))
+    with reading(str(path)):
+        data = path.read_bytes()
+        if data.startswith(_TYPED):
+            frame = _read_typed(path, data)
+            rows = [[*map(str, frame.columns)], *frame.astype(str).to_numpy().tolist()]
+        elif data.startswith(b"PK\x03\x04"):
+            rows = list(sheet_rows(path))
+        else:
+            text, guessed = decode(data, encoding)
+            if guessed:
+                warn(
+                    f"{path} is not UTF-8, and was read as cp1252. If names look wrong, give "
+                    "encoding=."
+                )
+            marks = SEPARATORS[1:] + SEPARATORS[0]  # beside another separator, a comma is decimal
+            readings = ([row for row in split_lines(text, mark) if row] for mark in marks)
+            rows = max(readings, key=lambda rows: sum(len(row) > 1 for row in rows))
     rows = [[*map(plain_label, row)] for row in rows if any(map(str.strip, row))]
-    rows = [row for row in rows if not row[0].lower().startswith("sep=")]
+    return [row for row in rows if not row[0].lower().startswith("sep=")]
+
+
+def _read_typed(path: Path, data: bytes) -> pd.DataFrame:
+    return pd.read_parquet(path) if data.startswith(b"PAR1") else pd.read_feather(path)
+
+
+def _read_file(path: Path) -> pd.DataFrame:
+    if (data := path.read_bytes()).startswith(_TYPED):
+        return _read_typed(path, data)
+    rows = read_rows(path)
     first = next((i for i, row in enumerate(rows) if sum(map(bool, row)) > 1), None)
     if first is None:
         raise HfpanelError(f"{path} needs a header, a column of assets, and at least one other.")

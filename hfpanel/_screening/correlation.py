@@ -28,10 +28,10 @@ def lepski_outputs(windows: int, **leading: int) -> dict[str, Output]:
 
 
 def _estimate(columns: np.ndarray, constant: float, day: Day, out: dict[str, np.ndarray]) -> None:
-    found, fit = day.correlations(columns), day.slots
+    found, fit = day.correlations(columns)[:, : day.assets], day.slots
     discrepancy, admissible = day.compare(found, constant)
     chosen = np.flatnonzero(admissible)[-1]
-    known = np.where(day.eligible, 1, np.nan)
+    known = np.where(day.eligible[: day.assets], 1, np.nan)
     out["vector"][:] = found[chosen, :, -1] * known
     out["matrix"][:] = found[chosen, :, :-1] * known[:, None] * known[columns]
     out["window"][...] = day.windows[chosen]
@@ -80,9 +80,12 @@ def correlation(
         if "windows" in options:
             raise HfpanelError("Give window=, or windows= to choose from, and not both.")
         options["windows"] = [whole_number("window", window)]
-    if ds.sizes["asset"] <= DEFAULTS["size"]:  # no list is made, so none has to fit
+    if options.get("controls") is not None:
+        raise HfpanelError("correlation gives plain correlations. For controls=, use explain.")
+    narrowed = any(options.get(name) is not None for name in ("candidates", "exclude"))
+    if narrowed or ds.sizes["asset"] <= DEFAULTS["size"]:  # no list is made, so none has to fit
         options.setdefault("size", 1)
-    plan = make_plan(ds, response, at, options | {"procedure": "m-sis"})
+    plan = make_plan(ds, response, at, options | {"procedure": "m-sis", "controls": None})
     assets, columns = ds.get_index("asset"), np.arange(ds.sizes["asset"])
     if active is not None:
         names = as_list("active", active) if np.size(active) else []

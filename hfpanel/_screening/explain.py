@@ -1,28 +1,32 @@
 """One day's screen, stage by stage."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._core.errors import HfpanelError, listing
-from .._core.schema import check_result, choose_procedure, entering
+from .._core.results import as_result, with_dims
+from .._core.schema import choose_procedure, entering
 from .correlation import lepski_outputs
-from .local import Day, Output, map_days, match_panel, plan_of
+from .local import Day, Output, map_days
+from .replay import WRONG_PANEL, match_panel, plan_of, question_of
 
 
 def _stages(
     order: np.ndarray, sizes: list[int], constant: float, day: Day, out: dict[str, np.ndarray]
 ) -> None:
+    order, held = np.r_[day.controls, order], len(day.controls)
     columns, fit = day.correlations(order), day.slots
     out["radius"][fit] = day.radius
-    for stage, size in enumerate(sizes):
+    for stage, size in enumerate(np.add(sizes, held)):
         active, compared = order[:size], columns[:, :, [*range(size), -1]]
         discrepancy, admissible = day.compare(compared, constant)
         out["discrepancy"][stage, fit[:, None], fit] = discrepancy
         out["admissible"][stage, fit] = admissible
         chosen = np.flatnonzero(admissible)[-1]
-        out["window"][stage], out["active"][stage, active] = day.windows[chosen], True
+        out["window"][stage], out["active"][stage, active[held:]] = day.windows[chosen], True
         block, score = compared[chosen, active, :-1], compared[chosen, :, -1]
         if size:
             least, *_, most = np.linalg.eigvalsh(block)[[0, -1]]
@@ -31,16 +35,24 @@ def _stages(
             if least < 1e-13:
                 continue
             score = score - compared[chosen, :, :-1] @ np.linalg.solve(block, score[active])
-        free = np.flatnonzero(day.eligible & ~out["active"][stage])
+        free = np.flatnonzero(day.eligible[: day.assets] & ~out["active"][stage])
         out["score"][stage, free] = score[free]
         ranked = free[np.argsort(-np.abs(score[free]), kind="stable")]
         out["asset_rank"][stage, ranked] = np.arange(1, len(free) + 1)
 
 
-def explain(result: xr.Dataset, ds: xr.Dataset, procedure: str | None = None) -> xr.Dataset:
+def explain(
+    result: xr.Dataset,
+    ds: xr.Dataset,
+    procedure: str | None = None,
+    *,
+    response: Any = None,
+    controls: Any = None,
+) -> xr.Dataset:
     """What one day's screen saw at each stage: its updates "1", "2", ..., then "final".
 
     ``ds`` is the panel that was screened. ``procedure`` is by default the result's first.
+    ``response`` and ``controls`` are as in ``regress``.
 
     Returns
     -------
@@ -57,7 +69,7 @@ def explain(result: xr.Dataset, ds: xr.Dataset, procedure: str | None = None) ->
     >>> result.spot.explain(ds).active.sum("asset").values.tolist()
     [0, 2, 4, 6, 8, 10]
     """
-    check_result(result, "asset_rank", "step_window")
+    result = with_dims(as_result(result, "status", "window", "asset_rank", "step_window"), "asset")
     name = choose_procedure(result, procedure)
     if "procedure" in result.dims:
         result = result.sel(procedure=name)
@@ -66,13 +78,21 @@ def explain(result: xr.Dataset, ds: xr.Dataset, procedure: str | None = None) ->
     result = result.isel(dict.fromkeys(result["status"].dims, 0)).compute()
     if not result["window"]:
         raise HfpanelError("That day was not screened. result.spot.left_out() says why.")
-    plan = plan_of(match_panel(ds, result).compute(), result, procedure=name)
-    again = plan.task((), *plan.inputs.arrays())
-    if not np.array_equal(again["asset_rank"], result["asset_rank"]):
-        raise HfpanelError(
-            "This panel does not give this result. Give the panel that was screened, and the "
-            "result with all of its assets."
+    ds = match_panel(ds, result).compute()
+    question = question_of(ds, result, response, controls)
+    if "asset" in ds.indexes:  # ties go to the earlier column
+        ds = ds.isel(
+            asset=ds.indexes["asset"].get_indexer(
+                result.get_index("asset").append(ds.indexes["asset"]).unique()
+            )
         )
+    plan = plan_of(ds, result, question, procedure=name)
+    again, own = plan.task((), *plan.inputs.arrays()), slice(result.sizes["asset"])
+    same = np.array_equal(again["asset_rank"][own], result["asset_rank"])
+    if not same or not np.allclose(
+        again["score"][own], result.get("score", again["score"][own]), equal_nan=True
+    ):
+        raise HfpanelError(f"{WRONG_PANEL} The result needs all of its assets.")
 
     rank, listed = again["asset_rank"], int(again["selected"].sum())
     order = np.argsort(np.where(again["selected"], rank, len(rank) + 1))[:listed]
@@ -96,4 +116,11 @@ def explain(result: xr.Dataset, ds: xr.Dataset, procedure: str | None = None) ->
         "shorter": plan.windows,
         "procedure": name,
     }
-    return found.assign_coords(labels).assign_attrs(plan.labels.attrs)
+    return (
+        found.isel(asset=own)
+        .assign_coords(labels)
+        .assign_attrs(
+            result.attrs
+            | {name: plan.labels.attrs[name] for name in ("response", "at", "procedure", "windows")}
+        )
+    )

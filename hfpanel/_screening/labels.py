@@ -1,7 +1,8 @@
 """The dimensions, coordinates and attributes that turn a task's bare arrays into a result."""
 
 import math
-from collections.abc import Collection, Hashable, Mapping
+import weakref
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +10,42 @@ import numpy as np
 import xarray as xr
 
 from .._core.errors import HfpanelError, listing
+from .._core.hours import daily_hours
 from .._core.options import Options
+from .._core.question.roles import Roles
+from .._core.question.timetable import Timetable
+from .._core.results import RESPONSE, TARGET, ask, question_axis
 from .._core.schema import RESULT, RESULT_DIMS, attributes, entering, mapped_dims
 from .._core.values import is_many
+
+
+class Context:
+    """What a result remembers of its making, in its ``encoding``, while in this process."""
+
+    def __init__(self, panel: xr.Dataset | None = None, series: Any = ()) -> None:
+        self.series: dict[Any, xr.DataArray] = dict(series)
+        # A panel in memory is not kept alive for this.
+        lazy = panel is None or panel["returns"].chunks
+        self.panel: Callable[[], Any] = (lambda: panel) if lazy else weakref.ref(panel)
+
+    @classmethod
+    def of(cls, result: xr.Dataset) -> "Context":
+        return result.encoding.get("made_from") or cls()
+
+    def __deepcopy__(self, memo: Any) -> "Context":
+        return self
+
+    def __reduce__(self) -> Any:
+        return Context, ()
+
+
+def target_times(
+    ds: xr.Dataset, timetable: Timetable, targets: list[Any], positions: list[list[int]]
+) -> np.ndarray:
+    """(day, target) clock times, with one row if all days have the same."""
+    pairs = zip(timetable.sessions, positions, strict=True)
+    times = np.array([[*map(bars.name, own, targets)] for bars, own in pairs], object)
+    return times if len(times) == 1 else times[daily_hours(ds)[1]]
 
 
 @dataclass(frozen=True)
@@ -25,17 +59,27 @@ class Labels:
     inner: dict[str, int]
     own: dict[str, Any]
     attrs: dict[str, Any]
+    responses: list[Any]
+    times: np.ndarray
+    context: Context
 
     @classmethod
     def of(
         cls,
         ds: xr.Dataset,
-        extra: Mapping[Hashable, int],
-        added: Mapping[str, list[Any]],
+        roles: Roles,
+        at: Any,
+        times: np.ndarray,
         options: Options,
         attrs: dict[str, Any],
     ) -> "Labels":
-        """``extra`` are a response's own dimensions, and ``added`` the responses and targets."""
+        """``at`` is a list if the targets are a dimension."""
+        extra, names, added = roles.responses.extra, roles.responses.names, dict[str, Any]()
+        if roles.responses.many:
+            added["response"] = names
+        if isinstance(at, list):
+            added["target"] = at = [*map(str, at)] if len({*map(type, at)}) > 1 else at
+        attrs = {"response": added.get("response", names[0]), "at": at, **attrs}
         mapped = {dim: ds.sizes[dim] for dim in mapped_dims(ds)}
         if taken := [dim for dim in (*mapped, *extra) if dim in RESULT_DIMS]:
             raise HfpanelError(
@@ -47,13 +91,20 @@ class Labels:
         inner = {"asset": ds.sizes["asset"], "step": steps}
         if is_many(options.procedure):
             inner["procedure"] = len(options.procedures)
+        given = {d: v[d].variable for v in roles.given.values() for d in v.indexes if d in extra}
         return cls(
-            coords=ds.coords.to_dataset().drop_vars(foreign).drop_attrs(deep=False),
+            coords=ds.coords.to_dataset()
+            .drop_vars(foreign)
+            .drop_attrs(deep=False)
+            .assign_coords(given),
             mapped=mapped,
             cases={**extra, **{dim: len(labels) for dim, labels in added.items()}},
             inner=inner,
             own={**added, "procedure": options.procedure, "step": np.arange(1, steps + 1)},
             attrs=attrs,
+            responses=names,
+            times=times,
+            context=Context(ds, roles.given),
         )
 
     def sizes(self, name: str) -> dict[Hashable, int]:
@@ -70,4 +121,10 @@ class Labels:
             name: ((*self.mapped, *self.sizes(name)), arrays[name], attributes(name))
             for name in RESULT
         }
-        return self.around(variables).assign_coords(self.own).assign_attrs(self.attrs)
+        result = self.around(variables).assign_coords(self.own).assign_attrs(self.attrs)
+        names, along = np.array([[*map(str, self.responses)]], object), question_axis(self.mapped)
+        result = ask(
+            ask(result, RESPONSE, "response", names, along), TARGET, "target", self.times, along
+        )
+        result.encoding = {"made_from": self.context}
+        return result

@@ -6,14 +6,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from .._core.blocks import take_from_blocks
 from .._core.errors import HfpanelError, listing
-from .._core.options import Options
-from .._core.schema import check_panel, check_result, label_text
-from .plan import Plan, plan_screen
+from .plan import Plan
 from .task import Task
 
 
@@ -22,6 +19,8 @@ class Day:
     """A day that could be screened. The response is its last column."""
 
     returns: np.ndarray
+    assets: int  # the further columns of `returns` are controls
+    controls: np.ndarray
     response: np.ndarray
     threshold: np.ndarray  # negative for an asset that is no candidate
     target: int
@@ -35,7 +34,9 @@ class Day:
 
     @property
     def eligible(self) -> np.ndarray:
-        return self.threshold[:-1] >= 0
+        eligible = self.threshold[:-1] >= 0
+        eligible[self.controls] = False
+        return eligible
 
     def truncated(self, offsets: np.ndarray) -> np.ndarray:
         """(bar, asset + 1) returns at offsets from the target."""
@@ -57,6 +58,15 @@ class Day:
             np.matmul(unit[:, :-1].T, unit[:, columns], out=out)
         return found
 
+    def scores(self, window: int, active: np.ndarray, assets: np.ndarray) -> np.ndarray:
+        """Some assets' partial-residual scores, given the controls and an active set."""
+        given = np.r_[self.controls, active]
+        part = self.truncated(self.used(window))[:, np.r_[given, assets, -1]]
+        floor = self.floor[self.windows == window]
+        unit = part / np.sqrt(np.maximum(np.einsum("ij,ij->j", part, part), floor))
+        x, y = unit[:, : len(given)], unit[:, -1]
+        return unit[:, len(given) : -1].T @ (y - x @ np.linalg.lstsq(x, y)[0])
+
     def compare(self, correlations: np.ndarray, constant: float) -> tuple[np.ndarray, np.ndarray]:
         """Lepski's (window, shorter window) discrepancies, and which windows are admissible."""
         discrepancy = np.full((len(self.windows),) * 2, np.nan)
@@ -68,31 +78,35 @@ class Day:
 
 def read_day(whole: Task, place: tuple[int, ...], *inputs: np.ndarray) -> Day | None:
     """Run the kernel on a day with one response and target, and keep what it worked out."""
-    task, (returns, *others) = whole.day(place, *inputs)
-    assets = returns.shape[-1]
-    work, out = task.workspace(assets, returns.dtype), task.empty_outcome(1, assets)
-    spot, window, grid = work.spot, work.spot.source, task.question.grid
+    places = np.array([place], np.intp)
+    session = whole.timetable.numbers(places)[0]
+    run, question = (
+        whole.prepare(session, places, [each[None] for each in inputs]),
+        whole.questions[session],
+    )
+    work, out = whole.workspace(question, run), whole.empty_outcome(1)
+    spot, window, grid = work.spot, work.spot.source, question.grid
     spot.radius[:] = np.nan
-    responses, suspects = task.run_kernel(work, out, *(array[None] for array in (returns, *others)))
-    if len(suspects):
-        task.check_day(returns, responses[0], place)
+    whole.run_kernel(question, work, out, run, places)
     if not (fits := np.isfinite(spot.radius)).any():
         return None
     return Day(
-        returns=returns,
-        response=responses[0, :, 0],
+        returns=run.returns[0],
+        assets=whole.cast.assets,
+        controls=question.controls,
+        response=run.series[0, :, 0],
         threshold=np.append(window.threshold, work.responses.threshold[0]),
-        target=task.question.targets[0],
+        target=question.targets[0],
         offsets=grid.offsets,
         windows=grid.windows[fits],
         slots=np.searchsorted(
-            np.unique(np.concatenate([each.question.grid.windows for each in whole.sessions])),
+            np.unique(np.concatenate([each.grid.windows for each in whole.questions])),
             grid.windows[fits],
         ),
         counts=grid.counts[fits],
         radius=spot.radius[fits],
         floor=window.floor[fits],
-        session=round(task.question.tuning.variance_floor * grid.counts[0] / window.floor[0]),
+        session=round(question.tuning.variance_floor * grid.counts[0] / window.floor[0]),
     )
 
 
@@ -108,6 +122,7 @@ def _estimate_block(
     task: Task,
     inputs: int,
     estimate: Callable[..., None],
+    unscreened: Callable[..., None] | None,
     outputs: Mapping[str, Output],
     origin: tuple[int, ...],
     *blocks: np.ndarray,
@@ -122,16 +137,27 @@ def _estimate_block(
             estimate(
                 day, {name: array[*at, ...] for name, array in arrays.items()}, *parts[inputs:]
             )
+        elif unscreened:
+            unscreened(*parts[inputs:])
     return arrays
 
 
 def map_days(
-    plan: Plan, estimate: Callable[..., None], outputs: Mapping[str, Output], *more: xr.Variable
+    plan: Plan,
+    estimate: Callable[..., None],
+    outputs: Mapping[str, Output],
+    *more: xr.Variable,
+    unscreened: Callable[..., None] | None = None,
 ) -> xr.Dataset:
-    """Let ``estimate(day, outputs, *more)`` fill in each day's outputs; lazily, if any input is."""
+    """Let ``estimate(day, outputs, *more)`` fill in each day's outputs; lazily, if any input is.
+
+    ``unscreened(*more)`` is called for a day that cannot be screened.
+    """
     if several := plan.labels.cases:
         raise HfpanelError(f"This takes one {listing(several)} at a time. Give or select one.")
-    task = partial(_estimate_block, plan.task, len(plan.inputs.variables), estimate, outputs)
+    task = partial(
+        _estimate_block, plan.task, len(plan.inputs.variables), estimate, unscreened, outputs
+    )
     arrays: dict[str, Any]
     if plan.inputs.in_memory and not any(variable.chunks for variable in more):
         arrays = task(
@@ -149,36 +175,3 @@ def map_days(
         for name, each in outputs.items()
     }
     return plan.labels.around(variables)
-
-
-def match_panel(ds: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
-    """The part of a panel that a result, or a selection from one, was made from."""
-    check_panel(ds)
-    check_result(result, "status", "selected", "window")
-    if "size" not in result.attrs:
-        raise HfpanelError("The result has lost its attributes. Use it as the screen returned it.")
-    for dim in set(ds.dims) - {"minute"}:
-        if dim in result.coords and dim in ds.indexes:
-            wanted = result[dim].values
-            if len(lacking := pd.Index(np.atleast_1d(wanted)).difference(ds.indexes[dim])):
-                raise HfpanelError(
-                    f"The panel lacks the result's {dim} {listing(map(label_text, lacking))}. "
-                    "Give the panel that was screened."
-                )
-            ds = ds if np.array_equal(wanted, ds[dim]) else ds.sel({dim: wanted})
-        elif dim in ds["returns"].dims and ds.sizes[dim] != result.sizes.get(dim):
-            raise HfpanelError(
-                f"The panel and the result differ in {dim}. Select the same in both."
-            )
-    return ds
-
-
-def plan_of(ds: xr.Dataset, result: xr.Dataset, **changes: Any) -> Plan:
-    """The plan of a result with one response and one target."""
-    response, at = (
-        result[dim].item() if isinstance(result.attrs[name], list) else result.attrs[name]
-        for dim, name in [("response", "response"), ("target", "at")]
-    )
-    return plan_screen(
-        ds, response, at, Options.from_attributes(result.attrs, **changes), lenient=True
-    )

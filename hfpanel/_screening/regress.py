@@ -1,17 +1,24 @@
 """Spot betas of the retained assets. This is outside the paper."""
 
+import json
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
-from .._core.errors import HfpanelError, check_choice
-from .._core.schema import mapped_dims
+from .._core.errors import HfpanelError, check_choice, warn
+from .._core.question.targets import held_out
+from .._core.results import as_result, setting, with_dims
+from .._core.schema import entering, mapped_dims, procedure_names
 from .._core.values import real_number
 from .lasso import prune
-from .local import Day, Output, map_days, match_panel, plan_of
-from .targets import held_out
+from .local import Day, Output, map_days
+from .replay import WRONG_PANEL, by_question, match_panel, plan_of, question_of
+
+_EVIDENCE = ("asset_rank", "score", "step_window")
 
 
 def _full_rank(x: np.ndarray) -> bool:
@@ -28,22 +35,60 @@ class _Regression:
     split: bool
     pruned: bool
     level: float | None
+    blocks: tuple[int, ...]  # how many assets each procedure adds at a step
+    size: int
+
+    def _verify(
+        self, day: Day, p: int, rank: np.ndarray, score: np.ndarray, steps: np.ndarray
+    ) -> None:
+        """Refuse a list whose first and last entrants do not have these scores on this panel."""
+        order = np.argsort(np.where(rank > 0, rank, len(rank) + self.size))[
+            : min(self.size, rank.max())
+        ]
+        if not len(order) or np.any(rank[order] != np.arange(1, len(order) + 1)):
+            raise HfpanelError(
+                "The result lacks some of its retained assets. Regress on the whole result, and "
+                "select assets from the betas."
+            )
+        for step in {0, (len(order) - 1) // self.blocks[p]}:
+            active, entrants = np.split(
+                order[: (step + 1) * self.blocks[p]], [step * self.blocks[p]]
+            )
+            if step >= len(steps) or steps[step] not in day.windows:
+                raise HfpanelError(WRONG_PANEL)
+            if not np.allclose(
+                day.scores(steps[step], active, entrants), score[entrants], 1e-4, 1e-6
+            ):
+                raise HfpanelError(WRONG_PANEL)
+
+    def unscreened(self, selected: np.ndarray, windows: np.ndarray, *evidence: np.ndarray) -> None:
+        if windows.any():
+            raise HfpanelError(WRONG_PANEL)
 
     def __call__(
-        self, day: Day, out: dict[str, np.ndarray], selected: np.ndarray, windows: np.ndarray
+        self,
+        day: Day,
+        out: dict[str, np.ndarray],
+        selected: np.ndarray,
+        windows: np.ndarray,
+        *evidence: np.ndarray,
     ) -> None:
         for p in np.flatnonzero(windows):
             listed = kept = np.flatnonzero(selected[p])
             if windows[p] not in day.windows or not day.eligible[listed].all():
-                raise HfpanelError("This panel does not give this result. Give the one screened.")
+                raise HfpanelError(WRONG_PANEL)
+            if evidence:
+                self._verify(day, int(p), *(each[p] for each in evidence))
             values = day.truncated(day.used(windows[p]))
             if self.pruned:
-                if not _full_rank(values[:, listed]):
+                if not _full_rank(values[:, np.r_[listed, day.controls]]):
                     continue
-                kept = listed[prune(values[:, listed], values[:, -1], day.eligible.sum())]
+                own, held = values[:, [*listed, -1]], values[:, day.controls]
+                own = own - held @ np.linalg.lstsq(held, own)[0] if held.size else own
+                kept = listed[prune(own[:, :-1], own[:, -1], day.eligible.sum())]
             if self.split:
                 values = day.truncated(held_out(windows[p], self.direction))
-            if _full_rank(x := values[:, kept]) and values[:, -1].any():
+            if _full_rank(x := values[:, np.r_[kept, day.controls]]) and values[:, -1].any():
                 out["beta"][p, listed] = 0
                 self._fit(x, values[:, -1], day.session, p, kept, out)
 
@@ -57,8 +102,10 @@ class _Regression:
         out: dict[str, np.ndarray],
     ) -> None:
         beta = np.linalg.lstsq(x, y)[0]
-        residual, freedom = y - x @ beta, len(y) - len(kept)
-        out["beta"][p, kept], out["bars"][p] = beta, len(y)
+        residual, freedom = y - x @ beta, len(y) - len(beta)
+        if len(beta) > len(kept):
+            out["control_beta"][p] = beta[len(kept) :]
+        out["beta"][p, kept], out["bars"][p] = (beta := beta[: len(kept)]), len(y)
         out["r_squared"][p] = 1 - (residual @ residual) / (y @ y)
         out["residual_volatility"][p] = np.sqrt(residual @ residual / freedom * session)
         if self.level:
@@ -66,24 +113,48 @@ class _Regression:
 
             inverse = np.linalg.pinv(x)
             unexplained = np.maximum(1 - np.einsum("ij,ji->i", x, inverse), 1e-12)
-            error = np.linalg.norm(inverse * (residual / unexplained), axis=1)  # HC3
+            error = np.linalg.norm(inverse * (residual / unexplained), axis=1)[: len(kept)]  # HC3
             half = stdtrit(freedom, (1 + self.level) / 2) * error
             out["standard_error"][p, kept] = error
             out["lower"][p, kept], out["upper"][p, kept] = beta - half, beta + half
 
 
-def _regress(ds: xr.Dataset, result: xr.Dataset, regression: _Regression) -> xr.Dataset:
+def _in_parts(
+    ds: xr.Dataset, result: xr.Dataset, regress_part: Callable[..., xr.Dataset]
+) -> xr.Dataset | None:
+    """The betas of a result that holds several questions, a question at a time."""
     mapped = mapped_dims(ds)
-    if others := [dim for dim in result["status"].dims if dim not in (*mapped, "procedure")]:
-        places = [{others[0]: i} for i in range(result.sizes[others[0]])]
-        parts = [
-            _regress(ds.isel(at, missing_dims="ignore"), result.isel(at), regression)
-            for at in places
-        ]
-        joined = xr.concat(parts, others[0], data_vars="all", coords="minimal", compat="override")
-        joined = joined.drop_vars(others[:1], errors="ignore").transpose(*mapped, ...)
-        return joined.assign_coords({others[0]: result[others[0]].variable})
-    each: dict[Any, int] = {"procedure": result.sizes.get("procedure", 1)}
+    groups: list[tuple[Any, Any]] = [
+        (dim, [i])
+        for dim in [dim for dim in result["status"].dims if dim not in (*mapped, "procedure")][:1]
+        for i in range(result.sizes[dim])
+    ]
+    if outer := bool(groups):
+        places = [{dim: at[0]} for dim, at in groups]
+    elif groups := list(by_question(result)):
+        places = [{dim: at} for dim, at in groups]
+    else:
+        return None
+    dim = groups[0][0]
+    parts = [regress_part(ds.isel(at, missing_dims="ignore"), result.isel(at)) for at in places]
+    parts = [part.drop_vars([k for k in part.coords if k != "control"]) for part in parts]
+    joined = xr.concat(parts, dim, data_vars="all", coords="minimal", compat="override")
+    order = np.argsort(np.concatenate([at for _, at in groups]))
+    return joined.transpose(*mapped, ...) if outer else joined.isel({dim: order})
+
+
+def _regress(ds: xr.Dataset, result: xr.Dataset, regression: _Regression, given: Any) -> xr.Dataset:
+    if joined := _in_parts(ds, result, partial(_regress, regression=regression, given=given)):
+        return joined
+    question = question_of(ds, result, *given)
+    places = ds.get_index("asset").get_indexer(result.get_index("asset"))
+    if not ds.get_index("asset").equals(result.get_index("asset")):
+        result = result.reindex(
+            asset=ds.get_index("asset"), fill_value=dict.fromkeys(result.data_vars, 0)
+        )
+        result = as_result(result)
+    plan = plan_of(ds, result, question, procedure="m-sis", size=1)
+    each: dict[Any, int] = {"procedure": result.sizes["procedure"]}
     by_asset = each | {"asset": result.sizes["asset"]}
     outputs = {
         "beta": Output(by_asset, np.nan, "spot beta"),
@@ -93,16 +164,15 @@ def _regress(ds: xr.Dataset, result: xr.Dataset, regression: _Regression) -> xr.
     }
     for name in ("standard_error", "lower", "upper") if regression.level else ():
         outputs[name] = Output(by_asset, np.nan, f"{name.replace('_', ' ')} of the spot beta")
-    days = {dim: ds.sizes[dim] for dim in mapped}
-    found = map_days(
-        plan_of(ds, result, procedure="m-sis"),
-        regression,
-        outputs,
-        result["selected"].variable.set_dims(days | by_asset),
-        result["window"].variable.set_dims(days | each),
-    )
-    found = found if "procedure" in result.dims else found.isel(procedure=0)
-    return found.assign_coords({k: v.variable for k, v in result.coords.items() if k != "step"})
+    if controls := json.loads(plan.labels.attrs.get("controls", "[]")):
+        outputs["control_beta"] = Output(each | {"control": len(controls)}, np.nan, "of a control")
+    days = {dim: ds.sizes[dim] for dim in mapped_dims(ds)}
+    sizes = {"window": each, "step_window": each | {"step": result.sizes.get("step", 1)}}
+    names = ["selected", "window", *(_EVIDENCE if regression.blocks else ())]
+    more = [result[name].variable.set_dims(days | sizes.get(name, by_asset)) for name in names]
+    found = map_days(plan, regression, outputs, *more, unscreened=regression.unscreened)
+    found = found if np.array_equal(places, range(by_asset["asset"])) else found.isel(asset=places)
+    return found.assign_coords({"control": controls} if controls else {})
 
 
 def regress(
@@ -111,6 +181,8 @@ def regress(
     *,
     estimator: Literal["ols", "adaptive-lasso"] = "ols",
     interval: float | None = None,
+    response: Any = None,
+    controls: Any = None,
 ) -> xr.Dataset:
     """Regress the response on each day's retained assets, in that day's final window.
 
@@ -121,13 +193,17 @@ def regress(
     Parameters
     ----------
     result
-        A screen of this panel, or a selection from one.
+        A screen of this panel, or a selection or ``concat`` of such. Each day's scores are checked
+        against the panel, so one that does not give them is refused.
     estimator
         ``"ols"`` keeps the whole list. ``"adaptive-lasso"`` prunes it first, on the bars that
         chose it, and then fits least squares to what is left.
     interval
         A confidence level, such as 0.95. It needs ``split=True``, since intervals from the bars
         that chose the list are far too sure. They are robust to heteroskedasticity (HC3).
+    response, controls
+        The DataArrays that the screen was given, if the result has since been stored. A portfolio
+        of fixed weights is remembered. Controls enter every regression, as ``control_beta``.
 
     Returns
     -------
@@ -146,17 +222,27 @@ def regress(
     0.6
     """
     check_choice("estimator", estimator, ("ols", "adaptive-lasso"))
-    ds = match_panel(ds, result)
-    split = bool(result.attrs["split"])
+    given = as_result(result, "status", "selected", "window")
+    result = with_dims(given, "procedure", "asset")
+    ds, split = match_panel(ds, result), bool(setting(result, "split"))
     level = None if interval is None else real_number("interval", interval, 0, 1, strict=True)
     if level and not split:
         raise HfpanelError(
             "Intervals from the returns that chose the list would be badly wrong. Screen with "
             "split=True, which keeps alternate bars for the regression."
         )
-    found = _regress(
-        ds, result, _Regression(result.attrs["direction"], split, estimator != "ols", level)
+    blocks = tuple(entering(name, result.attrs) for name in procedure_names(result))
+    if lost := [name for name in _EVIDENCE if name not in result]:
+        warn(f"Without {', '.join(lost)}, the result cannot be checked against this panel.")
+    direction, size = setting(result, "direction"), setting(result, "size")
+    regression = _Regression(
+        direction, split, estimator != "ols", level, () if lost else blocks, size
     )
+    found = _regress(ds, result, regression, (response, controls))
+    found = found.drop_vars([name for name in found.coords if name != "control"])
+    found = found.isel({dim: 0 for dim in ("procedure", "asset") if dim not in given.dims})
+    kept = {k: v.variable for k, v in given.coords.items() if "step" not in (k, *v.dims)}
+    found = found.assign_coords(kept)
     return found.assign_attrs(
         result.attrs, estimator=estimator, **{"interval": level} if level else {}
     )

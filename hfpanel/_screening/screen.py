@@ -9,7 +9,8 @@ import xarray as xr
 
 from .._core.blocks import take_from_blocks, thread_count
 from .._core.errors import check_choice
-from .._core.options import DEFAULTS, Options, panel_defaults
+from .._core.options import DEFAULTS, Options
+from .._core.question.defaults import panel_defaults
 from .._core.schema import RESULT
 from .plan import plan_screen
 
@@ -26,7 +27,7 @@ def _with_panel_defaults(function: F) -> F:
         for name in options:
             check_choice("option", name, list(signature.parameters)[1:])
         given = signature.bind(ds, *args, **options).arguments
-        return function(**panel_defaults(ds) | given)
+        return function(**panel_defaults(ds, given.get("response")) | given)
 
     return cast(F, wrapper)
 
@@ -34,7 +35,7 @@ def _with_panel_defaults(function: F) -> F:
 @_with_panel_defaults
 def screen(
     ds: xr.Dataset,
-    response: str | Sequence[str] | None = None,
+    response: str | xr.DataArray | Sequence[str | xr.DataArray] | None = None,
     at: Target | Sequence[Target] | slice | None = None,
     *,
     procedure: str | Sequence[str] = ("pr-sisis", "m-sis"),
@@ -52,6 +53,10 @@ def screen(
     short_sessions: Literal["skip", "screen"] = "skip",
     direction: Literal["forward", "backward", "centered"] = "forward",
     split: bool = False,
+    gaps: Literal["skip", "screen"] = "skip",
+    controls: Any = None,
+    candidates: Any = None,
+    exclude: Any = None,
 ) -> xr.Dataset:
     """Find, for each day, the few assets that drive a response at one time of day.
 
@@ -70,8 +75,9 @@ def screen(
     ds
         A panel: ``returns`` along ``minute`` and ``asset``. Other dimensions are mapped over.
     response
-        An asset's label (it is then no candidate), or the name of a variable without ``asset``.
-        A list adds a ``response`` dimension.
+        An asset's label (it is then no candidate), the name of a variable without ``asset``, or
+        a DataArray such as ``ds.spot.portfolio(...)``, aligned by label. A list adds a ``response``
+        dimension.
     at
         The target: a clock time (``"10:00"``), a float share of the session (``0.5``) or an int
         count of returns gone by (``30``). A list, or ``slice("09:35", "13:00", "5min")`` with
@@ -101,6 +107,15 @@ def screen(
         and nothing later is used. ``"centered"`` ones lie on both sides.
     split
         Select on alternate bars only, so that ``ds.spot.regress`` can give valid intervals.
+    gaps
+        A day whose windows touch an outage of the feed gets the status ``feed_gap``, or with
+        ``"screen"`` is screened on the zeros that fill it.
+    controls
+        Assets, variables or DataArrays that are in the active set from the start, under every
+        procedure. They take no place in the list. This is outside the paper.
+    candidates, exclude
+        The only assets that may be retained, and those that may not: labels, or a boolean
+        DataArray along ``asset`` and perhaps ``day``. It equals dropping the others.
 
     Returns
     -------

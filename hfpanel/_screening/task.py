@@ -1,39 +1,42 @@
 """Screen a block of days that is in memory. This is what a Dask task runs."""
 
 import math
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._core.blocks import BLOCK_BYTES
+from .._core.question.cast import Cast, Run
+from .._core.question.timetable import Timetable, places_of, run_of
 from .._core.schema import RESULT
-from .session import SessionScreen
+from .._kernel.records import BACKWARD, Days, Outcome, Question
+from .._kernel.workspace import Workspace, allocate
+
+
+def _kernel_type(dtype: Any) -> Any:
+    return np.float32 if dtype == np.float32 else np.float64
+
+
+def _for_kernel(array: np.ndarray, dtype: Any = np.float64) -> np.ndarray:
+    """Contiguous and read-only whatever it was, so that one compiled version serves."""
+    view = np.require(array, dtype, ["C", "A"]).view()
+    view.flags.writeable = False
+    return view
 
 
 @dataclass(frozen=True)
 class Task:
     """A screen, reduced to what a worker needs. Each day is screened on its own regular hours."""
 
-    sessions: list[SessionScreen]
-    #: The days at which the hours change, and the session from each of them on.
-    changes: np.ndarray
-    following: np.ndarray
-    day_axis: int | None
+    cast: Cast
+    timetable: Timetable
+    questions: list[Question]  # one for each session of the timetable
+    steps: int
     #: Each result variable's shape after the mapped axes.
     shapes: dict[str, tuple[int, ...]]
-
-    @property
-    def has_coverage(self) -> bool:
-        return self.sessions[0].has_coverage
-
-    def _session_numbers(self, places: np.ndarray) -> np.ndarray:
-        days = np.zeros(len(places)) if self.day_axis is None else places[:, self.day_axis]
-        return self.following[np.searchsorted(self.changes, days, side="right") - 1]
-
-    def day(self, place: Any, *inputs: np.ndarray) -> tuple[SessionScreen, list[np.ndarray]]:
-        """The screen of one day, and that day's inputs on its own bars."""
-        session = self.sessions[self._session_numbers(np.array([place], np.intp))[0]]
-        return session, session.on_own_bars(0, *inputs)
 
     def __call__(
         self,
@@ -42,24 +45,105 @@ class Task:
         threads: int = 1,
         only: np.ndarray | None = None,
     ) -> dict[str, np.ndarray]:
-        """Screen the block that starts at ``origin``, or ``only`` some days of it.
+        """Screen the block that starts at ``origin``, or ``only`` some days of it."""
+        mapped = inputs[0].shape[:-2]
+        places = places_of(origin, mapped)
+        out = self.empty_outcome(len(places))
+        for session, days in self.timetable.runs(places, only):
+            self._screen(session, inputs, days, places, out, threads)
+        arrays = out._asdict()
+        for name in RESULT if self.cast.added else ():
+            if "asset" in RESULT[name].dims:
+                arrays[name] = arrays[name][..., : self.cast.assets]
+        return {name: arrays[name].reshape(mapped + self.shapes[name]) for name in RESULT}
 
-        The inputs are the returns, the coverage and the variable responses.
-        """
-        mapped, assets = inputs[0].shape[:-2], inputs[0].shape[-1]
-        places = np.indices(mapped).reshape(len(mapped), math.prod(mapped)).T
-        places = places + np.array(origin, np.intp)
-        numbers = self._session_numbers(places)
-        numbers = numbers if only is None else np.where(only.ravel(), numbers, -1)
-        out = self.sessions[0].empty_outcome(len(places), assets)
-        edges = np.flatnonzero(np.diff(numbers, prepend=-2, append=-2))
-        for start, stop in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
-            if numbers[start] >= 0:
-                self.sessions[numbers[start]].screen(
-                    inputs, range(start, stop), places, out, threads
-                )
-        return {name: getattr(out, name).reshape(mapped + self.shapes[name]) for name in RESULT}
+    def _screen(
+        self,
+        session: int,
+        inputs: Sequence[np.ndarray],
+        days: range,
+        places: np.ndarray,
+        out: Outcome,
+        threads: int,
+    ) -> None:
+        returns, question = inputs[0], self.questions[session]
+        # Runs are short enough to copy if the layout needs it, and to share between threads.
+        most = max(BLOCK_BYTES // (returns.nbytes // len(places)), 1)
+        ready = returns.flags.c_contiguous and returns.dtype in (np.float32, np.float64)
+        whole = self.timetable.sessions[session].among is None and not self.cast.added
+        most *= 8 if ready and whole else 1
+        length = min(most, math.ceil(len(days) / (1 if threads == 1 else 8 * threads)))
+        starts = iter(days[::length])
+
+        def work_through(starts: Iterator[int]) -> None:
+            work = None
+            for start in starts:
+                stop = min(start + length, days.stop)
+                parts = [run_of(array, returns.ndim - 2, start, stop) for array in inputs]
+                run = self.prepare(session, places[start:stop], parts)
+                work = work or self.workspace(question, run)
+                part = Outcome._make(array[start:stop] for array in out)
+                self.run_kernel(question, work, part, run, places[start:stop])
+
+        threads = min(threads, len(days))
+        if threads == 1:
+            work_through(starts)
+            return
+        with ThreadPoolExecutor(threads) as pool:
+            try:
+                list(pool.map(work_through, [starts] * threads))
+            finally:
+                for _ in starts:  # after an error or Ctrl-C, leave the threads nothing to do
+                    pass
+
+    def prepare(self, session: int, places: np.ndarray, inputs: Sequence[np.ndarray]) -> Run:
+        bars = self.timetable.sessions[session]
+        run = self.cast.sort(*self.cast.on_bars(bars.among, 1, inputs))
+        if bars.backward and bars.ends is not None:
+            return self.cast.as_it_stood(
+                run, places, bars.ends, self.questions[session].targets[-1]
+            )
+        return run
 
     def compile(self, dtype: Any) -> None:
-        """Compile or load the kernel now."""
-        self.sessions[0].compile(dtype)
+        """Compile or load the kernel now, by screening no days."""
+        columns, question = self.cast.assets + self.cast.added, self.questions[0]
+        flags, series = np.empty((0, columns), bool), np.empty((0, 1, 1))
+        returns = np.empty((0, 1, columns), np.float64 if self.cast.added else dtype)
+        run = Run(returns, flags * 1.0, flags, flags, series)
+        self.run_kernel(question, self.workspace(question, run), self.empty_outcome(0), run, flags)
+
+    def workspace(self, question: Question, run: Run) -> Workspace:
+        return allocate(question, run.returns.shape[-1], _kernel_type(run.returns.dtype))
+
+    def empty_outcome(self, days: int) -> Outcome:
+        question, columns = self.questions[0], self.cast.assets + self.cast.added
+        cells = (days, len(question.response_columns), len(question.targets))
+        sizes = {"procedure": len(question.procedures), "asset": columns, "step": self.steps}
+        return Outcome(
+            **{
+                name: np.zeros(cells + tuple(sizes[dim] for dim in variable.dims), variable.dtype)
+                for name, variable in RESULT.items()
+            }
+        )
+
+    def run_kernel(
+        self, question: Question, work: Workspace, out: Outcome, run: Run, places: np.ndarray
+    ) -> None:
+        """Screen a run of days into ``out``, and look into those that the kernel finds suspect."""
+        from .._kernel.days import screen_days
+
+        columns = question.response_columns
+        days = Days(
+            returns=_for_kernel(run.returns, _kernel_type(run.returns.dtype)),
+            coverage=_for_kernel(run.coverage),
+            allowed=run.allowed,
+            heard=run.heard,
+            responses=run.series,
+            response_coverage=_for_kernel(np.where(columns < 0, 1.0, run.coverage[:, columns])),
+            suspect=np.zeros(len(places), bool),
+        )
+        screen_days(days, question, work, out)
+        seen = slice(question.targets[-1] if question.tuning.direction == BACKWARD else None)
+        for day in np.flatnonzero(days.suspect).tolist():
+            self.cast.check(run, day, places[day], seen)

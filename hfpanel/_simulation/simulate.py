@@ -10,6 +10,7 @@ import xarray as xr
 
 from .._core.blocks import STAMPED, block_steps
 from .._core.clock import MINUTE, parse_clock
+from .._core.grid import grid_attributes
 from .._core.options import PAPER_BARS
 from .._core.schema import SESSION_MINUTES, attributes
 from .._core.values import as_list, is_many, real_number, whole_number
@@ -121,7 +122,11 @@ def simulate(
         coords={
             "replication": np.arange(sizes["replication"]),
             "day": np.busday_offset(_FIRST_DAY, np.arange(sizes["day"])).astype("M8[ns]"),
-            "minute": ("minute", ends.view("m8[ns]"), {SESSION_MINUTES: PAPER_BARS}),
+            "minute": (
+                "minute",
+                ends.view("m8[ns]"),
+                {SESSION_MINUTES: PAPER_BARS} | grid_attributes(ends),
+            ),
             "asset": population.labels(design),
         },
         attrs={"synthetic": f"design {design.name}, seed {process.seed}"},

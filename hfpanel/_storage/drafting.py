@@ -59,8 +59,8 @@ def _storable(variable: xr.Variable) -> tuple[xr.Variable, dict[str, Any]]:
     """A small variable as the store holds it, and its encoding."""
     values, encoding = variable.to_numpy(), dict[str, Any]()
     if values.dtype.kind in "OUT":  # fixed-width text has no Zarr 3 specification
-        texts = ["" if pd.isna(value) else str(value) for value in values.ravel()]
-        values = np.array(texts, object).reshape(values.shape)
+        codes, distinct = pd.factorize(values.astype(object).ravel())
+        values = np.array([*map(str, distinct), ""], object)[codes].reshape(values.shape)
     elif values.dtype.kind in "mM":  # pinned, so that no writer can infer other units later
         ticks = nanoseconds(values)[~np.isnat(values)]
         whole = {"days": DAY, "seconds": SECOND, "nanoseconds": 1}

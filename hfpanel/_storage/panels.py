@@ -79,17 +79,26 @@ def _write_block(
         array.write(stage.put, block, extent, values)
 
 
-def store_panel(writer: Writer, ds: xr.Dataset) -> None:
-    """Write a whole panel, and commit it."""
-    ds, blocked = arrange(ds)
-    steps = usual_steps(ds["returns"])
-    layout, small = draft(ds, "panel", blocked, steps, writer.committed, extend=False)
+def store_blocks(
+    writer: Writer,
+    ds: xr.Dataset,
+    kind: str,
+    blocked: list[Hashable],
+    steps: Mapping[Hashable, int],
+) -> None:
+    """Write a whole Dataset, and commit it. The first of the ``blocked`` runs along the assets."""
+    layout, small = draft(ds, kind, blocked, steps, writer.committed, extend=False)
     arrays = [in_blocks(ds[name].variable, steps) for name in blocked]
     writer.begin(layout)
     task = partial(_write_block, writer.stage, list(layout.arrays.values()))
     blocks = map_over_blocks(task, arrays, len(steps), "write")
-    compute_blocks(blocks, here=not ds["returns"].chunks)
+    compute_blocks(blocks, here=not ds[blocked[0]].chunks)
     writer.commit(layout, small, layout.large_keys())
+
+
+def store_panel(writer: Writer, ds: xr.Dataset) -> None:
+    ds, blocked = arrange(ds)
+    store_blocks(writer, ds, "panel", blocked, usual_steps(ds["returns"]))
 
 
 def check_writable(folder: Folder, may_change: bool) -> None:

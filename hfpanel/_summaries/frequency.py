@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._core.errors import HfpanelError, check_choice
-from .._core.schema import check_result
+from .._core.errors import HfpanelError, check_choice, warn
+from .._core.results import as_result, without_question
 from .._core.values import real_number, whole_number
-from .sample import retained, sample_dims, screened, share
+from .sample import in_time_order, retained, sample_dims, screened, share
 
 _RESAMPLES = 2000
 _BOOTSTRAP_CELLS = 2**23  # days times assets, in one task
@@ -23,6 +23,8 @@ _BOUNDS = ["estimate", "lower", "upper"]
 def _day_labels(result: xr.Dataset, by: Any) -> tuple[Hashable, pd.Categorical]:
     """The name of a grouping, and each day's group."""
     days = result.get_index("day")
+    if isinstance(by, xr.DataArray | pd.Series) and not by.ndim == 1:
+        raise HfpanelError("by needs one label for each day, and no other dimension.")
     if isinstance(by, str):
         along = [
             name for name, v in result.variables.items() if v.dims == ("day",) and name != "day"
@@ -86,7 +88,15 @@ def _bounds(
         centre, half = p + z**2 / (2 * n), z * (p * (1 - p) / n + z**2 / (4 * n**2)) ** 0.5
         return [((centre + sign * half) / (1 + z**2 / n)).clip(0, 1) for sign in (-1, 1)]
     unit = "replication" if "replication" in long else "day"
-    length = 1 if unit == "replication" else block or math.ceil(hits.sizes["day"] ** (1 / 3))
+    count = hits.sizes[unit]
+    length = 1 if unit == "replication" else block or min(math.ceil(count ** (1 / 3)), count // 2)
+    if length >= count:
+        raise HfpanelError(
+            f"block={length} is as long as the {count} days, so every resample is the sample and "
+            f"the interval has no width. Give a block of at most {count // 2}."
+        )
+    if 2 * length > count:
+        warn(f"block={length} is over half of the {count} days, so the interval is far too narrow.")
     if rest := [dim for dim in dims if dim != unit]:
         hits, trials = hits.sum(rest), trials.sum(rest)
     if hits.chunks:
@@ -151,9 +161,16 @@ def frequency(
     {'bound': 3, 'month': 3, 'procedure': 2, 'asset': 271}
     """
     check_choice("over", over, ("screened", "eligible"))
+    result = without_question(
+        as_result(
+            in_time_order(result) if by is None or isinstance(by, str) else result,
+            "status",
+            empty=by is None and interval is None,
+        )
+    )
     dims, hits, trials = sample_dims(result, dim), retained(result, size), screened(result)
     if over == "eligible":
-        check_result(result, "eligible")
+        result = as_result(result, "eligible")
         trials = trials & result["eligible"].drop_attrs(deep=False)
     level = None if interval is None else real_number("interval", interval, 0, 1, strict=True)
     block = None if block is None else whole_number("block", block)

@@ -6,8 +6,9 @@ import pandas as pd
 import xarray as xr
 
 from .._core.errors import HfpanelError, check_choice, listing
+from .._core.results import as_result, with_dims
 from .._core.schema import procedure_names
-from .sample import retained, sample_dims, screened, share
+from .sample import in_time_order, retained, sample_dims, screened, share
 
 
 def asset_facts(result: xr.Dataset) -> list[str]:
@@ -25,6 +26,7 @@ def cluster_share(
     ``by`` names a coordinate along ``asset``; assets with no value count as ``"(none)"``.
     ``size`` and ``dim`` are as in ``frequency``.
     """
+    result = as_result(result, "status")
     if by not in asset_facts(result):
         raise HfpanelError(
             f"The assets have no {by!r}; "
@@ -63,6 +65,7 @@ def overlap(result: xr.Dataset, first: str | None = None, second: str | None = N
         either: NaN unless both were screened. ``only`` (procedure, asset) marks an asset that is
         in that procedure's list and not in the other.
     """
+    result = with_dims(as_result(result, "status"), "asset")
     result = result.sel(procedure=two_procedures(result, first, second))
     lists, valid = retained(result), screened(result).all("procedure")
     both, either = lists.all("procedure"), lists.any("procedure")
@@ -72,12 +75,13 @@ def overlap(result: xr.Dataset, first: str | None = None, second: str | None = N
 
 
 def turnover(result: xr.Dataset, *, size: int | None = None) -> xr.DataArray:
-    """The share of each day's list that was not in the list of the day before it in the result.
+    """The share of each day's list that was not in the list of the result's day before it.
 
     It is NaN on the first day, and where either day was left out.
     """
     if "day" not in result.dims:
         raise HfpanelError("turnover compares days, and this result has no 'day' dimension.")
+    result = with_dims(as_result(in_time_order(result), "status"), "asset")
     lists, valid = retained(result, size), screened(result)
     entered = (lists & ~lists.shift(day=1, fill_value=False)).sum("asset")
     found = share(entered, lists.sum("asset")).where(valid & valid.shift(day=1, fill_value=False))

@@ -1,6 +1,7 @@
 """Faults in a panel that would mislead a screen."""
 
 from collections import Counter
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from .._core.blocks import compute_blocks, map_over_blocks, usual_steps
+from .._core.clock import MINUTE, nanoseconds
 from .._core.errors import HfpanelError, listing
-from .._core.hours import regular_bars
+from .._core.grid import outage_bars, shortest_outage
+from .._core.hours import bar_length, regular_bars
 from .._core.schema import check_panel, mapped_dims
 
 _LAGS = (-1, 0, 1)
@@ -29,16 +32,17 @@ def _twins(standard: np.ndarray, columns: np.ndarray) -> list[tuple[int, int]]:
     return pairs
 
 
-def _examine(index: tuple[int, ...], block: np.ndarray) -> tuple[Any, ...]:
+def _examine(shortest: int, index: tuple[int, ...], block: np.ndarray) -> tuple[Any, ...]:
     """A block's sums by asset, its twins, and each day's bars and assets."""
     sums = {name: np.zeros(block.shape[-1]) for name in _SUMS}
     twins: Counter[tuple[int, int]] = Counter()
     sizes = []
     for day in block:
         sums["infinite"] += np.isinf(day).sum(axis=0)
+        silent = outage_bars(day, np.ones(day.shape[1], bool), shortest)
         day = day[~np.isnan(day).all(axis=1)]
         columns = np.flatnonzero(np.isfinite(day).all(axis=0) & (len(day) > 1))
-        sizes.append((len(day), len(columns)))
+        sizes.append((len(day), len(columns), silent.sum(), silent.argmax()))
         if not len(columns):
             continue
         returns, bars = day[:, columns].astype(np.float64), len(day)
@@ -88,8 +92,9 @@ def quality(ds: xr.Dataset) -> xr.Dataset:
         the count of ``infinite`` returns; a ``twin`` with the same returns up to scale, on
         ``twin_days`` days; the ``alignment``, or correlation with the rest at each ``lag``; and
         ``best_lag``, which is 1 if the asset clearly moves a bar after the rest and -1 if before.
-        Along ``day``: ``bars``, ``assets_present`` and ``short``. ``missing_day`` lists the
-        calendar's sessions that the panel lacks.
+        Along ``day``: ``bars``, ``assets_present``, ``short``, and the ``outage_bars`` in which
+        the feed was silent, the first of them ``outage_from``. ``missing_day`` lists the calendar's
+        sessions that the panel lacks.
     """
     check_panel(ds)
     ds = ds if "day" in ds.dims else ds.expand_dims("day")
@@ -99,9 +104,11 @@ def quality(ds: xr.Dataset) -> xr.Dataset:
     whole_days = returns.chunks and returns.data.numblocks[1:] == (1, 1)
     days = returns.chunksizes["day"] if whole_days else usual_steps(returns)["day"]
     chunked = returns.chunk({"day": days, "minute": -1, "asset": -1}).data
-    parts = compute_blocks(map_over_blocks(_examine, [chunked], 1, "quality"))
+    timed = ds["minute"].dtype.kind == "m"
+    shortest = shortest_outage(bar_length(nanoseconds(ds["minute"])) if timed else MINUTE)
+    parts = compute_blocks(map_over_blocks(partial(_examine, shortest), [chunked], 1, "quality"))
     sums: dict[Any, Any] = {name: sum(part[0][name] for part in parts) for name in _SUMS}
-    bars, present = np.array([size for part in parts for size in part[2]]).T
+    bars, present, silent, silent_from = np.array([size for part in parts for size in part[2]]).T
 
     labels = ds["asset"].values
     twin, twin_days = np.full(len(labels), "", object), np.zeros(len(labels), int)
@@ -135,6 +142,11 @@ def quality(ds: xr.Dataset) -> xr.Dataset:
             "best_lag": ("asset", np.where(shifted, strength.argmax(axis=0) - 1, 0)),
             "bars": ("day", bars),
             "assets_present": ("day", present),
+            "outage_bars": ("day", silent),
+            "outage_from": (
+                "day",
+                ds["minute"].to_series().iloc[silent_from].where(silent > 0).to_numpy(),
+            ),
             "short": ("day", bars < regular_bars(ds)),
         },
         {

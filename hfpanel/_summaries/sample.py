@@ -6,7 +6,8 @@ from typing import Any
 import xarray as xr
 
 from .._core.errors import HfpanelError, check_choice
-from .._core.schema import check_result, label_text
+from .._core.results import as_result, setting, with_dims, without_question
+from .._core.schema import label_text
 from .._core.values import as_list, whole_number
 from .._kernel.records import Status
 
@@ -15,20 +16,22 @@ SAMPLE_DIMS = ("replication", "day")
 
 def screened(result: xr.Dataset) -> xr.DataArray:
     """The days that count."""
-    check_result(result, "status")
+    result = without_question(as_result(result, "status", empty=True))
     status = result["status"].drop_attrs(deep=False)
     return (status == Status.ok) | (status == Status.singular)
 
 
 def retained(result: xr.Dataset, size: int | None = None) -> xr.DataArray:
     """The lists, or their first ``size`` places."""
-    check_result(result, "selected" if size is None else "asset_rank")
+    result = without_question(
+        as_result(result, "selected" if size is None else "asset_rank", empty=True)
+    )
     if size is None:
         return result["selected"].drop_attrs(deep=False)
     size = whole_number("size", size)
     if size > result.attrs.get("size", size):
         raise HfpanelError(
-            f"size={size} is more than the {result.attrs['size']} that were retained. "
+            f"size={size} is more than the {setting(result, 'size')} that were retained. "
             "Screen again with the larger size."
         )
     rank = result["asset_rank"].drop_attrs(deep=False)
@@ -37,7 +40,7 @@ def retained(result: xr.Dataset, size: int | None = None) -> xr.DataArray:
 
 def sample_dims(result: xr.Dataset, dim: Any = None) -> list[Hashable]:
     """The dimensions to average over: by default days and replications."""
-    check_result(result, "status")
+    result = as_result(result, "status", empty=True)
     if dim is None:
         return [name for name in SAMPLE_DIMS if name in result["status"].dims]
     names = as_list("dim", dim)
@@ -53,11 +56,14 @@ def share(part: xr.DataArray, whole: xr.DataArray) -> xr.DataArray:
 
 def by_procedure(result: xr.Dataset) -> xr.Dataset:
     """The result with a `procedure` dimension, even if it has one procedure."""
-    check_result(result, "status")
-    if "procedure" in result.dims:
+    return with_dims(as_result(result, "status"), "procedure")
+
+
+def in_time_order(result: xr.Dataset) -> xr.Dataset:
+    """For what compares a day with the ones before it."""
+    if "day" not in result.indexes or result.indexes["day"].is_monotonic_increasing:
         return result
-    shared = result[[name for name in result.data_vars if name == "eligible"]]
-    return result.expand_dims("procedure").assign(shared.drop_vars("procedure", errors="ignore"))
+    return result.sortby("day")
 
 
 def other_dims(result: xr.Dataset, besides: Sequence[Hashable] = SAMPLE_DIMS) -> list[Hashable]:
@@ -67,7 +73,7 @@ def other_dims(result: xr.Dataset, besides: Sequence[Hashable] = SAMPLE_DIMS) ->
 
 def narrow(result: xr.Dataset, besides: Sequence[Hashable], purpose: str) -> xr.Dataset:
     """Drop the other dimensions if they have one label each; otherwise ask for a choice."""
-    check_result(result, "status")
+    result = as_result(result, "status")
     others = other_dims(result, besides)
     if several := [dim for dim in others if result.sizes[dim] > 1]:
         choice = ", ".join(f"{dim}={label_text(result[dim].values[0])!r}" for dim in several)

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from .._core.results import MASKED, as_result, without_question
 from .._core.schema import UNFINISHED
 from .._kernel.records import Status
 from .sample import by_procedure, sample_dims, screened
@@ -16,6 +17,8 @@ REASONS = {
     "no_response": "the response was absent, or had too little coverage",
     "flat_response": "the response did not move in the window",
     "too_few_assets": "there were fewer candidates than the list size",
+    "feed_gap": "the feed was silent in the window",
+    "no_control": "a control was absent, flat, or a combination of the others",
     "unfinished": "the job has not reached them",
 }
 _NAMES = {0: "unfinished"} | {status.value: status.name for status in Status}
@@ -23,6 +26,7 @@ _NAMES = {0: "unfinished"} | {status.value: status.name for status in Status}
 
 def status_counts(result: xr.Dataset, *, dim: Any = None) -> xr.DataArray:
     """How many days ended with each status. ``ok`` and ``singular`` days count as screened."""
+    result = without_question(as_result(result, "status", empty=True))
     dims = sample_dims(result, dim)
     names = {code: name for code, name in _NAMES.items() if code or result.attrs.get(UNFINISHED)}
     codes = xr.DataArray(list(names), {"status": list(names.values())})
@@ -34,6 +38,6 @@ def status_counts(result: xr.Dataset, *, dim: Any = None) -> xr.DataArray:
 def left_out(result: xr.Dataset) -> pd.DataFrame:
     """A row for each day and procedure that was not screened, with its status and the reason."""
     result = by_procedure(result)
-    codes = result["status"].where(~screened(result), -1).reset_coords(drop=True).to_series()
-    names = codes[codes >= 0].map(_NAMES)
+    codes = result["status"].where(~screened(result), MASKED).reset_coords(drop=True).to_series()
+    names = codes[codes != MASKED].map(_NAMES)
     return pd.DataFrame({"status": names, "reason": names.map(REASONS)}).reset_index()

@@ -7,7 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from .._core.errors import HfpanelError, listing
-from .._core.schema import check_result, choose_procedure, entering, procedure_names
+from .._core.results import as_result, setting, with_dims
+from .._core.schema import choose_procedure, entering, procedure_names
 from .._core.values import whole_number
 from .lists import asset_facts
 from .sample import by_procedure, narrow, other_dims, retained, sample_dims, screened
@@ -52,8 +53,8 @@ def table(
     size
         Count only the first ``size`` places of each list.
     """
-    check_result(result, "asset_rank")
-    result = by_procedure(result)
+    result = as_result(result, "asset_rank")
+    result = with_dims(by_procedure(result), "asset")
     top = None if top is None else whole_number("top", top)
     sort = choose_procedure(result, sort, "sort")
     if not (others := other_dims(result)):
@@ -79,8 +80,18 @@ def path(result: xr.Dataset) -> pd.DataFrame:
     >>> day.spot.path()[["rank", "step", "window"]].values.tolist()
     [[1, 1, 155], [2, 1, 155], [3, 2, 155], [4, 2, 155]]
     """
-    check_result(result, "selected", "asset_rank", "score", "step_window")
-    result = by_procedure(result)[["status", "selected", "asset_rank", "score", "step_window"]]
+    result = as_result(result, "selected", "asset_rank", "score", "step_window")
+    result = with_dims(by_procedure(result), "asset", "step")
+    if not np.array_equal(result["step"], np.arange(1, result.sizes["step"] + 1)) or result.sizes[
+        "step"
+    ] < max(
+        -(-setting(result, "size") // entering(name, result.attrs))
+        for name in procedure_names(result)
+    ):
+        raise HfpanelError(
+            "The path needs every step of the result, in order. Select none of them."
+        )
+    result = result[["status", "selected", "asset_rank", "score", "step_window"]]
     result = result.transpose(..., "procedure", "asset", "step").compute()
     *cell, asset = np.nonzero(result["selected"].values)
     rank = result["asset_rank"].values[*cell, asset]

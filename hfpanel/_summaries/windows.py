@@ -6,17 +6,28 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._core.schema import check_result
+from .._core.results import TARGET, as_result, with_dims, without_question
 from .sample import by_procedure, other_dims, sample_dims, screened, share
 
 
 def stage_windows(result: xr.Dataset) -> xr.DataArray:
     """The window at each stage: the updates "1", "2", ..., then "final"."""
-    check_result(result, "window", "step_window")
+    result = with_dims(without_question(as_result(result, "window", "step_window")), "step")
+    result = result.sortby("step") if "step" in result.coords else result
     steps = result["step_window"].rename(step="stage")
     steps = steps.assign_coords(stage=[str(step) for step in result["step"].values])
     final = result["window"].expand_dims(stage=["final"], axis=-1)
     return xr.concat([steps, final], "stage", coords="minimal", compat="override").drop_attrs()
+
+
+def window_grid(result: xr.Dataset) -> np.ndarray:
+    """The candidate windows. Days that were joined on may have had others."""
+    grid, chosen = np.atleast_1d(result.attrs.get("windows", 0)), result["window"]
+    asked = [result[name] for name in (TARGET,) if name in result.coords]
+    mixed = "windows" not in result.attrs or any(len(set(each.values.flat)) > 1 for each in asked)
+    for name in ("window", "step_window") if mixed or not chosen.chunks else ():
+        grid = np.union1d(grid, result[name]) if name in result else grid
+    return grid[grid > 0]
 
 
 def window_frequency(result: xr.Dataset, *, stages: bool = False, dim: Any = None) -> xr.DataArray:
@@ -25,12 +36,9 @@ def window_frequency(result: xr.Dataset, *, stages: bool = False, dim: Any = Non
     With ``stages``, a dimension ``stage`` gives the same for each update, among the days that had
     that update. ``dim`` is as in ``frequency``.
     """
-    check_result(result, "window")
+    result = as_result(result, "status", "window")
+    grid, result = window_grid(result), without_question(result)
     chosen = stage_windows(result) if stages else result["window"].drop_attrs(deep=False)
-    grid = (
-        np.atleast_1d(result.attrs["windows"]) if "windows" in result.attrs else np.unique(chosen)
-    )
-    grid = grid[grid > 0]
     dims = sample_dims(result, dim)
     counts = (chosen.rename("chosen") == xr.DataArray(grid, {"window": grid})).sum(dims)
     return share(counts, (chosen > 0).sum(dims)).rename("window_frequency")
@@ -41,6 +49,7 @@ def window_sequences(result: xr.Dataset) -> pd.DataFrame:
     result = by_procedure(result)
     keys = [*other_dims(result), "procedure"]
     stages = stage_windows(result).where(screened(result), 0).compute()
+    stages = stages.drop_vars(sample_dims(result), errors="ignore")  # days may repeat
     rows = stages.reset_coords(drop=True).to_series().unstack("stage")[stages["stage"].values]
     distinct = rows[rows["final"] > 0].groupby([*keys, *rows.columns], sort=False).size()
     frame = distinct.rename("days").reset_index()

@@ -9,7 +9,7 @@ import xarray as xr
 
 import hfpanel
 from hfpanel import HfpanelError, StoreError, append_panel, open_panel, open_results, write_panel
-from hfpanel._screening.session import SessionScreen
+from hfpanel._screening.task import Task
 
 from ..support import make_panel, run_command, small_blocks
 
@@ -32,13 +32,13 @@ def chunks(store):
 @pytest.fixture
 def screened():
     """The number of days in each run of the kernel."""
-    days, kernel = [], SessionScreen.run_kernel
+    days, kernel = [], Task.run_kernel
 
-    def counted(self, work, out, returns, *others):
-        days.append(len(returns))
-        return kernel(self, work, out, returns, *others)
+    def counted(self, question, work, out, run, places):
+        days.append(len(places))
+        return kernel(self, question, work, out, run, places)
 
-    with small_blocks(4), mock.patch.object(SessionScreen, "run_kernel", counted):
+    with small_blocks(4), mock.patch.object(Task, "run_kernel", counted):
         yield days
 
 

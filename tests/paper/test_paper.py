@@ -28,6 +28,7 @@ def test_the_published_cells_agree(found):
     assert disagreeing(found).to_dict("records") == []
 
 
+@pytest.mark.slow
 def test_the_comparison_notices_a_wrong_design(found):
     swapped = found | {"HC-R": found["LC-R"], "W-Slow": found["W-Fast"]}
     assert set(disagreeing(swapped).case) == {"HC-R", "W-Slow"}

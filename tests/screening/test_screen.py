@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hfpanel
-from hfpanel._screening.session import SessionScreen
+from hfpanel._screening.task import Task
 
 from ..support import awkward_panel, make_panel, no_computing, order_of, shared
 
@@ -84,10 +84,8 @@ def test_worker_processes_agree(client):
 
 
 def test_lazy_and_one_kernel_run_a_chunk(monkeypatch):
-    runs, original = [], SessionScreen.run_kernel
-    monkeypatch.setattr(
-        SessionScreen, "run_kernel", lambda *args: (runs.append(1), original(*args))[1]
-    )
+    runs, original = [], Task.run_kernel
+    monkeypatch.setattr(Task, "run_kernel", lambda *args: (runs.append(1), original(*args))[1])
     with no_computing():
         result = screen(PANEL.chunk(day=3))
         frequency = result.spot.frequency()

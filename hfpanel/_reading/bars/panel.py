@@ -9,6 +9,7 @@ import xarray as xr
 from ..._core.blocks import block_steps
 from ..._core.clock import DAY, MINUTE, clock_text, duration_text, parse_duration
 from ..._core.errors import HfpanelError, warn
+from ..._core.grid import grid_attributes
 from ..._core.hours import HOURS, spans_text
 from ..._core.schema import COUNTS, SESSION_MINUTES, attributes
 from ..limits import check_room
@@ -89,7 +90,7 @@ def _sample(sampler: Sampler, sessions: list[Session], scratch: Scratch | None) 
         days.append(date)
         coverage.append(covered)
     data = _lazy(scratch, (len(days), *shape), dtype) if scratch else returns[: len(days)]
-    length = {SESSION_MINUTES: shape[0] * sampler.every / MINUTE}
+    length = {SESSION_MINUTES: shape[0] * sampler.every / MINUTE} | grid_attributes(sampler.ends)
     ds = xr.Dataset(
         {
             "returns": (("day", "minute", "asset"), data, attributes("returns")),

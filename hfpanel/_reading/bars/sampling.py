@@ -153,6 +153,9 @@ class Sampler:
             check_returns(np.where(fresh, returns, np.nan).T, self.labels[columns], where)
             self._check_units(returns[fresh])
 
+        # The sign of a zero tells a fresh price that did not move from a bar without one.
+        unmoved = returns == 0
+        returns[unmoved] = np.where(fresh[unmoved], -0.0, 0.0)
         seen = fresh[:, first:stop].sum(axis=1)
         present = seen > 0
         log.count("bars_filled", np.sum(stop - first - seen[present]))

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._core.blocks import in_blocks, map_over_blocks, usual_steps
-from .._core.schema import mapped_dims
-from .responses import Responses
+from ..blocks import in_blocks, map_over_blocks, usual_steps
+from ..schema import mapped_dims
+from .roles import Roles
 
 
 def _at_origin(
@@ -26,7 +26,7 @@ def _at_origin(
 
 @dataclass(frozen=True)
 class Inputs:
-    """Returns, coverage and variable responses, laid out as a task takes them."""
+    """The arrays in the order that ``Cast`` gives, with the mapped dimensions first."""
 
     variables: list[xr.Variable]
     #: The same as the panel holds them.
@@ -34,17 +34,15 @@ class Inputs:
     mapped: tuple[Hashable, ...]
 
     @classmethod
-    def of(cls, ds: xr.Dataset, responses: Responses) -> "Inputs":
-        mapped = mapped_dims(ds)
-        inner: dict[Any, Any] = {"returns": ["minute", "asset"]}
-        inner |= {"coverage": ["asset"]} if "coverage" in ds else {}
-        inner |= {name: ["minute", *responses.extra] for name in responses.variables}
-        sources = [ds[name].variable for name in inner]
-        variables = [
-            source.set_dims({dim: ds.sizes[dim] for dim in (*mapped, *dims)})
-            for source, dims in zip(sources, inner.values(), strict=True)
-        ]
-        return cls(variables, sources, mapped)
+    def of(cls, ds: xr.Dataset, roles: Roles) -> "Inputs":
+        mapped, sizes = mapped_dims(ds), {**ds.sizes, **roles.responses.extra}
+        parts: list[tuple[Any, list[Any]]] = [(ds["returns"].variable, ["minute", "asset"])]
+        parts += [(ds["coverage"].variable, ["asset"])] if "coverage" in ds else []
+        parts += [] if roles.mask is None else [(roles.mask, ["asset"])]
+        for series in (roles.controls, roles.responses):
+            parts += [(each, ["minute", *series.extra]) for each in series.variables.values()]
+        variables = [each.set_dims({d: sizes[d] for d in (*mapped, *dims)}) for each, dims in parts]
+        return cls(variables, [each for each, _ in parts], mapped)
 
     @property
     def in_memory(self) -> bool:

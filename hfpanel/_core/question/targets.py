@@ -1,5 +1,6 @@
 """From ``at`` and ``windows`` to positions among a panel's bars."""
 
+import contextlib
 import datetime
 import math
 import numbers
@@ -9,13 +10,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._core.clock import DAY, MINUTE, clock_text, nanoseconds, parse_clock, parse_duration
-from .._core.errors import HfpanelError, listing
-from .._core.hours import Spans, bar_length, bars_within
-from .._core.options import PAPER_BARS, PAPER_WINDOWS, Options, parse_target
-from .._core.schema import SESSION_MINUTES
-from .._core.values import as_list
-from .._kernel.records import WindowGrid
+from ..._kernel.records import WindowGrid
+from ..clock import DAY, MINUTE, clock_text, nanoseconds, parse_clock, parse_duration
+from ..errors import HfpanelError, listing
+from ..grid import native_grid
+from ..hours import Spans, bar_length, bars_within
+from ..options import PAPER_BARS, PAPER_WINDOWS, Options, parse_target
+from ..schema import SESSION_MINUTES
+from ..values import as_list
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Bars:
     length: int
     session: int  # bars in a whole session
     backward: bool
+    #: The same for the default windows, which do not shrink as the bars are sliced.
+    whole: int
     #: The panel's bars that these are, unless they are all of them.
     among: np.ndarray | None = None
 
@@ -36,13 +40,18 @@ class Bars:
         ends = nanoseconds(minute) if minute.dtype.kind == "m" else None
         length, among = MINUTE if ends is None else bar_length(ends), None
         duration = minute.attrs.get(SESSION_MINUTES, PAPER_BARS) * MINUTE
+        native = None if ends is None else native_grid(ds)
+        stated = sum(end - start for start, end in native[0]) if native else 0
+        stated = duration if SESSION_MINUTES in minute.attrs and ends is not None else stated
         if hours and ends is not None:
             duration, own = sum(end - start for start, end in hours), bars_within(ends, hours)
+            stated = duration
             if 0 < len(own) < count:
                 count, ends, among = len(own), ends[own], own
         # A backward screen must not depend on how many bars follow the target.
         planned = max(round(duration / length), 1)
-        return cls(count, ends, length, planned if backward else count, backward, among)
+        whole = planned if backward else max(count, stated // length)
+        return cls(count, ends, length, planned if backward else count, backward, int(whole), among)
 
     def text(self, position: int) -> str:
         """How a user would name the target with ``position`` bars gone by."""
@@ -50,6 +59,14 @@ class Bars:
             return str(position)
         last = position == self.count or (self.backward and position > 0)
         return clock_text(self.ends[position - 1] if last else self.ends[position] - self.length)
+
+    def name(self, position: int, label: Any) -> str:
+        """The clock time of a target, if that names the same bar; otherwise its own label."""
+        if 0 <= position < self.count + self.backward and self.ends is not None:
+            with contextlib.suppress(HfpanelError):
+                if self.position(text := self.text(position)) == position == self.position(label):
+                    return text
+        return str(label if self.ends is not None else position)
 
     def _clock(self, at: Any) -> int:
         time = parse_clock(at)
@@ -170,7 +187,7 @@ def place_windows(
 
     The default grid, or any grid if ``lenient``, loses the windows that do not fit.
     """
-    windows = options.windows or _default_windows(bars.session, options.size)
+    windows = options.windows or _default_windows(bars.whole, options.size)
     lenient = lenient or options.windows is None
     before, after = _reach(np.array(windows), options.direction)
     needed = 0 if lenient else -1
@@ -222,6 +239,6 @@ def place_in_sessions(
     for own, bars in zip(fitted, sessions, strict=True):
         nowhere = 1 if bars.backward else bars.count
         positions = [own[i][0][0] if i in own else nowhere for i in range(len(labels))]
-        shortest = (options.windows or _default_windows(bars.session, options.size))[:1]
+        shortest = (options.windows or _default_windows(bars.whole, options.size))[:1]
         placed.append((positions, max([grid for _, grid in own.values()] or [shortest], key=len)))
     return [_label(label) for label in labels], placed

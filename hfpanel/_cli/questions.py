@@ -1,0 +1,75 @@
+"""The flags that say what to explain, and with what."""
+
+import argparse
+import os
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from .._core.errors import HfpanelError
+from .._core.options import ROLES, parse_target
+from .._core.question.portfolio import portfolio
+from .._reading.holdings import read_holdings, read_labels
+
+
+def add_question(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--response",
+        action="append",
+        metavar="NAME",
+        help="an asset or variable; repeat for several",
+    )
+    add(
+        "--weights",
+        metavar="FILE",
+        help="the response is this portfolio: asset, weight, perhaps day",
+    )
+    add(
+        "--absent",
+        choices=["skip", "zero", "rescale"],
+        default="skip",
+        help="a day without a holding (skip)",
+    )
+    add(
+        "--at",
+        action="append",
+        metavar="TARGET",
+        help="10:00, a share 0.5, a count 30, or a scan 09:35..13:00/5min; repeat for several",
+    )
+
+
+def one_or_many(values: list[Any] | None) -> Any:
+    return values[0] if values and len(values) == 1 else values
+
+
+def response_and_target(args: argparse.Namespace, ds: xr.Dataset) -> tuple[Any, Any]:
+    responses = list(args.response or [])
+    if args.weights:
+        responses.append(portfolio(ds, read_holdings(args.weights, ds), absent=args.absent))
+    return one_or_many(responses or None), one_or_many(args.at and [*map(parse_target, args.at)])
+
+
+def _named(texts: list[str], option: str, ds: xr.Dataset) -> Any:
+    labels: list[Any] = []
+    for text in texts:
+        if text in ds.get_index("asset") or text in ds.data_vars:
+            labels.append(text)
+        elif not os.path.isfile(text):
+            labels += [label.strip() for label in text.split(",") if label.strip()]
+        elif not isinstance(found := read_labels(text, ds), pd.DataFrame):
+            labels += found
+        elif len(texts) == 1 and option != "controls":
+            return found
+        else:
+            raise HfpanelError(
+                f"{text} lists assets by day, so it must be the only --candidates or --exclude."
+            )
+    return labels
+
+
+def given_options(args: argparse.Namespace, names: Any, ds: xr.Dataset) -> dict[str, Any]:
+    """The options whose flags were given."""
+    options = {name: value for name in names if (value := getattr(args, name, None)) is not None}
+    return options | {name: _named(options[name], name, ds) for name in ROLES if name in options}

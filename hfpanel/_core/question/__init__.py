@@ -1,0 +1,1 @@
+"""A question put to a panel: its responses, controls, candidates and targets."""

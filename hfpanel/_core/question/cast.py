@@ -1,0 +1,141 @@
+"""A block's input arrays, sorted by the part that each column plays. Workers get this."""
+
+import functools
+import pickle
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..checks import check_returns
+from ..clock import nanoseconds
+from ..schema import label_text, mapped_dims
+from .roles import Roles
+
+
+class Run(NamedTuple):
+    """Some days. Controls that are no asset follow the assets as further columns."""
+
+    returns: np.ndarray  # (day, bar, column)
+    coverage: np.ndarray  # (day, column)
+    allowed: np.ndarray  # (day, column): may be a candidate
+    heard: np.ndarray  # (day, column): plays any part
+    series: np.ndarray  # (day, bar, response), zero for those that are assets
+
+
+@functools.lru_cache(maxsize=2**14)
+def _scheduled_close(calendar: str, day: pd.Timestamp) -> float:
+    """When the exchange closed that day, in nanoseconds from its midnight."""
+    import exchange_calendars
+
+    hours = exchange_calendars.get_calendar(calendar)
+    if not hours.first_session <= day <= hours.last_session:
+        hours = exchange_calendars.get_calendar(calendar, f"{day.year}", f"{day.year}-12-31")
+    if day not in hours.early_closes:
+        return np.inf
+    return (hours.session_close(day).tz_convert(hours.tz).tz_localize(None) - day).value
+
+
+@dataclass(frozen=True)
+class Cast:
+    """The inputs are returns, then coverage and a mask if there are any, controls and responses."""
+
+    has_coverage: bool
+    has_mask: bool
+    allowed: np.ndarray  # packed bits
+    assets: int
+    response_columns: np.ndarray
+    control_columns: np.ndarray
+    #: Whether a reader made the panel. Then -0.0 marks a fresh price that did not move, and a day
+    #: that stops before its calendar's close was cut short, and did not close early.
+    was_read: bool
+    calendar: str | None
+    #: Rarely read, so left pickled: unpickling 50,000 labels would cost every task.
+    labels: bytes
+
+    @classmethod
+    def of(cls, ds: xr.Dataset, roles: Roles) -> "Cast":
+        responses, controls, assets = roles.responses, roles.controls, ds.sizes["asset"]
+        columns = np.array(controls.columns, np.intp)
+        columns[columns < 0] = assets + np.arange(len(controls.variables))
+        labels = (
+            {dim: ds.get_index(dim) for dim in mapped_dims(ds)},
+            [*ds.get_index("asset"), *controls.variables],
+            responses.names * responses.copies,
+            ds["day"].values if "day" in ds.coords else None,
+        )
+        return cls(
+            has_coverage="coverage" in ds,
+            has_mask=roles.mask is not None,
+            allowed=np.packbits(roles.allowed),
+            assets=assets,
+            response_columns=np.array(responses.columns * responses.copies, np.intp),
+            control_columns=columns,
+            was_read="source_bars" in ds.attrs,
+            calendar=ds.attrs.get("calendar"),
+            labels=pickle.dumps(labels),
+        )
+
+    @property
+    def by_asset(self) -> int:
+        """How many of the inputs run along the assets."""
+        return 1 + self.has_coverage + self.has_mask
+
+    @property
+    def added(self) -> int:
+        return int(np.sum(self.control_columns >= self.assets))
+
+    def on_bars(self, bars: np.ndarray | None, axis: int, inputs: Any) -> list[np.ndarray]:
+        """The inputs, whose bars lie along ``axis``, with only some bars."""
+        return [
+            array if bars is None or 0 < i < self.by_asset else array.take(bars, axis)
+            for i, array in enumerate(inputs)
+        ]
+
+    def sort(self, returns: np.ndarray, *others: np.ndarray) -> Run:
+        (days, bars, assets), rest = returns.shape, iter(others)
+        coverage = next(rest) if self.has_coverage else np.ones((days, assets))
+        allowed = np.tile(np.unpackbits(self.allowed, count=assets).view(bool), (days, 1))
+        allowed &= next(rest) if self.has_mask else True
+        if added := self.added:
+            returns = np.dstack([returns, *(next(rest) for _ in range(added))])
+            coverage = np.pad(coverage, ((0, 0), (0, added)), constant_values=1)
+            allowed = np.pad(allowed, ((0, 0), (0, added)))
+        columns, heard = self.response_columns, allowed.copy()
+        heard[:, np.r_[columns[columns >= 0], self.control_columns]] = True
+        series = np.zeros((days, bars, len(columns)))
+        if variables := list(rest):
+            series[:, :, columns < 0] = np.stack(variables, axis=-1).reshape(days, bars, -1)
+        return Run(returns, coverage, allowed, heard, series)
+
+    def as_it_stood(self, run: Run, places: np.ndarray, ends: np.ndarray, target: int) -> Run:
+        """Carry prices on where a feed stops before the target, as later rows would have had it."""
+        stopped = np.flatnonzero(np.isnan(run.returns[:, target - 1]).all(axis=1))
+        if not (self.was_read and len(stopped)):
+            return run
+        indexes, *_, dates = pickle.loads(self.labels)
+        returns, series = run.returns.copy(), run.series.copy()
+        for d in stopped:
+            date = dates[places[d][[*indexes].index("day")]] if "day" in indexes else dates
+            known = self.calendar and np.asarray(date).dtype.kind == "M"
+            close = (
+                _scheduled_close(self.calendar, pd.Timestamp(nanoseconds(date).item()))
+                if known
+                else np.inf
+            )
+            last = np.flatnonzero(~np.isnan(returns[d, :target]).all(axis=1)).max(initial=0)
+            for day in (returns[d], series[d]):
+                silence = day[last + 1 : np.searchsorted(ends, close, "right")]
+                silence[np.isnan(silence) & ~np.isnan(day[last])] = 0
+        return run._replace(returns=returns, series=series)
+
+    def check(self, run: Run, day: int, place: Any, bars: slice) -> None:
+        """Raise if a day holds infinities or prices."""
+        indexes, assets, names, _ = pickle.loads(self.labels)
+        pairs = zip(indexes.items(), place, strict=True)
+        where = ", ".join(f"{dim} {label_text(labels[i])}" for (dim, labels), i in pairs)
+        heard = np.flatnonzero(run.heard[day])
+        check_returns(run.returns[day, bars][:, heard], [assets[j] for j in heard], where)
+        check_returns(run.series[day, bars], names, where)

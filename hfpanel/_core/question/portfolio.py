@@ -1,0 +1,109 @@
+"""A weighted sum of a panel's assets."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..errors import HfpanelError, check_choice, listing, plural, suggestion, warn
+from ..schema import check_panel, label_text, mapped_dims
+from .responses import by_label, onto
+
+
+def _as_array(weights: Any) -> xr.DataArray:
+    if isinstance(weights, Mapping | pd.Series):
+        weights = xr.DataArray(pd.Series(weights).rename_axis("asset"))
+    elif isinstance(weights, pd.DataFrame):
+        weights = xr.DataArray(weights.rename_axis(index="day", columns="asset"))
+    if not isinstance(weights, xr.DataArray) or "asset" not in weights.dims or not weights.size:
+        raise HfpanelError(
+            "Give weights as a mapping such as {'AAPL': 0.6, 'XOM': -0.4}, a Series, or a "
+            "DataArray along 'asset' and perhaps 'day'."
+        )
+    try:
+        weights = weights.compute().astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise HfpanelError(f"A weight is no number ({error}). Mend it.") from None
+    if np.isinf(weights).any() or not weights.fillna(0).any():
+        raise HfpanelError("The weights must be finite, and not all zero. Mend them.")
+    return weights
+
+
+def _weigh(returns: np.ndarray, weights: np.ndarray, absent: str) -> np.ndarray:
+    """(..., minute) from (..., minute, holding) and (..., holding)."""
+    weights = weights[..., None, :]
+    missing = np.isnan(returns) & (weights != 0)
+    total = np.sum(np.where(missing | (weights == 0), 0, returns) * weights, axis=-1)
+    present = np.sum(np.abs(weights) * ~missing, axis=-1)
+    if absent == "rescale":
+        total *= np.abs(weights).sum(axis=-1) / np.where(present > 0, present, 1)
+    return np.where(missing.any(axis=-1) if absent == "skip" else present == 0, np.nan, total)
+
+
+def portfolio(
+    ds: xr.Dataset, weights: Any, *, absent: Literal["skip", "zero", "rescale"] = "skip"
+) -> xr.DataArray:
+    """A portfolio's returns, to use as a ``response`` or among the ``controls``.
+
+    Each bar's return is the weighted sum of the holdings' returns, as if the portfolio were
+    rebalanced at every bar. The holdings stay candidates, unless ``exclude=`` leaves them out.
+
+    Parameters
+    ----------
+    weights
+        A mapping or Series by asset; or a DataArray along ``asset`` that may vary by ``day``, or a
+        DataFrame with a row a day. NaN and 0 mean not held. A day without weights has no return.
+    absent
+        On a day when a holding has no returns: ``"skip"`` gives NaN, so that a screen leaves the
+        day out as ``no_response``; ``"zero"`` counts the holding as cash; ``"rescale"`` spreads
+        its weight over the others, keeping the gross exposure.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo")
+    >>> ds.spot.portfolio({"Software": 0.6, "Oil": -0.4}).dims
+    ('day', 'minute')
+    """
+    check_panel(ds)
+    check_choice("absent", absent, ("skip", "zero", "rescale"))
+    given, assets = _as_array(weights), ds.get_index("asset")
+    ever = given.fillna(0).any(set(given.dims) - {"asset"}).values
+    if "asset" in given.indexes and len(odd := given.indexes["asset"][ever].difference(assets)):
+        raise HfpanelError(
+            f"The weights name {listing(map(repr, odd))}, which the panel lacks. "
+            + suggestion(odd[0], assets)
+        )
+    for dim in set(given.dims) & set(ds.dims):
+        if len(lacking := by_label(ds, given, dim, "weights")) and dim != "asset":
+            warn(
+                f"The weights lack {plural(len(lacking), str(dim))} of the panel, on which the "
+                f"portfolio has no return: {listing(map(label_text, lacking))}. To carry weights "
+                f"forward, give weights.reindex({dim}=ds.{dim}, method='ffill')."
+            )
+    if "minute" in given.dims:
+        raise HfpanelError("Weights may vary by day, and not by minute. Select one minute.")
+    aligned = onto(ds, given, 0).fillna(0)
+    held = np.flatnonzero(aligned.any(set(aligned.dims) - {"asset"}).values)
+    returns = ds["returns"].isel(asset=held)
+    total = xr.apply_ufunc(
+        _weigh,
+        returns.chunk(minute=-1, asset=-1) if returns.chunks else returns,
+        aligned.isel(asset=held),
+        kwargs={"absent": absent},
+        input_core_dims=[["minute", "asset"], ["asset"]],
+        output_core_dims=[["minute"]],
+        dask="parallelized",
+        output_dtypes=[np.float64],
+        keep_attrs=False,
+    )
+    total = total.where((aligned != 0).any("asset")).assign_coords(minute=ds["minute"].variable)
+    total = total if "minute" in ds.coords else total.drop_vars("minute")
+    total.attrs = {"long_name": "return of the portfolio"}
+    if aligned.dims == ("asset",):  # a result keeps these, so that its betas need nothing more
+        pairs = zip(assets[held].tolist(), aligned.values[held].tolist(), strict=True)
+        total.attrs["weights"] = json.dumps({"weights": [*pairs], "absent": absent})
+    return total.transpose(*mapped_dims(ds), ...).rename("portfolio")

@@ -1,0 +1,80 @@
+"""Tell an outage of the feed from a quiet stretch.
+
+A run of silent bars is an outage if it is long enough to matter, and if the bars around it make it
+all but impossible: by how many moves they hold, and by how rarely they are silent themselves.
+"""
+
+from typing import NamedTuple
+
+from .jit import compiled, entry
+from .records import Flags, Returns
+
+_AROUND = 30  # bars on each side, at least
+_MISSING_MOVES = 30.0  # none of so many expected moves has a chance of 1e-13
+_CHANCE = 1e-6
+_STRAGGLERS = 50  # one asset in so many may go on moving, as one from another feed would
+
+
+class Feed(NamedTuple):
+    """Some columns of a day."""
+
+    heard: Flags
+    assets: int  # how many are trading
+    begin: int
+    end: int
+    shortest: int  # bars in an outage
+
+
+@compiled
+def _movers(bar: Returns, heard: Flags, enough: int) -> int:
+    count = 0
+    for j in range(len(bar)):
+        count += heard[j] & (abs(bar[j]) > 0)
+        if count > enough:
+            break
+    return count
+
+
+@compiled
+def outage_at(day: Returns, bar: int, feed: Feed) -> tuple[int, int, bool]:
+    """The run of silent bars around one, which may be empty, and whether it is an outage."""
+    few, first, last = feed.assets // _STRAGGLERS, bar, bar
+    while last < feed.end and _movers(day[last], feed.heard, few) <= few:
+        last += 1
+    while last > bar and first > feed.begin and _movers(day[first - 1], feed.heard, few) <= few:
+        first -= 1
+    length = last - first
+    if length < feed.shortest:
+        return first, last, False
+    reach, moves, silent, bars = max(_AROUND, length), 0, 0, 0
+    for other in range(max(first - reach, feed.begin), min(last + reach, feed.end)):
+        if other < first or other >= last:
+            count = _movers(day[other], feed.heard, len(feed.heard))
+            moves, silent, bars = moves + count, silent + (count <= few), bars + 1
+    rate = moves / max(bars, 1)
+    busy = length * (rate - 5 * few) >= _MISSING_MOVES
+    return first, last, busy and (silent / max(bars, 1)) ** float(length) < _CHANCE
+
+
+@compiled
+def touches_outage(day: Returns, first: int, last: int, feed: Feed) -> bool:
+    """Whether an outage holds any of the bars ``first`` to ``last``."""
+    bar = first
+    while bar < last:
+        _, stop, found = outage_at(day, bar, feed)
+        if found:
+            return True
+        # No outage fits between two bars so close. The last bar is always tried.
+        bar = last if max(bar, stop) >= last - 1 else min(max(bar, stop) + feed.shortest, last - 1)
+    return False
+
+
+@entry
+def mark_outages(day: Returns, feed: Feed, out: Flags) -> None:
+    """Mark every bar that lies in an outage."""
+    bar = feed.begin
+    while bar < feed.end:
+        first, last, found = outage_at(day, bar, feed)
+        if found:
+            out[first:last] = True
+        bar = max(bar, last) + feed.shortest

@@ -1,0 +1,85 @@
+"""Lists of assets and of weights, from files."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._core.errors import HfpanelError, listing, warn
+from .columns.cells import plain_name
+from .metadata import read_rows
+
+_DAYS = ("day", "date")
+
+
+def _body(path: str, ds: xr.Dataset) -> tuple[pd.DataFrame, int, pd.DatetimeIndex | None]:
+    """The rows without a heading, the column of assets, and each row's date if it has one."""
+    rows, assets = read_rows(Path(path).expanduser()), ds.get_index("asset").astype(str)
+    frame = pd.DataFrame(rows).fillna("")
+    matches = frame.isin(assets).sum()
+    if frame.empty or not matches.any():
+        raise HfpanelError(
+            f"{path} names none of the panel's assets ({listing(assets, 3)}). Check it."
+        )
+    column = int(matches.idxmax())
+    heading = [plain_name(cell) for cell in frame.iloc[0]]
+    numbers = any(any(map(str.isdigit, cell)) for cell in frame.iloc[0].drop(column))
+    frame = frame if frame.iloc[0, column] in assets or numbers else frame.iloc[1:]
+    dated = [i for i, name in enumerate(heading) if name in _DAYS]
+    try:
+        dates = pd.to_datetime(frame[dated[0]], format="ISO8601") if dated else None
+    except ValueError as error:
+        raise HfpanelError(f"{path} has a date that is not like 2024-03-01 ({error}).") from None
+    return frame.drop(columns=dated), column, None if dates is None else pd.DatetimeIndex(dates)
+
+
+def _by_day(path: str, values: pd.Series, dates: pd.DatetimeIndex, ds: xr.Dataset) -> pd.DataFrame:
+    """Each date's rows hold until the next date's."""
+    if ds["day"].dtype.kind != "M" or dates.min() > ds.indexes["day"].min():
+        raise HfpanelError(f"{path} starts on {dates.min().date()}, after the panel. Give --from.")
+    table = values.set_axis(pd.MultiIndex.from_arrays([dates, values.index])).unstack(fill_value=0)
+    return table.reindex(ds.indexes["day"], method="ffill")
+
+
+def _refuse_repeats(path: str, labels: pd.Series, dates: pd.DatetimeIndex | None) -> None:
+    if (again := pd.DataFrame({"asset": labels.to_numpy(), "day": dates}).duplicated()).any():
+        raise HfpanelError(f"{path} repeats {listing(labels[again.to_numpy()])}. Keep one of each.")
+
+
+def read_labels(path: str, ds: xr.Dataset) -> list[str] | pd.DataFrame:
+    """The panel's assets that a file lists; by day, if it has a column of dates."""
+    frame, column, dates = _body(path, ds)
+    labels, assets = frame[column], ds.get_index("asset")
+    if len(unknown := labels[~labels.isin(assets) & (labels != "")].unique()):
+        warn(f"{path} names {listing(unknown)}, which the panel lacks.")
+    if dates is None:
+        return list(labels[labels.isin(assets)])
+    _refuse_repeats(path, labels, dates)
+    return _by_day(path, pd.Series(1, labels), dates, ds).astype(bool)
+
+
+def read_holdings(path: str, ds: xr.Dataset) -> pd.Series | pd.DataFrame:
+    """A portfolio's weights; by day, if the file has a column of dates."""
+    frame, column, dates = _body(path, ds)
+    cells = frame.drop(columns=column).map(
+        lambda cell: cell.replace(",", ".").replace("\u2212", "-")
+    )
+    numbers = cells.map(lambda cell: cell.removesuffix("%").strip()).apply(
+        pd.to_numeric, errors="coerce"
+    )
+    usable = [i for i in numbers if numbers[i].notna().any()]
+    if len(usable) != 1:
+        raise HfpanelError(
+            f"{path} needs a column of assets and one of weights, and has {len(usable)} of numbers."
+        )
+    values, text = numbers[usable[0]], cells[usable[0]]
+    if values.isna().any():
+        raise HfpanelError(
+            f"{path} has {text[values.isna()].iloc[0]!r} where a weight belongs. Mend it."
+        )
+    _refuse_repeats(path, frame[column], dates)
+    weights = pd.Series(
+        np.where(text.str.endswith("%"), values / 100, values), frame[column].to_numpy()
+    )
+    return weights if dates is None else _by_day(path, weights, dates, ds)

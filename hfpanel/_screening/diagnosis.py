@@ -1,0 +1,93 @@
+"""What decided a screen's answer, read from its panel: who took no part, and whose clock is off."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._core.errors import HfpanelError
+from .._core.question.responses import find_series
+from .._core.schema import mapped_dims
+from .labels import Context
+from .replay import match_panel, question_of
+
+_DAYS = 12  # that are read, evenly spread
+_LEADERS = 5
+_STANDARD_ERRORS = 4
+
+
+def _sample(ds: xr.Dataset) -> dict[Any, Any]:
+    """Positions of a few days, along the longest mapped dimension."""
+    mapped = sorted(mapped_dims(ds), key=lambda dim: ds.sizes[dim])
+    places: dict[Any, Any] = {dim: [0] for dim in mapped}
+    for dim in mapped[-1:]:
+        places[dim] = np.unique(np.linspace(0, ds.sizes[dim] - 1, _DAYS).round().astype(int))
+    return places
+
+
+def _tamed(values: np.ndarray) -> np.ndarray:
+    """(day, bar, column) in units of each day's mean size, with jumps clipped."""
+    values = np.nan_to_num(values.astype(np.float64), posinf=0, neginf=0)
+    values = np.clip(values / np.maximum(np.abs(values).mean(axis=1, keepdims=True), 1e-300), -5, 5)
+    return values / np.maximum(np.sqrt((values**2).sum(axis=(0, 1))), 1e-300)
+
+
+def response_lag(ds: xr.Dataset, case: xr.Dataset) -> int:
+    """1 if the response clearly moves a bar after the assets most like it; -1 if before."""
+    response = find_series(ds, question_of(ds, case)["response"], "response")
+    (name,), (column,) = response.names, response.columns
+    own = ds["returns"].variable.isel(asset=column) if column >= 0 else response.variables[name]
+    places, sizes = _sample(ds), {d: ds.sizes[d] for d in (*mapped_dims(ds), "minute")}
+    x, y = (
+        _tamed(each.isel(places).values.reshape(-1, ds.sizes["minute"], each.sizes.get("asset", 1)))
+        for each in (ds["returns"].variable.transpose(*sizes, "asset"), own.set_dims(sizes))
+    )
+    x[..., [column] * (column >= 0)] = 0
+    pairs = [(x[:, 1:], y[:, :-1]), (x, y), (x[:, :-1], y[:, 1:])]
+    strength = [
+        np.sort(np.abs(np.einsum("dbj,db->j", a, b[..., 0])))[-_LEADERS:].mean() for a, b in pairs
+    ]
+    # A response leads stale assets by itself, so the shifted fit must be far the better.
+    clear = max(strength) > 2 * strength[1] + _STANDARD_ERRORS / np.sqrt(y.size)
+    return int(np.argmax(strength)) - 1 if clear else 0
+
+
+def left_aside(ds: xr.Dataset, case: xr.Dataset, days: xr.DataArray) -> dict[str, xr.DataArray]:
+    """For each reason, how many assets were no candidate on each of some days."""
+    assets, eligible = ds.get_index("asset"), case["eligible"].reset_coords(drop=True).compute()
+    ds = ds.sel(asset=case["asset"].values) if "asset" in ds.indexes else ds
+    asked = question_of(ds, case)
+    named = [
+        each for each in (asked["response"], *asked["controls"]) if isinstance(each, str | int)
+    ]
+    parts = xr.DataArray(
+        ds.get_index("asset").isin([k for k in named if k in assets]), dims="asset"
+    )
+    if "coverage" in ds:
+        coverage = ds["coverage"].reset_coords(drop=True).fillna(0).compute()
+    else:
+        coverage = ds["returns"].reset_coords(drop=True).notnull().any("minute").compute() * 1.0
+    least, rest, found = case.attrs["min_coverage"], ~eligible, {}
+    chosen = "candidates" in case.attrs or "exclude" in case.attrs
+    backward = case.attrs["direction"] == "backward"
+    reasons = {
+        "the response or a control": parts,
+        "absent that day": coverage == 0,
+        f"had a fresh price in under {least:.0%} of bars (min_coverage)": (coverage < least)
+        | (backward and not chosen),
+        "excluded, or had missing returns" if chosen else "had missing returns": rest,
+    }
+    for reason, mask in reasons.items():
+        found[reason], rest = (rest & mask).sum("asset").where(days), rest & ~mask
+    return found
+
+
+def panel_at_hand(result: xr.Dataset, given: xr.Dataset | None) -> xr.Dataset | None:
+    """The result's days of the panel that is given, or else of its own if that still exists."""
+    if given is not None:
+        return match_panel(given, result)
+    try:
+        own = Context.of(result).panel()
+        return None if own is None else match_panel(own, result)
+    except HfpanelError:
+        return None

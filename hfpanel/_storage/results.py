@@ -1,0 +1,60 @@
+"""Store a result that is already made."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from .._core.blocks import block_steps
+from .._core.errors import StoreError
+from .._core.results import as_result, with_dims
+from .._core.schema import RESULT, UNFINISHED
+from .folder import Folder, Location
+from .panels import store_blocks
+from .writer import writing
+
+
+def write_results(
+    result: xr.Dataset,
+    store: Location,
+    *,
+    overwrite: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+) -> None:
+    """Write a screen's result, or a selection from one, so that ``open_results`` opens it.
+
+    Such a store keeps no record of its input, so ``run`` cannot continue it.
+
+    Parameters
+    ----------
+    result
+        What ``screen`` returned, lazy or not.
+    store, storage_options
+        A local path or an fsspec URL, and its credentials.
+    overwrite
+        Replace results that are there.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> result = hfpanel.simulate("LW", days=3).spot.screen("y", at=0.5).compute()
+    >>> hfpanel.write_results(result, "lw.zarr")
+    >>> hfpanel.open_results("lw.zarr").equals(result)
+    True
+    """
+    result = with_dims(as_result(result, "status", "selected"), "asset")
+    if result.attrs.get(UNFINISHED):
+        raise StoreError("These results are of an unfinished job. Run it to its end first.")
+    sizes: dict[Any, int] = {
+        dim: result.sizes[dim] for dim in ("replication", "day") if dim in result["status"].dims
+    }
+    blocked = [name for name in RESULT if name in result and set(sizes) <= set(result[name].dims)]
+    day_bytes = (
+        result.nbytes
+        // result["status"].isel(dict.fromkeys(set(result["status"].dims) - set(sizes), 0)).size
+    )
+    with writing(Folder(store, storage_options), "results") as writer:
+        if writer.committed and not overwrite:
+            raise StoreError(f"{writer.folder} already holds results. Give overwrite=True.")
+        steps = block_steps(sizes, max(day_bytes, 1))
+        store_blocks(writer, result.transpose(*sizes, ...), "results", [*blocked], steps)
