@@ -12,6 +12,7 @@ GROUPS = (
     "peers",
     "extremes",
     "stores",
+    "pooling",
     "jobs",
     "ingest",
     "simulation",

@@ -15,9 +15,9 @@ from distributed.protocol.serialize import ToPickle
 
 import hfpanel
 from hfpanel._core.blocks import block_graph
-from hfpanel._jobs.batches import batched
+from hfpanel._core.running.batches import batched
+from hfpanel._core.running.execute import Executor
 from hfpanel._jobs.clusters import connect
-from hfpanel._jobs.execute import Executor
 
 from .tools import PEAK, Row, lazy_panel, seconds
 

@@ -9,6 +9,7 @@ import xarray as xr
 from ._core.question.portfolio import portfolio
 from ._display import day_plots, plots
 from ._display.report import report
+from ._inference.drivers import drivers
 from ._reading.metadata import with_metadata
 from ._reading.resampling import resample
 from ._screening.correlation import correlation
@@ -63,6 +64,7 @@ class Spot:
     # Of a panel.
     screen = _method(screen)
     with_metadata = _method(with_metadata)
+    drivers = _method(drivers)
     portfolio = _method(portfolio)
     resample = _method(resample)
     quality = _method(quality)

@@ -124,10 +124,11 @@ SUMMARIES = {
 }
 PLOTS = [name for name in vars(Plots) if not name.startswith("_")]
 OF_PANELS = {
+    "drivers": lambda ds: ds.spot.drivers("A00", progress=False)[["found", "days"]],
     "screen": lambda ds: ds.spot.screen("A00", "10:00", size=2)[["selected", "score"]],
     "portfolio": lambda ds: ds.spot.portfolio({"A01": 1, "A02": -1}),
     "resample": lambda ds: ds.spot.resample("30min").returns,
-    "quality": lambda ds: ds.spot.quality()[["stale", "truncated", "bars"]],
+    "quality": lambda ds: ds.spot.quality()[["stale", "truncated"]],
     "correlation": lambda ds: ds.spot.correlation("A00", "10:00").vector,
     "with_metadata": lambda ds: (
         ds.spot.with_metadata({"asset": PANEL.asset.values, "n": range(12)}).n

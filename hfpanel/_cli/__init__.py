@@ -9,9 +9,9 @@ import warnings
 from collections.abc import Iterator, Sequence
 
 from .._core.errors import DataWarning, HfpanelError
+from .._core.running.progress import say
 from .._core.version import __version__
 from .._jobs.interrupts import interruptible
-from .._jobs.progress import say
 from . import data, screening, studies
 
 

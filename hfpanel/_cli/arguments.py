@@ -9,7 +9,7 @@ from typing import Any
 from .._catalog.entries import Entry, read_catalog
 from .._core.declared import Declared
 from .._core.errors import HfpanelError, listing, suggestion
-from .._jobs.workers import WAIT_SECONDS
+from .._core.running.workers import WAIT_SECONDS
 from .._reading.settings import Settings
 from .._storage.folder import Folder
 from .._storage.panels import is_zarr

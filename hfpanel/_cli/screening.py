@@ -8,11 +8,11 @@ import xarray as xr
 
 from .._core.errors import HfpanelError
 from .._core.options import DEFAULTS, Options
+from .._core.running.progress import say
 from .._core.values import whole_number
 from .._display.report import report as write_report
 from .._jobs.clusters import connect
-from .._jobs.execute import screen_into_memory
-from .._jobs.progress import say
+from .._jobs.in_memory import screen_into_memory
 from .._jobs.results import open_results
 from .._jobs.run import run
 from .._reading.metadata import read_metadata, with_metadata

@@ -6,12 +6,12 @@ from typing import Any
 
 from .._catalog.entries import DEMO
 from .._core.errors import listing
+from .._core.running.progress import say
+from .._core.running.workers import check_cluster, current_client
 from .._core.values import whole_number
 from .._display.report import report
 from .._jobs.clusters import connect
-from .._jobs.progress import say
 from .._jobs.run import run
-from .._jobs.workers import check_cluster, current_client
 from .._paper.comparison import TOLERANCE, as_markdown, compare
 from .._paper.experiments import run_experiments
 from .._paper.figures import draw_figures

@@ -2,10 +2,11 @@
 
 import operator
 import sys
+import threading
 import uuid
 import weakref
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -103,6 +104,16 @@ def block_graph(blocks: "da.Array", indices: Iterable[tuple[int, ...]]) -> tuple
     return blocks.__dask_optimize__(blocks.__dask_graph__(), keys), keys
 
 
+def cull(graph: Mapping[Any, Any], keys: list[Any]) -> dict[Any, Any]:
+    """The part of a graph that some keys need."""
+    needed, pending = {}, list(keys)
+    while pending:
+        if (key := pending.pop()) not in needed:
+            needed[key] = graph[key]
+            pending += getattr(graph[key], "dependencies", ())
+    return needed
+
+
 def compute_blocks(blocks: "da.Array", *, here: bool = False) -> list[Any]:
     """Every block's value, on the current scheduler; ``here``, never on a cluster."""
     graph, keys = block_graph(blocks, np.ndindex(blocks.numblocks))
@@ -128,3 +139,32 @@ def thread_count() -> int:
     if dask.config.get("scheduler", None) in ("sync", "synchronous", "single-threaded"):
         return 1
     return int(dask.config.get("num_workers", None) or CPU_COUNT)
+
+
+class _OneBlasThread:
+    """Tasks supply the threads themselves. The limit is the process's, so they share it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._limit: Any = None
+
+    @cached_property
+    def _libraries(self) -> Any:
+        from threadpoolctl import ThreadpoolController
+
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._limit = self._limit or self._libraries.limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._limit and not self._users:
+                self._limit.restore_original_limits()
+                self._limit = None
+
+
+one_blas_thread = _OneBlasThread()

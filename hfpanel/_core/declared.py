@@ -46,6 +46,12 @@ class Declared:
         return ((f.name, f.metadata["declared"]) for f in dataclasses.fields(cls) if f.metadata)
 
     @classmethod
+    def like(cls, name: str, **changes: Any) -> Any:
+        """Declare one of these options in another class too."""
+        declaration = dataclasses.replace(dict(cls.declarations())[name], **changes)
+        return dataclasses.field(default=declaration.default, metadata={"declared": declaration})
+
+    @classmethod
     def defaults(cls) -> dict[str, Any]:
         return {name: declared.default for name, declared in cls.declarations()}
 

@@ -62,14 +62,10 @@ def shortest_outage(length: int) -> int:
     return -(-_SHORTEST_OUTAGE // length)
 
 
-def outage_bars(day: np.ndarray, heard: np.ndarray, shortest: int) -> np.ndarray:
-    """The bars of a (bar, asset) day in which the ``heard`` assets' feed was out."""
-    from .._kernel.outages import Feed, mark_outages
+def outage_bars(day: np.ndarray, heard: np.ndarray, shortest: int) -> tuple[np.ndarray, int, int]:
+    """The bars of a (bar, asset) day in an outage of the ``heard`` assets; and its session."""
+    from .._kernel.outages import mark_outages
 
     day, out = np.require(day, np.float64, ["C", "A"]).view(), np.zeros(len(day), bool)
     day.flags.writeable = False
-    if len(open_bars := np.flatnonzero(~np.isnan(day[:, heard]).all(axis=1))):
-        begin, end = int(open_bars[0]), int(open_bars[-1]) + 1
-        trading = int(np.count_nonzero(heard & ~np.isnan(day[begin])))
-        mark_outages(day, Feed(heard, trading, begin, end, shortest), out)
-    return out
+    return out, *mark_outages(day, heard, shortest, out)

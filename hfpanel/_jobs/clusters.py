@@ -12,10 +12,10 @@ from typing import Any
 
 from .._catalog.yaml_files import check_keys, read_yaml
 from .._core.errors import HfpanelError, check_choice
+from .._core.running.progress import say
 from .._core.values import whole_number
 from . import local_worker
 from .interrupts import deaf_children, held_back
-from .progress import say
 from .staffing import keep_staffed
 
 _CONNECT_SECONDS = 15

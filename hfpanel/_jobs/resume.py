@@ -10,12 +10,13 @@ import xarray as xr
 
 from .._core.errors import StoreError, listing, plural
 from .._core.options import DEFAULTS, Options
+from .._core.running.execute import Executor
 from .._core.schema import label_text
+from .._screening.plan import Plan
 from .._screening.task import Task
 from .._storage.chunks import Index
 from .._storage.folder import Folder
 from .._storage.layout import Layout, block_name
-from .execute import Executor
 from .ledger import digests
 
 _AFRESH = "Use another store, or start this one afresh with overwrite=True (--overwrite)."
@@ -84,10 +85,10 @@ def _both_digests(task: Task, origin: Index, returns: np.ndarray, *others: np.nd
 
 
 def changed_days(
-    layout: Layout, recorded: np.ndarray, vouched: set[str], executor: Executor
+    layout: Layout, recorded: np.ndarray, vouched: set[str], plan: Plan, executor: Executor
 ) -> np.ndarray:
     """The finished days whose input differs now. The ``vouched`` blocks are not read."""
-    plan, changed = executor.plan, np.zeros(recorded.shape, bool)
+    changed = np.zeros(recorded.shape, bool)
     regions = {block: layout.cells(block) for block in layout.blocks()}
     doubtful = {
         block: int(count)

@@ -9,6 +9,9 @@ import xarray as xr
 
 from .._core.errors import HfpanelError, plural
 from .._core.hours import HOURS
+from .._core.running.execute import Executor
+from .._core.running.progress import say
+from .._core.running.workers import WAIT_SECONDS
 from .._core.schema import RESULT, UNFINISHED
 from .._core.values import real_number
 from .._core.version import __version__
@@ -19,12 +22,9 @@ from .._storage.reader import open_dataset
 from .._storage.writer import Writer, writing
 from . import resume
 from .blocks import BlockJob, Publisher
-from .execute import Executor
 from .ledger import Ledger
-from .progress import say
 from .results import open_results
 from .start import go_on, start_afresh
-from .workers import WAIT_SECONDS
 
 
 def _outline(plan: Plan, source: str) -> xr.Dataset:
@@ -41,9 +41,10 @@ def _outline(plan: Plan, source: str) -> xr.Dataset:
     )
 
 
-def _screen_missing(writer: Writer, layout: Layout, done: np.ndarray, executor: Executor) -> None:
+def _screen_missing(
+    writer: Writer, layout: Layout, done: np.ndarray, plan: Plan, executor: Executor
+) -> None:
     """Screen the days that are not ``done``, and commit the store as finished."""
-    plan = executor.plan
     masks = {block: done[layout.cells(block)] for block in layout.blocks()}
     missing = {block: int((~mask).sum()) for block, mask in masks.items() if not mask.all()}
     kept = {block: (layout.extent(block), masks[block]) for block in missing if masks[block].any()}
@@ -109,7 +110,9 @@ def run(
     started, plan = time.monotonic(), make_plan(ds, response, at, options)
     source = str(ds.encoding.get("source") or ds.attrs.get("synthetic") or "a panel in memory")
     folder = Folder(store, storage_options)
-    executor = Executor(plan, real_number("worker_timeout", worker_timeout, 0), progress)
+    executor = Executor(
+        plan.inputs.in_memory, real_number("worker_timeout", worker_timeout, 0), progress
+    )
     if overwrite and refresh:
         raise HfpanelError("overwrite discards the days that refresh would keep. Give one of them.")
     with writing(folder, "results") as writer:
@@ -119,7 +122,7 @@ def run(
             stored = open_dataset(folder, writer.committed)
             if (aligned := resume.align_assets(ds, stored)) is not ds:
                 options |= {"scales": plan.scales} if plan.scales else {}
-                executor.plan = plan = make_plan(aligned, response, at, options)
+                plan = make_plan(aligned, response, at, options)
             outline = then = _outline(plan, source)
             if HOURS in aligned.coords and "day" in aligned.indexes and "day" in stored.indexes:
                 old = aligned.indexes["day"].isin(stored.indexes["day"])
@@ -127,10 +130,10 @@ def run(
                     then = _outline(make_plan(aligned.isel(day=old), response, at, options), source)
             resume.check_same_options(folder, stored.attrs, then.attrs)
             resume.check_labels(folder, stored, outline, plan.inputs.mapped, refresh)
-            layout, digests = go_on(writer, outline, stored, executor, refresh)
+            layout, digests = go_on(writer, outline, stored, plan, executor, refresh)
         before, total = np.count_nonzero(digests), digests.size
         if before < total:
-            _screen_missing(writer, layout, np.asarray(digests != 0), executor)
+            _screen_missing(writer, layout, np.asarray(digests != 0), plan, executor)
     if progress:
         say(
             f"{folder} holds {plural(total, 'day')}: {total - before:,} new and {before:,} from "

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .._core.errors import StoreError, listing
+from .._core.running.execute import Executor
 from .._core.schema import RESULT, UNFINISHED
 from .._screening.plan import Plan
 from .._storage.amend import carry_over
@@ -15,7 +16,6 @@ from .._storage.drafting import draft, has_outgrown
 from .._storage.layout import Layout, block_name
 from .._storage.writer import Writer
 from . import resume
-from .execute import Executor
 from .ledger import Ledger, stamps
 
 
@@ -69,10 +69,15 @@ def start_afresh(writer: Writer, outline: xr.Dataset, plan: Plan) -> tuple[Layou
 
 
 def go_on(
-    writer: Writer, outline: xr.Dataset, stored: xr.Dataset, executor: Executor, refresh: bool
+    writer: Writer,
+    outline: xr.Dataset,
+    stored: xr.Dataset,
+    plan: Plan,
+    executor: Executor,
+    refresh: bool,
 ) -> tuple[Layout, np.ndarray]:
     """The same for a store with finished days. Those whose input has changed lose their digest."""
-    previous, plan, folder = writer.committed, executor.plan, writer.folder
+    previous, folder = writer.committed, writer.folder
     assert previous
     sources = {d: stored.get_index(d).get_indexer(outline.get_index(d)) for d in previous.steps}
     unmoved = all(
@@ -93,7 +98,7 @@ def go_on(
     days = np.pad(np.atleast_1d(ledger.digests(previous)), (0, 1))  # a position of -1 gets 0
     days = days[np.ix_(*sources.values())] if sources else days[:1].reshape(())
     vouched = {name for name in marks if in_place and marks[name] == ledger.stamps.get(name)}
-    changed = resume.changed_days(layout, days, vouched, executor)
+    changed = resume.changed_days(layout, days, vouched, plan, executor)
     if not refresh:
         resume.refuse_changes(folder, outline, layout.steps, changed)
     days[changed] = 0

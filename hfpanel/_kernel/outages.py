@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from .jit import compiled, entry
 from .records import Flags, Returns
+from .session import session_bounds
 
 _AROUND = 30  # bars on each side, at least
 _MISSING_MOVES = 30.0  # none of so many expected moves has a chance of 1e-13
@@ -70,11 +71,15 @@ def touches_outage(day: Returns, first: int, last: int, feed: Feed) -> bool:
 
 
 @entry
-def mark_outages(day: Returns, feed: Feed, out: Flags) -> None:
-    """Mark every bar that lies in an outage."""
-    bar = feed.begin
-    while bar < feed.end:
-        first, last, found = outage_at(day, bar, feed)
+def mark_outages(day: Returns, heard: Flags, shortest: int, out: Flags) -> tuple[int, int]:
+    """Mark every bar that lies in an outage, and return the session's bounds."""
+    begin, end = session_bounds(day, heard, len(day))
+    trading, bar = 0, begin
+    for j in range(len(heard) if end else 0):
+        trading += heard[j] & (day[begin, j] == day[begin, j])
+    while bar < end:
+        first, last, found = outage_at(day, bar, Feed(heard, trading, begin, end, shortest))
         if found:
             out[first:last] = True
-        bar = max(bar, last) + feed.shortest
+        bar = max(bar, last) + shortest
+    return begin, end

@@ -80,6 +80,10 @@ def with_metadata(ds: xr.Dataset, table: Any) -> xr.Dataset:
     The table is a CSV, Parquet, Feather or xlsx file, or a DataFrame. One column, or the index,
     holds the assets' labels. An asset that the table lacks gets empty text, with a warning.
     """
+    if "asset" not in ds.dims:
+        raise HfpanelError(
+            "Metadata go along 'asset', which this lacks. Attach them before selecting one."
+        )
     frame, assets = read_metadata(table), ds.get_index("asset").astype(str)
     matches = {name: assets.isin(frame[name].astype(str)).sum() for name in frame.columns.unique()}
     titled = {name: plain_name(str(name)) in (*CODES, "id") for name in matches}

@@ -1,6 +1,5 @@
 """How often each asset is retained."""
 
-import calendar
 import math
 from collections.abc import Hashable
 from statistics import NormalDist
@@ -11,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from .._core.errors import HfpanelError, check_choice, warn
+from .._core.groups import day_groups
 from .._core.results import as_result, without_question
 from .._core.values import real_number, whole_number
 from .sample import in_time_order, retained, sample_dims, screened, share
@@ -18,38 +18,6 @@ from .sample import in_time_order, retained, sample_dims, screened, share
 _RESAMPLES = 2000
 _BOOTSTRAP_CELLS = 2**23  # days times assets, in one task
 _BOUNDS = ["estimate", "lower", "upper"]
-
-
-def _day_labels(result: xr.Dataset, by: Any) -> tuple[Hashable, pd.Categorical]:
-    """The name of a grouping, and each day's group."""
-    days = result.get_index("day")
-    if isinstance(by, xr.DataArray | pd.Series) and not by.ndim == 1:
-        raise HfpanelError("by needs one label for each day, and no other dimension.")
-    if isinstance(by, str):
-        along = [
-            name for name, v in result.variables.items() if v.dims == ("day",) and name != "day"
-        ]
-        check_choice("by", by, ["month", "year", "weekday", *along])
-        if by in along:
-            return by, pd.Categorical(result[by].values)
-        if not isinstance(days, pd.DatetimeIndex):
-            raise HfpanelError(
-                f"by={by!r} needs dates as the 'day' labels. Assign some, or give labels."
-            )
-        if by == "weekday":
-            return by, pd.Categorical.from_codes(days.day_of_week, list(calendar.day_name))
-        return by, pd.Categorical(days.year if by == "year" else days.strftime("%Y-%m"))
-    name = getattr(by, "name", None)
-    if isinstance(by, xr.DataArray):
-        by = by.to_series() if "day" in by.indexes else by.values
-    if isinstance(by, pd.Series):
-        by = by.reindex(days)
-    if np.shape(by) != (len(days),) or pd.isna(by).all():
-        raise HfpanelError(
-            f"by needs a label for each of the {len(days)} days: a list in their order, or a "
-            "Series or DataArray indexed by the same days."
-        )
-    return name if name and name not in result.dims else "group", pd.Categorical(by)
 
 
 def _resample(
@@ -194,7 +162,7 @@ def frequency(
         found = share(*(total - total.shift(day=span, fill_value=0) for total in totals))
         found = found.where(xr.DataArray(np.arange(hits.sizes["day"]) >= span - 1, dims="day"))
     elif by is not None:
-        name, labels = _day_labels(result, by)
+        name, labels = day_groups(result, by)
         labels = labels.remove_unused_categories()
         places = [np.flatnonzero(labels.codes == code) for code in range(len(labels.categories))]
         groups = [estimate(hits.isel(day=days), trials.isel(day=days)) for days in places]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -83,6 +84,8 @@ def turnover(result: xr.Dataset, *, size: int | None = None) -> xr.DataArray:
         raise HfpanelError("turnover compares days, and this result has no 'day' dimension.")
     result = with_dims(as_result(in_time_order(result), "status"), "asset")
     lists, valid = retained(result, size), screened(result)
+    if result.sizes["day"] == 1:  # Dask cannot shift it
+        return xr.full_like(valid, np.nan, np.float64).rename("turnover")
     entered = (lists & ~lists.shift(day=1, fill_value=False)).sum("asset")
     found = share(entered, lists.sum("asset")).where(valid & valid.shift(day=1, fill_value=False))
     return found.rename("turnover")

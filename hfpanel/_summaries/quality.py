@@ -39,7 +39,7 @@ def _examine(shortest: int, index: tuple[int, ...], block: np.ndarray) -> tuple[
     sizes = []
     for day in block:
         sums["infinite"] += np.isinf(day).sum(axis=0)
-        silent = outage_bars(day, np.ones(day.shape[1], bool), shortest)
+        silent = outage_bars(day, np.ones(day.shape[1], bool), shortest)[0]
         day = day[~np.isnan(day).all(axis=1)]
         columns = np.flatnonzero(np.isfinite(day).all(axis=0) & (len(day) > 1))
         sizes.append((len(day), len(columns), silent.sum(), silent.argmax()))

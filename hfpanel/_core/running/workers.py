@@ -5,8 +5,8 @@ import sys
 import time
 from typing import Any
 
-from .._core.errors import HfpanelError, listing
-from .._core.version import __version__
+from ..errors import HfpanelError, listing
+from ..version import __version__
 from .progress import say
 
 WAIT_SECONDS = 600.0

@@ -3,33 +3,29 @@
 import itertools
 import queue
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-import xarray as xr
-
-from .._core.blocks import block_graph, scheduler
-from .._core.errors import HfpanelError
-from .._core.schema import RESULT
-from .._screening.plan import Plan
-from .._storage.chunks import Index
+from ..blocks import block_graph, cull, scheduler, thread_count
+from ..errors import HfpanelError
 from .batches import submit
 from .progress import Progress
 from .workers import check_cluster, current_client, no_workers
 
+Index = tuple[int, ...]
+
 
 @dataclass
 class Executor:
-    """Where a plan's blocks run. Making one checks the cluster, if there is one."""
+    """Where blocks run. Making one checks the cluster, if there is one."""
 
-    plan: Plan
+    here: bool  # the data are in this process's memory
     worker_timeout: float
     show: bool
 
     def __post_init__(self) -> None:
-        self.client: Any = None if self.plan.inputs.in_memory else current_client()
+        self.client: Any = None if self.here else current_client()
         if self.client:
             check_cluster(self.client, self.worker_timeout, self.show)
 
@@ -47,22 +43,45 @@ class Executor:
         values: dict[Index, Any] = {}
         if not days:
             return values
-        graph, keys = block_graph(blocks, days)
         with Progress(title, sum(days.values()), self.show) as progress:
 
-            def arrived(key: Any, value: Any, *_: Any) -> None:
-                if isinstance(key, tuple) and key[0] == blocks.name:
-                    values[key[1:]] = value
-                    if finished:
-                        finished(key[1:])
-                    progress.advance(days[key[1:]])
+            def arrived(block: Index, value: Any) -> None:
+                values[block] = value
+                if finished:
+                    finished(block)
+                progress.advance(days[block])
 
-            if self.client:
-                self._on_cluster(graph, keys, arrived, fetch=not finished)
-            else:
-                get = scheduler(blocks, self.plan.inputs.in_memory)
-                get(graph, keys, callbacks=[(None, None, None, arrived, None)])
+            self._run(*block_graph(blocks, days), blocks, arrived, fetch=not finished)
         return values
+
+    def in_order(
+        self, title: str, blocks: Any, days: Mapping[Index, int], room: int
+    ) -> Iterator[Any]:
+        """The blocks' values in their order, computed about ``room`` at a time."""
+        threads = sum(self.client.nthreads().values()) if self.client else thread_count()
+        (graph, keys), step = block_graph(blocks, days), max(room, 2 * threads)
+        values: dict[Index, Any] = {}
+        with Progress(title, sum(days.values()), self.show) as progress:
+
+            def arrived(block: Index, value: Any) -> None:
+                values[block] = value
+                progress.advance(days[block])
+
+            for wave in (keys[i : i + step] for i in range(0, len(keys), step)):
+                self._run(cull(graph, wave), wave, blocks, arrived, fetch=True)
+                yield from (values.pop(key[1:]) for key in wave)
+
+    def _run(
+        self, graph: Any, keys: list[Any], blocks: Any, arrived: Callable[..., None], fetch: bool
+    ) -> None:
+        def note(key: Any, value: Any, *_: Any) -> None:
+            if isinstance(key, tuple) and key[0] == blocks.name:
+                arrived(key[1:], value)
+
+        if self.client:
+            self._on_cluster(graph, keys, note, fetch)
+        else:
+            scheduler(blocks, self.here)(graph, keys, callbacks=[(None, None, None, note, None)])
 
     def _on_cluster(
         self, graph: Any, keys: list[Any], arrived: Callable[..., None], fetch: bool
@@ -116,28 +135,3 @@ class Executor:
                     raise
                 if not self.client.nthreads():
                     raise no_workers(self.client, self.worker_timeout) from None
-
-
-def screen_into_memory(plan: Plan, worker_timeout: float) -> xr.Dataset:
-    """A screen's whole result, with progress shown."""
-    chunks = plan.inputs.natural_chunks()
-    blocks = plan.inputs.map(plan.task, chunks, "screen")
-    lengths = blocks.chunks
-    places = {
-        index: tuple(
-            slice(sum(n[:i]), sum(n[: i + 1])) for n, i in zip(lengths, index, strict=True)
-        )
-        for index in np.ndindex(blocks.numblocks)
-    }
-    days = {
-        index: int(np.prod([s.stop - s.start for s in place])) for index, place in places.items()
-    }
-    values = Executor(plan, worker_timeout, show=True).compute("Screening", blocks, days)
-    arrays = {
-        name: np.empty(blocks.shape + plan.task.shapes[name], variable.dtype)
-        for name, variable in RESULT.items()
-    }
-    for index, place in places.items():
-        for name, part in values.pop(index).items():
-            arrays[name][place] = part
-    return plan.labels.result(arrays)

@@ -1,0 +1,41 @@
+"""Days in groups."""
+
+import calendar
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .errors import HfpanelError, check_choice
+
+
+def day_groups(ds: xr.Dataset, by: Any) -> tuple[Hashable, pd.Categorical]:
+    """The name of a grouping, and each day's group."""
+    days = ds.get_index("day")
+    if isinstance(by, xr.DataArray | pd.Series) and not by.ndim == 1:
+        raise HfpanelError("by needs one label for each day, and no other dimension.")
+    if isinstance(by, str):
+        along = [name for name, v in ds.variables.items() if v.dims == ("day",) and name != "day"]
+        check_choice("by", by, ["month", "year", "weekday", *along])
+        if by in along:
+            return by, pd.Categorical(ds[by].values)
+        if not isinstance(days, pd.DatetimeIndex):
+            raise HfpanelError(
+                f"by={by!r} needs dates as the 'day' labels. Assign some, or give labels."
+            )
+        if by == "weekday":
+            return by, pd.Categorical.from_codes(days.day_of_week, list(calendar.day_name))
+        return by, pd.Categorical(days.year if by == "year" else days.strftime("%Y-%m"))
+    name = getattr(by, "name", None)
+    if isinstance(by, xr.DataArray):
+        by = by.to_series() if "day" in by.indexes else by.values
+    if isinstance(by, pd.Series):
+        by = by.reindex(days)
+    if np.shape(by) != (len(days),) or pd.isna(by).all():
+        raise HfpanelError(
+            f"by needs a label for each of the {len(days)} days: a list in their order, or a "
+            "Series or DataArray indexed by the same days."
+        )
+    return name if name and name not in ds.dims else "group", pd.Categorical(by)

@@ -1,0 +1,1 @@
+"""Computing blocks, with progress, on threads or on a cluster."""

@@ -1,0 +1,1 @@
+"""Which drivers are real: tests on the pooled days. All of it is outside the paper."""
