@@ -1,4 +1,4 @@
-"""How many drivers are found, and how many finds are false: python -m benchmarks.drivers [PART ...].
+"""Drivers found, and finds that are false: python -m benchmarks.drivers [PART ...].
 
 The procedure's constants were chosen on the planted cases with seeds under 100.
 """

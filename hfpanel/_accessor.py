@@ -7,7 +7,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import xarray as xr
 
 from ._core.question.portfolio import portfolio
-from ._display import day_plots, plots
+from ._display import beta_plots, day_plots, plots
 from ._display.report import report
 from ._inference.drivers import drivers
 from ._reading.metadata import with_metadata
@@ -51,6 +51,8 @@ class Plots:
     ranks = _method(plots.ranks)
     scores = _method(day_plots.scores)
     path = _method(day_plots.path)
+    betas = _method(beta_plots.betas)
+    betas_over_time = _method(beta_plots.betas_over_time)
     lepski = _method(day_plots.lepski)
 
 

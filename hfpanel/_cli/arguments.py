@@ -6,6 +6,8 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
+import xarray as xr
+
 from .._catalog.entries import Entry, read_catalog
 from .._core.declared import Declared
 from .._core.errors import HfpanelError, listing, suggestion
@@ -13,6 +15,7 @@ from .._core.running.workers import WAIT_SECONDS
 from .._reading.settings import Settings
 from .._storage.folder import Folder
 from .._storage.panels import is_zarr
+from .questions import select
 
 
 def add_command(
@@ -69,6 +72,18 @@ def add_options(group: Any, options: type[Declared], only: Collection[str] | Non
         group.add_argument(flag, dest=name, help=declared.help + shown, default=None, **how)
 
 
+def add_selection(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--from", dest="first", metavar="DATE", help="the first day, month or year to use")
+    add("--to", dest="last", metavar="DATE", help="the last")
+    add(
+        "--assets",
+        action="append",
+        metavar="NAMES",
+        help="use only these: labels with commas between, or a file",
+    )
+
+
 def add_source(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "source",
@@ -77,6 +92,7 @@ def add_source(parser: argparse.ArgumentParser) -> None:
         help="a catalog name, a store, or files, folders and patterns",
     )
     add_catalog(parser)
+    add_selection(parser)
     group = parser.add_argument_group("reading files")
     group.add_argument("--returns", action="store_true", help="the files hold returns, not prices")
     add_options(group, Settings)
@@ -138,3 +154,8 @@ def find_source(args: argparse.Namespace, sources: list[str]) -> Entry:
             f"{first} is already a panel, so {listing(flags)} cannot apply. Leave that out."
         )
     return entry
+
+
+def open_source(args: argparse.Namespace) -> xr.Dataset:
+    """The chosen days and assets of SOURCE."""
+    return select(find_source(args, args.source).open(), args)

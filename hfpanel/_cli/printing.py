@@ -11,7 +11,9 @@ from .._core.errors import listing, plural
 from .._core.schema import label_text
 from .._display import findings
 from .._screening.diagnosis import panel_at_hand
+from .._summaries.frequency import chance
 from .._summaries.sample import screened
+from .output import safe
 
 _MOST_IN_FULL = 4
 _OUTAGES = ("day", "outage_bars", "outage_from")
@@ -21,22 +23,17 @@ def _time(label: Any) -> str:
     return clock_text(nanoseconds(label).item()) if label.dtype.kind == "m" else f"{label:g}"
 
 
-def _safe(label: Any) -> str:
-    """A label without control characters, which a terminal would obey."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(label))
-
-
 def _print_case(case: xr.Dataset, top: int, panel: xr.Dataset | None) -> None:
-    print(f"\n{_safe(findings.question(case))}: {findings.sample(case)}")
+    print(f"\n{safe(findings.question(case))}: {findings.sample(case)}")
     panel = panel_at_hand(case, panel)
     for line in findings.cautions(case, panel):
-        print(f"\nCaution: {_safe(line)}")
+        print(f"\nCaution: {safe(line)}")
     print("\nCandidates", *findings.candidates(case, panel), sep="\n  ")
     if screened(case).any():
         columns = []
         for name, assets in findings.leaders(case, top).items():
-            width = max(len(_safe(text)) for text in [name, *(asset for asset, _ in assets)])
-            rows = [f"{_safe(asset):{width}}  {share:.3f}" for asset, share in assets]
+            width = max(len(safe(text)) for text in [name, *(asset for asset, _ in assets)])
+            rows = [f"{safe(asset):{width}}  {share:.3f}" for asset, share in assets]
             columns.append(
                 [f"{name:{width}}  share", *rows, *[" " * (width + 7)] * (top - len(rows))]
             )
@@ -44,6 +41,8 @@ def _print_case(case: xr.Dataset, top: int, panel: xr.Dataset | None) -> None:
         for row in zip(*columns, strict=True):
             if line := "      ".join(row).rstrip():
                 print(f"  {line}")
+        if level := chance(case):
+            print(f"  Chance alone would give {level:.3f}. `hfpanel drivers` tests which are real.")
         print("\nFinal windows", *findings.windows(case), sep="\n  ")
     print("\nDays left out", *findings.omissions(case, 6) or ["None."], sep="\n  ")
 
@@ -63,7 +62,7 @@ def print_result(result: xr.Dataset, top: int, panel: xr.Dataset | None = None) 
             for name, assets in findings.leaders(case, min(top, 3)).items()
         )
         print(
-            _safe(
+            safe(
                 " | ".join(
                     [
                         findings.question(case),
@@ -93,7 +92,7 @@ def print_quality(found: xr.Dataset) -> None:
 
     def assets(chosen: Any, by: Any, note: Any) -> list[str]:
         worst = [j for j in np.argsort(by, kind="stable") if chosen[j]]
-        return [f"{_safe(found['asset'].values[j])} ({note(j)})" for j in worst]
+        return [f"{safe(found['asset'].values[j])} ({note(j)})" for j in worst]
 
     def days(values: np.ndarray) -> list[str]:
         return [label_text(day) for day in values]
@@ -131,7 +130,7 @@ def print_quality(found: xr.Dataset) -> None:
         ),
         "Infinite returns": assets(infinite > 0, -infinite, lambda j: f"{infinite[j]:,}"),
         "Twin assets": assets(
-            twin != "", -twin_days, lambda j: f"{_safe(twin[j])}, {plural(twin_days[j], 'day')}"
+            twin != "", -twin_days, lambda j: f"{safe(twin[j])}, {plural(twin_days[j], 'day')}"
         ),
         "Out of step with the rest (check their stamps)": assets(
             lag != 0, lag, lambda j: "a bar late" if lag[j] > 0 else "a bar early"

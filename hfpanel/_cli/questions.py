@@ -1,15 +1,19 @@
 """The flags that say what to explain, and with what."""
 
 import argparse
+import json
 import os
+import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._core.errors import HfpanelError
-from .._core.options import ROLES, parse_target
+from .._core.errors import HfpanelError, check_choice
+from .._core.options import PANEL_DEFAULTS, ROLES, parse_target
 from .._core.question.portfolio import portfolio
+from .._core.schema import label_text
 from .._reading.holdings import read_holdings, read_labels
 
 
@@ -73,3 +77,39 @@ def given_options(args: argparse.Namespace, names: Any, ds: xr.Dataset) -> dict[
     """The options whose flags were given."""
     options = {name: value for name in names if (value := getattr(args, name, None)) is not None}
     return options | {name: _named(options[name], name, ds) for name in ROLES if name in options}
+
+
+def _date(flag: str, text: str | None) -> str | None:
+    try:
+        if text is None or (re.fullmatch(r"\d{4}(-\d\d){0,2}", text) and pd.Timestamp(text)):
+            return text
+    except ValueError:
+        pass
+    raise HfpanelError(f"{flag} {text} is no date. Write it as 2024-03-01, 2024-03 or 2024.")
+
+
+def select(ds: xr.Dataset, args: argparse.Namespace) -> xr.Dataset:
+    """Apply --from, --to and --assets. The response, its holdings and the controls always stay."""
+    if args.first or args.last:
+        if "day" not in ds.indexes or ds["day"].dtype.kind != "M":
+            raise HfpanelError("--from and --to need days that are dates. Leave them out.")
+        span = " to ".join(map(label_text, ds["day"].values[[0, -1]]))
+        ds = ds if ds.indexes["day"].is_monotonic_increasing else ds.sortby("day")
+        ds = ds.sel(day=slice(_date("--from", args.first), _date("--to", args.last)))
+        if not ds.sizes["day"]:
+            raise HfpanelError(f"No day lies between --from and --to. The days run from {span}.")
+    if args.assets:
+        labels, assets = _named(args.assets, "assets", ds), ds.get_index("asset")
+        labels = list(labels.columns if isinstance(labels, pd.DataFrame) else labels)
+        for label in labels:
+            check_choice("asset", label, assets)
+        defaults = json.loads(ds.attrs.get(PANEL_DEFAULTS, "{}"))
+        for name in ("response", "controls"):
+            given = getattr(args, name, None)
+            labels += (
+                _named(given, name, ds) if given else np.ravel(defaults.get(name, [])).tolist()
+            )
+        if getattr(args, "weights", None):
+            labels += [*pd.DataFrame(read_holdings(args.weights, ds).T).index]
+        ds = ds.isel(asset=assets.isin([*labels, *defaults.get("weights", ())]))
+    return ds

@@ -26,8 +26,8 @@ from .arguments import (
     add_command,
     add_options,
     add_source,
-    find_source,
     find_store,
+    open_source,
 )
 from .printing import print_result
 from .questions import add_question, given_options, one_or_many, response_and_target
@@ -57,7 +57,7 @@ def screen(args: argparse.Namespace) -> int:
         flag = "--overwrite" if args.overwrite else "--refresh"
         raise HfpanelError(f"{flag} goes with --out. Add that, or leave it out.")
     out = args.out and find_store(args.out, args.catalog)
-    ds: xr.Dataset = find_source(args, args.source).open()
+    ds = open_source(args)
     (response, at), options = response_and_target(args, ds), _options(args, ds)
     plan = make_plan(ds, response, at, options)
     if args.cluster and plan.inputs.in_memory:

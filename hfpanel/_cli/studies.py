@@ -10,6 +10,7 @@ from .._core.running.progress import say
 from .._core.running.workers import check_cluster, current_client
 from .._core.values import whole_number
 from .._display.report import report
+from .._inference.drivers import drivers
 from .._jobs.clusters import connect
 from .._jobs.run import run
 from .._paper.comparison import TOLERANCE, as_markdown, compare
@@ -18,11 +19,12 @@ from .._paper.figures import draw_figures
 from .._screening.plan import make_plan
 from .._storage.panels import open_panel, write_panel
 from .arguments import add_cluster, add_command
+from .inference import print_findings
 from .printing import panel_line, print_result
 
 
 def demo(args: argparse.Namespace) -> None:
-    """Screen a synthetic year on a local cluster, and write a report."""
+    """Screen a synthetic year on a local cluster, test its drivers, and write a report."""
     folder, ds = Path(args.out), DEMO.open()
     say(f"Writing a synthetic panel to {folder / 'panel.zarr'}: {panel_line(ds)}")
     write_panel(ds, folder / "panel.zarr", overwrite=True)
@@ -32,7 +34,9 @@ def demo(args: argparse.Namespace) -> None:
         result = run(
             ds, folder / "results.zarr", overwrite=True, worker_timeout=args.worker_timeout
         )
+        found = drivers(ds, at="10:00", worker_timeout=args.worker_timeout)
     print_result(result, 10)
+    print_findings(found)
     print(f"\nThe true drivers are {listing(ds['asset'].values[ds['active'].values], 10)}.")
     print(f"Open {report(result, folder / 'report.html')} in a browser.")
 

@@ -41,12 +41,17 @@ def cases(result: xr.Dataset, besides: tuple[str, ...] = ()) -> Iterator[xr.Data
         yield by_procedure(result.isel(dict(zip(dims, place, strict=True))))
 
 
+def in_memory(result: xr.Dataset) -> xr.Dataset:
+    """The result, computed if it is small, so that each summary need not compute it."""
+    return result.compute() if result.nbytes < _LOADED_BYTES else result
+
+
 def loaded(result: xr.Dataset) -> xr.Dataset:
-    """The result in memory if it is small, so that each summary need not compute it."""
+    """The same without the scores, which are most of its size."""
     result = with_dims(as_result(result, "status", "selected"), "asset")
     if "score" in result:  # only a column of zeros scores exactly 0
         result = result.assign(still=result["selected"] & (result["score"] == 0)).drop_vars("score")
-    return result.compute() if result.nbytes < _LOADED_BYTES else result
+    return in_memory(result)
 
 
 def _asked(case: xr.Dataset, name: str, dim: str, attribute: str) -> list[str]:

@@ -10,6 +10,7 @@ from .._core.errors import HfpanelError
 from .._core.schema import choose_procedure, procedure_names
 from .._core.values import whole_number
 from .._summaries import lists
+from .._summaries.frequency import chance
 from .._summaries.frequency import frequency as frequencies
 from .._summaries.sample import SAMPLE_DIMS, retained, sample_dims, screened, share
 from .._summaries.windows import window_frequency, window_grid
@@ -78,13 +79,17 @@ def frequency(result: xr.Dataset, top: int = 15, *, ax: Axes | None = None) -> A
     result = style.prepare(result, SAMPLE_DIMS, "The frequency plot")
     shares = frequencies(result).values
     rows = _leaders(shares, top)
-    return _dots(
+    ax = _dots(
         ax,
         shares[:, rows],
         procedure_names(result),
         result["asset"].values[rows],
         "Screened days on which it is retained",
     )
+    if level := chance(result):
+        ax.axvline(level, color=style.GREY, linestyle="--", linewidth=1, label="Chance")
+        style.legend(ax)
+    return ax
 
 
 def cluster_share(

@@ -1,9 +1,11 @@
 """A result as one HTML page."""
 
 import base64
+import contextlib
 import io
 import math
 import os
+import re
 import warnings
 from collections.abc import Callable
 from importlib import resources
@@ -14,19 +16,31 @@ import pandas as pd
 import xarray as xr
 
 from .._core.errors import HfpanelError, listing
-from .._core.results import as_result, setting
+from .._core.results import as_result
 from .._core.schema import UNFINISHED
 from .._core.version import __version__
 from .._screening.diagnosis import panel_at_hand
+from .._screening.regress import regress
+from .._screening.replay import WRONG_PANEL
+from .._summaries.coefficients import (
+    betas_table,
+    case_dims,
+    each_case,
+    findings_table,
+    is_betas,
+    is_findings,
+)
 from .._summaries.export import check_destination
+from .._summaries.frequency import chance
 from .._summaries.lists import asset_facts
 from .._summaries.sample import other_dims, sample_dims, screened
 from .._summaries.tables import table
-from . import findings, plots, style
+from . import beta_plots, findings, plots, pooled, style
 
 _MOST_CASES = 12
 _MOST_TARGETS = 3  # that get a section each; a longer scan gets its map, and its first target's
 _MOST_ROWS = 500
+_MOST_BETA_DAYS = 252
 
 
 def _figure(caption: str, draw: Callable[..., Any], *arguments: Any) -> dict[str, str]:
@@ -85,16 +99,74 @@ def _cell(column: str, value: Any) -> dict[str, Any]:
     if isinstance(value, str) or not isinstance(value, int | float):
         return {"text": str(value), "number": None}
     digits = 0 if isinstance(value, int) else 1 if column.endswith("rank") else 3
+    form = ".2g" if column.endswith("_value") else f",.{digits}f"
     return (
         {"text": "", "number": ""}
         if pd.isna(value)
-        else {"text": f"{value:,.{digits}f}", "number": value}
+        else {"text": f"{value:{form}}", "number": value}
     )
 
 
-def _section(case: xr.Dataset, panel: xr.Dataset | None) -> dict[str, Any]:
-    case = findings.loaded(case)
+def _grid(frame: pd.DataFrame) -> dict[str, Any]:
+    frame = frame[:_MOST_ROWS].reset_index()
+    return {
+        "columns": [
+            (str(name).replace("_", " "), kind.kind in "fiu") for name, kind in frame.dtypes.items()
+        ],
+        "rows": [list(map(_cell, frame.columns, row)) for row in frame.itertuples(index=False)],
+    }
+
+
+def _pooled(case: xr.Dataset) -> dict[str, Any]:
+    """The part on what ``drivers`` found."""
+    frame = findings_table(case, None, only_found=True).drop(columns=["lower", "upper", "twin"])
+    part = {
+        "verdict": pooled.verdict(case),
+        "names": list(frame.index[:12]),
+        "more": max(len(frame) - 12, 0),
+        "twins": pooled.twins(case),
+    }
+    if frame.empty:
+        return part
+    figures = [
+        _figure("Each driver's beta, and the next few assets'.", beta_plots.betas, case),
+        _figure("The leading drivers over time.", beta_plots.betas_over_time, case),
+    ]
+    return part | {"figures": figures, "grid": _grid(frame)}
+
+
+def _betas(betas: xr.Dataset) -> dict[str, Any]:
+    """The part on the daily betas of one procedure's lists."""
+    case = next(each_case(betas.compute()))
+    part: dict[str, Any] = {
+        "procedure": style.title(str(case["procedure"].values))
+        if "procedure" in case.coords
+        else "retained",
+        "grid": _grid(betas_table(case, 50)),
+    }
+    part["figures"] = [_figure("The leading assets' daily betas.", beta_plots.betas, case, 15)]
+    with contextlib.suppress(HfpanelError):  # a single day
+        part["figures"].append(_figure("The same over time.", beta_plots.betas_over_time, case))
+    return part
+
+
+def _section(case: xr.Dataset, panel: xr.Dataset | None, brief: bool) -> dict[str, Any]:
+    whole, given, case = case, panel is not None, findings.loaded(case)
     panel = panel_at_hand(case, panel)
+    betas = None
+    if panel is not None and "score" in whole:
+        # The betas check the panel, and one that was only found may have changed since.
+        few = {
+            "day": slice(-_MOST_BETA_DAYS, None),
+            "replication": slice(_MOST_BETA_DAYS),
+            "procedure": [0],
+        }
+        try:
+            betas = regress(panel, whole.isel(few, missing_dims="ignore")).compute()
+        except HfpanelError as error:
+            if given and str(error) == WRONG_PANEL:
+                raise
+            panel = None if str(error) == WRONG_PANEL else panel
     section: dict[str, Any] = {
         "question": findings.question(case),
         "sample": findings.sample(case),
@@ -104,20 +176,23 @@ def _section(case: xr.Dataset, panel: xr.Dataset | None) -> dict[str, Any]:
     }
     if not screened(case).any():
         return section
+    if panel is not None and not brief:
+        found, notes = pooled.test_beside(case, panel)
+        section["cautions"] += notes
+        section["pooled"] = found and _pooled(found)
+        section["betas"] = betas and _betas(betas)
     ever = int(case["selected"].any([*sample_dims(case), "procedure"]).sum())
     frame = table(case, None)
     counts = frame[[f"{name} count" for name in case["procedure"].values]].sum(axis=1)
-    frame = frame[
-        (counts > 0) & (counts.rank(ascending=False, method="first") <= _MOST_ROWS)
-    ].reset_index()
+    frame = frame[(counts > 0) & (counts.rank(ascending=False, method="first") <= _MOST_ROWS)]
     return section | {
         "leaders": findings.leaders(case, 3),
         "agreement": findings.agreement(case),
+        "chance": chance(case),
         "windows": findings.windows(case),
         "figures": _figures(case),
         "ever": ever,
-        "columns": [(name, kind.kind in "fiu") for name, kind in frame.dtypes.items()],
-        "rows": [list(map(_cell, frame.columns, row)) for row in frame.itertuples(index=False)],
+        "grid": _grid(frame),
     }
 
 
@@ -130,34 +205,64 @@ def _scan(case: xr.Dataset) -> dict[str, Any]:
     return {"question": findings.question(case), "figures": maps}
 
 
+def _check_cases(ds: xr.Dataset, dims: list[Any], most: int) -> None:
+    if (count := math.prod(ds.sizes[dim] for dim in dims)) > most:
+        raise HfpanelError(
+            f"A report holds up to {most} cases, and this result has {count}, along "
+            f"{listing(dims)}. Select some with result.sel(...)."
+        )
+
+
+def _sections(result: xr.Dataset, panel: xr.Dataset | None, brief: bool) -> list[dict[str, Any]]:
+    if is_findings(result) or is_betas(result):
+        _check_cases(result, case_dims(result), 2 * _MOST_CASES)
+        if is_betas(result):
+            return [
+                {"question": findings.question(c), "betas": _betas(c)} for c in each_case(result)
+            ]
+        return [{"question": pooled.question(c), "pooled": _pooled(c)} for c in each_case(result)]
+    result = as_result(result, "status", "selected", "asset_rank", "window", "step_window")
+    _check_cases(result, [dim for dim in other_dims(result) if dim != "target"], _MOST_CASES)
+    result, sections = findings.in_memory(result), []
+    for case in findings.cases(result, ("target",)):
+        targets = case.sizes.get("target", 1)
+        shown = case.isel(target=[0]) if targets > _MOST_TARGETS else case
+        own = [_section(each, panel, brief) for each in findings.cases(shown)]
+        own[0]["scan"] = _scan(case) if targets > 1 else None
+        sections += own
+    return sections
+
+
+def _setting(name: str, value: Any) -> str:
+    if name == "input":  # the page is sent to others, who need not see the sender's folders
+        return re.sub(r"(?:[A-Za-z]:|\w+:/)?[/\\][^']*[/\\](?=[^/\\'])", "", str(value))[:300]
+    return listing(value, 12) if isinstance(value, list) else str(value)[:300]
+
+
 def report(
-    result: xr.Dataset, path: str | os.PathLike[str], *, panel: xr.Dataset | None = None
+    result: xr.Dataset,
+    path: str | os.PathLike[str],
+    *,
+    panel: xr.Dataset | None = None,
+    brief: bool = False,
 ) -> Path:
-    """Write one self-contained HTML page: the finding, plots, a table, omissions and settings.
+    """Write one self-contained HTML page of what ``screen``, ``drivers`` or ``regress`` returned.
 
     Each response gets a section, as do up to three targets. A longer scan gets its time-of-day
     map, and a section for its first target; select another target to report on that one.
 
-    With the ``panel`` that was screened, it also says why assets were no candidates, and whether
-    the response is out of step. A result remembers its panel while that exists in this process.
+    Parameters
+    ----------
+    panel
+        The panel that was screened. A result remembers it while it exists in this process, or as a
+        local store. The page then opens with which drivers are real, shows the last year's betas,
+        and says why assets were no candidates and whether the response is out of step.
+    brief
+        Leave out the drivers, which cost about ten screens, and the betas.
     """
     import jinja2
 
-    file = check_destination(path)
-    result = as_result(result, "status", "selected", "asset_rank", "window", "step_window")
-    dims = [dim for dim in other_dims(result) if dim != "target"]
-    if (count := math.prod(result.sizes[dim] for dim in dims)) > _MOST_CASES:
-        raise HfpanelError(
-            f"A report holds up to {_MOST_CASES} cases, and this result has {count}, along "
-            f"{listing(dims)}. Select some with result.sel(...)."
-        )
-    result, sections = findings.loaded(result), []
-    for case in findings.cases(result, ("target",)):
-        targets = case.sizes.get("target", 1)
-        shown = case.isel(target=[0]) if targets > _MOST_TARGETS else case
-        own = [_section(each, panel) for each in findings.cases(shown)]
-        own[0]["scan"] = _scan(case) if targets > 1 else None
-        sections += own
+    file, sections = check_destination(path), _sections(result, panel, brief)
     template = resources.files(__package__).joinpath("report.html").read_text("utf-8")
     page = (
         jinja2.Environment(autoescape=True, trim_blocks=True)
@@ -165,13 +270,11 @@ def report(
         .render(
             sections=sections,
             caution=findings.CAUTION,
+            caveat=pooled.CAVEAT,
             synthetic=result.attrs.get("synthetic"),
             unfinished=result.attrs.get(UNFINISHED),
-            looks_ahead=setting(result, "direction") != "backward",
-            settings={
-                k: listing(v, 12) if isinstance(v, list) else str(v)[:300]
-                for k, v in result.attrs.items()
-            },
+            looks_ahead=result.attrs.get("direction") != "backward",
+            settings={name: _setting(name, value) for name, value in result.attrs.items()},
             version=__version__,
         )
     )

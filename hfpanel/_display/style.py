@@ -68,7 +68,14 @@ def label_positions(ax: Axes, labels: pd.Index, name: str) -> None:
 
 
 def legend(ax: Axes) -> None:
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, borderaxespad=0.2)
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=4,
+        columnspacing=1.2,
+        frameon=False,
+        borderaxespad=0.2,
+    )
 
 
 def percent(axis: Any) -> None:

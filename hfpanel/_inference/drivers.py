@@ -106,8 +106,8 @@ def drivers(
     --------
     >>> import hfpanel
     >>> found = hfpanel.load("demo").isel(day=slice(40)).spot.drivers("Market", progress=False)
-    >>> list(found.spot.table().index[:3])
-    ['Software', 'Medicines', 'Chips']
+    >>> found.spot.table().index[0], int(found.found.sum())
+    ('Software', 7)
     """
     given = {name: value for name, value in locals().items() if name in DriverOptions.defaults()}
     defaults = panel_defaults(ds, response)

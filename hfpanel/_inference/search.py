@@ -138,7 +138,7 @@ class Search:
         weights = weights * (beta**2 * left > _CLEAR**2 * noise) * (left > 0)
         found = weights @ (span[:, -2] - span[:, :-2] @ beta)
         expected = weights @ (beta * left * (squares / last[:, -1] - 1))
-        error = np.sqrt(noise * weights**2 @ (squares * (squares / last[:, -1] - 1)))
+        error = np.sqrt(noise * weights**2 @ (np.abs(squares * (squares / last[:, -1] - 1))))
         return bool(found + 2 * error < 0.5 * expected and found < 0.25 * expected + error)
 
     def take(self, sums: Sums) -> None:

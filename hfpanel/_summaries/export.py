@@ -11,6 +11,7 @@ import xarray as xr
 
 from .._core.errors import HfpanelError, check_choice
 from .._core.schema import label_text
+from .coefficients import daily_betas, is_betas
 from .tables import path as path_table
 from .tables import table
 
@@ -35,16 +36,17 @@ def _inert(value: Any) -> Any:
     )
 
 
-def _write_csv(frame: pd.DataFrame, file: Path) -> None:
+def csv_text(frame: pd.DataFrame) -> str:
     text = frame.select_dtypes(["object", "string"])
     frame = frame.assign(**{name: text[name].map(_inert) for name in text}).rename(columns=_inert)
-    frame.to_csv(file, index=False, quoting=csv.QUOTE_NONNUMERIC)
+    return frame.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
 
 
 def _write_latex(frame: pd.DataFrame, file: Path) -> None:
     def cell(value: Any, column: str = "") -> str:
         if isinstance(value, float):
-            return "" if pd.isna(value) else f"{value:.{1 if 'rank' in column else 3}f}"
+            form = ".1f" if "rank" in column else ".2g" if column.endswith("_value") else ".3f"
+            return "" if pd.isna(value) else f"{value:{form}}"
         return label_text(value).translate(str.maketrans(_LATEX))
 
     sides = "".join("r" if kind.kind in "fiu" else "l" for kind in frame.dtypes)
@@ -57,7 +59,7 @@ def _write_latex(frame: pd.DataFrame, file: Path) -> None:
 
 
 _WRITERS = {
-    ".csv": _write_csv,
+    ".csv": lambda frame, file: file.write_text(csv_text(frame), encoding="utf-8"),
     ".parquet": lambda frame, file: frame.to_parquet(file, index=False),
     ".tex": _write_latex,
 }
@@ -77,6 +79,13 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str], extension: st
     return file
 
 
+def exported(result: xr.Dataset, what: str, top: int | None) -> pd.DataFrame:
+    check_choice("what", what, ("table", "path"))
+    if what == "table":
+        return table(result, top).reset_index()
+    return daily_betas(result) if is_betas(result) else path_table(result)
+
+
 def export(
     result: xr.Dataset,
     path: str | os.PathLike[str],
@@ -86,11 +95,11 @@ def export(
 ) -> Path:
     """Write the ``table`` of assets, or every day's ``path``, as .csv, .parquet or .tex.
 
+    It takes what ``screen``, ``drivers`` or ``regress`` returns. The path of betas is each day's.
+
     Labels stay text. In CSV, one that a spreadsheet would run (``=cmd``) gets a leading apostrophe;
     Parquet keeps all exactly; LaTeX escapes them, and uses the booktabs package.
     """
     file = check_destination(path)
     check_choice("file extension", file.suffix.lower(), _WRITERS)
-    check_choice("what", what, ("table", "path"))
-    frame = table(result, top).reset_index() if what == "table" else path_table(result)
-    return write_table(frame, file, file.suffix.lower())
+    return write_table(exported(result, what, top), file, file.suffix.lower())

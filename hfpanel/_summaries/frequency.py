@@ -172,3 +172,15 @@ def frequency(
         found = estimate(hits, trials)
     found = found.transpose("bound", ..., "procedure", "asset", missing_dims="ignore")
     return found.rename("frequency").assign_attrs(long_name=f"share of {over} days retained")
+
+
+def chance(result: xr.Dataset) -> float | None:
+    """The frequency that every candidate would have if the lists were drawn at random."""
+    if "eligible" not in result or "size" not in result.attrs:
+        return None
+    counts = as_result(result)["eligible"].sum("asset").where(screened(result)).values
+    return (
+        float(np.mean(np.minimum(result.attrs["size"] / known, 1)))
+        if (known := counts[counts > 0]).size
+        else None
+    )

@@ -10,6 +10,7 @@ from .._core.errors import HfpanelError, listing
 from .._core.results import as_result, setting, with_dims
 from .._core.schema import choose_procedure, entering, procedure_names
 from .._core.values import whole_number
+from .coefficients import betas_table, by_case, findings_table, is_betas, is_findings
 from .lists import asset_facts
 from .sample import by_procedure, narrow, other_dims, retained, sample_dims, screened
 
@@ -35,14 +36,25 @@ def _table(result: xr.Dataset, top: int | None, sort: str, size: int | None) -> 
     return pd.DataFrame(columns, pd.Index(result["asset"].values[order], name="asset"))
 
 
+class _Usual(int):
+    """A default that can be told from the same number given."""
+
+
+_TEN = _Usual(10)
+
+
 def table(
-    result: xr.Dataset, top: int | None = 10, *, sort: str | None = None, size: int | None = None
+    result: xr.Dataset, top: int | None = _TEN, *, sort: str | None = None, size: int | None = None
 ) -> pd.DataFrame:
     """The most often retained assets, like the paper's table of top factors.
 
     The columns are the assets' metadata, each procedure's frequency, and then each one's count of
     days, and mean and median rank over the days on which the asset was ranked. With several
     responses or targets, each has its own rows.
+
+    Of what ``drivers`` returns, it lists all that were found, with 95% intervals; given ``top``,
+    the assets with the least p-values, found or not. Of what ``regress`` returns, it sums up each
+    asset's betas over the days on which it was retained.
 
     Parameters
     ----------
@@ -53,9 +65,13 @@ def table(
     size
         Count only the first ``size`` places of each list.
     """
+    usual, top = top is _TEN, None if top is None else whole_number("top", top)
+    if is_findings(result):
+        return by_case(result, lambda case: findings_table(case, top, only_found=usual))
+    if is_betas(result):
+        return by_case(result, lambda case: betas_table(case, top))
     result = as_result(result, "asset_rank")
     result = with_dims(by_procedure(result), "asset")
-    top = None if top is None else whole_number("top", top)
     sort = choose_procedure(result, sort, "sort")
     if not (others := other_dims(result)):
         return _table(result, top, sort, size)

@@ -105,7 +105,7 @@ def browser():
 
 @pytest.mark.slow
 def test_the_report_in_a_browser(browser):
-    browser.get(Path(RESULT.spot.report("a.html")).absolute().as_uri())
+    browser.get(Path(RESULT.spot.report("a.html", brief=True)).absolute().as_uri())
     ask = browser.execute_script
     text = ask("return document.body.innerText")
     assert text.index("most often retains") < text.index("not a p-value") < text.index("Settings")

@@ -1,0 +1,64 @@
+"""``drivers``."""
+
+import argparse
+from typing import Any
+
+import xarray as xr
+
+from .._core.running.progress import say
+from .._core.values import whole_number
+from .._display import pooled
+from .._display.report import report
+from .._inference.drivers import drivers as find_drivers
+from .._inference.options import DriverOptions
+from .._jobs.clusters import connect
+from .._summaries.coefficients import each_case, findings_table
+from .._summaries.tables import table
+from .arguments import add_cluster, add_command, add_options, add_source, open_source
+from .output import add_format, check_output, emit, print_table, safe
+from .questions import add_question, given_options, response_and_target
+
+
+def print_findings(found: xr.Dataset, top: int | None = None) -> None:
+    for case in each_case(found):
+        print(f"\n{safe(pooled.question(case))}: {pooled.verdict(case)}\n")
+        frame = findings_table(case, top, only_found=top is None)
+        print_table(frame.drop(columns=["lower", "upper", "twin"]))
+        for line in pooled.twins(case):
+            print(safe(line))
+
+
+def drivers(args: argparse.Namespace) -> None:
+    """Pool the days, and print which assets really drive a response.
+
+    Without --at it uses the whole session. CSV and JSON hold every asset, unless --top is given.
+    """
+    check_output(args)
+    top = None if args.top is None else whole_number("--top", args.top)
+    ds = open_source(args)
+    options = given_options(args, DriverOptions.defaults(), ds)
+    with connect(args.cluster):
+        found = find_drivers(
+            ds,
+            *response_and_target(args, ds),
+            **options,
+            progress=True,
+            worker_timeout=args.worker_timeout,
+        )
+    if args.report:
+        say(f"Wrote {report(found, args.report)}")
+    if emit(args, table(found, top), settings=found.attrs):
+        if synthetic := found.attrs.get("synthetic"):
+            print(f"These data are synthetic ({synthetic}).")
+        print_findings(found, top)
+
+
+def add_commands(commands: Any) -> None:
+    parser = add_command(commands, drivers)
+    add_question(parser)
+    add_format(parser, csv="every asset's beta, p-value and q-value")
+    parser.add_argument("--report", metavar="FILE", help="write an HTML report")
+    parser.add_argument("--top", type=int, metavar="N", help="show so many assets, found or not")
+    add_cluster(parser)
+    add_options(parser.add_argument_group("the test"), DriverOptions)
+    add_source(parser)

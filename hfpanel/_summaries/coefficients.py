@@ -1,0 +1,109 @@
+"""Tables of what ``drivers`` found, and of the betas that ``regress`` gives."""
+
+import itertools
+from collections.abc import Callable, Hashable, Iterator
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._core.errors import HfpanelError, listing
+from .._core.results import without_question
+from .._core.schema import label_text
+from .lists import asset_facts
+from .sample import SAMPLE_DIMS
+
+Z = NormalDist().inv_cdf(0.975)
+_FINDINGS = ("found", "kind", "beta", "standard_error", "p_value", "q_value", "days", "twin")
+
+
+def is_findings(ds: xr.Dataset) -> bool:
+    return "q_value" in ds.data_vars and "status" not in ds.data_vars
+
+
+def is_betas(ds: xr.Dataset) -> bool:
+    return "beta" in ds.data_vars and "bars" in ds.data_vars and "status" not in ds.data_vars
+
+
+def case_dims(ds: xr.Dataset) -> list[Hashable]:
+    """The dimensions along which findings or betas answer different questions."""
+    if is_findings(ds):
+        return [dim for dim in ds["q_value"].dims if dim != "asset"]
+    return [dim for dim in ds["beta"].dims if dim not in (*SAMPLE_DIMS, "asset")]
+
+
+def each_case(ds: xr.Dataset) -> Iterator[xr.Dataset]:
+    names = _FINDINGS if is_findings(ds) else ("beta", "bars")
+    if not (is_findings(ds) or is_betas(ds)) or any(name not in ds for name in names):
+        raise HfpanelError(
+            "This needs all that ds.spot.drivers(...) or ds.spot.regress(...) returns."
+        )
+    if "asset" not in ds.dims or not all(ds[names[0]].shape):
+        raise HfpanelError(
+            "This needs some assets and days. Select them with a list that is not empty."
+        )
+    dims = case_dims(ds)
+    for place in itertools.product(*(range(ds.sizes[dim]) for dim in dims)):
+        yield ds.isel(dict(zip(dims, place, strict=True)))
+
+
+def one_case(ds: xr.Dataset, purpose: str) -> xr.Dataset:
+    first = next(each_case(ds))
+    if several := [dim for dim in case_dims(ds) if ds.sizes[dim] > 1 and dim != "procedure"]:
+        choice = ", ".join(f"{dim}={label_text(ds[dim].values[0])!r}" for dim in several)
+        raise HfpanelError(f"{purpose} needs one {listing(several)}. Choose, as in .sel({choice}).")
+    return first
+
+
+def _frame(case: xr.Dataset, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    facts = {name: case[name].values for name in asset_facts(case)}
+    return pd.DataFrame(facts | columns, pd.Index(case["asset"].values, name="asset"))
+
+
+def findings_table(case: xr.Dataset, top: int | None, only_found: bool) -> pd.DataFrame:
+    frame = _frame(case, {name: case[name].values for name in _FINDINGS})
+    frame["found"] = frame["found"].fillna(False).astype(bool)
+    at = int(frame.columns.get_loc("standard_error")) + 1
+    frame.insert(at, "lower", frame["beta"] - Z * frame["standard_error"])
+    frame.insert(at + 1, "upper", frame["beta"] + Z * frame["standard_error"])
+    strength = (frame["beta"] / frame["standard_error"]).abs()
+    frame = frame.iloc[np.lexsort((-strength, frame["p_value"], ~frame["found"]))]
+    return frame[frame["found"]].drop(columns="found") if only_found else frame[:top]
+
+
+def betas_table(case: xr.Dataset, top: int | None) -> pd.DataFrame:
+    """Each asset's betas on the days that it was retained. They were chosen for being large."""
+    beta = case["beta"].transpose(..., "asset")
+    ever = np.flatnonzero(beta.notnull().any([d for d in beta.dims if d != "asset"]).values)
+    case = case.isel(asset=ever)
+    daily = pd.DataFrame(beta.isel(asset=ever).values.reshape(case["bars"].size, len(ever)))
+    columns = {
+        "days": daily.count(),
+        "mean beta": daily.mean(),
+        "median beta": daily.median(),
+        "deviation": daily.std(),
+        "share positive": (daily > 0).sum() / daily.count(),
+    }
+    frame = _frame(case, {name: values.to_numpy() for name, values in columns.items()})
+    return frame.sort_values("days", ascending=False, kind="stable")[:top]
+
+
+def by_case(ds: xr.Dataset, make: Callable[[xr.Dataset], pd.DataFrame]) -> pd.DataFrame:
+    """Each question's table, under its labels."""
+    parts, dims = [*map(make, each_case(ds))], case_dims(ds)
+    keys = list(itertools.product(*(ds.get_index(dim) for dim in dims)))
+    return pd.concat(parts, keys=keys, names=dims) if dims else parts[0]
+
+
+def daily_betas(betas: xr.Dataset) -> pd.DataFrame:
+    """A row for each day and retained asset."""
+    next(each_case(betas))
+    betas = without_question(betas).compute()
+    beta = betas["beta"].transpose(..., "asset")
+    cells = np.nonzero(beta.notnull().values)
+    columns = {str(dim): betas[dim].values[i] for dim, i in zip(beta.dims, cells, strict=True)}
+    for name, variable in betas.data_vars.items():
+        if set(variable.dims) <= set(beta.dims):
+            columns[str(name)] = variable.variable.set_dims(beta.sizes).values[cells]
+    return pd.DataFrame(columns)

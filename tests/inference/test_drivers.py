@@ -1,0 +1,255 @@
+"""Pooled tests: what is found, what is not, and what is said."""
+
+import json
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.stats import false_discovery_control
+
+import hfpanel
+from benchmarks import drivers as study
+from benchmarks.planted import carried
+from hfpanel import DataWarning, HfpanelError
+from hfpanel._inference.day import Span, Window
+from hfpanel._inference.testing import q_values
+
+from ..support import run_command, shared
+
+
+def market(days=30, assets=40, seed=0, bars=390):
+    """Heavy tails, a market factor and sectors of five. The assets 0, 7 and 12 drive y."""
+    random = np.random.default_rng(seed)
+    x = random.standard_t(5, (days, bars, assets)) + random.normal(size=(days, bars, 1))
+    x += np.repeat(random.normal(size=(days, bars, assets // 5)), 5, axis=2)
+    y = x[..., [0, 7, 12]] @ [0.5, -0.3, 0.2] + random.standard_t(5, (days, bars))
+    level = 1e-4 * random.lognormal(0, 0.4, (days, 1))
+    ds = hfpanel.as_panel(x * level[..., None], day=pd.bdate_range("2024-01-08", periods=days))
+    return ds.assign(y=(("day", "minute"), y * level))
+
+
+DS = market()
+TRUE = ["0", "7", "12"]
+
+
+def names(found):
+    return list(found.asset.values[found.found.values])
+
+
+def thinned(ds, seed=0):
+    random = np.random.default_rng(seed)
+    share = np.where(np.isin(ds.asset, TRUE), 0.35, random.choice([0.5, 1], ds.sizes["asset"]))
+    fresh = random.random(ds.returns.shape) < share
+    return ds.assign(returns=ds.returns.copy(data=carried(ds.returns.values, fresh)))
+
+
+def test_drivers_are_found_with_their_betas_and_look_alikes_are_not():
+    found = DS.spot.drivers("y")
+    assert names(found) == TRUE
+    own = found.sel(asset=TRUE)
+    assert (abs(own.beta - [0.5, -0.3, 0.2]) < 3.5 * own.standard_error).all()
+    assert (own.standard_error < 0.02).all()
+    assert (set(own.kind.values), set(found.days.values)) == ({"steady"}, {30})
+    assert list(found.spot.table().index) == TRUE
+    assert len(found.spot.table(10)) == 10
+    loose = DS.spot.drivers("y", fdr=0.9)
+    xr.testing.assert_equal(loose.q_value, found.q_value)
+    xr.testing.assert_equal(loose.found, found.q_value <= 0.9)
+
+
+def test_null_p_values_are_no_smaller_than_uniform_and_intervals_cover():
+    found = xr.concat(
+        [market(12, seed=seed, bars=150).spot.drivers("y") for seed in range(25)], "draw"
+    )
+    nulls = found.p_value.drop_sel(asset=TRUE)
+    assert 0.01 < (nulls < 0.05).mean() < 0.065
+    errors = (found.beta.sel(asset=TRUE) - [0.5, -0.3, 0.2]) / found.standard_error.sel(asset=TRUE)
+    assert (abs(errors) < 1.96).mean() > 0.9
+
+
+def test_errors_allow_for_betas_that_persist_over_days():
+    ds, slow = market(120, 15, bars=100), np.repeat([0.1, -0.1, 0.1, -0.1], 30)
+
+    def error(path):
+        y = ds.y + xr.DataArray(path, dims="day") * ds.returns.sel(asset="0", drop=True)
+        return ds.spot.drivers(y).standard_error.sel(asset="0")
+
+    assert error(slow) > 1.3 * error(np.random.default_rng(0).permutation(slow))
+
+
+@pytest.mark.parametrize("signs", [[1, -1], [1, 1]])
+def test_an_episodic_driver(signs):
+    beta = xr.DataArray(np.resize([signs[0], 0, 0, 0, signs[1], 0, 0, 0], 30) * 0.5, dims="day")
+    found = DS.spot.drivers(DS.y + beta * DS.returns.sel(asset="22", drop=True))
+    assert (names(found), found.kind.sel(asset="22")) == ([*TRUE, "22"], "episodic")
+    np.testing.assert_allclose(found.period_beta.sel(asset="22"), beta, atol=0.25)
+
+
+def test_stale_drivers_are_not_replaced_by_liquid_stand_ins():
+    thin = thinned(DS)
+    found = thin.spot.drivers("y")
+    assert (names(found), bool(found.corrected)) == (TRUE, True)
+    np.testing.assert_allclose(found.beta.sel(asset=TRUE), [0.5, -0.3, 0.2], atol=0.06)
+    assert len(names(thin.spot.drivers("y", stale="keep"))) > 6
+
+
+def test_a_stale_response_and_a_portfolio_of_stale_prices():
+    thin = thinned(DS)
+    fresh = np.random.default_rng(1).random((30, 390, 1)) < 0.6
+    assert (
+        names(thin.spot.drivers(DS.y.copy(data=carried(DS.y.values[..., None], fresh)[..., 0])))
+        == TRUE
+    )
+    found = thin.spot.drivers(thin.spot.portfolio(dict.fromkeys(TRUE, 0.3)))
+    assert (names(found), bool(found.corrected)) == (TRUE, False)
+    np.testing.assert_allclose(found.beta.sel(asset=TRUE), 0.3, atol=1e-3)
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 10**6))
+def test_stale_moments_equal_hayashi_and_yoshidas_sum(seed):
+    random = np.random.default_rng(seed)
+    fresh = random.random((1, 60, 4)) < [0.3, 0.6, 0.9, 1]
+    day = carried(
+        random.choice([-1.0, 1.0], (1, 60, 4)) * random.uniform(1, 1.1, (1, 60, 4)), fresh
+    )[0]
+    day.flags.writeable = False
+    window = Window(day, np.ones(4, bool), Span(0, 50, 60, np.ones(60, bool)), True, False)
+    found = window.moments(window.regressors(np.arange(4)))
+    ends = [np.r_[-1, np.flatnonzero(column)] for column in day.T]
+    for j, k in np.ndindex(4, 4):
+        expected = sum(
+            window.at_end[t, j] * day[v, k]
+            for s, t in zip(ends[j], ends[j][1:], strict=False)
+            for u, v in zip(ends[k], ends[k][1:], strict=False)
+            if t < 50 and max(s, u) < min(t, v)
+        )
+        assert found[j, k] == pytest.approx(expected, abs=1e-3)
+
+
+@given(st.lists(st.floats(0, 1), min_size=1, max_size=30))
+def test_q_values_equal_scipys(p):
+    np.testing.assert_allclose(
+        q_values(np.r_[p, np.nan])[:-1], false_discovery_control(p, method="by")
+    )
+
+
+@pytest.mark.parametrize("noise", [0, 1e-7])
+def test_twins_are_named(noise):
+    ds = DS.copy(deep=True)
+    ds.returns[..., 30] = ds.returns[..., 0].values + noise * np.random.default_rng(0).normal(
+        size=(30, 390)
+    )
+    with pytest.warns(DataWarning, match="cannot tell (0 from 30|30 from 0)"):
+        found = ds.spot.drivers("y")
+    assert found.twin.sel(asset=["0", "30", "7"]).values.tolist() == ["30", "0", ""]
+    assert found.found.sum() == 3
+
+
+def test_odd_days_and_changing_universes():
+    ds = DS.copy(deep=True)
+    ds.returns[1, 210:], ds.y[1, 210:], ds.y[2] = np.nan, np.nan, np.nan
+    ds.returns[3:9, 50:120], ds.returns[:15, :, 20], ds.returns[3:, :, 21] = 0, np.nan, np.nan
+    found = ds.spot.drivers("y")
+    assert (names(found), found.days_used) == (TRUE, 29)
+    assert found.days.sel(asset=["20", "21"]).values.tolist() == [15, 2]
+    assert found.p_value.sel(asset="21").isnull()
+    ds.returns[:12, :, 0] = np.nan
+    with pytest.warns(DataWarning, match="0 drives the response, and is absent"):
+        ds.spot.drivers("y")
+
+
+def test_controls_candidates_and_exclusions():
+    assert names(DS.spot.drivers("y", controls="0")) == TRUE[1:]
+    assert names(DS.spot.drivers("y", controls=DS.returns[..., 0], exclude="0")) == TRUE[1:]
+    xr.testing.assert_allclose(
+        DS.spot.drivers("y", exclude=["3", "4"]).drop_sel(asset=["3", "4"]),
+        DS.drop_sel(asset=["3", "4"]).spot.drivers("y"),
+        atol=1e-6,
+    )
+
+
+def test_responses_targets_and_groups_equal_separate_calls():
+    ds = market(43, 20)
+    with pytest.warns(DataWarning, match="too few days.*2024-03"):
+        found = ds.spot.drivers(["y", "3"], ["10:00", 0.5], by="month")
+    assert found.found.dims == ("response", "target", "month", "asset")
+    alone = ds.sel(day="2024-02").spot.drivers("y", "12:45")
+    xr.testing.assert_allclose(
+        found.sel(response="y", target="12:45", month="2024-02", drop=True), alone
+    )
+    assert found.spot.table().index.names == ["response", "target", "month", "asset"]
+
+
+@pytest.mark.parametrize(
+    ("ds", "options", "message"),
+    [
+        (DS.isel(day=slice(4)), {}, "too few days"),
+        (DS.isel(day=0), {}, "too few days"),
+        (DS, {"fdr": 10}, "below 1"),
+        (DS, {"window": 50}, "Give at="),
+        (DS, {"at": "15:00", "window": 155}, "does not fit"),
+        (DS.where(DS.asset != "4", np.inf).assign(y=DS.y), {}, "Infinite returns"),
+    ],
+)
+def test_what_cannot_be_tested(ds, options, message):
+    with pytest.raises(HfpanelError, match=message):
+        ds.spot.drivers("y", **options)
+
+
+def test_a_store_on_workers_gives_the_same_answer_each_time(client, capsys):
+    hfpanel.write_panel(DS, "a.zarr")
+    first, second = (hfpanel.open_panel("a.zarr").chunk(day=4).spot.drivers("y") for _ in range(2))
+    xr.testing.assert_identical(first, second)
+    xr.testing.assert_allclose(first, DS.spot.drivers("y"))
+    assert "Pooling, pass 3: 30 of 30 days" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_memory_is_linear_in_the_assets():
+    ds = market(6, 8000, bars=60)
+    ds.isel(asset=slice(20)).spot.drivers("y")
+    tracemalloc.start()
+    ds.spot.drivers("y")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8000**2 * 8 / 5
+
+
+def test_plots_exports_reports_and_the_command(capsys):
+    found = DS.spot.drivers("y", "10:00")
+    for plot in (found.spot.plot.betas, found.spot.plot.betas_over_time):
+        assert [label.get_text() for label in plot().get_yticklabels()][:3] == TRUE
+    np.testing.assert_allclose(
+        pd.read_csv(found.spot.export("a.csv")).beta[:3], found.beta.sel(asset=TRUE)
+    )
+    assert "3 drivers found among 40 candidates" in found.spot.report("a.html").read_text("utf-8")
+    page = DS.spot.screen("y", "10:00").spot.report("a.html").read_text("utf-8")
+    assert page.index("3 drivers found") < page.index("Chance alone would retain an asset on 25.0%")
+    noise = DS.y.copy(data=1e-4 * np.random.default_rng(0).normal(size=DS.y.shape))
+    assert "Nothing stands out" in DS.spot.screen(noise, 30).spot.report("a.html").read_text(
+        "utf-8"
+    )
+    hfpanel.write_panel(DS, "a.zarr")
+    command = "drivers a.zarr --response y --at 10:00".split()
+    assert run_command(*command, "--report", "b.html") == 0
+    assert "y at 10:00: 3 drivers found" in capsys.readouterr().out
+    assert Path("b.html").exists()
+    run_command(*command, "--format", "json")
+    rows = json.loads(capsys.readouterr().out)["table"]
+    assert [row["q_value"] for row in rows] == list(found.spot.table(None).q_value)
+
+
+@pytest.mark.slow
+def test_a_truth_planted_on_real_returns_and_the_nasdaq():
+    shared("real")
+    for case in ("twenty", "strong, thin feed"):
+        found, false, _ = study.score(study.PLANTED[case], 3).mean(axis=0)
+        assert (found > 85, false < 15) == (True, True)
+    finds, members = study.nasdaq()
+    assert members >= max(25, 0.8 * finds)
