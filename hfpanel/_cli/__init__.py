@@ -13,6 +13,7 @@ from .._core.running.progress import say
 from .._core.version import __version__
 from .._jobs.interrupts import interruptible
 from . import data, inference, screening, studies
+from .hints import for_the_shell
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -38,7 +39,9 @@ def _plain_messages() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", DataWarning)
-            warnings.showwarning = lambda message, *_, **__: say(f"hfpanel: warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: say(
+                f"hfpanel: warning: {for_the_shell(message)}"
+            )
             yield
     finally:
         log.removeHandler(handler)
@@ -59,7 +62,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (HfpanelError, OSError, MemoryError) as error:
-        say(f"hfpanel: error: {error or 'out of memory'}")
+        say(f"hfpanel: error: {for_the_shell(error) or 'out of memory'}")
         return 1
     except KeyboardInterrupt:
         resumable = args.command is screening.screen and args.out

@@ -1,17 +1,60 @@
 """``ingest``, ``check`` and ``catalog``."""
 
 import argparse
+import glob
+import os
 from typing import Any
 
+import pandas as pd
+
 from .._catalog.entries import find_catalog, load, read_catalog
-from .._core.errors import HfpanelError
+from .._core.errors import HfpanelError, warn
+from .._reading.settings import Settings
 from .._storage.append import append_panel
 from .._storage.folder import Folder
-from .._storage.panels import check_writable, open_panel, write_panel
+from .._storage.panels import check_writable, is_zarr, open_panel, write_panel
 from .._storage.root import read_layout
 from .._summaries.quality import quality
-from .arguments import add_catalog, add_command, add_source, find_source, find_store
+from .arguments import add_catalog, add_command, add_source, find_source, find_store, named
+from .hints import for_the_shell
+from .output import add_format, emit, print_table
 from .printing import panel_line, print_quality
+from .questions import select
+
+
+def _dry_run(args: argparse.Namespace, sources: list[str]) -> None:
+    from .._reading.preview import preview
+
+    entry = find_source(args, sources)
+    if entry.kind not in ("prices", "returns"):
+        raise HfpanelError(f"{sources[0]} is already a panel. To look at it, use `hfpanel check`.")
+    found = preview(entry.source, Settings(quantity=entry.kind, **entry.options))
+    inferred = found.pop("inferred").map(for_the_shell)
+    if emit(args, inferred, **found):
+        for frame in filter(len, [pd.DataFrame(found.get("columns")), inferred]):
+            print_table(frame)
+            print()
+        for text, count in found.get("counts", {}).items():
+            print(f"{count:>12,} {text}")
+        if "returns" in found:
+            print("\nThe first returns")
+            print_table(found["returns"])
+    for message in found["warnings"]:
+        warn(message)
+    if "error" in found:
+        raise HfpanelError(found["error"])
+
+
+def _names_a_store(text: str, catalog: str | None) -> bool:
+    """Whether the last SOURCE of a dry run is where the panel would go."""
+    if entry := named(text, catalog):
+        return entry.kind == "store"
+    return (
+        text.rstrip("/").endswith(".zarr")
+        or "://" in text
+        or (os.path.isdir(text) and is_zarr(Folder(text)))
+        or not glob.glob(text)
+    )
 
 
 def ingest(args: argparse.Namespace) -> None:
@@ -19,6 +62,12 @@ def ingest(args: argparse.Namespace) -> None:
 
     It holds a few days in memory at a time. The store is --out, or else the last SOURCE.
     """
+    if args.dry_run:
+        last = (
+            len(args.source) > 1 and not args.out and _names_a_store(args.source[-1], args.catalog)
+        )
+        _dry_run(args, args.source[:-1] if last else args.source)
+        return
     sources, store = (args.source, args.out) if args.out else (args.source[:-1], args.source[-1])
     if not sources:
         raise HfpanelError("Name the store too, as in `hfpanel ingest bars/ us.zarr`.")
@@ -27,7 +76,8 @@ def ingest(args: argparse.Namespace) -> None:
     place = find_store(store, args.catalog)
     folder = Folder(place.source, place.options)
     check_writable(folder, args.append or args.replace or args.overwrite)
-    with find_source(args, sources).streamed() as ds:
+    with find_source(args, sources).streamed() as whole:
+        ds = select(whole, args)
         if (args.append or args.replace) and read_layout(folder):
             append_panel(ds, place.source, replace=args.replace, storage_options=place.options)
         else:
@@ -40,8 +90,8 @@ def check(args: argparse.Namespace) -> None:
 
     For a store, this tests every chunk's checksum too.
     """
-    with find_source(args, args.source).streamed() as ds:
-        found = quality(ds)
+    with find_source(args, args.source).streamed() as whole:
+        found = quality(ds := select(whole, args))
         for name, variable in ds.data_vars.items():
             if variable.chunks and name not in ("returns", "coverage"):
                 variable.count().compute()
@@ -70,6 +120,10 @@ def add_commands(commands: Any) -> None:
     parser.add_argument(
         "--replace", action="store_true", help="as --append, but new values win over stored ones"
     )
+    parser.add_argument(
+        "--dry-run", action="store_true", help="show what a sample would be read as, and why"
+    )
+    add_format(parser)
     how = parser.add_mutually_exclusive_group()
     how.add_argument("--append", action="store_true", help="add the days to the store, or start it")
     how.add_argument("--overwrite", action="store_true", help="replace the store's panel")

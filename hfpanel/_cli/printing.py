@@ -129,6 +129,14 @@ def print_quality(found: xr.Dataset) -> None:
             present < total - empty.sum(), present, lambda j: f"{total - present[j]:,} of {total:,}"
         ),
         "Infinite returns": assets(infinite > 0, -infinite, lambda j: f"{infinite[j]:,}"),
+        "Prices that flip between two levels (two securities under one label?)": assets(
+            found["flips"].values > 1,
+            -found["flips"].values,
+            lambda j: f"{found['flips'].values[j]:,} times",
+        ),
+        "Labels that differ only by case or spaces": assets(
+            found["namesake"].values != "", 0 * lag, lambda j: repr(found["namesake"].values[j])
+        ),
         "Twin assets": assets(
             twin != "", -twin_days, lambda j: f"{safe(twin[j])}, {plural(twin_days[j], 'day')}"
         ),

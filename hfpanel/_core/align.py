@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from .clock import MINUTE, clock_text, nanoseconds
-from .errors import HfpanelError
+from .errors import HfpanelError, warn
 from .grid import grid_attributes
 from .hours import HOURS, bar_length, regular_hours, spans_of, spans_text
 from .schema import SESSION_MINUTES
@@ -81,6 +81,11 @@ def common_bars(panels: Sequence[xr.Dataset]) -> list[xr.Dataset]:
                 f"The panels differ in their {meaning}: {values[0]!r} against {values[1]!r}. "
                 f"Read both with the same {name}=."
             )
+    if len({ds.attrs.get("sample", "last") for ds in panels}) > 1:
+        warn(
+            "One panel holds mean prices and another last prices. A mean lags by half a bar, which "
+            "lowers their correlations. Read both with the same sample=."
+        )
     if not others and not any(HOURS in ds.coords for ds in panels):
         return list(panels)
     ends = np.unique(np.concatenate([nanoseconds(ds["minute"]) for ds in panels]))

@@ -90,6 +90,12 @@ def as_panel(data: Any, *, day: Any = None, minute: Any = None, asset: Any = Non
     >>> dict(ds.returns.sizes)
     {'day': 1, 'minute': 390, 'asset': 2}
     """
+    if hasattr(data, "to_pandas") and hasattr(
+        data, "schema"
+    ):  # Arrow or Polars, which have no index
+        data = data.to_pandas()
+        timed = [name for name, kind in data.dtypes.items() if kind.kind in "mM"]
+        data = data.set_index(timed[0]) if len(timed) == 1 else data
     if isinstance(data, pd.DataFrame):
         data = _from_frame(data)
     elif not isinstance(data, xr.DataArray | xr.Dataset):

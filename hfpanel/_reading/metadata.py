@@ -1,5 +1,6 @@
 """Facts about assets, from a table."""
 
+import itertools
 import os
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from .._core.errors import HfpanelError, listing, warn
-from .columns.cells import plain_label, plain_name
+from .columns.cells import MISSING, plain_label, plain_name
 from .observations.headings import CODES
 
 _TYPED = (b"PAR1", b"ARROW1")
@@ -45,46 +46,100 @@ def _read_typed(path: Path, data: bytes) -> pd.DataFrame:
     return pd.read_parquet(path) if data.startswith(b"PAR1") else pd.read_feather(path)
 
 
-def _read_file(path: Path) -> pd.DataFrame:
+def _header(rows: list[list[str]]) -> tuple[list[str], int] | None:
+    """The columns' names, from one row or from a row of groups and one below; and its last row."""
+    filled = [i for i, row in enumerate(rows) if sum(map(bool, row)) > 1]
+    if not filled:
+        return None
+    titled = [
+        i
+        for i, row in enumerate(rows[:12])
+        if any(plain_name(cell) in (*CODES, "id") for cell in row)
+    ]
+    first = min(titled[0], filled[0] + 3) if titled and titled[0] >= filled[0] else filled[0]
+    key = [j for j, cell in enumerate(rows[first]) if plain_name(cell) in (*CODES, "id")][:1]
+    below = rows[first + 1] if first + 1 < len(rows) else []
+    groups, names = rows[first - 1] if first > filled[0] else [], rows[first]
+    if (
+        key
+        and not "".join(below[key[0] : key[0] + 1])
+        and len(set(filter(None, names))) < len(below)
+        and not all(names[1:])
+    ):
+        groups, names, first = names, below, first + 1
+    pairs = list(itertools.zip_longest(groups, names, fillvalue=""))
+    spread = pd.Series([group or None for group, _ in pairs], dtype=object).ffill().fillna("")
+    header = [
+        f"{wide} {name}".strip() if names.count(name) > 1 and name else name or group
+        for wide, (group, name) in zip(spread, pairs, strict=True)
+    ]
+    return [name.lower() for name in header], first
+
+
+def _numbers(column: pd.Series) -> pd.Series:
+    """A column of text as numbers, if all are; codes such as 0042 stay text."""
+    text = column.where(~column.str.lower().isin(MISSING)).dropna()
+    if text.empty or text.str.fullmatch(r"0\d+|\d{16,}").any():
+        return column
+    for group, mark in (",.", ".,"):
+        form = rf"[+-]?(\d+|[1-9]\d{{0,2}}(\{group}\d{{3}})+)(\{mark}\d+)?([eE][+-]?\d+)?"
+        either = (
+            text.str.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}|\d+").all()
+            and text.str.contains(",").any()
+        )
+        if text.str.fullmatch(form).all() and not either:
+            plain = text.str.replace(group, "").str.replace(mark, ".")
+            return pd.to_numeric(plain).reindex(column.index)
+    return column
+
+
+def _read_file(path: Path, encoding: str | None) -> pd.DataFrame:
     if (data := path.read_bytes()).startswith(_TYPED):
         return _read_typed(path, data)
-    rows = read_rows(path)
-    first = next((i for i, row in enumerate(rows) if sum(map(bool, row)) > 1), None)
-    if first is None:
+    rows = read_rows(path, encoding)
+    if (found := _header(rows)) is None:
         raise HfpanelError(f"{path} needs a header, a column of assets, and at least one other.")
-    header = [name.lower() for name in rows[first]]
+    header, first = found
     if long := [row for row in rows[first + 1 :] if any(row[len(header) :])]:
         raise HfpanelError(
             f"{path} has more cells than headings in the row {', '.join(long[0])!r}. "
             "A value that holds the separator needs quotes."
         )
     body = [(row + [""] * len(header))[: len(header)] for row in rows[first + 1 :]]
-    return pd.DataFrame(body, columns=header, dtype=object)
+    frame = pd.DataFrame(body, columns=header, dtype=object)
+    frame.attrs["text"] = True
+    return frame
 
 
-def read_metadata(table: Any) -> pd.DataFrame:
+def read_metadata(table: Any, encoding: str | None = None) -> pd.DataFrame:
     """A file, DataFrame or mapping of columns, as a DataFrame with its index as a column."""
     from .columns.sources import reading
 
     if isinstance(table, str | os.PathLike):
         with reading(os.fspath(table)):
-            table = _read_file(Path(table).expanduser())
-    frame = pd.DataFrame(table)
+            table = _read_file(Path(table).expanduser(), encoding)
+    table = table.to_pandas() if hasattr(table, "schema") else table
+    frame = table if isinstance(table, pd.DataFrame) else pd.DataFrame(table)
     numbered = frame.index.name is None and frame.index.dtype.kind in "iu"
     return frame if numbered else frame.reset_index()
 
 
-def with_metadata(ds: xr.Dataset, table: Any) -> xr.Dataset:
+def with_metadata(ds: xr.Dataset, table: Any, *, encoding: str | None = None) -> xr.Dataset:
     """Attach a table's columns, such as ``cluster`` and ``name``, as coordinates along ``asset``.
 
     The table is a CSV, Parquet, Feather or xlsx file, or a DataFrame. One column, or the index,
     holds the assets' labels. An asset that the table lacks gets empty text, with a warning.
+    Numbers become numbers. ``encoding`` names a legacy code page.
     """
     if "asset" not in ds.dims:
         raise HfpanelError(
             "Metadata go along 'asset', which this lacks. Attach them before selecting one."
         )
-    frame, assets = read_metadata(table), ds.get_index("asset").astype(str)
+    frame, assets = read_metadata(table, encoding), ds.get_index("asset").astype(str)
+    untyped = frame.attrs.get("text")
+    if twice := [name for name in frame.columns[frame.columns.duplicated()] if name != ""]:
+        raise HfpanelError(f"The metadata has two columns named {listing(twice)}. Rename one.")
+    frame = frame.drop(columns="", errors="ignore") if list(frame.columns).count("") > 1 else frame
     matches = {name: assets.isin(frame[name].astype(str)).sum() for name in frame.columns.unique()}
     titled = {name: plain_name(str(name)) in (*CODES, "id") for name in matches}
     key = max(matches, key=lambda name: (matches[name], titled[name]))
@@ -104,7 +159,7 @@ def with_metadata(ds: xr.Dataset, table: Any) -> xr.Dataset:
         raise HfpanelError(f"The metadata's column {listing(taken)} needs another name.")
     if len(missing := assets.difference(frame.index)):
         warn(f"The metadata has no row for {listing(missing)}.")
-    coords = {}
+    coords, frame = {}, frame.apply(_numbers) if untyped else frame
     for name, column in frame.reindex(assets).items():
         text = column.astype(object).where(column.notna(), "").astype(str).to_numpy(object)
         coords[str(name)] = ("asset", column.to_numpy() if column.dtype.kind in "fiubM" else text)

@@ -22,7 +22,9 @@ from .settings import Settings
 def assemble(source: Any, settings: Settings, lazy: bool) -> Iterator[xr.Dataset]:
     """Read a source. A ``lazy`` panel lies in a scratch file, for the length of the block."""
     log, schedule = Log(), Schedule(settings)
-    metadata = None if settings.metadata is None else read_metadata(settings.metadata)
+    metadata = (
+        None if settings.metadata is None else read_metadata(settings.metadata, settings.encoding)
+    )
     with contextlib.closing(Scratch()) as scratch:
         with contextlib.closing(Spool()) as spool:
             tables = find_tables(source, settings, log)

@@ -19,6 +19,10 @@ def read_prices(
     stamps: Literal["start", "end"] | None = None,
     every: str | None = None,
     kind: Literal["log", "simple"] = "log",
+    sample: Literal["last", "mean"] = "last",
+    conditions: str | Sequence[str] = "regular",
+    exchange: str | Sequence[str] | None = None,
+    clean: bool = True,
     columns: Sequence[str | None] | Mapping[str, str | int] | None = None,
     asset_pattern: str | None = None,
     dayfirst: bool | None = None,
@@ -28,7 +32,7 @@ def read_prices(
     metadata: Any = None,
     dtype: Literal["float64", "float32"] = "float64",
 ) -> xr.Dataset:
-    """Read bars or trades into a panel of returns, in memory.
+    """Read bars, trades or quotes into a panel of returns, in memory.
 
     A bar's price is the last at or before its end, within that day's session; no overnight return
     is kept. Of rows that repeat an asset and time, the last is used. What was inferred, dropped
@@ -39,7 +43,8 @@ def read_prices(
     ----------
     source
         A file, folder, glob pattern, DataFrame, or a list of them. Delimited text (also gz, bz2,
-        xz and zip), Parquet, Feather or xlsx; wide, long, or a file for each asset or day.
+        xz, zip and zstd), Parquet, Feather, xlsx, Stata or SAS; wide, long, or a file for each
+        asset or day.
     calendar
         An exchange_calendars name. The default is ``"XNYS"``, unless ``session`` is given.
     session, tz
@@ -47,7 +52,8 @@ def read_prices(
         midnight ``"18:00-17:00"``. With a calendar too, its holidays and early closes apply.
     source_tz
         The zone that the times are written in, whatever they claim: ``"UTC"`` for UTC without an
-        offset, ``"wall"`` for the exchange's own time wrongly typed as UTC.
+        offset, ``"wall"`` for the exchange's own time wrongly typed as UTC, and
+        ``"America/New_York+07:00"`` for a broker's clock.
     stamps
         Whether a row's time is the ``"start"`` or the ``"end"`` of its bar.
     every
@@ -55,9 +61,19 @@ def read_prices(
         trades.
     kind
         ``"log"`` or ``"simple"`` returns.
+    sample
+        ``"mean"`` takes each bar's time-weighted mean price, which averages out the bid-ask bounce.
+    conditions
+        Which of TAQ's trades count: the uncorrected ones with a ``"regular"`` sale condition, or
+        with one of a list; or ``"all"``, corrected or not.
+    exchange
+        Keep only the ticks of one exchange or several, by the code in their exchange column.
+    clean
+        Drop very wide quotes, and ticks that jump and come straight back. Bars are never cleaned.
     columns
-        Roles (``asset``, ``date``, ``time``, ``open``, and ``close``, ``price`` or ``return``)
-        mapped to column names or positions; or a list that names every column in order.
+        Roles (``asset``, ``date``, ``time``, ``open``, and ``close``, ``price``, ``return``, or
+        ``bid`` and ``ask``) mapped to column names or positions; or a list that names every column
+        in order.
     asset_pattern
         A regular expression whose one group finds the asset in a file's path.
     dayfirst, decimal, encoding

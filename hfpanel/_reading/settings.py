@@ -8,6 +8,7 @@ from typing import Any
 from .._core.clock import MINUTE, SECOND, parse_duration
 from .._core.declared import Declared, option
 from .._core.errors import HfpanelError, check_choice
+from .._core.values import is_many
 
 _TYPES = ("float64", "float32")
 
@@ -24,6 +25,14 @@ def _every(name: str, value: Any) -> Any:
     if (length := parse_duration(name, value)) % SECOND or length > 30 * MINUTE:
         raise HfpanelError(f"every={value!r} must be whole seconds, from '1s' to '30min'.")
     return value
+
+
+def _codes(name: str, value: Any) -> Any:
+    """Codes in upper case and without spaces, as flags are compared."""
+    if name == "conditions" and value in ("regular", "all"):
+        return value
+    codes = value.split(",") if isinstance(value, str) else value if is_many(value) else [value]
+    return frozenset("".join(str(code).split()).upper() for code in codes)
 
 
 def _dtype(name: str, value: Any) -> str:
@@ -70,6 +79,15 @@ class Settings(Declared):
         None, "the panel's bar length, from 1s to 30min", check=_every, metavar="LENGTH"
     )
     kind: str = option("log", "of return", "log", "simple")
+    sample: str = option("last", "a bar's last price, or its time-weighted mean", "last", "mean")
+    conditions: Any = option(
+        "regular",
+        "TAQ's sale conditions to keep: regular, all, or codes with commas between",
+        check=_codes,
+        metavar="CODES",
+    )
+    exchange: Any = option(None, "keep only these exchanges' ticks", check=_codes, metavar="CODES")
+    clean: bool = option(True, "drop wide quotes, and prints that jump and come back", True, False)
     units: str | None = option(None, "of the returns", "decimal", "percent")
     columns: Any = option(
         None, "asset=Sym,close=Px or date,time,open,close", metavar="LIST", parse=columns
@@ -85,3 +103,10 @@ class Settings(Declared):
     sheet: str | None = option(None, "the one worksheet to read", metavar="NAME")
     metadata: Any = option(None, "a table of assets, with columns such as cluster", metavar="FILE")
     dtype: str = option("float64", "of the panel", *_TYPES, check=_dtype)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.sample == "mean" and self.quantity == "returns":
+            raise HfpanelError(
+                "sample='mean' averages prices, and these are returns. Leave it out."
+            )

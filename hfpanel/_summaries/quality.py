@@ -1,6 +1,6 @@
 """Faults in a panel that would mislead a screen."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from functools import partial
 from typing import Any
 
@@ -16,7 +16,8 @@ from .._core.hours import bar_length, regular_bars
 from .._core.schema import check_panel, mapped_dims
 
 _LAGS = (-1, 0, 1)
-_SUMS = ("days", "bars", "stale", "truncated", "infinite", "own", "rest", *_LAGS)
+_SUMS = ("days", "bars", "stale", "truncated", "infinite", "flips", "own", "rest", *_LAGS)
+_FLIP = 0.08  # a move so large that is undone again and again is between two securities
 _STANDARD_ERRORS = 4  # by which a shifted correlation must beat the unshifted one
 
 
@@ -53,6 +54,11 @@ def _examine(shortest: int, index: tuple[int, ...], block: np.ndarray) -> tuple[
         standard = returns / np.where(scale > 0, scale, 1)
         twins.update(_twins(standard, columns))
         standard[jumps] = 0
+        for j in np.flatnonzero((size > _FLIP).sum(axis=0) > 1):
+            large = returns[size[:, j] > _FLIP, j]
+            sums["flips"][columns[j]] += np.sum(
+                np.abs(large[1:] + large[:-1]) < 0.3 * np.abs(large[1:])
+            )
         rest = (standard.sum(axis=1, keepdims=True) - standard) / max(len(columns) - 1, 1)
         found: dict[Any, Any] = {
             "days": 1,
@@ -68,6 +74,17 @@ def _examine(shortest: int, index: tuple[int, ...], block: np.ndarray) -> tuple[
         for name, values in found.items():
             sums[name][columns] += values
     return sums, twins, sizes
+
+
+def _namesakes(labels: np.ndarray) -> np.ndarray:
+    """For each label, another that differs only by case or spaces."""
+    alike = defaultdict(list)
+    for j, label in enumerate(labels):
+        alike["".join(str(label).split()).casefold()].append(j)
+    found = np.full(len(labels), "", object)
+    for group in alike.values():
+        found[group] = [str(labels[j]) * (len(group) > 1) for j in np.roll(group, 1)]
+    return found
 
 
 def _missing_days(ds: xr.Dataset) -> np.ndarray:
@@ -89,12 +106,13 @@ def quality(ds: xr.Dataset) -> xr.Dataset:
     xarray.Dataset
         Along ``asset``: ``days_present``; mean ``coverage`` on those days; the shares of returns
         that are ``stale`` (zero) and that the default rule would count as jumps (``truncated``);
-        the count of ``infinite`` returns; a ``twin`` with the same returns up to scale, on
-        ``twin_days`` days; the ``alignment``, or correlation with the rest at each ``lag``; and
-        ``best_lag``, which is 1 if the asset clearly moves a bar after the rest and -1 if before.
-        Along ``day``: ``bars``, ``assets_present``, ``short``, and the ``outage_bars`` in which
-        the feed was silent, the first of them ``outage_from``. ``missing_day`` lists the calendar's
-        sessions that the panel lacks.
+        the count of ``infinite`` returns, and of ``flips``, moves of over 8% that undo the last; a
+        ``namesake`` whose label differs only by case or spaces; a ``twin`` with the same returns up
+        to scale, on ``twin_days`` days; the ``alignment``, or correlation with the rest at each
+        ``lag``; and ``best_lag``, which is 1 if the asset clearly moves a bar after the rest and -1
+        if before. Along ``day``: ``bars``, ``assets_present``, ``short``, and the ``outage_bars``
+        in which the feed was silent, the first of them ``outage_from``. ``missing_day`` lists the
+        calendar's sessions that the panel lacks.
     """
     check_panel(ds)
     ds = ds if "day" in ds.dims else ds.expand_dims("day")
@@ -136,6 +154,8 @@ def quality(ds: xr.Dataset) -> xr.Dataset:
             "stale": ("asset", stale),
             "truncated": ("asset", truncated),
             "infinite": ("asset", sums["infinite"].astype(int)),
+            "flips": ("asset", sums["flips"].astype(int)),
+            "namesake": ("asset", _namesakes(labels)),
             "twin": ("asset", twin),
             "twin_days": ("asset", twin_days),
             "alignment": (("lag", "asset"), alignment),

@@ -141,11 +141,11 @@ def test_no_header():
 
 
 def test_bars_with_foreign_headings_are_not_taken_for_assets():
-    bars = M.bars("NA").set_axis(["Zeit", "Erster", "Hoch", "Tief", "Schluss", "Umsatz"], axis=1)
+    bars = M.bars("NA").set_axis(["Aika", "Avaus", "Ylin", "Alin", "Loppu", "Vaihto"], axis=1)
     bars.to_csv("NA.csv", index=False)
-    with pytest.raises(HfpanelError, match="Erster.*columns="):
+    with pytest.raises(HfpanelError, match="Avaus.*columns="):
         read_prices("NA.csv")
-    ds = read_prices("NA.csv", columns={"open": "Erster", "close": "Schluss"})
+    ds = read_prices("NA.csv", columns={"open": "Avaus", "close": "Loppu"})
     np.testing.assert_allclose(ds.returns[..., 0], M.returns[..., 2], atol=1e-14)
 
 

@@ -103,7 +103,8 @@ def test_given_stamps_that_the_data_contradict_are_questioned():
 
 def test_holidays_and_half_days():
     thanksgiving = market(days=["2024-11-27", "2024-11-28", "2024-11-29"])
-    ds = read_prices(thanksgiving.long(), stamps="end")
+    with pytest.warns(DataWarning, match="closed on 2024-11-28"):
+        ds = read_prices(thanksgiving.long(), stamps="end")
     expected = thanksgiving.returns[[0, 2]]
     expected[1, 210:] = np.nan
     np.testing.assert_allclose(ds.returns, expected, atol=1e-14)

@@ -8,15 +8,16 @@ import xarray as xr
 
 from ..._core.blocks import block_steps
 from ..._core.clock import DAY, MINUTE, clock_text, duration_text, parse_duration
-from ..._core.errors import HfpanelError, warn
+from ..._core.errors import HfpanelError, listing, warn
 from ..._core.grid import grid_attributes
-from ..._core.hours import HOURS, spans_text
+from ..._core.hours import HOURS, parse_spans, spans_text
 from ..._core.schema import COUNTS, SESSION_MINUTES, attributes
 from ..limits import check_room
 from ..log import Log
 from ..observations.gathering import Observations
-from ..observations.spool import Scratch
+from ..observations.spool import Scratch, Spool
 from ..settings import Settings
+from .fit import closed_days, judge_hours
 from .sampling import Sampler
 from .sessions import Schedule, Session, bar_ends
 from .survey import Stamps, Survey, settle_stamps
@@ -27,11 +28,34 @@ _CLOCK_HINT = (
 )
 
 
-def _survey(observations: Observations, schedule: Schedule, settings: Settings) -> Survey:
-    spool = observations.spool
-    if not (dates := spool.dates):
-        raise HfpanelError(f"The source holds no usable {settings.quantity}. Check it.")
-    survey = Survey(spool, schedule.sessions(dates))
+def _check_calendar(
+    observations: Observations, schedule: Schedule, sessions: list[Session], log: Log
+) -> list[str]:
+    """Refuse another exchange's hours, and return what else should be said before anything."""
+    fit = judge_hours(observations.spool, schedule, sessions, observations.zoned)
+    how = "assumed" if schedule.assumed else "given"
+    log.note(
+        "Calendar",
+        f"{schedule.name or 'none'}, in {schedule.zone or 'wall time'}",
+        f"{how}; the rows run {fit.hours}",
+    )
+    if fit.certain and schedule.assumed:
+        raise HfpanelError(f"{fit.problem} If they are New York's after all, give calendar='XNYS'.")
+    doubts = [fit.problem] * bool(fit.problem)
+    hours = sessions[0].regular if sessions else schedule.hours or parse_spans(fit.hours)
+    if schedule.name and (dates := closed_days(observations.spool, sessions, hours)):
+        doubts.append(
+            f"The calendar {schedule.name} is closed on {listing(dates)}, so a full day of rows "
+            "was dropped there. If the market was open, give its calendar=, or session= and tz= "
+            "alone."
+        )
+    return doubts
+
+
+def _survey(
+    spool: Spool, sessions: list[Session], schedule: Schedule, settings: Settings
+) -> Survey:
+    survey, dates = Survey(spool, sessions), spool.dates
     if not survey.by_day:
         times = spool.between(dates[0] * DAY, (dates[0] + 1) * DAY)
         raise HfpanelError(
@@ -135,11 +159,21 @@ def sample_panel(
     settings: Settings,
     log: Log,
 ) -> xr.Dataset:
-    survey = _survey(observations, schedule, settings)
-    hours = spans_text(survey.sessions[-1].regular)
-    outside = 1 - survey.rows / log.counts["rows_read"]
-    hint = f" Also, {outside:.0%} of the rows fall outside the session ({hours}).{_CLOCK_HINT}"
-    stamps = settle_stamps(survey, observations.roles, settings, log, hint * (outside > 0.5))
+    if not (dates := observations.spool.dates):
+        why = " ".join(log.warnings.values()) or "Check it, and any exchange= or conditions=."
+        raise HfpanelError(f"The source holds no usable {settings.quantity}. {why}")
+    sessions = schedule.sessions(dates)
+    doubts = _check_calendar(observations, schedule, sessions, log)
+    try:
+        survey = _survey(observations.spool, sessions, schedule, settings)
+        hours = spans_text(survey.sessions[-1].regular)
+        outside = 1 - survey.rows / log.counts["rows_read"]
+        hint = f" Also, {outside:.0%} of the rows fall outside the session ({hours}).{_CLOCK_HINT}"
+        stamps = settle_stamps(survey, observations, settings, log, hint * (outside > 0.5))
+    except HfpanelError as error:
+        raise HfpanelError(" ".join([*doubts, str(error)])) from None
+    for doubt in doubts:
+        warn(doubt)
     every = _bar_length(settings, stamps)
     ends = bar_ends([each for each in survey.sessions if each.date in survey.by_day], every)
     spooled = np.array(list(observations.spool.assets), object)
@@ -153,8 +187,13 @@ def sample_panel(
         "session": hours,
         "every": duration_text(every),
         "kind": settings.kind,
+        "sample": "mean" if settings.sample == "mean" else None,
         "layout": ", ".join(sorted({each.layout for each in observations.roles})),
-        "source_bars": f"bars of {duration_text(stamps.bar)}" if stamps.bar else "trades",
+        "source_bars": f"bars of {duration_text(stamps.bar)}"
+        if stamps.bar
+        else "quotes"
+        if observations.roles[0].asks
+        else "trades",
         "stamps": stamps.edge,
         "stamps_reason": stamps.reason,
     }
@@ -169,7 +208,8 @@ def describe(ds: xr.Dataset) -> list[str]:
         f"Layout: {attrs['layout']}",
         f"Session: {attrs['session']} {attrs.get('tz', 'wall time')}"
         + (f", calendar {attrs['calendar']}" if "calendar" in attrs else ""),
-        f"Bars: {ds.sizes['minute']} of {attrs['every']}, from {attrs['source_bars']}",
+        f"Bars: {ds.sizes['minute']} of {attrs['every']}, from {attrs['source_bars']}"
+        + (", as time-weighted means" if "sample" in attrs else ""),
         f"Stamps: {attrs['stamps']} ({attrs['stamps_reason']})",
     ]
     return lines + [f"{attrs[name]:>12,} {text}" for name, text in COUNTS.items() if attrs[name]]

@@ -1,5 +1,6 @@
 """One session's observations, sampled on the grid of bars."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -11,6 +12,7 @@ from ..._core.hours import bars_within
 from ..log import Log
 from ..observations.spool import Spool
 from ..settings import Settings
+from .cleaning import bounces, too_wide
 from .sessions import Session
 from .survey import Stamps
 
@@ -71,11 +73,43 @@ class Sampler:
             )
         return np.r_[~again, True]
 
+    def _restamp_the_mornings_end(self, session: Session, times: np.ndarray) -> None:
+        """Some terminals stamp the last bar before a break with the time that the break ends."""
+        if (bar := self.stamps.bar) and self.stamps.edge == "end":
+            for (_, pause), (resume, _) in itertools.pairwise(session.spans):
+                pause, resume = (session.date * DAY + time for time in (pause, resume))
+                if not np.any(times == pause) and np.any(times == pause - bar):
+                    times[times == resume] = pause
+
+    def _unclean(self, records: np.ndarray) -> np.ndarray:
+        dirty, assets = np.zeros(len(records), bool), records["asset"]
+        if self.stamps.bar or self.settings.quantity != "prices" or not self.settings.clean:
+            return dirty
+        if (quotes := np.signbit(records["open"]) & ~np.isnan(records["open"])).any():
+            dirty[quotes] = too_wide(-records["open"][quotes], assets[quotes])
+            self.log.count("rows_wide", dirty.sum())
+        dirty[~dirty] = bounced = bounces(records["value"][~dirty], assets[~dirty])
+        self.log.count("rows_bounced", bounced.sum())
+        return dirty
+
+    def _means(
+        self, records: np.ndarray, cells: np.ndarray, prices: np.ndarray, date: int
+    ) -> np.ndarray:
+        """Each bar's mean price: the one it began with, and each change for as long as it held."""
+        rows, places = np.divmod(cells, prices.shape[1])
+        values, starts = records["value"], np.diff(rows, prepend=-1) != 0
+        before = np.where(starts | (np.roll(places, 1) == 0), prices[rows, 0], np.roll(values, 1))
+        # A source bar's close stands for the whole of that bar.
+        since = records["time"] - date * DAY + self._shift() - (self.stamps.bar or 0)
+        held = np.clip((self.ends[places - 1] - since) / self.every, 0, 1) * (places > 0)
+        changes = np.bincount(cells, (values - before) * held, prices.size).reshape(prices.shape)
+        return np.c_[prices[:, :1], prices[:, :-1] + changes[:, 1:]]
+
     def _where(self, column: int, session: Session, time: int) -> str:
         return f"{self.labels[column]} on {np.datetime64(session.date, 'D')} at {clock_text(time)}"
 
     def _from_prices(
-        self, records: np.ndarray, cells: np.ndarray, count: int, first_bar: int
+        self, records: np.ndarray, cells: np.ndarray, count: int, first_bar: int, date: int
     ) -> np.ndarray:
         """(asset, bar) price ratios. Each bar takes the last price at or before its end."""
         width = len(self.ends) + 1
@@ -89,6 +123,7 @@ class Sampler:
         first = first[first < np.searchsorted(cells, starts[1:])]
         rows, bars = np.divmod(cells[first], width)
         opens, stamped = records["open"][first], prices[rows, 0]
+        opens = np.where(opens > 0, opens, np.nan)  # a quote keeps its spread there
         opening = np.where((bars == first_bar + 1) & ~np.isnan(opens), opens, stamped)
         opening = np.where(np.isnan(opening), opens, opening)
         prices[rows, 0] = np.where(np.isnan(opening), records["value"][first], opening)
@@ -96,6 +131,8 @@ class Sampler:
         if (gaps := np.isnan(prices)).any():
             latest = np.maximum.accumulate(np.where(gaps, 0, np.arange(width)), axis=1)
             prices = np.take_along_axis(prices, latest, axis=1)
+        if self.settings.sample == "mean":
+            prices = self._means(records, cells, prices, date)
         return prices[:, 1:] / prices[:, :-1]
 
     def _from_returns(self, records: np.ndarray, cells: np.ndarray, count: int) -> np.ndarray:
@@ -120,7 +157,9 @@ class Sampler:
     def _sample(
         self, session: Session, records: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray] | None:
-        settings, log, places = self.settings, self.log, self._place(session, records["time"])
+        settings, log = self.settings, self.log
+        self._restamp_the_mornings_end(session, records["time"])
+        places = self._place(session, records["time"])
         if not np.any(places > 0):
             return None
         if np.any(places < 0):
@@ -129,6 +168,11 @@ class Sampler:
         log.count("inside", np.sum(places > 0) if session.unbroken else len(places))
         if not (keep := self._drop_repeats(records, session)).all():
             records, places = records[keep], places[keep]
+
+        if (dirty := self._unclean(records)).any():
+            records, places = records[~dirty], places[~dirty]
+        if not np.any(places > 0):
+            return None
 
         new = np.diff(records["asset"], prepend=-1) != 0
         columns, width = self.columns[records["asset"][new]], len(self.ends) + 1
@@ -143,7 +187,7 @@ class Sampler:
         heard = int(places.max())
         stop = heard if (stop - heard) * self.every >= _SILENCE else stop
         if settings.quantity == "prices":
-            ratios = self._from_prices(records, cells, len(columns), first)
+            ratios = self._from_prices(records, cells, len(columns), first, session.date)
             self._check_moves(ratios, columns, session)
             returns = np.log(ratios) if settings.kind == "log" else ratios - 1
         else:

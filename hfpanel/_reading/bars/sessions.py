@@ -9,7 +9,7 @@ import pandas as pd
 from ..._core.clock import DAY, duration_text, nanoseconds
 from ..._core.errors import HfpanelError, listing, suggestion
 from ..._core.hours import Spans, parse_spans, regular_hours, spans_text
-from ..observations.zones import check_zone
+from ..observations.zones import check_zone, split_zone
 from ..settings import Settings
 
 
@@ -47,7 +47,8 @@ class Schedule:
         self.hours = None if settings.session is None else parse_spans(settings.session)
         self.zone = None if settings.tz is None else check_zone("tz", settings.tz)
         if settings.source_tz not in (None, "wall"):
-            check_zone("source_tz", str(settings.source_tz))
+            check_zone("source_tz", split_zone(str(settings.source_tz))[0])
+        self.assumed = not (settings.calendar or self.hours)
         self.name = settings.calendar or (None if self.hours else "XNYS")
         if self.name is None:
             return

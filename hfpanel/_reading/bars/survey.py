@@ -8,12 +8,13 @@ import numpy as np
 from ..._core.clock import MINUTE, SECOND, duration_text
 from ..._core.errors import HfpanelError, listing
 from ..log import Log
-from ..observations.head import Roles
+from ..observations.gathering import Observations
 from ..observations.spool import Spool
 from ..settings import Settings
 from .sessions import Session
 
 _MARGIN = 30 * MINUTE  # rows this near a session are its extended hours
+_TO_THE_CLOSE = "rows run to the close and no further; one at the open is the opening price"
 
 # What is counted of each asset's day. It "begins" if its first row is within a bar of the open.
 _BEGINS, _AT_OPEN, _ENDS, _AT_CLOSE, _EXTENDED, _DAYS, _LIKE_START, _LIKE_END = range(8)
@@ -39,6 +40,10 @@ class Survey:
         self.steady: dict[int, set[int]] = {}  # a gap, and the assets that keep to it all day
         self.rows = self.on_the_minute = 0
         self.sessions: list[Session] = []
+        dates = set(spool.dates)
+        self.whole_days = any(
+            each.spans == each.regular and each.date in dates for each in sessions
+        )
         self.extremes: list[int] = []  # from the first open to the first row, and last to close
         spans = [(session.open - _MARGIN, session.close + _MARGIN) for session in sessions]
         for session, records in zip(sessions, spool.each_between(spans), strict=True):
@@ -84,6 +89,8 @@ class Survey:
         counts = np.zeros((len(who), 8), np.int64)
         counts[:, _BEGINS], counts[:, _AT_OPEN] = late <= bar, late == 0
         counts[:, _ENDS], counts[:, _AT_CLOSE] = early <= bar, early == 0
+        if session.spans != session.regular and self.whole_days:  # feeds often run past its close
+            counts[:, [_ENDS, _AT_CLOSE]] = 0
         counts[:, _EXTENDED], counts[:, _DAYS] = np.isin(who, extended), 1
         counts[:, _LIKE_START] = steady & (late == 0) & (early == step)
         counts[:, _LIKE_END] = steady & (late == step) & (early == 0)
@@ -114,10 +121,7 @@ class Survey:
             if at_close >= 0.5 * ends and at_open <= 0.1 * begins:
                 return "end", "rows are stamped at the close, and not at the open"
         if regular and ends and at_close >= 0.75 * ends:
-            return (
-                "end",
-                "rows run to the close and no further; one at the open is the opening price",
-            )
+            return "end", _TO_THE_CLOSE
         return None
 
     def dissent(self, edge: str) -> tuple[list[str], int]:
@@ -132,11 +136,39 @@ class Survey:
         return list(found), max(found.values(), default=0)
 
 
+def _by_volumes(
+    parts: list[tuple[np.ndarray, np.ndarray]], sessions: list[Session], bar: int, log: Log
+) -> tuple[str, str] | None:
+    """With rows at both the open and the close, one of them is no bar of the session."""
+    times, volumes = map(np.concatenate, zip(*parts, strict=True))
+    opens, closes = np.array([(each.open, each.close) for each in sessions]).T
+    own = [
+        volumes[np.isin(times, at) & (volumes >= 0)]
+        for at in (opens, opens + bar, closes - bar, closes)
+    ]
+    if not all(map(len, own)):
+        return None
+    first, second, before, last = map(np.median, own)
+    if first >= 0.8 * second > 0 and last < 0.3 * before:
+        return (
+            "start",
+            "the row at the open has a whole bar's volume, and that at the close next to none",
+        )
+    if first > 2 * second > 0:
+        log.caution(
+            "volumes",
+            "The row stamped at the open has more volume than the next, so it may be the first "
+            "bar, and not the opening price. It was read as stamps='end'. See the vendor's notes, "
+            "and give stamps='start' or stamps='end'.",
+        )
+    return None
+
+
 def settle_stamps(
-    survey: Survey, roles: list[Roles], settings: Settings, log: Log, hint: str
+    survey: Survey, observations: Observations, settings: Settings, log: Log, hint: str
 ) -> Stamps:
     """Decide how to read the times, or ask."""
-    bar = survey.bar_length()
+    bar, roles = survey.bar_length(), observations.roles
     if bar is not None and bar > 30 * MINUTE:
         raise HfpanelError(
             f"The rows are {duration_text(bar)} apart. Screening needs bars of 30 minutes or less."
@@ -149,6 +181,14 @@ def settle_stamps(
             bar >= MINUTE and off_grid and priced
         ):
             bar = None
+    usual = (
+        f"{survey.gaps[bar or 0] / max(survey.gaps.total(), 1):.0%} of the rows are so far apart"
+    )
+    log.note(
+        "Source",
+        f"bars of {duration_text(bar)}" if bar else "ticks",
+        usual if bar else "the times are irregular, or off the minute",
+    )
     if bar is None:
         return Stamps("end", None, "the rows are trades, each known at its own time")
     if coarser := sorted(i for gap, who in survey.steady.items() if gap > bar for i in who):
@@ -166,6 +206,8 @@ def settle_stamps(
         edge, reason = str(named.pop()), "the header shows it"
     elif found := survey.edge(bar):
         edge, reason = found
+        if reason == _TO_THE_CLOSE:
+            edge, reason = _by_volumes(observations.volumes(), survey.sessions, bar, log) or found
     else:
         mixed = [survey.dissent(edge)[0] for edge in ("end", "start")]
         raise HfpanelError(
@@ -189,6 +231,7 @@ def settle_stamps(
             f"Stamps are read as the {edge} of the bar, but the rows of {listing(names)} look "
             f"stamped at the {other}. If they are, those returns are one bar out of line.",
         )
+    log.note("Stamps", edge, reason)
     return Stamps(edge, bar, reason)
 
 

@@ -24,8 +24,8 @@ _ZONE = r"\s*[A-Za-z/_]*(?:[+-]\d{1,2}:?\d{0,2})?"
 _SHAPES = {
     "number": re.compile(r"[(+\-\u2212]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?[)%]?"),
     "date": re.compile(_DATE),
-    "clock": re.compile(_CLOCK + _ZONE),
-    "stamp": re.compile(rf"{_DATE}[\sTt_,-]+(?:{_CLOCK}|\d\d\.\d\d(?:\.\d\d)?|\d{{4,6}}){_ZONE}"),
+    "clock": re.compile("(?:0D)?" + _CLOCK + _ZONE),
+    "stamp": re.compile(rf"{_DATE}[\sTtD_,-]+(?:{_CLOCK}|\d\d\.\d\d(?:\.\d\d)?|\d{{4,6}}){_ZONE}"),
 }
 
 
@@ -56,13 +56,16 @@ def is_data(row: list[str]) -> bool:
     """Whether a row has a time, and a number beside it."""
     ends = itertools.chain(range(min(len(row), 64)), range(len(row))[64:][-4:])
     when = next((i for i in ends if could_be_time(row[i])), None)
+    if when is None and row and re.fullmatch(r"[2-8]\d{4}([.,]\d+)?", row[0].strip()):
+        when = 0  # seconds from midnight
     return when is not None and any(
         shape_of(cell) == "number" for i, cell in enumerate(row) if i != when
     )
 
 
 def plain_name(name: str) -> str:
-    """A column name without its case, spaces and punctuation: ``<Adj Close>`` is ``adjclose``."""
+    """A name without case, spaces, accents or punctuation: ``<Adj Close>`` is ``adjclose``."""
+    name = name if name.isascii() else unicodedata.normalize("NFKD", name)
     return re.sub(r"^\d\.\s|[\W_]", "", name.casefold())
 
 

@@ -5,6 +5,7 @@ import contextlib
 import csv
 import glob
 import gzip
+import io
 import lzma
 import os
 import zipfile
@@ -21,15 +22,38 @@ from ..._core.errors import HfpanelError, listing, suggestion
 from ..limits import check_expansion
 from ..log import Log
 from ..settings import Settings
+from .deflate64 import DEFLATE64, open_deflate64
+from .statistical import statistical_format, statistical_table
 from .tables import Table, file_table, frame_table, workbook_tables
 from .text import TextTable
 
 EXTENSIONS = frozenset(
     {".csv", ".tsv", ".txt", ".tab", ".psv", ".dat", ".asc", ".parquet", ".pq", ".feather"}
     | {".arrow", ".ipc", ".xlsx", ".xlsm", ".xls", ".zip", ".gz", ".bz2", ".xz"}
+    | {".zst", ".dta", ".sas7bdat", ".xpt"}
 )
 _PAPERWORK = frozenset({".md", ".json", ".yaml", ".yml", ".toml", ".pdf", ".py", ".checksum"})
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_COMPRESSED[b"\x28\xb5\x2f\xfd"] = lambda file: pa.CompressedInputStream(
+    pa.PythonFile(_Open(file), "r"), "zstd"
+)
+_ZIP_METHODS = (
+    zipfile.ZIP_STORED,
+    zipfile.ZIP_DEFLATED,
+    zipfile.ZIP_BZIP2,
+    zipfile.ZIP_LZMA,
+    DEFLATE64,
+)
+
+
+class _Open(io.RawIOBase):
+    """A file that Arrow may read, and not close."""
+
+    def __init__(self, file: Any) -> None:
+        self.readinto = file.readinto  # type: ignore[method-assign]
+
+    def readable(self) -> bool:
+        return True
 
 
 @contextlib.contextmanager
@@ -56,7 +80,8 @@ def reading(name: str) -> Iterator[None]:
 def _is_clutter(relative: PurePosixPath | Path) -> bool:
     hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in relative.parts)
     about = relative.stem.lower() in ("readme", "license", "licence", "_success")
-    return hidden or about or relative.suffix.lower() in _PAPERWORK
+    book = "_orderbook_" in relative.name  # LOBSTER's, which has no times
+    return hidden or about or book or relative.suffix.lower() in _PAPERWORK
 
 
 def _files_in(folder: Path, settings: Settings, log: Log) -> list[Path]:
@@ -92,8 +117,10 @@ def _expand(source: str, settings: Settings, log: Log) -> list[Path]:
 
 @contextlib.contextmanager
 def _open_member(path: Path, member: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
-    with zipfile.ZipFile(path) as archive, archive.open(member) as file:
-        yield file
+    with zipfile.ZipFile(path) as archive:
+        wide = member.compress_type == DEFLATE64
+        with open_deflate64(archive, member) if wide else archive.open(member) as file:
+            yield file
 
 
 def _archive_tables(path: Path, settings: Settings, log: Log) -> list[Table]:
@@ -104,6 +131,10 @@ def _archive_tables(path: Path, settings: Settings, log: Log) -> list[Table]:
     check_expansion(str(path), sum(member.file_size for member in members), path.stat().st_size)
     if any(member.flag_bits & 1 for member in members):
         raise HfpanelError(f"{path} is encrypted. Unpack it yourself, and read the folder.")
+    if odd := {member.compress_type for member in members} - set(_ZIP_METHODS):
+        raise HfpanelError(
+            f"{path} uses zip method {listing(odd)}. Unpack it, and read the folder."
+        )
     return [
         TextTable(
             f"{path}/{member.filename}",
@@ -122,7 +153,9 @@ def _archive_tables(path: Path, settings: Settings, log: Log) -> list[Table]:
 def _file_tables(path: Path, settings: Settings, log: Log) -> list[Table]:
     """A file's tables. Its first bytes say what it is, whatever its extension says."""
     with path.open("rb") as file:
-        magic = file.read(8)
+        magic = file.read(32)
+    if kind := statistical_format(path, magic):
+        return [statistical_table(path, kind, settings, log)]
     if magic.startswith((b"PAR1", b"ARROW1")):
         return [
             file_table(path, "parquet" if magic.startswith(b"PAR1") else "feather", settings, log)

@@ -39,7 +39,8 @@ class Table(ABC):
     def __init__(self, name: str, parts: tuple[str, ...], settings: Settings, log: Log) -> None:
         self.name, self.parts, self.settings, self.log = name, parts, settings, log
         self.decimal = settings.decimal  # once the numbers show it
-        self.guessed_encoding = False
+        self.encoding, self.guessed_encoding = settings.encoding, False
+        self.label: str | None = None  # its asset, if something other than its path says
 
     @abstractmethod
     def head(self) -> tuple[list[Row], list[Row]]:
@@ -234,7 +235,7 @@ def file_table(path: Path, file_format: str, settings: Settings, log: Log) -> Ta
     )
 
 
-def _to_arrow(values: Any) -> pa.Array:
+def to_arrow(values: Any) -> pa.Array:
     try:
         array = pa.array(values, from_pandas=True)
     except pa.ArrowException:  # mixed objects
@@ -251,7 +252,7 @@ def frame_table(frame: pd.DataFrame | pd.Series, settings: Settings, log: Log) -
     series = [*levels, *(frame.iloc[:, i] for i in range(frame.shape[1]))]
 
     def read(columns: list[int], rows: int) -> Iterator[list[pa.Array]]:
-        arrays = [_to_arrow(series[i]) for i in columns]
+        arrays = [to_arrow(series[i]) for i in columns]
         for start in range(0, len(frame), rows):
             yield [array[start : start + rows] for array in arrays]
 

@@ -149,7 +149,7 @@ class TextTable(Table):
 
     def _as_utf8(self, block: bytes) -> bytes:
         if not block.isascii():
-            text, guessed = decode(block, self.settings.encoding)
+            text, guessed = decode(block, self.encoding)
             self.guessed_encoding |= guessed
             block = text.encode()
         if self.separator == " ":

@@ -63,6 +63,9 @@ class DateOrder:
     """
 
     def __init__(self, dayfirst: bool | None, every_date: Callable[[], Iterable[str]]) -> None:
+        #: What the vendor usually writes, and the date for which that had to be assumed.
+        self.usual: bool | None = None
+        self.assumed_for = ""
         self.dayfirst, self._every_date, self._lock = dayfirst, every_date, threading.Lock()
 
     def _settle(self, text: str, name: str) -> bool:
@@ -72,6 +75,9 @@ class DateOrder:
                 return month_first is None
         if re.match(r"\d+\.\s?\d+\.", text):  # dots are only ever written day first
             return True
+        if self.usual is not None:
+            self.assumed_for = text
+            return self.usual
         raise HfpanelError(
             f"{name} has the date {text!r}, and no date shows whether the day or the month comes "
             "first. Give dayfirst=True or dayfirst=False."

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -12,16 +13,19 @@ import pyarrow.compute as pc
 
 from ..._core.blocks import thread_count
 from ..._core.errors import HfpanelError, listing
-from ..columns.cells import shape_of
+from ..._core.schema import COUNTS
+from ..columns.cells import MISSING, shape_of
 from ..columns.sources import reading
 from ..columns.tables import Batch, EmptyTable, Table
 from ..log import Log
 from ..settings import Settings
 from .dates import DateOrder
-from .head import Roles
+from .head import Head, Roles, read_head
+from .mingling import tells_assets_apart
 from .numbers import is_text, parse_numbers
 from .paths import assets_in_paths, date_in_path
 from .roles import find_roles
+from .side_by_side import blocks_of
 from .spool import RECORD, Spool
 from .times import TimeParser, split_text
 from .zones import NO_TIME
@@ -73,6 +77,9 @@ class _Source:
         coded = pc.utf8_trim_whitespace(column.cast(pa.string()))
         if suffix is not None:
             suffix = pc.utf8_trim_whitespace(pc.fill_null(suffix.cast(pa.string()), ""))
+            suffix = pc.if_else(
+                pc.is_in(pc.utf8_lower(suffix), pa.array(sorted(MISSING))), "", suffix
+            )
             coded = pc.utf8_rtrim(pc.binary_join_element_wise(coded, suffix, "."), ".")
         coded = pc.if_else(pc.equal(coded, ""), None, coded).dictionary_encode()
         return coded.dictionary.to_pylist(), pc.fill_null(coded.indices, -1).to_numpy()
@@ -102,6 +109,38 @@ class _Source:
         self.table.log.count("lines_skipped", np.sum(~timed))
         return {i: column.filter(timed) for i, column in batch.items()}
 
+    def _midpoints(self, bids: np.ndarray, asks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The quotes' midpoints, and their spreads in the spool's form."""
+        sided, crossed = (bids > 0) & (asks > 0), asks < bids
+        self.table.log.count("rows_one_sided", np.sum(~sided & ~(np.isnan(bids) & np.isnan(asks))))
+        self.table.log.count("rows_crossed", np.sum(sided & crossed))
+        middle = np.where(sided & ~crossed, (bids + asks) / 2, np.nan)
+        with np.errstate(invalid="ignore"):
+            return middle, -((asks - bids) / middle)
+
+    def _check_unknown(self, batch: Batch, times: np.ndarray, prices: np.ndarray) -> None:
+        for i, heading in self.roles.unknown.items():
+            if values := tells_assets_apart(batch[i], times, prices):
+                raise HfpanelError(
+                    f"In {self.table.name}, several assets seem to share a label: {heading!r} "
+                    f"({listing(values, 3)}) tells their prices apart. Give "
+                    f"columns={{'asset': {i if heading.startswith('column ') else heading!r}}}."
+                )
+
+    def volumes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The times and volumes of the table's first rows."""
+        roles, columns = (
+            self.roles,
+            [i for i in (self.roles.time, self.roles.date, self.roles.volume) if i is not None],
+        )
+        with reading(self.table.name), contextlib.suppress(HfpanelError):
+            for batch in self.table.batches(sorted(columns)) if roles.volume is not None else ():
+                times = self.times(
+                    batch[roles.time], None if roles.date is None else batch[roles.date]
+                )[0]
+                return times, parse_numbers(batch[columns[-1]], self.table)
+        return np.empty(0, np.int64), np.empty(0)
+
     def _records(self, batch: Batch, spool: Spool) -> np.ndarray:
         roles, settings, log = self.roles, self.table.settings, self.table.log
         times, timed = self.times(
@@ -113,9 +152,16 @@ class _Source:
             if not (kept := flag.keeps(batch[column])).all():
                 log.count(flag.counted_as, np.sum(~kept))
                 batch, times = {i: each.filter(kept) for i, each in batch.items()}, times[kept]
-        numbers = self._numbers(batch, roles.values + roles.opens)
+        if not len(times):
+            return np.empty(0, RECORD)
+        numbers = self._numbers(batch, roles.values + roles.opens + roles.asks)
+        if roles.vendor.no_price:
+            numbers = np.where(numbers == roles.vendor.no_price, np.nan, numbers)
         numbers = numbers if roles.price_scale == 1 else numbers * roles.price_scale
         values, opens = numbers[: len(roles.values)], numbers[len(roles.values) :]
+        if roles.asks:
+            values, opens = self._midpoints(values, opens)
+        self._check_unknown(batch, times, values[0])
         labels = [str(label) for label in roles.labels]
         if roles.asset is None:
             assets = spool.asset_numbers(labels)[:, None]
@@ -152,16 +198,16 @@ class _Source:
         log.count("rows_invalid", np.sum(present & ~usable))
         records = np.empty(values.shape, RECORD)
         records["time"], records["asset"], records["value"] = times, assets, values
-        records["open"] = (
-            np.where((opens > 0) & (opens < np.inf), opens, np.nan) if len(opens) else np.nan
-        )
+        if roles.opens:
+            opens = np.where((opens > 0) & (opens < np.inf), opens, np.nan)
+        records["open"] = opens if len(opens) else np.nan
         usable &= times != NO_TIME
         return records.ravel() if usable.all() else records[usable]
 
-    def spool(self, spool: Spool) -> None:
+    def spool(self, spool: Spool, most: int | None) -> None:
         sign = -1 if self.newest_first else 1
         with reading(self.table.name):
-            for count, batch in enumerate(self.table.batches(self.roles.columns)):
+            for count, batch in enumerate(islice(self.table.batches(self.roles.columns), most)):
                 if len(records := self._records(batch, spool)):
                     spool.add((self.number << 32) + sign * count, records[::sign])
 
@@ -179,44 +225,104 @@ class _Source:
 class Observations(NamedTuple):
     spool: Spool
     roles: list[Roles]  # each table's
+    zoned: bool  # whether the times said what zone they were in
+    #: Reads some times and volumes again, which is rarely needed.
+    volumes: Callable[[], list[tuple[np.ndarray, np.ndarray]]]
+
+
+def _heads(table: Table) -> list[Head]:
+    """The table's head, or those of its blocks, or none if it has no data."""
+    with reading(table.name), contextlib.suppress(EmptyTable):
+        head = read_head(table)
+        return [*map(Head, blocks_of(head, table))] or [head]
+    return []
+
+
+def _conclude(sources: list[_Source], order: DateOrder, settings: Settings, log: Log) -> None:
+    first, counts = sources[0], log.counts
+    vendor = f"{first.roles.vendor.name}" or "the headings"
+    log.note("Layout", first.roles.layout, vendor)
+    given = f"source_tz={settings.source_tz!r}"
+    if settings.source_tz or first.parser.zoned:
+        told = (
+            f"{first.roles.zone} is named by {vendor}"
+            if first.roles.zone
+            else "they are epochs, or have offsets"
+        )
+        log.note("Times", "converted to the exchange's zone", given if settings.source_tz else told)
+    else:
+        log.note("Times", "the exchange's own", "they name no zone")
+    if first.parser.numbers.reading:
+        log.note("Times of day", first.parser.numbers.reading, "their values")
+    if order.assumed_for:
+        log.caution(
+            "dates",
+            f"No date shows its order, so {order.assumed_for!r} was read month first, as {vendor} "
+            "usually writes it. Give dayfirst=True or dayfirst=False to be sure.",
+        )
+    dropped = {
+        name: counts[name]
+        for name in ("rows_irregular", "rows_corrected", "rows_one_sided", "rows_crossed")
+    }
+    if sum(dropped.values()) > counts["rows_read"]:
+        reason = max(dropped, key=dropped.__getitem__)
+        remedy = (
+            "Check bid and ask."
+            if "side" in reason or "cross" in reason
+            else "To keep them, give conditions='all'."
+        )
+        log.caution("dropped", f"Most rows are {COUNTS[reason]}: {dropped[reason]:,}. {remedy}")
 
 
 def gather(
-    tables: list[Table], zone: str | None, spool: Spool, settings: Settings, log: Log
+    tables: list[Table],
+    zone: str | None,
+    spool: Spool,
+    settings: Settings,
+    log: Log,
+    batches: int | None = None,
 ) -> Observations:
-    """Put every observation of some tables in the spool, at the wall time of a ``zone``."""
+    """Put some tables' observations in the spool, at the wall time of a ``zone``.
 
-    def read_header(table: Table) -> Roles | None:
-        with reading(table.name), contextlib.suppress(EmptyTable):
-            return find_roles(table)
-        return None
-
-    sources = list[_Source]()
+    ``batches`` limits how much of each table is read.
+    """
+    sources, empty = list[_Source](), []
     order = DateOrder(settings.dayfirst, lambda: (t for each in sources for t in each.date_texts()))
-    empty = []
-    for number, table in enumerate(tables):
-        if roles := read_header(table):
-            parser = TimeParser(table.name, order, zone, settings.source_tz, roles.zone)
-            sources.append(_Source(number, table, roles, parser))
-        else:
-            empty.append(table.name)
+    for table in tables:
+        for head in (heads := _heads(table)):
+            roles, name = find_roles(head), head.name
+            parser = TimeParser(
+                name, order, zone, settings.source_tz, roles.zone, roles.vendor.clock_units
+            )
+            sources.append(_Source(len(sources), head.table, roles, parser))
+            order.usual = roles.vendor.dayfirst
+        empty += [table.name] * (not heads)
     if not sources:
         raise HfpanelError(f"There are no data rows in {listing(empty) or 'the source'}. Check it.")
     if empty := [name for name in empty if "(sheet " not in name]:
         log.caution("empty", f"No data rows in {listing(empty)}.")
 
     years = [each.look_at_first_rows() for each in sources]
-    unnamed = [i for i, each in enumerate(sources) if each.roles.layout == "one asset a file"]
+    unnamed = [
+        i
+        for i, each in enumerate(sources)
+        if each.roles.layout == "one asset a file" and each.roles.labels == [None]
+    ]
     labels = assets_in_paths(
         [sources[i].table for i in unnamed], [years[i] for i in unnamed], settings.asset_pattern
     )
     for i, label in zip(unnamed, labels, strict=True):
         sources[i].roles.labels = [label]
-    in_threads(lambda each: each.spool(spool), sources)
+    in_threads(lambda each: each.spool(spool, batches), sources)
+    _conclude(sources, order, settings, log)
 
     if log.counts["negative"] > 0.2 * log.counts["rows_read"]:
         raise HfpanelError(
             f"{log.counts['negative']:,} of the {log.counts['rows_read']:,} prices are "
             "negative, so they look like returns. Use read_returns (--returns)."
         )
-    return Observations(spool, [each.roles for each in sources])
+    some = sources[:: len(sources) // 8 + 1]
+    zoned = any(each.parser.zoned for each in sources)
+    return Observations(
+        spool, [each.roles for each in sources], zoned, lambda: [each.volumes() for each in some]
+    )

@@ -1,5 +1,6 @@
 """A table's first rows, and the roles that are read from them."""
 
+import contextlib
 import re
 from collections import Counter
 from dataclasses import dataclass, field
@@ -7,7 +8,7 @@ from dataclasses import dataclass, field
 from ..._core.errors import HfpanelError, listing
 from ..columns.cells import plain_name, shape_of
 from ..columns.tables import Row, Table
-from .vendors import UNKNOWN, Flag, Vendor, recognise
+from .vendors import UNKNOWN, Flag, Vendor, recognise, recognise_path
 
 
 @dataclass
@@ -24,6 +25,10 @@ class Roles:
     opens: list[int] = field(default_factory=list)
     edge: str | None = None  # what the header says of the stamps
     zone: str = ""  # and of the times, as in "Time (UTC)"
+    asks: list[int] = field(default_factory=list)  # if there are any, the values are the bids
+    volume: int | None = None
+    unknown: dict[int, str] = field(default_factory=dict)  # columns that might name assets
+    described: list[dict[str, str]] = field(default_factory=list)
     vendor: Vendor = UNKNOWN
     price_scale: float = 1.0
     flags: list[tuple[int, Flag]] = field(default_factory=list)
@@ -34,13 +39,28 @@ class Roles:
     @property
     def columns(self) -> list[int]:
         single = [i for i in (self.time, self.date, self.asset, self.suffix) if i is not None]
-        return sorted({*single, *self.values, *self.opens, *(i for i, _ in self.flags)})
+        return sorted(
+            {
+                *single,
+                *self.values,
+                *self.opens,
+                *self.asks,
+                *self.unknown,
+                *(i for i, _ in self.flags),
+            }
+        )
+
+
+def _bare(heading: str) -> str:
+    """A plain name without a unit in brackets."""
+    return plain_name(re.sub(r"[(\uff08].*", "", heading))
 
 
 class Head:
     """A table's first rows, padded to one width."""
 
     def __init__(self, table: Table) -> None:
+        self.table = table
         above, sample = table.head()
         self.name, self.settings, self.log = table.name, table.settings, table.log
         self.width = max(map(len, above[-1:] + sample[:1]))
@@ -49,14 +69,22 @@ class Head:
         self._shapes: dict[int, str] = {}
         self.vendor = UNKNOWN
         self.recognise()
+        self.label = table.label
+        if not self.rows and table.settings.columns is None:
+            vendor, label = recognise_path("/".join(table.parts))
+            if len(names := vendor.columns.split()) in (self.width - 1, self.width) and label:
+                self.vendor, self.label, self.rows = vendor, label, [self.pad(names)]
 
     def recognise(self) -> None:
         names = {plain_name(cell) for row in self.rows for cell in row}
+        names |= {_bare(cell) for row in self.rows for cell in row if not cell.isascii()}
+        names |= {"^block"} if self.table.label else set()
         self.vendor = recognise(names | {f"^{plain_name(row[0])}" for row in self.rows})
 
     def plain(self, heading: str) -> str:
         """The usual name for a heading."""
-        return self.vendor.headings.get(name := plain_name(heading), name)
+        usual, name = self.vendor.headings, plain_name(heading)
+        return usual.get(name) or usual.get(_bare(heading), name) if usual else name
 
     def pad(self, row: Row) -> Row:
         return [cell.strip() for cell in row[: self.width]] + [""] * (self.width - len(row))
@@ -78,8 +106,24 @@ class Head:
 
     def refuse(self, problem: str) -> HfpanelError:
         header = listing(filter(None, self.rows[-1]), 12) if self.rows else "unnamed"
+        header += ", if it is in cp1252; or else give encoding=" * self.table.guessed_encoding
         return HfpanelError(
             f"{self.name} {problem}. Its columns are {header}. Name their roles with columns=, "
             "as in {'time': 'Hora', 'close': 'Fechamento'}, or list them all in order, as in "
             "['time', 'open', 'high', 'low', 'close', 'volume']."
         )
+
+
+def read_head(table: Table) -> Head:
+    """In a legacy code page, headings that can be read show which one it is."""
+    head = Head(table)
+    garbled = table.guessed_encoding and not all(
+        cell.isascii() for row in head.rows for cell in row
+    )
+    for encoding in ("gb18030", "cp932", "cp950") if garbled and head.vendor is UNKNOWN else ():
+        table.encoding, table.guessed_encoding = encoding, False
+        with contextlib.suppress(UnicodeError, HfpanelError):
+            if (other := Head(table)).vendor is not UNKNOWN:
+                return other
+        table.encoding, table.guessed_encoding = None, True
+    return head

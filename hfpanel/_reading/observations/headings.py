@@ -7,6 +7,8 @@ TIMES = [*STARTS, *"timestamp datetime time tod ts t unix epoch date day dt".spl
 
 CODES = """asset ticker symbol tic sym symroot tscode code ric instrument security permno
 secid isin cusip stock stockcode stockid wkn tickerid pair contract factor portfolio
+securityid securitycode tickersymbol tradingsymbol instrumentid instrumenttoken permco gvkey figi
+sedol stkcd orderbookid windcode conid
 """.split()
 #: These may as well head a row number or a description.
 VAGUE_CODES = ["id", "name"]
@@ -15,15 +17,21 @@ ASSETS = CODES + VAGUE_CODES
 #: Only these are on the same scale as the open.
 UNADJUSTED_CLOSES = "close closeprice closing closingprice closelast pxlast lasttradeprice".split()
 CLOSES = [*UNADJUSTED_CLOSES, "adjclose", "adjustedclose"]
-TRADES = "price last lastprice tradeprice px mid midprice value".split()
+TRADES = "price last lastprice tradeprice px ltp lasttradedprice mid midprice value".split()
+BIDS = "bid bidprice bidpx bestbid bidclose closebid bidprice1 bid1 pxbid".split()
+ASKS = """ask ofr offer askprice offerprice askpx bestask bestofr askclose closeask askprice1 ask1 pxask
+""".split()
+VOLUMES = "volume vol tradedvolume v tickvolume".split()
+EXCHANGES = "ex exchange venue exch publisherid".split()
 RETURNS = "return returns ret logreturn logret simplereturn r value".split()
 OPENS = "open openprice opening pxopen firsttradeprice".split()
 FIELDS = frozenset(
     """high low highprice lowprice volume vol size qty quantity shares amount turnover vwap count
     trades tradecount transactions bid ask bidsize asksize bidprice askprice openint openinterest oi
     dividends stocksplits capitalgains average barcount per exchange ex cond condition conditions
-    side ignore quotevolume tickvolume spread change""".split()
-).union(CLOSES, TRADES, RETURNS, OPENS)
+    side ignore quotevolume tickvolume spread change ltq corr suffix symsuffix bidsiz
+    ofrsiz asksiz bidvolume askvolume type direction orderid suspicious currency flags""".split()
+).union(CLOSES, TRADES, RETURNS, OPENS, BIDS, ASKS, VOLUMES[:3])
 
 REMARKS = ("remark", "note", "comment", "source", "weekday")
 LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}

@@ -1,13 +1,17 @@
 """What a file's path says: its asset, or its date."""
 
+import contextlib
 import datetime
 import re
+import urllib.parse
 from collections import defaultdict
 from collections.abc import Sequence
 
 from ..._core.errors import HfpanelError, listing
+from ..columns.cells import plain_name
 from ..columns.sources import EXTENSIONS
 from ..columns.tables import Table
+from .headings import CODES
 
 _DAY = r"(?<!\d)((?:19|20)\d\d)([-_./]?)([01]\d)\2([0-3]\d)(?!\d)"
 _FILLER = re.compile(
@@ -15,15 +19,42 @@ _FILLER = re.compile(
     r"|ohlcv?|klines|candles|full|history|historical|(un)?adjusted|returns|ascii|part\d*|chunk\d*"
     r"|adjsplit(div)?|firstratedata|sample|(19|20)\d{10}(\d\d)?"
 )
+_PERIODS = (
+    "date",
+    "day",
+    "dt",
+    "year",
+    "month",
+    "quarter",
+    "week",
+    "hour",
+    "tradedate",
+    "yyyymm",
+    "ym",
+)
+_WRITTEN_BY_A_PROGRAM = re.compile(
+    r"(part|data|chunk)[-_.]\d.*|[0-9a-f]{32}(-\d+)?|[0-9a-f]{8}-[0-9a-f-]{27}.*|0{8}|\d{4}_part_\d+"
+)
+
+
+def _partition(table: Table) -> str | None:
+    """The asset that a Hive folder names, as in ``symbol=AAA``."""
+    pairs = (part.partition("=") for part in reversed(table.parts[:-1]))
+    named = (value for key, _, value in pairs if value and plain_name(key) in CODES)
+    return next(map(urllib.parse.unquote, named), None)
+
+
+def find_date(path: str) -> datetime.date | None:
+    for match in reversed(list(re.finditer(_DAY, path))):
+        with contextlib.suppress(ValueError):
+            return datetime.date(int(match[1]), int(match[3]), int(match[4]))
+    return None
 
 
 def date_in_path(table: Table) -> str:
     """The date of a table that has only times of day."""
-    for match in reversed(list(re.finditer(_DAY, "/".join(table.parts[-4:])))):
-        try:
-            return datetime.date(int(match[1]), int(match[3]), int(match[4])).isoformat()
-        except ValueError:
-            continue
+    if date := find_date("/".join(table.parts[-4:])):
+        return date.isoformat()
     raise HfpanelError(
         f"{table.name} has times of day but no dates, and its path holds none. Add a date column "
         "(name it with columns={'date': ...}), or put the date in the name, as in 2024-03-01.csv."
@@ -35,9 +66,9 @@ def _label_in(part: str, year: int) -> str:
     while (dot := part.rfind(".")) > 0 and part[dot:].lower() in EXTENSIONS:
         part = part[:dot]
     key, is_pair, value = part.partition("=")
-    if is_pair and key.lower() in ("symbol", "ticker", "asset", "code", "sym"):
-        return value
-    if is_pair and key.lower() in ("date", "day", "dt", "year", "month"):
+    if is_pair and key.isidentifier():
+        return "" if plain_name(key) in _PERIODS else urllib.parse.unquote(value)
+    if _WRITTEN_BY_A_PROGRAM.fullmatch(part):
         return ""
     # Only years near the table's own count, so that a ticker such as 2002 or 201003 is kept.
     years = "|".join(str(near) for near in range(year - 1, year + 2))
@@ -97,6 +128,6 @@ def assets_in_paths(
     ):
         levels = [labels[1:] for labels in levels]
     return [
-        next(filter(None, labels), table.parts[-1].partition(".")[0])
+        _partition(table) or next(filter(None, labels), table.parts[-1].partition(".")[0])
         for table, labels in zip(tables, levels, strict=True)
     ]

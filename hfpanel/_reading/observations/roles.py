@@ -2,20 +2,28 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from ..._core.errors import HfpanelError, check_choice, listing, suggestion
 from ..columns.cells import plain_name
-from ..columns.tables import Table
 from ..settings import Settings
 from . import headings
 from .head import Head, Roles
 from .time_columns import find_times
 from .value_columns import field_names, first_named, read_fields, read_wide, split_flat_names
+from .vendors import REGULAR, Flag
 
 _ZONE_IN_HEADING = re.compile(r"(?i)(?<![a-z])(utc|gmt)(?![a-z])(\s?[+-]\d{1,2}(:?\d\d)?)?")
 
-_ROLES = {"asset": "asset", "date": "date", "time": "time", "open": "open"}
+_ROLES = {
+    "asset": "asset",
+    "date": "date",
+    "time": "time",
+    "open": "open",
+    "bid": "value",
+    "ask": "ask",
+}
 _ROLES |= dict.fromkeys(("close", "price", "return"), "value")
 
 
@@ -34,6 +42,12 @@ def _given_roles(head: Head, settings: Settings) -> dict[str, int]:
         head.rows = [head.pad([name or "ignore" for name in columns])]
         head.recognise()
         return {}
+    if ("bid" in columns) != ("ask" in columns) or (
+        "bid" in columns and {"close", "price"} & set(columns)
+    ):
+        raise HfpanelError(
+            "columns= takes bid and ask together, in place of close or price. Give both."
+        )
     given: dict[Any, int] = {}
     for role, name in columns.items():
         check_choice("role in columns", role, [*_ROLES, "high", "low", "volume"])
@@ -75,7 +89,11 @@ def _choose_times(head: Head, roles: Roles, given: dict[str, int]) -> set[int]:
         roles.edge = "start" if edges[0] in headings.STARTS else "end"
     if head.rows and (zone := _ZONE_IN_HEADING.search(head.rows[-1][roles.time])):
         roles.zone = zone[0]
-    roles.only_clock = head.shape(roles.time) == "clock"
+    elif head.rows and head.rows[-1][roles.time].upper().endswith("[G]"):  # for Greenwich
+        roles.zone = "UTC"
+    roles.only_clock = head.shape(roles.time) == "clock" or (
+        roles.only_clock and head.shape(roles.time) == "number"
+    )
     roles.first_rows = [
         ["" if roles.date is None else row[roles.date], row[roles.time]] for row in head.sample
     ]
@@ -90,7 +108,8 @@ def _choose_values(head: Head, roles: Roles, given: dict[str, int], columns: lis
     if "value" in given:
         names = field_names(head, head.rows[-1], columns) if head.rows else {}
         roles.values, roles.labels = [given["value"]], [None]
-        roles.trade_prices = "price" in (head.settings.columns or ())
+        roles.trade_prices = bool({"price", "bid"} & set(head.settings.columns))
+        roles.asks = [given["ask"]] if "ask" in given else []
         roles.asset = next(iter(first_named(names, headings.CODES)), None)
         if names.get(given["value"]) in headings.UNADJUSTED_CLOSES:
             roles.opens = first_named(names, headings.OPENS)[:1]
@@ -114,17 +133,78 @@ def _apply_vendor(head: Head, roles: Roles, columns: list[int]) -> None:
     roles.edge = (roles.layout != "wide" and vendor.stamps) or roles.edge
     roles.zone = roles.zone or vendor.zone
     if roles.asset is not None:
-        roles.suffix = next((i for i in columns if "suffix" in head.names(i)), None)
-    if not any("." in row[i] for row in head.sample for i in roles.values):
+        roles.suffix = next(
+            (i for i in columns if {"suffix", "symsuffix"} & {*head.names(i)}), None
+        )
+    if not any(re.search(r"\.\d*$", row[i]) for row in head.sample for i in roles.values):
         roles.price_scale = vendor.price_scale
-    for flag in vendor.flags:
-        roles.flags += [(i, flag) for i in columns if {*head.names(i)} & {*flag.headings.split()}]
+    settings, flags = head.settings, list(vendor.flags)
+    ticks = "price" in head.names(roles.values[0])
+    flags = [flag for flag in flags if ticks or flag.counted_as != "rows_not_trades"]
+    if roles.asks or roles.layout == "wide":
+        flags = []
+    elif settings.conditions == "all":
+        flags = [flag for flag in flags if flag.counted_as == "rows_not_trades"]
+    elif settings.conditions != "regular":
+        flags = [replace(f, keep=settings.conditions) if f is REGULAR else f for f in flags]
+    if settings.exchange:
+        flags.append(Flag(" ".join(headings.EXCHANGES), settings.exchange, "rows_other_exchange"))
+    for flag in flags:
+        roles.flags += [(i, flag) for i in columns if {*head.names(i)} & {*flag.headings.split()}][
+            :1
+        ]
+    if settings.exchange and flags[-1] not in [flag for _, flag in roles.flags]:
+        raise HfpanelError(
+            f"exchange= needs a column such as EX or exchange, which {head.name} lacks. Leave it "
+            "out."
+        )
 
 
-def find_roles(table: Table) -> Roles:
+def _note_the_rest(head: Head, roles: Roles, columns: list[int]) -> None:
+    """Find the volumes, and the columns that could name assets without being known to."""
+    if roles.layout not in ("long", "one asset a file"):
+        return
+    names = field_names(head, head.rows[-1], columns) if head.rows else dict.fromkeys(columns, "")
+    roles.volume = next(iter(first_named(names, headings.VOLUMES)), None)
+    if roles.asset is None and head.label is None and head.settings.quantity == "prices":
+        for i in set(columns) - set(roles.columns):
+            whole = all(row[i].isdigit() for row in head.sample)
+            if names[i] not in headings.FIELDS and (whole or head.shape(i) == "text"):
+                roles.unknown[i] = head.rows[-1][i] if head.rows else f"column {i + 1}"
+
+
+def _describe(head: Head, roles: Roles, given: dict[str, int]) -> list[dict[str, str]]:
+    """Each of the first columns' role, and what showed it."""
+    value = "bid" if roles.asks else head.settings.quantity.removesuffix("s")
+    found: dict[Any, str] = {i: "keeps or drops the row" for i, _ in roles.flags}
+    found |= {roles.volume: "volume", roles.suffix: "share class", roles.asset: "asset"}
+    found |= dict.fromkeys(roles.opens, "open") | dict.fromkeys(roles.asks, "ask")
+    found |= dict.fromkeys(roles.values, value) | {roles.date: "date", roles.time: "time"}
+    described = []
+    for i in range(min(head.width, 24)):
+        known = {*head.names(i)} & {*headings.TIMES, *headings.ASSETS, *headings.FIELDS, "action"}
+        why = (
+            "given"
+            if i in given.values() or isinstance(head.settings.columns, list)
+            else "its heading"
+            if known
+            else "its values"
+        )
+        described.append(
+            {
+                "column": " ".join(filter(None, (row[i] for row in head.rows[-2:]))) or str(i + 1),
+                "first value": head.sample[0][i],
+                "role": found.get(i, "passed over"),
+                "evidence": why * (i in found),
+            }
+        )
+    return described
+
+
+def find_roles(head: Head) -> Roles:
     """Read a table's header."""
-    head, roles = Head(table), Roles()
-    given = _given_roles(head, table.settings)
+    roles = Roles()
+    given = _given_roles(head, head.settings)
     timing = _choose_times(head, roles, given)
     columns = [
         i
@@ -135,4 +215,11 @@ def find_roles(table: Table) -> Roles:
     ]
     _choose_values(head, roles, given, columns)
     _apply_vendor(head, roles, columns)
+    _note_the_rest(head, roles, columns)
+    roles.described = _describe(head, roles, given)
+    if head.label and roles.labels == [None] and roles.asset is None:
+        roles.layout, roles.labels = (
+            "one asset a block" if head.table.label else roles.layout,
+            [head.label],
+        )
     return roles

@@ -15,6 +15,7 @@ from ..._core.errors import HfpanelError
 from ..columns.cells import plain_label
 from ..limits import MOST_ASSETS, check_room
 
+#: For a quote, "open" holds the spread as a share of the price, with a minus sign.
 RECORD = np.dtype([("time", "i8"), ("asset", "i8"), ("value", "f8"), ("open", "f8")])
 _WORKING_BYTES = 5 * RECORD.itemsize  # for each row of a day, while it is sorted and sampled
 
@@ -98,6 +99,20 @@ class Spool(Scratch):
     def dates(self) -> list[int]:
         """Days since 1970 on which there are observations."""
         return sorted(self._runs)
+
+    def rows_by_date(self) -> dict[int, int]:
+        return {date: sum(self._runs[date][2::3]) // RECORD.itemsize for date in self.dates}
+
+    def times_on(self, date: int, most: int = 400) -> np.ndarray:
+        """The times of up to ``most`` of a date's runs, evenly chosen."""
+        runs = np.array(self._runs[date], np.int64).reshape(-1, 3)
+        runs = runs[np.argsort(runs[:, 0], kind="stable"), 1:]
+        runs = runs[np.unique(np.linspace(0, len(runs) - 1, most).astype(int))]
+        times = (
+            self.read_into(np.empty(size // RECORD.itemsize, RECORD), [(start, size)])["time"]
+            for start, size in runs.tolist()
+        )
+        return np.concatenate([each[:: len(each) // 2**14 + 1].copy() for each in times])
 
     def between(self, first: int, last: int) -> np.ndarray:
         """The observations between two times, by asset and time; repeats keep their order."""

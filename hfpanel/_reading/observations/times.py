@@ -8,20 +8,22 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..._core.clock import DAY, HOUR, MINUTE, SECOND, nanoseconds
+from ..._core.clock import DAY, SECOND, nanoseconds
 from ..._core.errors import HfpanelError
 from ..limits import FIRST_YEAR, LAST_YEAR
+from .clocks import NumberClock
 from .dates import DateOrder, clock_time, out_of_range, zone_of
 from .numbers import is_text
-from .zones import NO_TIME, utc_to_wall, wall_to_utc
+from .zones import NO_TIME, split_zone, utc_to_wall, wall_to_utc
 
 _PARTS = (
-    r"^(?:(?P<date>.*?\d\x{65e5}?)(?:[\sTt_,-]+|$))??"
+    r"^(?:(?P<date>.*?\d\x{65e5}?)(?:[\sTtD_,-]+|$))??"
     r"(?:(?P<clock>\d{1,2}:\d{2}(?::\d{2})?|\d\d\.\d\d(?:\.\d\d)?|\d{6}|\d{4})"
     r"(?:[.,](?P<fraction>\d+))?\s*(?:(?P<half>[AaPp])\.?[Mm]\.?)?"
     r"\s*(?P<zone>[A-Za-z/_]*\s?(?:[+-]\d{1,2}:?\d{0,2})?))?$"
 )
 _SPREADSHEET_EPOCH = 25569  # 1970-01-01 as a serial number
+_SAS_EPOCH = 3653
 _FIRST, _END = (np.datetime64(str(year), "s").astype(int) for year in (FIRST_YEAR, LAST_YEAR + 1))
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
@@ -57,10 +59,18 @@ class TimeParser:
     """Reads one table's times. ``headed`` is the zone that their heading names, if any."""
 
     def __init__(
-        self, name: str, order: DateOrder, zone: str | None, source_tz: str | None, headed: str
+        self,
+        name: str,
+        order: DateOrder,
+        zone: str | None,
+        source_tz: str | None,
+        headed: str,
+        units: int | None,
     ) -> None:
         self.name, self.order, self.zone, self.source_tz = name, order, zone, source_tz
         self.headed = zone_of(headed, name)
+        self.numbers = NumberClock(name, units)
+        self.zoned = False  # whether any time was in a known zone
 
     def _in_range(self, ticks: np.ndarray, per_second: Any, shown: Any) -> np.ndarray:
         """Nanoseconds, with the range checked first, because a far year would overflow."""
@@ -93,7 +103,9 @@ class TimeParser:
         known = whole != NO_TIME
         typical = str(int(np.median(whole[known]))) if known.any() else ""
         if len(typical) == 5:
-            seconds = (whole - _SPREADSHEET_EPOCH) * 86400 + np.rint(fraction * 86400).astype(int)
+            # No spreadsheet's date is this early, so these count from 1960, as SAS and Stata do.
+            epoch = _SAS_EPOCH if int(typical) < _SPREADSHEET_EPOCH else _SPREADSHEET_EPOCH
+            seconds = (whole - epoch) * 86400 + np.rint(fraction * 86400).astype(int)
             return self._in_range(np.where(known, seconds, NO_TIME), 1, whole.__getitem__), None
         if len(typical) in (8, 12, 14, 17) and "1970" <= typical[:4] <= str(LAST_YEAR):
             text = pa.array(whole, mask=~known).cast(pa.string())
@@ -166,30 +178,20 @@ class TimeParser:
             return self._from_typed(array)
         return self._from_numbers(array)
 
-    def _digit_clocks(self, values: np.ndarray) -> np.ndarray:
-        """Clock times written as 931, 93100, 93100250, or as a share of the day."""
-        known = np.isfinite(values)
-        values = np.where(known, values, 0)
-        if values.max(initial=0) <= 1:
-            return np.where(known, np.rint(values * 86400).astype(np.int64) * SECOND, NO_TIME)
-        digits = values.astype(np.int64)
-        digits *= 10**5 if digits.max() <= 2400 else 10**3 if digits.max() <= 240000 else 1
-        hour, minute, milli = digits // 10**7, digits // 10**5 % 100, digits % 10**5
-        if (wrong := (hour > 24) | (minute > 59) | (milli >= 60000) | (values % 1 > 0)).any():
-            raise HfpanelError(
-                f"{self.name} has the time of day {values[wrong][0]:.10g}, which is not HHMM or "
-                "HHMMSS. Write it as 09:31:00."
-            )
-        return np.where(known, hour * HOUR + minute * MINUTE + milli * 10**6, NO_TIME)
-
     def _clocks(self, array: pa.Array) -> Written:
         if pa.types.is_duration(array.type):
             return nanoseconds(array.to_numpy(zero_copy_only=False)), None
+        if pa.types.is_integer(array.type) or pa.types.is_floating(array.type):
+            return self.numbers.parse(
+                array.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+            ), None
         text = array.cast(pa.string())
         if ":" not in next((value for value in text[:64].to_pylist() if value), ":"):
             with contextlib.suppress(pa.ArrowInvalid):
-                numbers = pc.utf8_trim_whitespace(text).cast(pa.float64())
-                return self._digit_clocks(numbers.to_numpy(zero_copy_only=False)), None
+                numbers = pc.replace_substring(pc.utf8_trim_whitespace(text), ",", ".").cast(
+                    pa.float64()
+                )
+                return self.numbers.parse(numbers.to_numpy(zero_copy_only=False)), None
             text = pc.replace_substring(text, ".", ":", max_replacements=2)
         return self._from_parts(text, dated=False)
 
@@ -221,7 +223,9 @@ class TimeParser:
             clocks, zone = self._clocks(time)
             times = _add(np.where(days == NO_TIME, days, days // DAY * DAY), clocks)
         if self.source_tz:
-            zone = None if self.source_tz == "wall" else self.source_tz
+            zone, ahead = (None, 0) if self.source_tz == "wall" else split_zone(self.source_tz)
+            times = _add(times, np.full(len(times), -ahead)) if ahead else times
         elif zone is None:
             zone = self.headed
+        self.zoned |= zone is not None
         return self._to_wall(times, zone), times != NO_TIME

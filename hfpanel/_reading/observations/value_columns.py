@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Mapping
 from itertools import pairwise
 
+import numpy as np
+
 from ..._core.errors import HfpanelError, listing
 from ..columns.cells import plain_name
 from ..columns.tables import Row
@@ -32,7 +34,10 @@ def split_flat_names(head: Head, columns: list[int], wanted: list[str]) -> None:
         pairs = [re.fullmatch(pattern, head.rows[-1][i]) for i in columns]
         split = [match.groups()[::order] for match in pairs if match]
         fields = [plain_name(name) for _, name in split]
-        known = all(name in headings.FIELDS for name in fields) and set(fields) & set(wanted)
+        known = all(name in headings.FIELDS for name in fields) and set(fields) & {
+            *wanted,
+            *headings.BIDS,
+        }
         if len(split) == len(columns) and known:
             labels, names = list(head.rows[-1]), list(head.rows[-1])
             for i, (label, name) in zip(columns, split, strict=True):
@@ -64,16 +69,37 @@ def read_fields(head: Head, roles: Roles, columns: list[int], wanted: list[str])
             i for i in labelled if names[i] not in headings.VAGUE_CODES or head.shape(i) == "text"
         ]
         values = [i for i in first_named(names, wanted) if head.shape(i) != "text"]
+        bids, asks = (first_named(names, side) for side in (headings.BIDS, headings.ASKS))
+        traded = any(re.search("[1-9]", row[i]) for row in head.sample for i in values)
+        if (
+            "return" not in wanted
+            and bids
+            and len(bids) == len(asks)
+            and not (traded or (values and "type" in names.values()))
+        ):
+            values, roles.asks = bids, asks
         known = sum(name in headings.FIELDS for name in names.values())
         bars = {"open", "high", "low"} <= set(names.values())
-        if not values or not (bars or labelled or 2 * known >= len(names) or len(values) > 1):
+        if not values or not (
+            bars or labelled or 2 * known >= len(names) or len(values) > 1 or roles.asks
+        ):
             continue
-        roles.values, roles.trade_prices = values, not bars and names[values[0]] in headings.TRADES
-        opens = [] if names[values[0]].startswith("adj") else first_named(names, headings.OPENS)
+        roles.values, roles.trade_prices = (
+            values,
+            not bars and names[values[0]] in headings.TRADES + headings.BIDS,
+        )
+        opens = (
+            []
+            if names[values[0]].startswith("adj") or roles.asks
+            else first_named(names, headings.OPENS)
+        )
         tickers = _ticker_row(head, number, columns, values)
         if tickers:
             roles.layout, roles.labels = "fields", [tickers[i] for i in values]
             by_label = {tickers[i]: i for i in opens}
+            roles.asks = [
+                {tickers[i]: i for i in roles.asks}[tickers[i]] for i in values[: len(roles.asks)]
+            ]
             if all(label in by_label for label in roles.labels):
                 roles.opens = [by_label[str(label)] for label in roles.labels]
         elif len(values) > 1:
@@ -85,24 +111,43 @@ def read_fields(head: Head, roles: Roles, columns: list[int], wanted: list[str])
     return False
 
 
-def _is_bar(head: Head, columns: list[int]) -> bool:
-    """Whether four adjacent columns behave as one asset's open, high, low and close."""
-    for first in range(min(len(columns) - 3, 3)):
+def _numbers(head: Head, columns: list[int]) -> np.ndarray:
+    """The sample as (row, column) numbers, with NaN for any other cell."""
+
+    def number(cell: str) -> float:
         try:
-            rows = [
-                [float(row[i].replace(",", ".")) for i in columns[first : first + 4]]
-                for row in head.sample
-            ]
+            return float(cell.replace(",", "."))
         except ValueError:
-            continue
-        tops = [j for j in range(4) if all(row[j] == max(row) for row in rows)]
-        bottoms = [j for j in range(4) if all(row[j] == min(row) for row in rows)]
-        touching = any(len(set(row)) < 4 for row in rows[1:])
-        moving = any(len(set(row)) > 1 for row in rows)
-        close = all(max(row) < 1.02 * min(row) for row in rows)
-        if len(rows) > 8 and tops and bottoms and touching and moving and close:
-            return True
-    return False
+            return np.nan
+
+    return np.array([[number(row[i]) for i in columns] for row in head.sample])
+
+
+def _is_bar(head: Head, columns: list[int]) -> bool:
+    """Whether columns behave as one asset's open, high, low and close, or as its volume."""
+    few, sample = len(columns) <= 16, _numbers(head, columns[:16])
+    if len(sample) <= 8 or head.settings.quantity != "prices":
+        return False
+    for first in range(min(len(columns), 16 if few else 6) - 3):
+        rows = sample[:, first : first + 4]
+        high, low = rows.max(axis=1, keepdims=True), rows.min(axis=1, keepdims=True)
+        tops, bottoms = (rows == high).all(axis=0), (rows == low).all(axis=0)
+        if tops.any() and bottoms.any() and np.any(high > low) and np.all(high < 1.2 * low):
+            touching = any(len(set(row)) < 4 for row in rows[1:].tolist()) and np.all(
+                high < 1.02 * low
+            )
+            inner = np.diff(rows[:, ~tops & ~bottoms], axis=1)
+            if touching or (
+                inner.size and np.sum(np.diff(np.sign(inner[:, 0])) != 0) > len(rows) // 4
+            ):
+                return True
+    counts = (
+        sample[:, np.all((sample >= 0) & (sample < np.inf) & (sample == np.floor(sample)), axis=0)]
+        + 1
+    )
+    return few and bool(
+        np.any(np.mean(np.abs(np.diff(np.log(counts), axis=0)) > 0.3, axis=0) > 0.4)
+    )
 
 
 def read_wide(head: Head, roles: Roles, columns: list[int]) -> None:
@@ -114,7 +159,7 @@ def read_wide(head: Head, roles: Roles, columns: list[int]) -> None:
         raise head.refuse("has no header that names each column")
     distinct = [row for row in rows if len({row[i] for i in columns}) == len(columns)]
     titled = [
-        row for row in distinct if plain_name(row[roles.time]) in headings.TIMES + headings.ASSETS
+        row for row in distinct if head.plain(row[roles.time]) in headings.TIMES + headings.ASSETS
     ]
     row = (titled or distinct or rows)[-1]
     fields = [row[i] for i in columns if plain_name(row[i]) in headings.FIELDS]

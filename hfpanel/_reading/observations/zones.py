@@ -1,6 +1,7 @@
 """Between time zones, on integer nanoseconds."""
 
 import functools
+import re
 import zoneinfo
 
 import numpy as np
@@ -13,13 +14,47 @@ from ..._core.errors import HfpanelError, suggestion
 NO_TIME = np.iinfo(np.int64).min
 
 
+_PLACES = {
+    "America/New_York": "ET EDT EST EASTERN",
+    "America/Chicago": "CT CDT CST CENTRAL",
+    "America/Denver": "MT MDT",
+    "America/Los_Angeles": "PT PDT PST PACIFIC",
+    "America/Sao_Paulo": "BRT",
+    "Europe/London": "BST",
+    "Europe/Berlin": "CEST CET MESZ MEZ",
+    "Europe/Athens": "EEST",
+    "Europe/Moscow": "MSK",
+    "Asia/Kolkata": "IST",
+    "Asia/Tokyo": "JST",
+    "Asia/Seoul": "KST",
+    "Asia/Hong_Kong": "HKT",
+    "Asia/Singapore": "SGT",
+    "Australia/Sydney": "AEST AEDT",
+}
+
+
+def split_zone(name: str) -> tuple[str, int]:
+    """A zone, and how far a clock such as ``America/New_York+07:00`` runs ahead of it."""
+    match = re.fullmatch(r"(.*?)([+-])(\d\d?)(?::(\d\d))?", name)
+    if not match or name.startswith("Etc/") or name in ("GMT+0", "GMT-0"):
+        return name, 0
+    minutes = int(match[3]) * 60 + int(match[4] or 0)
+    return match[1] or "UTC", int(f"{match[2]}1") * minutes * MINUTE
+
+
 def check_zone(option: str, name: str) -> str:
     """Refuse a name that is not a time zone's."""
     try:
         zoneinfo.ZoneInfo(name)
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError, TypeError):
-        known, city = sorted(zoneinfo.available_timezones()), str(name).title().replace(" ", "_")
-        near = suggestion(next((z for z in known if z.endswith(f"/{city}")), name), known)
+        # A place follows daylight saving. A zone such as EST is an hour wrong all summer.
+        known = sorted(
+            z for z in zoneinfo.available_timezones() if z == "UTC" or ("/" in z and z[:3] != "Etc")
+        )
+        city = str(name).title().replace(" ", "_")
+        places = [place for place, short in _PLACES.items() if str(name).upper() in short.split()]
+        places += [zone for zone in known if zone.endswith(f"/{city}")]
+        near = f"Did you mean {places[0]!r}?" if places else suggestion(name, known)
         raise HfpanelError(f"{option}={name!r} is no time zone. {near}") from None
     return name
 
