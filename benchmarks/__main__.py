@@ -13,6 +13,7 @@ GROUPS = (
     "extremes",
     "stores",
     "pooling",
+    "stale",
     "jobs",
     "ingest",
     "simulation",

@@ -9,6 +9,7 @@ import xarray as xr
 from ._core.question.portfolio import portfolio
 from ._display import beta_plots, day_plots, plots
 from ._display.report import report
+from ._display.signature import signature
 from ._inference.drivers import drivers
 from ._reading.metadata import with_metadata
 from ._reading.resampling import resample
@@ -51,6 +52,7 @@ class Plots:
     ranks = _method(plots.ranks)
     scores = _method(day_plots.scores)
     path = _method(day_plots.path)
+    signature = _method(signature)
     betas = _method(beta_plots.betas)
     betas_over_time = _method(beta_plots.betas_over_time)
     lepski = _method(day_plots.lepski)

@@ -122,7 +122,7 @@ SUMMARIES = {
     "export": lambda r: r.spot.export("a.csv").name,
     "regress": lambda r: PANEL.spot.regress(r),
 }
-PLOTS = [name for name in vars(Plots) if not name.startswith(("_", "betas"))]
+PLOTS = [name for name in vars(Plots) if not name.startswith(("_", "betas", "signature"))]
 OF_PANELS = {
     "drivers": lambda ds: ds.spot.drivers("A00", progress=False)[["found", "days"]],
     "screen": lambda ds: ds.spot.screen("A00", "10:00", size=2)[["selected", "score"]],

@@ -27,7 +27,7 @@ from .._storage.root import read_layout
 from .yaml_files import check_keys, read_yaml
 
 FILE_NAME = "data_catalog.yaml"
-_SIMULATION_OPTIONS = ("replications", "days", "seed", "beta_min", "assets")
+_SIMULATION_OPTIONS = ("replications", "days", "seed", "beta_min", "assets", "trading", "noise")
 _INTAKE_ARGUMENTS = ("chunks", "consolidated", "decode_timedelta")
 
 

@@ -20,7 +20,7 @@ _FLAGS |= {name: name.replace("_", "-") for name in _OTHERS.split()}
 _VALUE = r"'[^']*'|\{[^{}]*\}|\[[^\[\]]*\]|True|False|-?\d[\d.e-]*\d|\d"
 _OPTION = re.compile(rf"(?<![\w/\\.'(-])({'|'.join(_FLAGS)})=({_VALUE}|(?![\w'\"]))")
 _CALLS = {
-    r"\w+(=\S*)? \((--[\w-]+)\)": r"\2",
+    r"\w+(=\S*)? \((--[\w-]+(?: correct)?)\)": r"\2",
     r"as in response='SPY', at='10:00' \((.*?)\)": r"as in \1",
     r"as in response='SPY' \((.*?)\)": r"as in \1",
     r"ds\.spot\.resample\('(\w+)'\)": r"--every \1",

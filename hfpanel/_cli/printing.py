@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._core.clock import clock_text, nanoseconds
+from .._core.clock import clock_text, duration_text, nanoseconds
 from .._core.errors import listing, plural
 from .._core.schema import label_text
 from .._display import findings
 from .._screening.diagnosis import panel_at_hand
 from .._summaries.frequency import chance
 from .._summaries.sample import screened
+from .hints import for_the_shell
 from .output import safe
 
 _MOST_IN_FULL = 4
@@ -27,7 +28,7 @@ def _print_case(case: xr.Dataset, top: int, panel: xr.Dataset | None) -> None:
     print(f"\n{safe(findings.question(case))}: {findings.sample(case)}")
     panel = panel_at_hand(case, panel)
     for line in findings.cautions(case, panel):
-        print(f"\nCaution: {safe(line)}")
+        print(f"\nCaution: {safe(for_the_shell(line))}")
     print("\nCandidates", *findings.candidates(case, panel), sep="\n  ")
     if screened(case).any():
         columns = []
@@ -155,3 +156,12 @@ def print_quality(found: xr.Dataset) -> None:
     print()
     for title, offenders in faults.items():
         print(f"{title}: {listing(offenders) or 'none'}")
+    print("\nSignature\n  bar    volatility  mean correlation")
+    curves = (found[name].values for name in ("volatility", "mean_correlation"))
+    most = np.fmax.reduce([0.1, *found["mean_correlation"].values])
+    for length, volatility, correlation in zip(
+        nanoseconds(found["bar_length"]), *curves, strict=True
+    ):
+        bar = "#" * int(24 * np.fmax(correlation, 0) / most)
+        print(f"  {duration_text(length):5}  {volatility:10.3g}  {correlation:6.3f} {bar}".rstrip())
+    print(for_the_shell(found.attrs["advice"]))

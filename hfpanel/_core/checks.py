@@ -6,6 +6,7 @@ import numpy as np
 
 from .errors import HfpanelError, listing
 
+STALE = 0.25  # a share of bars without a fresh price that deserves a warning
 _FEWEST_BARS = 16  # fewer real returns could all be positive by chance
 _RISK_FREE = 1e-4  # a rate of interest is positive and smooth too, but tiny
 
@@ -32,3 +33,10 @@ def check_returns(returns: np.ndarray, labels: Any, where: str) -> None:
             "nearly constant all day. Read prices with hfpanel.read_prices, or take differences "
             "of their logs."
         )
+
+
+def stale_share(returns: np.ndarray, marked: bool) -> float:
+    """The median asset's share of bars without a fresh price, outside the feed's silences."""
+    stale, moving = (returns == 0) & ~(marked & np.signbit(returns)), np.abs(returns) > 0
+    stale = stale[moving.any(axis=1)][:, moving.any(axis=0)]
+    return float(np.median(stale.mean(axis=0))) if stale.size else 0.0

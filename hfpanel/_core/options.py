@@ -93,8 +93,12 @@ class Options(Declared):
     threshold_multiplier: float = option(4.0, "of the jump threshold", check=_positive)
     threshold_exponent: float = option(0.47, "of the jump threshold", check=_not_negative)
     variance_floor: float = option(1e-12, "the least spot variance", check=_positive)
-    min_coverage: float = option(
-        0.5, "the least share of bars that a candidate needs", check=partial(_not_negative, most=1)
+    min_coverage: Any = option(
+        None,
+        "the least share of fresh bars that a candidate needs (0.5, or 0.05 with --stale correct)",
+        check=partial(_not_negative, most=1),
+        metavar="X",
+        parse=float,
     )
     short_sessions: str = option("skip", "days that close early", "skip", "screen")
     direction: str = option(
@@ -103,6 +107,7 @@ class Options(Declared):
     split: bool = option(False, "select on alternate bars, for valid intervals", False, True)
 
     gaps: str = option("skip", "days whose window holds an outage of the feed", "skip", "screen")
+    stale: str = option("keep", "bars without a fresh price", "keep", "correct")
     controls: Any = option(
         None, "an asset or variable to partial out; repeat for several", **_LABELS, flag="control"
     )
@@ -115,6 +120,8 @@ class Options(Declared):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.min_coverage is None:
+            object.__setattr__(self, "min_coverage", 0.05 if self.stale == "correct" else 0.5)
         if (self.truncation == "fixed") != (self.scales is not None):
             raise HfpanelError(
                 "truncation='fixed' and scales= go together: give both, or neither. "

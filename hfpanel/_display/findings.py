@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from .._core.checks import STALE
 from .._core.errors import HfpanelError, listing, plural
 from .._core.results import (
     MASKED,
@@ -19,7 +20,7 @@ from .._core.results import (
 )
 from .._core.schema import label_text
 from .._kernel.records import Status
-from .._screening.diagnosis import left_aside, response_lag
+from .._screening.diagnosis import left_aside, response_lag, staleness
 from .._summaries import lists
 from .._summaries.frequency import frequency
 from .._summaries.sample import by_procedure, other_dims, screened
@@ -130,6 +131,15 @@ def cautions(case: xr.Dataset, panel: xr.Dataset | None) -> list[str]:
             f"On {plural(int(still.any('asset').sum()), 'day')} a list was filled up with assets "
             f"that did not move in the window: {listing(labels)}. Use longer bars, or a smaller "
             "size."
+        )
+    if (
+        panel is not None
+        and case.attrs.get("stale") != "correct"
+        and (share := staleness(panel)) > STALE
+    ):
+        lines.append(
+            f"Prices are stale: the median asset has no fresh one in {share:.0%} of bars, so thin "
+            "drivers lose to liquid look-alikes. Screen with stale='correct' (--stale correct)."
         )
     with contextlib.suppress(HfpanelError):
         if panel is not None and (lag := response_lag(panel, case)):

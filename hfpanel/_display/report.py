@@ -15,11 +15,11 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from .._core.errors import HfpanelError, listing
+from .._core.errors import HfpanelError, listing, plural
 from .._core.results import as_result
 from .._core.schema import UNFINISHED
 from .._core.version import __version__
-from .._screening.diagnosis import panel_at_hand
+from .._screening.diagnosis import panel_at_hand, sample_days
 from .._screening.regress import regress
 from .._screening.replay import WRONG_PANEL
 from .._summaries.coefficients import (
@@ -33,9 +33,11 @@ from .._summaries.coefficients import (
 from .._summaries.export import check_destination
 from .._summaries.frequency import chance
 from .._summaries.lists import asset_facts
+from .._summaries.quality import quality
 from .._summaries.sample import other_dims, sample_dims, screened
 from .._summaries.tables import table
 from . import beta_plots, findings, plots, pooled, style
+from .signature import signature
 
 _MOST_CASES = 12
 _MOST_TARGETS = 3  # that get a section each; a longer scan gets its map, and its first target's
@@ -180,6 +182,14 @@ def _section(case: xr.Dataset, panel: xr.Dataset | None, brief: bool) -> dict[st
         found, notes = pooled.test_beside(case, panel)
         section["cautions"] += notes
         section["pooled"] = found and _pooled(found)
+        few = sample_days(panel)
+        seen = quality(panel.isel(few | {dim: 0 for dim in few if dim != "day"}))
+        days = plural(seen.sizes["day"], "day")
+        caption = f"Volatility and mean correlation against bar length, on {days}."
+        section["signature"] = {
+            "advice": seen.attrs["advice"],
+            "figures": [_figure(caption, signature, seen)],
+        }
         section["betas"] = betas and _betas(betas)
     ever = int(case["selected"].any([*sample_dims(case), "procedure"]).sum())
     frame = table(case, None)

@@ -22,7 +22,9 @@ class DriverOptions(Declared):
     by: Any = option(None, "test each month, year or weekday apart", metavar="GROUP")
     direction: str = Options.like("direction")
     stale: str = option("correct", "bars without a fresh price", "correct", "keep")
-    min_coverage: float = Options.like("min_coverage", default=0.05)
+    min_coverage: float = Options.like(
+        "min_coverage", default=0.05, help="the least share of fresh bars that a candidate needs"
+    )
     controls: Any = Options.like("controls")
     candidates: Any = Options.like("candidates")
     exclude: Any = Options.like("exclude")

@@ -47,7 +47,7 @@ def check_same_options(folder: Folder, old: dict[Any, Any], new: dict[Any, Any])
         new = new | {"scales": old["scales"]} if before.items() <= now.items() else new
     lines = [
         f"{name}: stored {old.get(name)!r:.200}, now {new.get(name)!r:.200}"
-        for name in ("response", "at", *DEFAULTS, "portfolios", "input_bars")
+        for name in ("response", "at", *DEFAULTS, "portfolios", "sample", "input_bars")
         if old.get(name) != new.get(name)
     ]
     if lines:

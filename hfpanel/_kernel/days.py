@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .entry import EntryRule
-from .estimation import estimate_marginal
+from .estimation import estimate_marginal, show_response
 from .jit import compiled, entry, read_only, spliced
 from .lepski import select_window
 from .outages import Feed, touches_outage
@@ -89,7 +89,7 @@ def _screen(day: Returns, case: Case, question: Question, work: Workspace, out: 
     spot, active, tuning, cell = work.spot, work.active, question.tuning, case.cell
     controls = len(question.controls)
     # The controls are columns of R(k), so they count towards p.
-    estimate_marginal(day, case.windows, case.candidates + controls, case.session, tuning, spot)
+    estimate_marginal(day, case.windows, case.candidates + controls, case.session, question, work)
     marginal = select_window(
         spot.columns[:1], ZERO, case.windows - 1, spot.radius, tuning.lepski_constant
     )
@@ -196,4 +196,5 @@ def screen_days(days: Days, question: Question, work: Workspace, out: Outcome) -
                     if own_gap and _has_moved(window.response[: len(bars)]):
                         _leave_out(Status.feed_gap, cell, out)
                     else:
+                        show_response(response, r, ys.threshold[r], (begin, end), work.bridge)
                         _screen(day, Case(cell, fitting, count, session), question, work, out)

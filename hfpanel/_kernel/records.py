@@ -22,6 +22,7 @@ WHOLE_STRIP: Any = np.intp(WIDTH)
 PR_SISIS, M_SIS, PAIRWISE = range(3)
 BIPOWER, FIXED, UNTRUNCATED = range(3)
 SKIP, SCREEN = range(2)
+KEEP, CORRECT = range(2)
 FORWARD, BACKWARD, CENTERED = range(3)
 
 #: The threshold of an asset that is no candidate. Every return exceeds it, so the column reads as
@@ -57,6 +58,7 @@ class Tuning(NamedTuple):
     short_sessions: int
     direction: int
     gaps: int
+    stale: int
 
 
 class WindowGrid(NamedTuple):
@@ -82,6 +84,7 @@ class Question(NamedTuple):
     session_bars: int  # n of a whole session, which a backward screen cannot count
     shortest_outage: int
     marked_zeros: bool  # -0.0 is a fresh price that did not move
+    dependence: float  # by which neighbouring returns raise a correlation's variance
     grid: WindowGrid
     tuning: Tuning
 

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .records import M_SIS, PAIRWISE, WIDTH, Flags, Floats, Integers, Question, Returns
+from .records import CORRECT, M_SIS, PAIRWISE, WIDTH, Flags, Floats, Integers, Question, Returns
 
+MARGIN = 30  # bars beyond a window in which a stale price is followed
 _LEADERS = 40  # assets that the pairwise procedure tries with every partner
 
 
@@ -41,6 +42,32 @@ class SpotCorrelations(NamedTuple):
     response_squares: Floats  # (window,)
     counts: Integers  # (window,): k
     source: PackedWindow  # read by the estimator alone
+
+
+class Filling(NamedTuple):
+    """Some columns' stale bars being filled in."""
+
+    spans: Returns  # (bar, column): the bars that a return covers, or 0 in a stale bar
+    even: Returns  # the factor's mean over that span
+    filled: Returns
+    scale: Floats  # (column,): a bar's deviation, or 0 for a column that takes no part
+    loading: Floats  # on the factor
+    carried: Floats  # along a span
+    sums: Floats  # (2, column): whatever a step adds up
+
+
+class Bridge(NamedTuple):
+    """The state of the estimator for stale prices."""
+
+    assets: Filling
+    response: Filling
+    series: Floats  # (bar, 1): the response as it was seen
+    response_threshold: Floats
+    bounds: Integers
+    factor: Floats
+    variance: Floats
+    common: Floats
+    mixed: Returns  # (bar, asset): what the correlations are then computed from
 
 
 class ActiveSet(NamedTuple):
@@ -88,7 +115,9 @@ class Workspace(NamedTuple):
     buckets: Buckets
     feed: Flags  # the assets whose silence would be an outage
     own_feed: Flags  # the same, among the responses
-    pairs: PairSearch | None  # where it is None, Numba does not compile that procedure
+    # Where one of these is None, Numba does not compile the code that uses it.
+    pairs: PairSearch | None
+    bridge: Bridge | None
 
 
 def _aligned(*shape: int, dtype: Any = np.float64) -> Any:
@@ -113,7 +142,21 @@ def _pair_search(assets: int, size: int) -> PairSearch:
     )
 
 
-def allocate(question: Question, assets: int, dtype: Any) -> Workspace:
+def _bridge(bars: int, reach: int, assets: int, dtype: Any) -> Bridge:
+    def filling(columns: int) -> Filling:
+        return Filling._make(
+            [*np.empty((3, reach, columns), dtype), *np.empty((3, columns)), np.empty((2, columns))]
+        )
+
+    series, bounds = np.empty((bars, 1)), np.zeros(2, np.intp)
+    factor, variance, common = np.empty((3, reach))
+    mixed = np.empty((bars, assets), dtype)
+    return Bridge(
+        filling(assets), filling(1), series, np.empty(1), bounds, factor, variance, common, mixed
+    )
+
+
+def allocate(question: Question, day_bars: int, assets: int, dtype: Any) -> Workspace:
     windows, bars = len(question.grid.windows), len(question.grid.offsets)
     active = question.tuning.size if np.any(question.procedures != M_SIS) else 0
     active += len(question.controls)
@@ -147,5 +190,10 @@ def allocate(question: Question, assets: int, dtype: Any) -> Workspace:
         buckets=Buckets(np.empty(assets, np.int32), np.empty(2 * assets + 2, np.int32)),
         feed=np.empty(assets, bool),
         own_feed=np.empty(len(question.response_columns), bool),
+        bridge=_bridge(
+            day_bars, min(day_bars, question.grid.windows[-1] + 2 * MARGIN), assets, dtype
+        )
+        if question.tuning.stale == CORRECT
+        else None,
         pairs=_pair_search(assets, active) if PAIRWISE in question.procedures else None,
     )

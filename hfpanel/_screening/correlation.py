@@ -31,6 +31,8 @@ def _estimate(columns: np.ndarray, constant: float, day: Day, out: dict[str, np.
     found, fit = day.correlations(columns)[:, : day.assets], day.slots
     discrepancy, admissible = day.compare(found, constant)
     chosen = np.flatnonzero(admissible)[-1]
+    if day.fresh is not None:
+        found[chosen] = day.asynchronous(day.windows[chosen], columns)
     known = np.where(day.eligible[: day.assets], 1, np.nan)
     out["vector"][:] = found[chosen, :, -1] * known
     out["matrix"][:] = found[chosen, :, :-1] * known[:, None] * known[columns]
@@ -53,7 +55,8 @@ def correlation(
     Parameters
     ----------
     response, at, **options
-        As in ``screen``, with one response and one target.
+        As in ``screen``, with one response and one target. With ``stale="correct"`` the
+        estimates are Hayashi and Yoshida's, whose matrix need not be positive definite.
     window
         The window in bars. By default, Lepski's choice on the vector and the whole matrix.
     active

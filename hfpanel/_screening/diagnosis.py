@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._core.checks import stale_share
 from .._core.errors import HfpanelError
 from .._core.question.responses import find_series
 from .._core.schema import mapped_dims
@@ -16,7 +17,7 @@ _LEADERS = 5
 _STANDARD_ERRORS = 4
 
 
-def _sample(ds: xr.Dataset) -> dict[Any, Any]:
+def sample_days(ds: xr.Dataset) -> dict[Any, Any]:
     """Positions of a few days, along the longest mapped dimension."""
     mapped = sorted(mapped_dims(ds), key=lambda dim: ds.sizes[dim])
     places: dict[Any, Any] = {dim: [0] for dim in mapped}
@@ -37,7 +38,7 @@ def response_lag(ds: xr.Dataset, case: xr.Dataset) -> int:
     response = find_series(ds, question_of(ds, case)["response"], "response")
     (name,), (column,) = response.names, response.columns
     own = ds["returns"].variable.isel(asset=column) if column >= 0 else response.variables[name]
-    places, sizes = _sample(ds), {d: ds.sizes[d] for d in (*mapped_dims(ds), "minute")}
+    places, sizes = sample_days(ds), {d: ds.sizes[d] for d in (*mapped_dims(ds), "minute")}
     x, y = (
         _tamed(each.isel(places).values.reshape(-1, ds.sizes["minute"], each.sizes.get("asset", 1)))
         for each in (ds["returns"].variable.transpose(*sizes, "asset"), own.set_dims(sizes))
@@ -50,6 +51,13 @@ def response_lag(ds: xr.Dataset, case: xr.Dataset) -> int:
     # A response leads stale assets by itself, so the shifted fit must be far the better.
     clear = max(strength) > 2 * strength[1] + _STANDARD_ERRORS / np.sqrt(y.size)
     return int(np.argmax(strength)) - 1 if clear else 0
+
+
+def staleness(ds: xr.Dataset) -> float:
+    """The median asset's share of stale bars, on a typical day."""
+    returns = ds["returns"].variable.isel(sample_days(ds)).transpose(..., "minute", "asset").values
+    days = returns.reshape(-1, *returns.shape[-2:])
+    return float(np.median([stale_share(day, "source_bars" in ds.attrs) for day in days]))
 
 
 def left_aside(ds: xr.Dataset, case: xr.Dataset, days: xr.DataArray) -> dict[str, xr.DataArray]:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from .._core.blocks import take_from_blocks
 from .._core.errors import HfpanelError, listing
+from .asynchronous import overlapping_products
 from .plan import Plan
 from .task import Task
 
@@ -31,6 +32,11 @@ class Day:
     radius: np.ndarray
     floor: np.ndarray
     session: float
+    #: Where stale prices were corrected: each bar's estimated returns, the same as the screen
+    #: weighed them, and whether the price was fresh.
+    filled: np.ndarray | None = None
+    mixed: np.ndarray | None = None
+    fresh: np.ndarray | None = None
 
     @property
     def eligible(self) -> np.ndarray:
@@ -41,8 +47,29 @@ class Day:
     def truncated(self, offsets: np.ndarray) -> np.ndarray:
         """(bar, asset + 1) returns at offsets from the target."""
         bars = self.target + offsets
+        if self.filled is not None:
+            return self.filled[bars]
         values = np.column_stack([self.returns[bars], self.response[bars]])
         return np.where(np.abs(values) <= self.threshold, values, 0.0)
+
+    def screened(self, window: int) -> np.ndarray:
+        """The same for a window, as the screen correlated it."""
+        offsets = self.used(window)
+        return self.truncated(offsets) if self.mixed is None else self.mixed[: len(offsets)]
+
+    def asynchronous(self, window: int, columns: Any) -> np.ndarray:
+        """(asset, column) correlations of stale prices, with some assets and then the response."""
+        assert self.fresh is not None and self.filled is not None
+        bars, columns = np.sort(self.target + self.used(window)), [*columns, -1]
+        fresh, seen = self.fresh[bars], np.column_stack([self.returns[bars], self.response[bars]])
+        # The estimates of a span add up to its return, unless that was a jump.
+        path = np.cumsum(self.filled[bars], axis=0)
+        before = np.maximum.accumulate(np.where(fresh, np.arange(len(bars))[:, None], -1))
+        ends = np.where(before >= 0, np.take_along_axis(path, before, axis=0), 0)
+        values = np.diff(ends, axis=0, prepend=0) * (np.nan_to_num(seen) != 0)
+        norms = np.sqrt(np.maximum(np.einsum("ij,ij->j", values, values), self.floor[0]))
+        products = overlapping_products(values / norms, fresh, columns)
+        return np.clip(products[:-1], -1, 1)
 
     def used(self, window: int) -> np.ndarray:
         """The offsets that the screen reads in a window."""
@@ -50,7 +77,7 @@ class Day:
 
     def correlations(self, columns: Any) -> np.ndarray:
         """(window, asset, column) correlations with some assets, and then with the response."""
-        values, columns = self.truncated(self.used(self.windows[-1])), [*columns, -1]
+        values, columns = self.screened(self.windows[-1]), [*columns, -1]
         found = np.empty((len(self.windows), len(self.eligible), len(columns)))
         for out, count, floor in zip(found, self.counts, self.floor, strict=True):
             part = values[:count]
@@ -61,7 +88,7 @@ class Day:
     def scores(self, window: int, active: np.ndarray, assets: np.ndarray) -> np.ndarray:
         """Some assets' partial-residual scores, given the controls and an active set."""
         given = np.r_[self.controls, active]
-        part = self.truncated(self.used(window))[:, np.r_[given, assets, -1]]
+        part = self.screened(window)[:, np.r_[given, assets, -1]]
         floor = self.floor[self.windows == window]
         unit = part / np.sqrt(np.maximum(np.einsum("ij,ij->j", part, part), floor))
         x, y = unit[:, : len(given)], unit[:, -1]
@@ -90,7 +117,19 @@ def read_day(whole: Task, place: tuple[int, ...], *inputs: np.ndarray) -> Day | 
     whole.run_kernel(question, work, out, run, places)
     if not (fits := np.isfinite(spot.radius)).any():
         return None
+    corrected = {}
+    if (bridge := work.bridge) and (first := bridge.bounds[0]) < (last := bridge.bounds[1]):
+        filled, spans = np.zeros((2, run.returns.shape[1], run.returns.shape[2] + 1))
+        for whole_day, name in [(filled, "filled"), (spans, "spans")]:
+            parts = (
+                getattr(each, name)[: last - first] for each in (bridge.assets, bridge.response)
+            )
+            whole_day[first:last] = np.column_stack([*parts])
+        bars = window.bars[: grid.counts[fits][-1]]
+        mixed = np.column_stack([bridge.mixed[bars], window.response[: len(bars)]])
+        corrected = {"filled": filled, "mixed": mixed, "fresh": spans > 0}
     return Day(
+        **corrected,
         returns=run.returns[0],
         assets=whole.cast.assets,
         controls=question.controls,

@@ -1,6 +1,7 @@
 """A screen, worked out against one panel: what to read, what to run, and how to label it."""
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -24,6 +25,12 @@ from .._kernel.records import Question, Tuning
 from .labels import Labels, target_times
 from .task import Task
 
+#: Of the returns of mean prices (Working, 1960), and by how much it raises the bipower scale.
+_AUTOCORRELATION = 0.25
+_BIPOWER_OF_MEANS = (
+    math.sqrt(1 - _AUTOCORRELATION**2) + _AUTOCORRELATION * math.asin(_AUTOCORRELATION)
+) ** 0.5
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -39,11 +46,15 @@ class Plan:
 
 
 def _question(
-    cast: Cast, scales: list[np.ndarray], options: Options, bars: Bars, placed: Any
+    cast: Cast, scales: list[np.ndarray], options: Options, means: bool, bars: Bars, placed: Any
 ) -> Question:
     """A screen in the kernel's terms, for one set of hours."""
     positions, windows = placed
-    order = np.argsort(positions, kind="stable")
+    order, tuning = np.argsort(positions, kind="stable"), Tuning(*map(options.code, Tuning._fields))
+    if means and options.truncation == "bipower":
+        tuning = tuning._replace(
+            threshold_multiplier=tuning.threshold_multiplier / _BIPOWER_OF_MEANS
+        )
     return Question(
         targets=np.array(positions, np.intp)[order],
         target_slots=order,
@@ -55,8 +66,9 @@ def _question(
         session_bars=bars.session,
         shortest_outage=shortest_outage(bars.length),
         marked_zeros=cast.was_read,
-        grid=make_grid(windows, options.direction, options.split),
-        tuning=Tuning(*map(options.code, Tuning._fields)),
+        grid=make_grid(windows, options.direction, options.split, means),
+        dependence=1 + 2 * _AUTOCORRELATION**2 * means,
+        tuning=tuning,
     )
 
 
@@ -96,6 +108,7 @@ def plan_screen(
     attrs |= {"scales": json.dumps(scales)} if scales else {}
     attrs |= {"synthetic": ds.attrs["synthetic"]} if "synthetic" in ds.attrs else {}
     attrs |= {DEFAULT_WINDOWS: 1} if options.windows is None and len(sessions) > 1 else {}
+    attrs |= {"sample": "mean"} if (means := ds.attrs.get("sample") == "mean") else {}
     times = target_times(ds, timetable, targets, [own[0] for own in placed])
     asked = targets if is_many(at) or isinstance(at, slice) else targets[0]
     labels = Labels.of(ds, roles, asked, times, options, attrs)
@@ -103,10 +116,17 @@ def plan_screen(
     cast, names = Cast.of(ds, roles), responses.names * responses.copies
     fixed = [np.array([*scales.values()]), np.array([scales.get(str(k), np.nan) for k in names])]
     questions = [
-        _question(cast, fixed, options, *own) for own in zip(sessions, placed, strict=True)
+        _question(cast, fixed, options, means, *own) for own in zip(sessions, placed, strict=True)
     ]
     shapes = {name: tuple(labels.sizes(name).values()) for name in RESULT}
-    task = Task(cast, timetable, questions, labels.inner["step"], shapes)
+    task = Task(
+        cast,
+        timetable,
+        questions,
+        labels.inner["step"],
+        shapes,
+        cautious=not lenient and options.stale == "keep",
+    )
     text = "; ".join(f"{b.count} from {b.text(0)} to {b.text(b.count)}" for b in sessions)
     return Plan(Inputs.of(ds, roles), task, labels, options, windows, scales, text)
 

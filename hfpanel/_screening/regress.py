@@ -33,6 +33,7 @@ def _full_rank(x: np.ndarray) -> bool:
 class _Regression:
     direction: str
     split: bool
+    means: bool
     pruned: bool
     level: float | None
     blocks: tuple[int, ...]  # how many assets each procedure adds at a step
@@ -79,7 +80,7 @@ class _Regression:
                 raise HfpanelError(WRONG_PANEL)
             if evidence:
                 self._verify(day, int(p), *(each[p] for each in evidence))
-            values = day.truncated(day.used(windows[p]))
+            values = day.truncated(offsets := day.used(windows[p]))
             if self.pruned:
                 if not _full_rank(values[:, np.r_[listed, day.controls]]):
                     continue
@@ -87,16 +88,18 @@ class _Regression:
                 own = own - held @ np.linalg.lstsq(held, own)[0] if held.size else own
                 kept = listed[prune(own[:, :-1], own[:, -1], day.eligible.sum())]
             if self.split:
-                values = day.truncated(held_out(windows[p], self.direction))
+                offsets = held_out(windows[p], self.direction, self.means)
+                values = day.truncated(offsets := np.sort(offsets) if self.means else offsets)
             if _full_rank(x := values[:, np.r_[kept, day.controls]]) and values[:, -1].any():
                 out["beta"][p, listed] = 0
-                self._fit(x, values[:, -1], day.session, p, kept, out)
+                self._fit(x, values[:, -1], day.session, offsets, p, kept, out)
 
     def _fit(
         self,
         x: np.ndarray,
         y: np.ndarray,
         session: float,
+        offsets: np.ndarray,
         p: Any,
         kept: np.ndarray,
         out: dict[str, np.ndarray],
@@ -113,7 +116,12 @@ class _Regression:
 
             inverse = np.linalg.pinv(x)
             unexplained = np.maximum(1 - np.einsum("ij,ji->i", x, inverse), 1e-12)
-            error = np.linalg.norm(inverse * (residual / unexplained), axis=1)[: len(kept)]  # HC3
+            parts = (inverse * (residual / unexplained))[: len(kept)]  # HC3
+            variance = np.einsum("ij,ij->i", parts, parts)
+            if self.means:  # neighbouring returns of mean prices are correlated
+                shared = (parts[:, 1:] * parts[:, :-1]) @ (np.diff(offsets) == 1)
+                variance += 2 * np.maximum(shared, 0)
+            error = np.sqrt(variance)
             half = stdtrit(freedom, (1 + self.level) / 2) * error
             out["standard_error"][p, kept] = error
             out["lower"][p, kept], out["upper"][p, kept] = beta - half, beta + half
@@ -226,6 +234,11 @@ def regress(
     result = with_dims(given, "procedure", "asset")
     ds, split = match_panel(ds, result), bool(setting(result, "split"))
     level = None if interval is None else real_number("interval", interval, 0, 1, strict=True)
+    if level and result.attrs.get("stale") == "correct":
+        raise HfpanelError(
+            "With stale='correct' one return is spread over both halves of a split, so a day's "
+            "intervals would be wrong. For intervals on stale prices, pool the days with drivers."
+        )
     if level and not split:
         raise HfpanelError(
             "Intervals from the returns that chose the list would be badly wrong. Screen with "
@@ -236,7 +249,13 @@ def regress(
         warn(f"Without {', '.join(lost)}, the result cannot be checked against this panel.")
     direction, size = setting(result, "direction"), setting(result, "size")
     regression = _Regression(
-        direction, split, estimator != "ols", level, () if lost else blocks, size
+        direction,
+        split,
+        result.attrs.get("sample") == "mean",
+        estimator != "ols",
+        level,
+        () if lost else blocks,
+        size,
     )
     found = _regress(ds, result, regression, (response, controls))
     found = found.drop_vars([name for name in found.coords if name != "control"])

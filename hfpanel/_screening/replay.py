@@ -113,6 +113,8 @@ def question_of(
 def plan_of(ds: xr.Dataset, result: xr.Dataset, question: dict[str, Any], **changes: Any) -> Plan:
     """The plan of a result with one response and one target, with its own candidates."""
     setting(result, "size")
+    if result.attrs.get("sample") == "mean":
+        ds = ds.assign_attrs(sample="mean")
     candidates = None
     if "eligible" in result:
         candidates = as_result(result)["eligible"].reset_coords(drop=True)

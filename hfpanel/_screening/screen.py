@@ -49,11 +49,12 @@ def screen(
     threshold_multiplier: float = 4.0,
     threshold_exponent: float = 0.47,
     variance_floor: float = 1e-12,
-    min_coverage: float = 0.5,
+    min_coverage: float | None = None,
     short_sessions: Literal["skip", "screen"] = "skip",
     direction: Literal["forward", "backward", "centered"] = "forward",
     split: bool = False,
     gaps: Literal["skip", "screen"] = "skip",
+    stale: Literal["keep", "correct"] = "keep",
     controls: Any = None,
     candidates: Any = None,
     exclude: Any = None,
@@ -100,6 +101,7 @@ def screen(
         The least spot variance used in a correlation.
     min_coverage
         An asset with less ``coverage``, or with a NaN inside the session, is no candidate that day.
+        By default 0.5, and 0.05 with ``stale="correct"``.
     short_sessions
         ``"skip"`` days that close early, or ``"screen"`` them with the windows that fit.
     direction
@@ -110,6 +112,9 @@ def screen(
     gaps
         A day whose windows touch an outage of the feed gets the status ``feed_gap``, or with
         ``"screen"`` is screened on the zeros that fill it.
+    stale
+        ``"correct"`` estimates the returns of bars without a fresh price, so that thin assets can
+        compete. It is outside the paper, whose estimator is ``"keep"``.
     controls
         Assets, variables or DataArrays that are in the active set from the start, under every
         procedure. They take no place in the list. This is outside the paper.

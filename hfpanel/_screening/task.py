@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._core.blocks import BLOCK_BYTES
+from .._core.checks import STALE, stale_share
+from .._core.errors import warn
 from .._core.question.cast import Cast, Run
 from .._core.question.timetable import Timetable, places_of, run_of
 from .._core.schema import RESULT
@@ -37,6 +39,8 @@ class Task:
     steps: int
     #: Each result variable's shape after the mapped axes.
     shapes: dict[str, tuple[int, ...]]
+    #: Whether to warn of stale prices, which the panel's first block does.
+    cautious: bool
 
     def __call__(
         self,
@@ -51,11 +55,32 @@ class Task:
         out = self.empty_outcome(len(places))
         for session, days in self.timetable.runs(places, only):
             self._screen(session, inputs, days, places, out, threads)
+        if (
+            self.cautious
+            and not any(origin)
+            and (done := np.flatnonzero(out.window.any(axis=(1, 2, 3)))).size
+        ):
+            self._mind_stale_prices(inputs, places, int(done[0]))
         arrays = out._asdict()
         for name in RESULT if self.cast.added else ():
             if "asset" in RESULT[name].dims:
                 arrays[name] = arrays[name][..., : self.cast.assets]
         return {name: arrays[name].reshape(mapped + self.shapes[name]) for name in RESULT}
+
+    def _mind_stale_prices(self, inputs: Sequence[np.ndarray], places: np.ndarray, d: int) -> None:
+        session = self.timetable.numbers(places[d : d + 1])[0]
+        parts = [run_of(array, places.shape[1], d, d + 1) for array in inputs]
+        run, question = self.prepare(session, places[d : d + 1], parts), self.questions[session]
+        bars = np.clip(question.targets[0] + question.grid.offsets, 0, run.returns.shape[1] - 1)
+        some = np.flatnonzero(run.allowed[0])
+        window = run.returns[0][np.ix_(bars, some[:: len(some) // 64 + 1])]
+        if (share := stale_share(window, self.cast.was_read)) > STALE:
+            warn(
+                "Prices are stale: on the first day the median asset has no fresh one in "
+                f"{share:.0%} of the window's bars. Thin drivers then lose to liquid look-alikes, "
+                "or are dropped by min_coverage. Screen with stale='correct', and see `hfpanel "
+                "check`."
+            )
 
     def _screen(
         self,
@@ -114,7 +139,8 @@ class Task:
         self.run_kernel(question, self.workspace(question, run), self.empty_outcome(0), run, flags)
 
     def workspace(self, question: Question, run: Run) -> Workspace:
-        return allocate(question, run.returns.shape[-1], _kernel_type(run.returns.dtype))
+        _, bars, columns = run.returns.shape
+        return allocate(question, bars, columns, _kernel_type(run.returns.dtype))
 
     def empty_outcome(self, days: int) -> Outcome:
         question, columns = self.questions[0], self.cast.assets + self.cast.added

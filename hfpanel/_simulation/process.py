@@ -115,13 +115,13 @@ class Process:
             variance_jump=design.variance_jump,
         )
 
-    def _generator(self, path: tuple[int, int], stream: int) -> np.random.Generator:
+    def generator(self, path: tuple[int, int], stream: int) -> np.random.Generator:
         seeds = np.random.SeedSequence(self.seed, spawn_key=(*path, stream))
         return np.random.Generator(np.random.SFC64(seeds))
 
     def _jumps(self, path: tuple[int, int]) -> list[Jump]:
         """They have their own stream, so that other jump settings keep the same diffusion."""
-        random, assets, jumps = self._generator(path, 1), len(self.coefficients), []
+        random, assets, jumps = self.generator(path, 1), len(self.coefficients), []
         common, single, residual = (random.poisson(rate) for rate in self.jump_rates)
         for event in range(common + single + residual):
             substep = int(random.integers(self.bars * SUBSTEPS))
@@ -142,7 +142,7 @@ class Process:
         """The start of the day with this (replication, day) index."""
         from .._kernel.diffusion import Mixing, head_path, variance_path
 
-        random, jumps, curves = self._generator(path, 0), self._jumps(path), self.curves
+        random, jumps, curves = self.generator(path, 0), self._jumps(path), self.curves
         steps, width = len(curves.scale), len(self.exposure)
         shocks, multipliers, variance = random.normal(size=steps), np.ones(steps), np.empty(steps)
         for jump in jumps:

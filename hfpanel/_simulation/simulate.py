@@ -16,6 +16,7 @@ from .._core.schema import SESSION_MINUTES, attributes
 from .._core.values import as_list, is_many, real_number, whole_number
 from . import population
 from .design import Design
+from .market import Market
 from .process import Process
 
 _FIRST_DAY = np.datetime64("2000-01-03")
@@ -65,6 +66,9 @@ def simulate(
     seed: int = 0,
     beta_min: float | Sequence[float] | None = None,
     assets: int | None = None,
+    *,
+    trading: Any = None,
+    noise: float = 0.0,
 ) -> xr.Dataset:
     """Simulate a design, lazily: each day is drawn inside the task that needs it.
 
@@ -80,6 +84,11 @@ def simulate(
         to the response, with common random numbers.
     assets
         Another number of assets than the design's.
+    trading
+        The chance of a fresh price in a bar, for all assets or for each. The last price is carried
+        through the other bars, and the panel gets its ``coverage``. The response stays exact.
+    noise
+        The deviation of an independent error in each price, over that of a bar's true return.
 
     Returns
     -------
@@ -106,9 +115,9 @@ def simulate(
     process = Process.of(design, whole_number("seed", seed, 0))
 
     steps = list(block_steps(sizes, 8 * design.bars * design.assets).values())
-    returns = _lazy(
-        "returns", process.returns, steps, (*sizes.values(), design.bars, design.assets)
-    )
+    market = Market.of(process, 1 if trading is None else trading, noise)
+    seen = market if trading is not None or noise else process
+    returns = _lazy("returns", seen.returns, steps, (*sizes.values(), design.bars, design.assets))
     swept = {"beta_min": levels} if is_many(beta_min) else {}
     draw = partial(process.response, multipliers=multipliers)
     y = _lazy("y", draw, steps, (*sizes.values(), *map(len, swept.values()), design.bars))
@@ -131,4 +140,7 @@ def simulate(
         },
         attrs={"synthetic": f"design {design.name}, seed {process.seed}"},
     )
+    if trading is not None:
+        shares = _lazy("coverage", market.coverage, steps, (*sizes.values(), design.assets))
+        ds["coverage"] = (*sizes, "asset"), shares, attributes("coverage")
     return ds.assign_coords(swept)

@@ -9,11 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from .._core.blocks import compute_blocks, map_over_blocks, usual_steps
+from .._core.checks import stale_share
 from .._core.clock import MINUTE, nanoseconds
 from .._core.errors import HfpanelError, listing
 from .._core.grid import outage_bars, shortest_outage
 from .._core.hours import bar_length, regular_bars
 from .._core.schema import check_panel, mapped_dims
+from .signature import advise, bar_lengths, day_signature
 
 _LAGS = (-1, 0, 1)
 _SUMS = ("days", "bars", "stale", "truncated", "infinite", "flips", "own", "rest", *_LAGS)
@@ -33,11 +35,13 @@ def _twins(standard: np.ndarray, columns: np.ndarray) -> list[tuple[int, int]]:
     return pairs
 
 
-def _examine(shortest: int, index: tuple[int, ...], block: np.ndarray) -> tuple[Any, ...]:
+def _examine(
+    shortest: int, multiples: np.ndarray, marked: bool, index: tuple[int, ...], block: np.ndarray
+) -> tuple[Any, ...]:
     """A block's sums by asset, its twins, and each day's bars and assets."""
     sums = {name: np.zeros(block.shape[-1]) for name in _SUMS}
     twins: Counter[tuple[int, int]] = Counter()
-    sizes = []
+    sizes, curves = [], []
     for day in block:
         sums["infinite"] += np.isinf(day).sum(axis=0)
         silent = outage_bars(day, np.ones(day.shape[1], bool), shortest)[0]
@@ -59,6 +63,12 @@ def _examine(shortest: int, index: tuple[int, ...], block: np.ndarray) -> tuple[
             sums["flips"][columns[j]] += np.sum(
                 np.abs(large[1:] + large[:-1]) < 0.3 * np.abs(large[1:])
             )
+        curves.append(
+            [
+                *day_signature(returns * ~(size > 12 * scale), multiples).ravel(),
+                stale_share(returns, marked),
+            ]
+        )
         rest = (standard.sum(axis=1, keepdims=True) - standard) / max(len(columns) - 1, 1)
         found: dict[Any, Any] = {
             "days": 1,
@@ -73,7 +83,7 @@ def _examine(shortest: int, index: tuple[int, ...], block: np.ndarray) -> tuple[
         }
         for name, values in found.items():
             sums[name][columns] += values
-    return sums, twins, sizes
+    return sums, twins, sizes, curves
 
 
 def _namesakes(labels: np.ndarray) -> np.ndarray:
@@ -112,7 +122,9 @@ def quality(ds: xr.Dataset) -> xr.Dataset:
         ``lag``; and ``best_lag``, which is 1 if the asset clearly moves a bar after the rest and -1
         if before. Along ``day``: ``bars``, ``assets_present``, ``short``, and the ``outage_bars``
         in which the feed was silent, the first of them ``outage_from``. ``missing_day`` lists the
-        calendar's sessions that the panel lacks.
+        calendar's sessions that the panel lacks. Along ``bar_length``, the signature: the
+        ``volatility`` of a day and the ``mean_correlation``. The attributes ``advised_every`` and
+        ``advice`` say what follows from it.
     """
     check_panel(ds)
     ds = ds if "day" in ds.dims else ds.expand_dims("day")
@@ -123,10 +135,22 @@ def quality(ds: xr.Dataset) -> xr.Dataset:
     days = returns.chunksizes["day"] if whole_days else usual_steps(returns)["day"]
     chunked = returns.chunk({"day": days, "minute": -1, "asset": -1}).data
     timed = ds["minute"].dtype.kind == "m"
-    shortest = shortest_outage(bar_length(nanoseconds(ds["minute"])) if timed else MINUTE)
-    parts = compute_blocks(map_over_blocks(partial(_examine, shortest), [chunked], 1, "quality"))
+    length = bar_length(nanoseconds(ds["minute"])) if timed else MINUTE
+    lengths = bar_lengths(length, ds.sizes["minute"])
+    examine = partial(
+        _examine, shortest_outage(length), lengths // length, "source_bars" in ds.attrs
+    )
+    parts = compute_blocks(map_over_blocks(examine, [chunked], 1, "quality"))
     sums: dict[Any, Any] = {name: sum(part[0][name] for part in parts) for name in _SUMS}
     bars, present, silent, silent_from = np.array([size for part in parts for size in part[2]]).T
+
+    curves = pd.DataFrame(
+        [day for part in parts for day in part[3]], columns=range(2 * len(lengths) + 1), dtype=float
+    )
+    *means, silence = curves.mean().to_numpy()
+    variance, correlation = np.reshape(means, (2, -1))
+    ticks = ds.attrs.get("source_bars") in ("trades", "quotes")
+    every, advice = advise(lengths, np.sqrt(variance), correlation, silence, ticks)
 
     labels = ds["asset"].values
     twin, twin_days = np.full(len(labels), "", object), np.zeros(len(labels), int)
@@ -160,6 +184,8 @@ def quality(ds: xr.Dataset) -> xr.Dataset:
             "twin_days": ("asset", twin_days),
             "alignment": (("lag", "asset"), alignment),
             "best_lag": ("asset", np.where(shifted, strength.argmax(axis=0) - 1, 0)),
+            "volatility": ("bar_length", np.sqrt(variance)),
+            "mean_correlation": ("bar_length", correlation),
             "bars": ("day", bars),
             "assets_present": ("day", present),
             "outage_bars": ("day", silent),
@@ -174,5 +200,7 @@ def quality(ds: xr.Dataset) -> xr.Dataset:
             "day": ds["day"].values,
             "lag": list(_LAGS),
             "missing_day": _missing_days(ds),
+            "bar_length": lengths.view("m8[ns]"),
         },
+        {"advised_every": every, "advice": " ".join(advice)},
     )

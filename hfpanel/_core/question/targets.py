@@ -137,22 +137,30 @@ def _reach(windows: np.ndarray, direction: str) -> tuple[np.ndarray, np.ndarray]
     return before, windows - before
 
 
-def held_out(window: int, direction: str) -> np.ndarray:
-    """The offsets of a window's bars that a split screen does not use."""
+def _half(offsets: np.ndarray, means: bool) -> np.ndarray:
+    """0 for the bars that a split screen uses, 1 for those of its regression, and -1 for neither.
+
+    Neighbouring returns of mean prices are correlated, so there a bar lies between the halves.
+    """
+    return np.array([0, 0, 0, 0, -1, 1, 1, 1, 1, -1])[offsets % 10] if means else offsets % 2
+
+
+def held_out(window: int, direction: str, means: bool) -> np.ndarray:
+    """The offsets of a window's bars that a split screen keeps for the regression."""
     offsets = _offsets(window, direction)
-    return offsets[offsets % 2 == 1]
+    return offsets[_half(offsets, means) == 1]
 
 
-def make_grid(windows: list[int], direction: str, split: bool) -> WindowGrid:
+def make_grid(windows: list[int], direction: str, split: bool, means: bool = False) -> WindowGrid:
     """The kernel's form of a list of windows."""
     lengths = np.array(windows, np.intp)
     offsets = _offsets(windows[-1], direction)
-    used = offsets % 2 == 0 if split else np.ones(len(offsets), bool)
+    used = _half(offsets, means) == 0 if split else np.ones(len(offsets), bool)
     counts = np.cumsum(used)[lengths - 1]
     if np.any(np.diff(counts, prepend=0) == 0):
         raise HfpanelError(
             f"With split=True, windows={windows} do not all differ in the bars they use. "
-            "Space them at least 4 bars apart."
+            f"Space them at least {7 if means else 4} bars apart."
         )
     return WindowGrid(lengths, counts, *_reach(lengths, direction), offsets[used])
 

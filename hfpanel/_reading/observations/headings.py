@@ -19,8 +19,8 @@ UNADJUSTED_CLOSES = "close closeprice closing closingprice closelast pxlast last
 CLOSES = [*UNADJUSTED_CLOSES, "adjclose", "adjustedclose"]
 TRADES = "price last lastprice tradeprice px ltp lasttradedprice mid midprice value".split()
 BIDS = "bid bidprice bidpx bestbid bidclose closebid bidprice1 bid1 pxbid".split()
-ASKS = """ask ofr offer askprice offerprice askpx bestask bestofr askclose closeask askprice1 ask1 pxask
-""".split()
+ASKS = """ask ofr offer askprice offerprice askpx bestask bestofr askclose closeask askprice1 ask1
+pxask""".split()
 VOLUMES = "volume vol tradedvolume v tickvolume".split()
 EXCHANGES = "ex exchange venue exch publisherid".split()
 RETURNS = "return returns ret logreturn logret simplereturn r value".split()
