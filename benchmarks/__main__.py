@@ -9,6 +9,7 @@ import time
 
 GROUPS = (
     "kernel",
+    "network",
     "peers",
     "extremes",
     "stores",

@@ -24,12 +24,13 @@ from .tools import PEAK, Row, lazy_panel, seconds
 _NO_SPILLING = {f"distributed.worker.memory.{name}": False for name in ("target", "spill")}
 
 
-def _job(store: str) -> None:
+def _job(store: str, network: bool = False) -> None:
     ds = hfpanel.open_panel(store)
-    hfpanel.run(ds, f"results-{uuid.uuid4().hex}.zarr", "y", "10:00", progress=False)
+    asked = {"response": list(ds.asset.values), "keep": "lists"} if network else {"response": "y"}
+    hfpanel.run(ds, f"results-{uuid.uuid4().hex}.zarr", at="10:00", progress=False, **asked)
 
 
-def _on_workers(workers: int, store: str) -> tuple[float, int, float]:
+def _on_workers(workers: int, store: str, network: bool = False) -> tuple[float, int, float]:
     """On a fresh cluster: a job's time, the workers' peak memory, and the scheduler's CPU time."""
     options = f"{{n_workers: {workers}, memory_limit: 1GiB}}"
     Path("cluster.yaml").write_text(f"kind: local\noptions: {options}")
@@ -37,8 +38,9 @@ def _on_workers(workers: int, store: str) -> tuple[float, int, float]:
         client = Client.current()
         _job("short.zarr")  # so that the workers have loaded the kernel
         before = client.run_on_scheduler(time.thread_time)
-        spent = statistics.median(seconds(lambda: _job(store)) for _ in range(3))
-        scheduling = (client.run_on_scheduler(time.thread_time) - before) / 3
+        times = [seconds(lambda: _job(store, network)) for _ in range(1 if network else 3)]
+        spent = statistics.median(times)
+        scheduling = (client.run_on_scheduler(time.thread_time) - before) / len(times)
         return spent, max(client.run(eval, PEAK, {}).values()), scheduling
 
 
@@ -90,6 +92,10 @@ def measure(quick: bool) -> Iterator[Row]:
     work, scheduling = (1e3 * middle(lambda short, long, one, i=i: one[i]) / tasks for i in (0, 2))
     note = f"{work:.1f} ms and {scheduling:.2f} ms"
     yield Row("A block's time on its worker / on the scheduler", work / scheduling, note=note)
+    one, two = (_on_workers(count, "long.zarr", network=True) for count in (1, 2))
+    note = f"{one[0]:.0f} s and {two[0]:.0f} s"
+    yield Row("The ten years' network: one worker / two", one[0] / two[0], at_least=1.7, note=note)
+    yield Row("Its block's time on its worker / on the scheduler", one[0] / one[2], at_least=50)
 
     spent, size = _graph(20 if quick else 25 * 252)
     yield Row(

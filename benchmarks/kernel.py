@@ -6,12 +6,14 @@ from .tools import Row, panel, ratio, screen, threads
 
 
 def measure(quick: bool) -> Iterator[Row]:
-    for assets, most in [(500, 3), (5_000, 4), (50_000, 6)][: 1 if quick else 3]:
+    for assets, *bounds in [(500, 3, 1.5), (5_000, 4, 2.5), (50_000, 6, 3.5)][: 1 if quick else 3]:
         ds = panel(assets, quick)
-        with threads(1):
-            times, spent = ratio(screen(ds), ds.returns.values.sum, 15)
-        note = f"{1e3 * spent / ds.sizes['day']:.3g} ms a day"
-        yield Row(f"Screen / `numpy.sum`, one thread, {assets:,} assets", times, most, note=note)
+        for keep, most in zip(["ranking", "lists"], bounds, strict=True):
+            with threads(1):
+                times, spent = ratio(screen(ds, keep=keep), ds.returns.values.sum)
+            note = f"{1e3 * spent / ds.sizes['day']:.3g} ms a day"
+            title = f"Screen / `numpy.sum`, one thread, {assets:,} assets, keeping the {keep}"
+            yield Row(title, times, most, note=note)
 
     ds = panel(500, quick)
 
@@ -24,12 +26,5 @@ def measure(quick: bool) -> Iterator[Row]:
 
     ds = ds.isel(day=slice(250))
     with threads(1):
-        scan = screen(ds, slice("09:35", "13:00", "5min"))
-        targets = scan().sizes["target"]
-        yield Row(
-            f"A target in a scan of {targets} / a screen of its own",
-            ratio(scan, screen(ds))[0] / targets,
-            0.7,
-        )
         cost = ratio(screen(ds, procedure="pairwise"), screen(ds, procedure="pr-sisis"))[0]
         yield Row("Pairwise / PR-SISIS", cost, 15)

@@ -4,8 +4,15 @@ import os
 import statistics
 from collections.abc import Iterator
 
-from .tools import Row, python, ratio
+import hfpanel
 
+from .tools import Row, lazy_panel, python, ratio
+
+_COMMAND = """
+import runpy, sys
+sys.argv[1:] = "screen two.zarr --response y --at 10:00".split()
+runpy.run_module("hfpanel", run_name="__main__")
+"""
 _FIRST_SCREEN = """
 import time, numpy as np, hfpanel
 ds = hfpanel.as_panel(np.random.default_rng(0).normal(size=(20, 390, 500)))
@@ -25,9 +32,22 @@ def measure(quick: bool) -> Iterator[Row]:
     yield Row(
         "`import hfpanel` / importing xarray and dask.array", times, 1.3, note=f"{spent:.2f} s"
     )
+    hfpanel.write_panel(lazy_panel(4 if quick else 504, 500), "two.zarr")
+    times, spent = ratio(
+        lambda: python(_COMMAND), lambda: python("import xarray, dask.array, numba"), repeats
+    )
+    title = "`hfpanel screen` on two years x 500 / importing xarray, Dask and Numba"
+    yield Row(title, times, 1.6, note=f"{spent:.2f} s")
     fresh = os.environ | ({} if quick else {"NUMBA_CACHE_DIR": os.path.abspath("cache")})
     yield Row(
         "The first screen after installing, in seconds", float(python(_FIRST_SCREEN, env=fresh)), 20
     )
+    if earlier := os.environ.get("HFPANEL_EARLIER"):  # a checkout of another release
+        first = [
+            float(python(_FIRST_SCREEN, env=fresh | {"NUMBA_CACHE_DIR": f"cache-{i}"} | more))
+            for i, more in enumerate([{}, {"PYTHONPATH": earlier}] * 3)
+        ]
+        times = statistics.median(a / b for a, b in zip(first[::2], first[1::2], strict=True))
+        yield Row("That first screen / the same in HFPANEL_EARLIER", times, 0.67)
     later = statistics.median(float(python(_FIRST_SCREEN, env=fresh)) for _ in range(repeats))
     yield Row("The first screen in a later process, in seconds over a warm one", later, 1.5)

@@ -32,7 +32,21 @@ def measure(quick: bool) -> Iterator[Row]:
         times, spent = ratio(frequencies, lambda opener=opener: _read(opener("panel.zarr")), 7)
         title = f"Ten years x 500 from Zarr to frequencies / only reading, by `{name}`"
         yield Row(title, times, 1.6, note=f"{spent:.2g} s")
+    yield _against_memory(quick)
     yield _amending(quick)
+
+
+def _against_memory(quick: bool) -> Row:
+    def frequencies(ds: xr.Dataset) -> None:
+        ds.spot.screen("y", "10:00").spot.frequency().compute()
+
+    held = hfpanel.open_panel("panel.zarr").isel(day=slice(756)).compute()
+    hfpanel.write_panel(held, "three.zarr")
+    times, spent = ratio(
+        lambda: frequencies(hfpanel.open_panel("three.zarr")), lambda: frequencies(held)
+    )
+    title = "Three years x 500 from Zarr to frequencies / the same in memory"
+    return Row(title, times, 2, note=f"{spent:.2g} s")
 
 
 def _amending(quick: bool) -> Row:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from ._core.question.portfolio import portfolio
 from ._display import beta_plots, day_plots, plots
+from ._display.network import network as network_plot
 from ._display.report import report
 from ._display.signature import signature
 from ._inference.drivers import drivers
@@ -21,6 +22,7 @@ from ._summaries import lists, status, tables, windows
 from ._summaries.evaluate import evaluate
 from ._summaries.export import export
 from ._summaries.frequency import frequency
+from ._summaries.network import network
 from ._summaries.quality import quality
 
 P = ParamSpec("P")
@@ -52,6 +54,7 @@ class Plots:
     ranks = _method(plots.ranks)
     scores = _method(day_plots.scores)
     path = _method(day_plots.path)
+    network = _method(network_plot)
     signature = _method(signature)
     betas = _method(beta_plots.betas)
     betas_over_time = _method(beta_plots.betas_over_time)
@@ -79,6 +82,7 @@ class Spot:
     frequency = _method(frequency)
     table = _method(tables.table)
     cluster_share = _method(lists.cluster_share)
+    network = _method(network)
     overlap = _method(lists.overlap)
     turnover = _method(lists.turnover)
     window_frequency = _method(windows.window_frequency)

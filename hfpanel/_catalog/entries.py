@@ -14,6 +14,7 @@ import xarray as xr
 
 from .._core.errors import HfpanelError, check_choice, suggestion
 from .._core.options import DEFAULTS, PANEL_DEFAULTS, ROLES, Options, parse_target
+from .._core.running.execute import Executor
 from .._jobs.results import open_results
 from .._reading.metadata import with_metadata
 from .._reading.public import PRICE_OPTIONS, read_prices, read_returns
@@ -57,14 +58,17 @@ class Entry:
         return self._dress(ds)
 
     @contextlib.contextmanager
-    def streamed(self) -> Iterator[xr.Dataset]:
+    def streamed(
+        self, scratch: str | None = None, executor: Executor | None = None
+    ) -> Iterator[xr.Dataset]:
         """The panel, lazy even if it is read from files, for the length of a ``with`` block."""
-        from .._reading.outline import assemble
+        from .._reading.outline import streamed
 
         if self.kind not in ("prices", "returns"):
             yield self.open()
             return
-        with assemble(self.source, Settings(quantity=self.kind, **self.options), lazy=True) as ds:
+        settings = Settings(quantity=self.kind, **self.options)
+        with streamed(self.source, settings, scratch, executor or Executor(True, 0, False)) as ds:
             yield self._dress(ds)
 
     def is_present(self) -> bool:

@@ -2,11 +2,13 @@
 
 import argparse
 import contextlib
+import gc
 import logging
 import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from .._core.errors import DataWarning, HfpanelError
 from .._core.running.progress import say
@@ -48,13 +50,23 @@ def _plain_messages() -> Iterator[None]:
         log.setLevel(level)
 
 
+def _on_threads(args: argparse.Namespace) -> contextlib.AbstractContextManager[Any]:
+    """Without a cluster, spare Dask from importing `distributed` to look for one."""
+    import dask
+    from dask.threaded import get
+
+    if getattr(args, "cluster", None) or dask.config.get("scheduler", None):
+        return contextlib.nullcontext()
+    return dask.config.set(scheduler=get)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
     args = build_parser().parse_args(arguments)
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")  # a label that the terminal's encoding lacks
     try:
-        with interruptible(), _plain_messages():
+        with interruptible(), _plain_messages(), _on_threads(args):
             code = args.command(args) or 0
         sys.stdout.flush()
         return code
@@ -65,9 +77,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
         say(f"hfpanel: error: {for_the_shell(error) or 'out of memory'}")
         return 1
     except KeyboardInterrupt:
-        resumable = args.command is screening.screen and args.out
+        resumable = args.command is data.ingest or (args.command is screening.screen and args.out)
         say(
             "hfpanel: stopped."
             + (" Finished days are kept: run it again to go on." if resumable else "")
         )
         return 130
+
+
+def script() -> int:
+    """The same as a process of its own, most of whose objects are modules that never die."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()  # or the interpreter searches them all again on its way out

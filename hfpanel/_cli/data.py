@@ -9,13 +9,23 @@ import pandas as pd
 
 from .._catalog.entries import find_catalog, load, read_catalog
 from .._core.errors import HfpanelError, warn
+from .._core.running.execute import Executor
+from .._jobs.clusters import connect
 from .._reading.settings import Settings
 from .._storage.append import append_panel
 from .._storage.folder import Folder
 from .._storage.panels import check_writable, is_zarr, open_panel, write_panel
 from .._storage.root import read_layout
 from .._summaries.quality import quality
-from .arguments import add_catalog, add_command, add_source, find_source, find_store, named
+from .arguments import (
+    add_catalog,
+    add_cluster,
+    add_command,
+    add_source,
+    find_source,
+    find_store,
+    named,
+)
 from .hints import for_the_shell
 from .output import add_format, emit, print_table
 from .printing import panel_line, print_quality
@@ -57,10 +67,17 @@ def _names_a_store(text: str, catalog: str | None) -> bool:
     )
 
 
+def _scratch(args: argparse.Namespace, store: Folder) -> str:
+    """How the name of the folder for work in progress begins."""
+    beside = os.path.dirname(store.root) if store.local else "."
+    return os.path.join(args.scratch or beside, f"{os.path.basename(store.root)}.ingest")
+
+
 def ingest(args: argparse.Namespace) -> None:
     """Read price or return files into a panel store.
 
-    It holds a few days in memory at a time. The store is --out, or else the last SOURCE.
+    It holds a few days in memory at a time. The store is --out, or else the last SOURCE. If it is
+    stopped, the same command goes on from the files and days that were finished.
     """
     if args.dry_run:
         last = (
@@ -76,7 +93,11 @@ def ingest(args: argparse.Namespace) -> None:
     place = find_store(store, args.catalog)
     folder = Folder(place.source, place.options)
     check_writable(folder, args.append or args.replace or args.overwrite)
-    with find_source(args, sources).streamed() as whole:
+    entry, scratch = find_source(args, sources), _scratch(args, folder)
+    with (
+        connect(args.cluster),
+        entry.streamed(scratch, Executor(False, args.worker_timeout, show=True)) as whole,
+    ):
         ds = select(whole, args)
         if (args.append or args.replace) and read_layout(folder):
             append_panel(ds, place.source, replace=args.replace, storage_options=place.options)
@@ -123,6 +144,12 @@ def add_commands(commands: Any) -> None:
     parser.add_argument(
         "--dry-run", action="store_true", help="show what a sample would be read as, and why"
     )
+    parser.add_argument(
+        "--scratch",
+        metavar="FOLDER",
+        help="for work in progress, which workers share (beside the store)",
+    )
+    add_cluster(parser)
     add_format(parser)
     how = parser.add_mutually_exclusive_group()
     how.add_argument("--append", action="store_true", help="add the days to the store, or start it")

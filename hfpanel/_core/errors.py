@@ -14,6 +14,10 @@ class HfpanelError(ValueError):
     """Input that hfpanel cannot use. The message gives the value and the remedy."""
 
 
+class ClusterError(HfpanelError):
+    """The workers failed, and not the data."""
+
+
 class StoreError(HfpanelError):
     """A store that is missing, damaged, in use, or unfit for what was asked."""
 

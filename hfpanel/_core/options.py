@@ -108,6 +108,9 @@ class Options(Declared):
 
     gaps: str = option("skip", "days whose window holds an outage of the feed", "skip", "screen")
     stale: str = option("keep", "bars without a fresh price", "keep", "correct")
+    keep: str = option(
+        "ranking", "every asset's rank and score, or only the lists", "ranking", "lists"
+    )
     controls: Any = option(
         None, "an asset or variable to partial out; repeat for several", **_LABELS, flag="control"
     )

@@ -8,7 +8,8 @@ import xarray as xr
 
 from .._kernel.records import Status
 from .errors import HfpanelError, listing
-from .schema import RESULT
+from .listed import spread_lists
+from .schema import LISTS, RESULT
 
 #: Coordinates that say what was asked. They run along the days, so that they outlast a `concat`
 #: of different questions and a selection with `drop=True`.
@@ -42,6 +43,7 @@ def _restore(name: str, values: np.ndarray) -> np.ndarray:
 
 def as_result(result: xr.Dataset, *names: str, empty: bool = False) -> xr.Dataset:
     """The result in its own types and order, with some variables and their dimensions."""
+    result = spread_lists(result, names) if "listed" in result.data_vars else result
     if missing := [name for name in names if name not in result.data_vars]:
         raise HfpanelError(
             f"This needs a screening result, and the Dataset has no {listing(map(repr, missing))}. "
@@ -89,8 +91,9 @@ def with_dims(result: xr.Dataset, *dims: str) -> xr.Dataset:
             raise HfpanelError(
                 f"The result no longer says which {dim} it holds. Select without drop=True."
             )
-        own = [k for k in result.data_vars if k in RESULT and dim in RESULT[k].dims]
-        wide = result[own].expand_dims(dim).assign_attrs(result.attrs)
+        declared = RESULT | LISTS
+        own = [k for k in result.data_vars if k in declared and dim in declared[k].dims]
+        wide = result.drop_vars(result.data_vars.keys() - own).expand_dims(dim)
         wide.encoding = result.encoding
         result = wide.assign({k: v.variable for k, v in result.data_vars.items() if k not in own})
     return result.transpose(..., "procedure", "asset", "step", missing_dims="ignore")

@@ -63,6 +63,20 @@ RESULT = {
     "status": Variable(("procedure",), "int8", "how the day ended"),
 }
 
+#: What ``keep="lists"`` has instead of the variables along the assets.
+LISTS = {
+    "listed": Variable(("procedure", "place"), "int32", "retained assets, best first"),
+    "listed_score": Variable(("procedure", "place"), "float64", "their signed scores", np.nan),
+    "eligible_count": Variable((), "int32", "candidates that day"),
+}
+
+
+def result_variables(keep: str) -> dict[str, Variable]:
+    if keep == "ranking":
+        return RESULT
+    return LISTS | {name: each for name, each in RESULT.items() if "asset" not in each.dims}
+
+
 #: The attribute of a results store whose job has not finished. Days not yet done have status 0.
 UNFINISHED = "unfinished"
 
@@ -72,7 +86,7 @@ RESULT_DIMS = ("response", "target", "procedure", "step")
 
 def attributes(name: str) -> dict[str, Any]:
     """The CF attributes of a declared variable."""
-    attrs: dict[str, Any] = {"long_name": (PANEL | RESULT)[name].meaning}
+    attrs: dict[str, Any] = {"long_name": (PANEL | RESULT | LISTS)[name].meaning}
     if name == "status":
         attrs["flag_values"] = [status.value for status in Status]
         attrs["flag_meanings"] = " ".join(status.name for status in Status)

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from .._core.errors import HfpanelError
-from .._core.results import setting
+from .._core.results import as_result, setting
 from .._core.schema import choose_procedure
 from .._core.values import whole_number
 from .._screening.explain import explain
@@ -26,6 +26,7 @@ def scores(
 ) -> Axes:
     """Plot one day's ``top`` scores in rank order, the retained ones filled."""
     day, name = _one(result, procedure, "The score plot")
+    day = as_result(day, "selected", "asset_rank", "score")
     rank = day["asset_rank"].values
     rows = np.argsort(rank)[np.count_nonzero(rank == 0) :][: whole_number("top", top)]
     ax, colour = style.axes(ax, len(rows)), style.look(name)["color"]

@@ -23,7 +23,7 @@ from .._kernel.records import Status
 from .._screening.diagnosis import left_aside, response_lag, staleness
 from .._summaries import lists
 from .._summaries.frequency import frequency
-from .._summaries.sample import by_procedure, other_dims, screened
+from .._summaries.sample import by_procedure, candidate_counts, other_dims, screened
 from .._summaries.status import left_out
 from .._summaries.windows import window_frequency
 from .style import title
@@ -49,7 +49,8 @@ def in_memory(result: xr.Dataset) -> xr.Dataset:
 
 def loaded(result: xr.Dataset) -> xr.Dataset:
     """The same without the scores, which are most of its size."""
-    result = with_dims(as_result(result, "status", "selected"), "asset")
+    scores = ["score"] * ("listed" in result)
+    result = with_dims(as_result(result, "status", "selected", *scores), "asset")
     if "score" in result:  # only a column of zeros scores exactly 0
         result = result.assign(still=result["selected"] & (result["score"] == 0)).drop_vars("score")
     return in_memory(result)
@@ -96,11 +97,16 @@ def candidates(case: xr.Dataset, panel: xr.Dataset | None) -> list[str]:
     """How many assets took part each day, and why the rest did not."""
     days = screened(case).any("procedure").reset_coords(drop=True).compute()
     days = days if days.any() else days | True
-    if "eligible" not in case:
+    if "eligible" in case:
+        case = case.assign(
+            eligible=case["eligible"].any(set(case["eligible"].dims) & {"procedure"})
+        )
+    if (counts := candidate_counts(case)) is None:
         return []
-    case = case.assign(eligible=case["eligible"].any(set(case["eligible"].dims) & {"procedure"}))
-    counts = case["eligible"].sum("asset").compute().where(days)
+    counts = counts.compute().where(days)
     lines = [f"{_span(counts)} of {plural(case.sizes['asset'], 'asset')} were candidates each day."]
+    if "eligible" not in case:
+        return lines
     if panel is not None:
         with contextlib.suppress(HfpanelError):
             reasons = left_aside(panel, case, days).items()

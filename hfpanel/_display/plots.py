@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from .._core.errors import HfpanelError
+from .._core.listed import need_ranking
 from .._core.schema import choose_procedure, procedure_names
 from .._core.values import whole_number
 from .._summaries import lists
@@ -214,6 +215,7 @@ def ranks(
     ax: Axes | None = None,
 ) -> Axes:
     """Plot each asset's rank under two procedures: one day's, or the geometric mean over days."""
+    need_ranking(result, "The rank plot")
     result = style.prepare(result, SAMPLE_DIMS, "The rank plot")
     pair, dims = lists.two_procedures(result, first, second), sample_dims(result)
     rank = result["asset_rank"].sel(procedure=pair)

@@ -56,6 +56,8 @@ def test_beside(case: xr.Dataset, panel: xr.Dataset) -> tuple[xr.Dataset | None,
         return None, []
     options: dict[str, Any] = {"direction": case.attrs.get("direction", "forward")}
     for name in ("candidates", "exclude"):
+        if case.attrs.get(name) == MASK and "eligible" not in case:
+            return None, ["The days were not pooled, as the result does not hold its candidates."]
         if case.attrs.get(name) == MASK:
             options |= {"candidates": case["eligible"].reset_coords(drop=True).compute()}
         elif name in case.attrs:

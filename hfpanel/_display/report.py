@@ -86,7 +86,7 @@ def _figures(case: xr.Dataset) -> list[dict[str, str]]:
     if days:
         wanted.append(("Each day's final window; lines are moving means.", plots.windows, case))
     wanted.append(("The window at each stage of the path.", plots.window_stages, case))
-    if len(names) > 1:
+    if len(names) > 1 and "listed" not in case:
         wanted.append(
             (
                 "Each asset's rank under two procedures (geometric mean over days).",
@@ -156,7 +156,7 @@ def _section(case: xr.Dataset, panel: xr.Dataset | None, brief: bool) -> dict[st
     whole, given, case = case, panel is not None, findings.loaded(case)
     panel = panel_at_hand(case, panel)
     betas = None
-    if panel is not None and "score" in whole:
+    if panel is not None and ("score" in whole or "listed" in whole):
         # The betas check the panel, and one that was only found may have changed since.
         few = {
             "day": slice(-_MOST_BETA_DAYS, None),
@@ -231,8 +231,9 @@ def _sections(result: xr.Dataset, panel: xr.Dataset | None, brief: bool) -> list
                 {"question": findings.question(c), "betas": _betas(c)} for c in each_case(result)
             ]
         return [{"question": pooled.question(c), "pooled": _pooled(c)} for c in each_case(result)]
+    others = other_dims(as_result(result, "status"))
+    _check_cases(result, [dim for dim in others if dim != "target"], _MOST_CASES)
     result = as_result(result, "status", "selected", "asset_rank", "window", "step_window")
-    _check_cases(result, [dim for dim in other_dims(result) if dim != "target"], _MOST_CASES)
     result, sections = findings.in_memory(result), []
     for case in findings.cases(result, ("target",)):
         targets = case.sizes.get("target", 1)

@@ -37,12 +37,12 @@ def text(label: Any) -> str:
     return plain.replace("$", r"\$")
 
 
-def axes(ax: Axes | None, rows: int | None = None) -> Axes:
-    """The axes given, or new ones tall enough for ``rows`` labels."""
+def axes(ax: Axes | None, rows: int | None = None, *, side: float = 0) -> Axes:
+    """The axes given, or new ones: tall enough for ``rows`` labels, or a square."""
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(figsize=(WIDTH, height(rows)), layout="constrained")[1]
+        ax = plt.subplots(figsize=(side or WIDTH, side or height(rows)), layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 

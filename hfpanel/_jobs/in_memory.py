@@ -4,7 +4,6 @@ import numpy as np
 import xarray as xr
 
 from .._core.running.execute import Executor
-from .._core.schema import RESULT
 from .._screening.plan import Plan
 
 
@@ -22,12 +21,12 @@ def screen_into_memory(plan: Plan, worker_timeout: float) -> xr.Dataset:
     days = {
         index: int(np.prod([s.stop - s.start for s in place])) for index, place in places.items()
     }
-    values = Executor(plan.inputs.in_memory, worker_timeout, show=True).compute(
+    values = Executor(plan.inputs.in_memory, worker_timeout, True, plan.cases).compute(
         "Screening", blocks, days
     )
     arrays = {
         name: np.empty(blocks.shape + plan.task.shapes[name], variable.dtype)
-        for name, variable in RESULT.items()
+        for name, variable in plan.labels.variables.items()
     }
     for index, place in places.items():
         for name, part in values.pop(index).items():

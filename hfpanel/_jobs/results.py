@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from .._core.errors import StoreError
+from .._core.listed import with_names
 from .._core.results import RESPONSE, TARGET, ask, question_axis
 from .._core.schema import UNFINISHED
 from .._screening.labels import Context
@@ -59,7 +60,7 @@ def open_results(
                 f"The job that writes {folder} has not finished: {done:,} of {total:,} days are "
                 "done. Run it again to finish it, or open those with partial=True (--partial)."
             )
-    result = _with_question(open_dataset(folder, layout, group=True), layout)
+    result = _with_question(with_names(open_dataset(folder, layout, group=True)), layout)
     result.encoding["made_from"] = context = Context()
     context.panel = functools.cache(functools.partial(_input_panel, str(result.attrs.get("input"))))
     return result

@@ -58,7 +58,8 @@ def check_labels(
     folder: Folder, stored: xr.Dataset, outline: xr.Dataset, mapped: Iterable[Any], refresh: bool
 ) -> None:
     """Refuse labels that do not extend the stored ones. A refresh takes inserted days too."""
-    if (old_dims := stored["selected"].dims) != (new_dims := outline["selected"].dims):
+    old_dims, new_dims = ((*each["status"].dims, "asset") for each in (stored, outline))
+    if old_dims != new_dims:
         raise _refusal(folder, [f"dimensions: stored {old_dims}, now {new_dims}"])
     lines, inserted = list[str](), list[str]()
     for dim in old_dims:

@@ -12,7 +12,7 @@ from .._core.hours import HOURS
 from .._core.running.execute import Executor
 from .._core.running.progress import say
 from .._core.running.workers import WAIT_SECONDS
-from .._core.schema import RESULT, UNFINISHED
+from .._core.schema import UNFINISHED
 from .._core.values import real_number
 from .._core.version import __version__
 from .._screening.plan import Plan, make_plan
@@ -30,10 +30,10 @@ from .start import go_on, start_afresh
 def _outline(plan: Plan, source: str) -> xr.Dataset:
     """The result's labels and attributes, around arrays that take no memory."""
     sizes = tuple(plan.labels.mapped.values())
-    outline = plan.labels.result(
+    outline = plan.labels.as_stored(
         {
             name: np.broadcast_to(np.zeros((), variable.dtype), sizes + plan.task.shapes[name])
-            for name, variable in RESULT.items()
+            for name, variable in plan.labels.variables.items()
         }
     )
     return outline.assign_attrs(
@@ -110,9 +110,8 @@ def run(
     started, plan = time.monotonic(), make_plan(ds, response, at, options)
     source = str(ds.encoding.get("source") or ds.attrs.get("synthetic") or "a panel in memory")
     folder = Folder(store, storage_options)
-    executor = Executor(
-        plan.inputs.in_memory, real_number("worker_timeout", worker_timeout, 0), progress
-    )
+    timeout = real_number("worker_timeout", worker_timeout, 0)
+    executor = Executor(plan.inputs.in_memory, timeout, progress, plan.cases)
     if overwrite and refresh:
         raise HfpanelError("overwrite discards the days that refresh would keep. Give one of them.")
     with writing(folder, "results") as writer:

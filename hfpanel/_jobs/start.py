@@ -9,7 +9,7 @@ import xarray as xr
 
 from .._core.errors import StoreError, listing
 from .._core.running.execute import Executor
-from .._core.schema import RESULT, UNFINISHED
+from .._core.schema import UNFINISHED
 from .._screening.plan import Plan
 from .._storage.amend import carry_over
 from .._storage.drafting import draft, has_outgrown
@@ -56,7 +56,9 @@ def _keep_foreign(writer: Writer, previous: Layout, layout: Layout, unmoved: boo
 
 def start_afresh(writer: Writer, outline: xr.Dataset, plan: Plan) -> tuple[Layout, np.ndarray]:
     """Commit an empty store. Returns its layout, and each day's digest: none yet."""
-    layout, small = draft(outline, "results", list(RESULT), _steps(plan), writer.committed, False)
+    layout, small = draft(
+        outline, "results", [*plan.task.shapes], _steps(plan), writer.committed, False
+    )
     writer.begin(layout)
     ledger = Ledger(writer.folder, layout.generation)
     ledger.apply(layout)
@@ -91,7 +93,7 @@ def go_on(
     suited = (fitting or steps == previous.steps) and not has_outgrown(previous, len(outline.asset))
     in_place = unmoved and suited
     steps = previous.steps if in_place else steps
-    layout, small = draft(outline, "results", list(RESULT), steps, previous, in_place)
+    layout, small = draft(outline, "results", [*plan.task.shapes], steps, previous, in_place)
     _keep_foreign(writer, previous, layout, unmoved)
 
     ledger, marks = _written(writer, previous), stamps(plan, layout)

@@ -63,7 +63,8 @@ def keep_on_disk(dispatcher: Any) -> None:
         class Cache(FunctionCache):
             def load_overload(self, *arguments: Any) -> Any:
                 try:
-                    return super().load_overload(*arguments)
+                    # Numba would first import all that it can compile, which takes long.
+                    return self._load_overload(*arguments)
                 except Exception:  # whatever is wrong with the file, compiling mends it
                     return None
 

@@ -63,19 +63,28 @@ def _marginal_strip(
 
 
 @compiled
-def marginal_correlations(
-    day: Returns, counts: Integers, window: PackedWindow, response_squares: Floats, out: Floats
-) -> None:
-    """Pack the window. Fill in each asset's norm, and r(k), its correlation with the response."""
+def sum_squares(response: Floats, counts: Integers, out: Floats) -> None:
     total, first = 0.0, 0
     for w in range(len(counts)):
         for i in range(first, counts[w]):
-            total += window.response[i] * window.response[i]
-        response_squares[w], first = total, counts[w]
+            total += response[i] * response[i]
+        out[w], first = total, counts[w]
 
+
+@compiled
+def marginal_correlations(
+    day: Returns,
+    pack: bool,
+    counts: Integers,
+    window: PackedWindow,
+    response_squares: Floats,
+    out: Floats,
+) -> None:
+    """Fill in each asset's norm, and r(k), its correlation with the response."""
     for start in range(0, day.shape[1], _TILE):
         stop = min(start + _TILE, day.shape[1])
-        _pack(day, counts[-1], start, stop, window)
+        if pack:
+            _pack(day, counts[-1], start, stop, window)
         for j in range(start, stop, WIDTH):
             if j + WIDTH <= stop:  # a constant count compiles to plain loads and stores
                 _marginal_strip(counts, j, WHOLE_STRIP, window, response_squares, out)

@@ -1,22 +1,22 @@
 """Screen a run of days: every target, response and procedure on one read of each day."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .entry import EntryRule
-from .estimation import estimate_marginal, show_response
-from .jit import compiled, entry, read_only, spliced
+from .estimation import estimate_marginal, show_response, start_target
+from .jit import compiled, entry, read_only
 from .lepski import select_window
 from .outages import Feed, touches_outage
 from .procedures import partial_residual_screen
-from .ranking import rank_rest
+from .ranking import rank_rest, take_strongest
 from .records import (
     BACKWARD,
     EXCLUDED,
+    LISTS,
     M_SIS,
     SKIP,
     ZERO,
+    Case,
     Days,
     Flags,
     Floats,
@@ -26,18 +26,18 @@ from .records import (
     Returns,
     Status,
 )
+from .references import by_reference
 from .session import session_bounds, windows_that_fit
 from .truncation import set_thresholds, tally_bars, truncate_column
 from .workspace import Workspace
 
+_ROUNDING = 1e-9
 
-class Case(NamedTuple):
-    """One day, response and target that can be screened."""
 
-    cell: tuple[int, int, int]  # its place in the outcome
-    windows: int  # that fit
-    candidates: int  # p
-    session: int  # n
+@compiled
+def _clear(values: Integers) -> None:
+    for i in range(len(values)):
+        values[i] = 0
 
 
 @compiled
@@ -75,50 +75,72 @@ def _free_candidates(eligible: Flags, strength: Floats) -> None:
 
 @compiled
 def _publish(order: Integers, scores: Floats, size: int, at: tuple[int, ...], out: Outcome) -> None:
+    listed, listed_score = out.listed[at], out.listed_score[at]
+    for place in range(len(listed)):
+        listed[place] = order[place] + 1 if place < len(order) else 0
+        listed_score[place] = scores[order[place]] if place < len(order) else np.nan
     rank, score, selected = out.asset_rank[at], out.score[at], out.selected[at]
-    for place in range(len(order)):
+    for place in range(len(order) if len(rank) else 0):
         rank[np.uint32(order[place])] = place + 1
     for j in range(len(rank)):
         score[j] = scores[j] if rank[j] > 0 else np.nan
         selected[j] = (rank[j] > 0) & (rank[j] <= size)
 
 
-@spliced
-def _screen(day: Returns, case: Case, question: Question, work: Workspace, out: Outcome) -> None:
-    """Run every procedure on one case."""
+@compiled
+def _screen(
+    day: Returns, case: Case, borrow: bool, question: Question, work: Workspace, out: Outcome
+) -> bool:
+    """Run every procedure on one case. Returns whether a borrowed last digit may have mattered."""
     spot, active, tuning, cell = work.spot, work.active, question.tuning, case.cell
-    controls = len(question.controls)
-    # The controls are columns of R(k), so they count towards p.
-    estimate_marginal(day, case.windows, case.candidates + controls, case.session, question, work)
-    marginal = select_window(
-        spot.columns[:1], ZERO, case.windows - 1, spot.radius, tuning.lepski_constant
-    )
+    controls, column = len(question.controls), question.response_columns[cell[1]]
+    borrowed = estimate_marginal(day, case, borrow, question, work)
+    fragile = False
+    marginal = select_window(spot, ZERO, ZERO + 1, case.windows - 1, column, tuning.lepski_constant)
     for a in range(controls):
         active.order[a] = question.controls[a]
     for p in range(len(question.procedures)):
         at, procedure = (cell[0], cell[1], cell[2], p), question.procedures[p]
         size = controls + (ZERO if procedure == M_SIS else tuning.size)
-        rule, steps = EntryRule(procedure, controls, size, tuning.block_size), out.step_window[at]
-        _free_candidates(out.eligible[cell], active.strength)
+        rule = EntryRule(procedure, controls, size, tuning.block_size, column)
+        steps = out.step_window[at]
+        _clear(steps)
+        _free_candidates(work.eligible, active.strength)
         window, ranked, regular = partial_residual_screen(rule, marginal, question, work, steps)
         flat = spot.response_squares[window] == 0
         if flat or (ranked == controls and not regular):
             out.status[at], ranked = Status.flat_response if flat else Status.no_control, controls
-            steps[:] = 0
+            out.window[at] = 0
+            _clear(steps)
         else:
             out.status[at] = Status.ok if regular else Status.singular
             out.window[at] = question.grid.windows[window]
-            if regular and controls + case.candidates > ranked:
+            if regular and tuning.keep == LISTS:
+                if procedure == M_SIS:
+                    rest = active.order[ranked : ranked + tuning.size]
+                    ranked += take_strongest(active.strength, rest)
+            elif regular and controls + case.candidates > ranked:
                 rest = active.order[ranked : controls + case.candidates]
                 rank_rest(active.strength, rest, work.buckets)
                 ranked += len(rest)
         _publish(active.order[controls:ranked], active.score, tuning.size, at, out)
+        for score in out.listed_score[at]:
+            fragile |= not abs(score) > _ROUNDING
+    return fragile and borrowed
 
 
 @compiled
-def _leave_out(status: Status, cell: tuple[int, int, int], out: Outcome) -> None:
-    out.status[cell][:] = status.value
-    out.score[cell][:] = np.nan
+def _publish_candidates(eligible: Flags, out: Flags) -> None:
+    for j in range(len(out)):
+        out[j] = eligible[j]
+
+
+@compiled
+def _leave_out(status: Status, cell: tuple[int, int, int], work: Workspace, out: Outcome) -> None:
+    for p in range(out.status.shape[3]):
+        at = (cell[0], cell[1], cell[2], p)
+        out.status[at] = status.value
+        _publish(work.active.order[:0], work.active.score, ZERO, at, out)
 
 
 @compiled
@@ -129,9 +151,8 @@ def _has_moved(returns: Floats) -> bool:
     return moved
 
 
-@entry
-def screen_days(days: Days, question: Question, work: Workspace, out: Outcome) -> None:
-    """Fill ``out``, which starts as zeros."""
+@compiled
+def _screen_each(days: Days, question: Question, work: Workspace, out: Outcome) -> None:
     xs, ys, window = work.assets, work.responses, work.spot.source
     grid, tuning = question.grid, question.tuning
     feed, own_feed, shortest = work.feed, work.own_feed, question.shortest_outage
@@ -140,7 +161,9 @@ def screen_days(days: Days, question: Question, work: Workspace, out: Outcome) -
         day, response, done = days.returns[d], days.responses[d], ZERO
         for j in range(len(feed)):
             feed[j] = days.allowed[d, j]
-        xs.threshold[:] = ys.threshold[:] = EXCLUDED
+            xs.threshold[j] = EXCLUDED
+        for r in range(len(ys.threshold)):
+            ys.threshold[r] = EXCLUDED
         for t in range(len(question.targets)):
             target = question.targets[t]
             limit = target if causal else len(day)
@@ -160,41 +183,54 @@ def screen_days(days: Days, question: Question, work: Workspace, out: Outcome) -
             short = fitting == 0 or (seen < limit and tuning.short_sessions == SKIP)
             for i in range(len(grid.offsets)):
                 window.bars[i] = target + grid.offsets[i]
+            start_target(work.spot)
             for r in range(len(question.response_columns)):
                 cell, column = (d, r, question.target_slots[t]), question.response_columns[r]
                 if column >= 0:
                     feed[column] = False
-                count = _admit_candidates(xs.threshold, feed, window.threshold, out.eligible[cell])
+                count = _admit_candidates(xs.threshold, feed, window.threshold, work.eligible)
+                out.eligible_count[cell] = count
+                _publish_candidates(work.eligible, out.eligible[cell])
                 gap = own_gap = False
                 if not short and tuning.gaps == SKIP:
                     first, last = (
                         target - grid.before[fitting - 1],
                         target + grid.after[fitting - 1],
                     )
-                    gap = touches_outage(day, first, last, Feed(feed, count, begin, end, shortest))
-                    own_feed[:], own_feed[r] = False, True
-                    own = Feed(own_feed, ZERO + 1, begin, end, shortest)
+                    whole = Feed(feed, ZERO, count, begin, end, shortest)
+                    gap = touches_outage(day, first, last, whole)
+                    own = Feed(own_feed, r, ZERO + 1, begin, end, shortest)
                     own_gap = touches_outage(read_only(response), first, last, own)
                 if column >= 0:
                     feed[column] = days.allowed[d, column]
                 if seen == 0:
                     absent = column >= 0 or np.isnan(response[min(target, limit - 1), r])
-                    _leave_out(Status.no_response if absent else Status.too_few_assets, cell, out)
+                    status = Status.no_response if absent else Status.too_few_assets
                 elif short:
-                    _leave_out(Status.short_session, cell, out)
+                    status = Status.short_session
                 elif gap:
-                    _leave_out(Status.feed_gap, cell, out)
+                    status = Status.feed_gap
                 elif ys.threshold[r] < 0:
-                    _leave_out(Status.no_response, cell, out)
+                    status = Status.no_response
                 elif not _admit_controls(xs.threshold, question.controls, window.threshold):
-                    _leave_out(Status.no_control, cell, out)
+                    status = Status.no_control
                 elif count < tuning.size:
-                    _leave_out(Status.too_few_assets, cell, out)
+                    status = Status.too_few_assets
                 else:
                     bars = window.bars[: grid.counts[fitting - 1]]
                     truncate_column(response, bars, r, ys.threshold[r], window.response)
-                    if own_gap and _has_moved(window.response[: len(bars)]):
-                        _leave_out(Status.feed_gap, cell, out)
-                    else:
-                        show_response(response, r, ys.threshold[r], (begin, end), work.bridge)
-                        _screen(day, Case(cell, fitting, count, session), question, work, out)
+                    moved = own_gap and _has_moved(window.response[: len(bars)])
+                    status = Status.feed_gap if moved else Status.ok
+                if status == Status.ok:
+                    show_response(response, r, ys.threshold[r], (begin, end), work.bridge)
+                    case, borrow = Case(cell, fitting, count, session), tuning.keep == LISTS
+                    while _screen(day, case, borrow, question, work, out):
+                        borrow = not borrow
+                else:
+                    _leave_out(status, cell, work, out)
+
+
+@entry
+def screen_days(days: Days, question: Question, work: Workspace, out: Outcome) -> None:
+    """Fill ``out``, which starts as zeros."""
+    _screen_each(by_reference(days), by_reference(question), by_reference(work), by_reference(out))

@@ -14,6 +14,7 @@ class EntryRule(NamedTuple):
     controls: int  # that are active from the start
     size: int  # of the final active set: the controls, and q more unless it is M-SIS
     block_size: int  # m
+    response: int  # its column, or -1
 
 
 @compiled

@@ -5,6 +5,7 @@ Dask's threads is reported to crash (numba#9288). There is no ``fastmath``. It w
 tests, and let vector and scalar code round differently, so that identical columns no longer tie.
 """
 
+import gc
 import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -14,6 +15,7 @@ from numba.core import event
 from numba.extending import intrinsic
 
 from .cache import keep_on_disk
+from .pipeline import Entry, Inner
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -24,7 +26,7 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
-_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": Inner}
 
 
 class _Notice(event.Listener):
@@ -56,15 +58,23 @@ def inlined(function: F) -> F:
     return cast(F, numba.njit(forceinline=True, **_INNER)(function))
 
 
-def spliced(function: F) -> F:
-    """Copy a function into its only caller before typing, or LLVM compiles its callees again."""
-    return cast(F, numba.njit(inline="always", **_INNER)(function))
-
-
 def entry(function: F) -> F:
     """Compile a function that Python calls, and keep the machine code on disk."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(pipeline_class=Entry, **_OPTIONS)(function)
     keep_on_disk(dispatcher)
+    build = dispatcher.compile
+
+    def without_collecting(signature: Any) -> Any:
+        """The compiler makes millions of objects, and searching them for cycles takes seconds."""
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return build(signature)
+        finally:
+            if collecting:
+                gc.enable()
+
+    dispatcher.compile = without_collecting
     return cast(F, dispatcher)
 
 

@@ -91,6 +91,15 @@ def _fill(typing: Any, value: Any) -> Any:
     return _Strip(WIDTH)(types.float64), generate
 
 
+def _exceeds(typing: Any, strip: Any, bound: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        above = builder.fcmp_ordered(">", args[0], _repeat(builder, args[1], strip.width))
+        mask = builder.bitcast(above, ir.IntType(strip.width))
+        return builder.icmp_unsigned("!=", mask, mask.type(0))
+
+    return types.boolean(strip, types.float64), generate
+
+
 def _lanewise(operation: Callable[..., Any]) -> Any:
     """Make ``operation(builder, *strips)`` callable from compiled code."""
 
@@ -120,7 +129,10 @@ store: Any = intrinsic(_store)
 prefetch: Any = intrinsic(_prefetch)
 #: ``fill(value)``: the value in every lane.
 fill: Any = intrinsic(_fill)
+#: ``exceeds(strip, bound)``: whether any lane does.
+exceeds: Any = intrinsic(_exceeds)
 
+subtract = _lanewise(lambda op, x, y: op.fsub(x, y))
 magnitude = _lanewise(lambda op, x: _math(op, "fabs", x))
 multiply = _lanewise(lambda op, x, y: op.fmul(x, y))
 multiply_add = _lanewise(lambda op, x, y, z: _math(op, "fmuladd", x, y, z))

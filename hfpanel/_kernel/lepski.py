@@ -2,8 +2,12 @@
 
 import numpy as np
 
-from .jit import compiled
-from .records import Floats, Integers
+from . import lanes
+from .jit import compiled, inlined
+from .records import WIDTH, ZERO, Floats, Integers
+from .workspace import SpotCorrelations
+
+UNCOMPARED, _SEVERAL, _NOBODY = -3, -2, -1
 
 
 @compiled
@@ -14,30 +18,51 @@ def set_radii(counts: Integers, candidates: int, confidence_index: float, radius
         radius[w] = np.sqrt(level / counts[w]) + level / counts[w]
 
 
+@inlined
+def _disagrees(
+    column: Floats, window: int, j: int, count: int, radius: Floats, constant: float
+) -> bool:
+    longer, excess = lanes.load(column[window], j, count), lanes.fill(0.0)
+    for shorter in range(np.uintp(window)):
+        gap = lanes.magnitude(lanes.subtract(longer, lanes.load(column[shorter], j, count)))
+        bound = lanes.fill(constant * (radius[window] + radius[shorter]))
+        excess = lanes.larger(lanes.subtract(gap, bound), excess)
+    return lanes.exceeds(excess, 0.0)
+
+
 @compiled
-def _differ(longer: Floats, shorter: Floats, bound: float) -> bool:
-    found = False
-    for j in range(len(longer)):  # no early exit, so that it vectorises
-        found |= abs(longer[j] - shorter[j]) > bound
+def _culprit(column: Floats, window: int, radius: Floats, constant: float) -> int:
+    """The asset whose estimate on this window disagrees with a shorter one's, if there is one."""
+    found, assets = _NOBODY, column.shape[1]
+    for first in range(0, assets, WIDTH):
+        count = min(assets - first, WIDTH)
+        if _disagrees(column, window, first, count, radius, constant):
+            for j in range(first, first + count):
+                if _disagrees(column, window, j, ZERO + 1, radius, constant):
+                    if found != _NOBODY:
+                        return _SEVERAL
+                    found = j
     return found
 
 
 @compiled
-def _is_admissible(columns: Floats, window: int, radius: Floats, constant: float) -> bool:
-    for slot in range(len(columns)):
-        for shorter in range(window):
-            bound = constant * (radius[window] + radius[shorter])
-            if _differ(columns[slot, window], columns[slot, shorter], bound):
-                return False
-    return True
+def select_window(
+    spot: SpotCorrelations, known: int, count: int, window: int, response: int, constant: float
+) -> int:
+    """The largest window admissible for ``count`` columns, given that of the first ``known``.
 
-
-@compiled
-def select_window(columns: Floats, known: int, window: int, radius: Floats, constant: float) -> int:
-    """The largest admissible window, given that ``window`` was it for the first ``known`` columns.
-
-    The discrepancy is a maximum over columns, so new columns can only rule windows out.
+    The discrepancy is a maximum over columns, so new columns can only rule windows out. A shared
+    column is compared once. It has an entry for the ``response``, which does not count.
     """
-    while not _is_admissible(columns[known:], window, radius, constant):
-        window, known = window - 1, 0
+    while known < count:
+        slot = spot.slots[known]
+        if spot.culprits[slot, window] == UNCOMPARED:
+            spot.culprits[slot, window] = _culprit(
+                spot.columns[slot], window, spot.radius, constant
+            )
+        culprit = spot.culprits[slot, window]
+        if (culprit == _NOBODY) | (culprit == response):
+            known += 1
+        else:
+            window, known = window - 1, 0
     return window

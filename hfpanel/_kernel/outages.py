@@ -7,7 +7,7 @@ all but impossible: by how many moves they hold, and by how rarely they are sile
 from typing import NamedTuple
 
 from .jit import compiled, entry
-from .records import Flags, Returns
+from .records import ZERO, Flags, Returns
 from .session import session_bounds
 
 _AROUND = 30  # bars on each side, at least
@@ -20,6 +20,7 @@ class Feed(NamedTuple):
     """Some columns of a day."""
 
     heard: Flags
+    column: int  # the first that `heard` speaks of
     assets: int  # how many are trading
     begin: int
     end: int
@@ -27,10 +28,10 @@ class Feed(NamedTuple):
 
 
 @compiled
-def _movers(bar: Returns, heard: Flags, enough: int) -> int:
+def _movers(bar: Returns, feed: Feed, enough: int) -> int:
     count = 0
-    for j in range(len(bar)):
-        count += heard[j] & (abs(bar[j]) > 0)
+    for j in range(len(feed.heard)):
+        count += feed.heard[j] & (abs(bar[feed.column + j]) > 0)
         if count > enough:
             break
     return count
@@ -40,9 +41,9 @@ def _movers(bar: Returns, heard: Flags, enough: int) -> int:
 def outage_at(day: Returns, bar: int, feed: Feed) -> tuple[int, int, bool]:
     """The run of silent bars around one, which may be empty, and whether it is an outage."""
     few, first, last = feed.assets // _STRAGGLERS, bar, bar
-    while last < feed.end and _movers(day[last], feed.heard, few) <= few:
+    while last < feed.end and _movers(day[last], feed, few) <= few:
         last += 1
-    while last > bar and first > feed.begin and _movers(day[first - 1], feed.heard, few) <= few:
+    while last > bar and first > feed.begin and _movers(day[first - 1], feed, few) <= few:
         first -= 1
     length = last - first
     if length < feed.shortest:
@@ -50,7 +51,7 @@ def outage_at(day: Returns, bar: int, feed: Feed) -> tuple[int, int, bool]:
     reach, moves, silent, bars = max(_AROUND, length), 0, 0, 0
     for other in range(max(first - reach, feed.begin), min(last + reach, feed.end)):
         if other < first or other >= last:
-            count = _movers(day[other], feed.heard, len(feed.heard))
+            count = _movers(day[other], feed, len(feed.heard))
             moves, silent, bars = moves + count, silent + (count <= few), bars + 1
     rate = moves / max(bars, 1)
     busy = length * (rate - 5 * few) >= _MISSING_MOVES
@@ -78,7 +79,7 @@ def mark_outages(day: Returns, heard: Flags, shortest: int, out: Flags) -> tuple
     for j in range(len(heard) if end else 0):
         trading += heard[j] & (day[begin, j] == day[begin, j])
     while bar < end:
-        first, last, found = outage_at(day, bar, Feed(heard, trading, begin, end, shortest))
+        first, last, found = outage_at(day, bar, Feed(heard, ZERO, trading, begin, end, shortest))
         if found:
             out[first:last] = True
         bar = max(bar, last) + shortest

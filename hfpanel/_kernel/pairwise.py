@@ -13,7 +13,6 @@ from .estimation import estimate_columns
 from .jit import compiled
 from .ranking import take_strongest
 from .records import Floats, Integers
-from .residual import subtract_multiple
 from .workspace import ActiveSet, PairSearch, SpotCorrelations
 
 _ANY_PARTNER = 2.0  # the price of a partner that was picked from all p
@@ -29,6 +28,13 @@ _CORE, _PARTNER, _KEPT, _WINDOW = range(4)
 
 
 @compiled
+def _subtract_multiple(values: Floats, weight: float, column: Floats) -> None:
+    """``values -= weight * column``."""
+    for j in range(len(values)):
+        values[j] -= weight * column[j]
+
+
+@compiled
 def _project(
     spot: SpotCorrelations, window: int, placed: int, active: ActiveSet, search: PairSearch
 ) -> float:
@@ -40,7 +46,7 @@ def _project(
         for j in range(len(basis)):
             basis[j] = column[j]
         for b in range(a):
-            subtract_multiple(basis, active.cholesky[a, b], search.basis[b])
+            _subtract_multiple(basis, active.cholesky[a, b], search.basis[b])
         scale = 1.0 / active.cholesky[a, a]
         for j in range(len(basis)):
             basis[j] *= scale
@@ -71,7 +77,7 @@ def _hedge(marginal: Floats, core: int, active: ActiveSet, search: PairSearch) -
             loads[a] -= active.cholesky[a, b] * loads[b]
         loads[a] /= active.cholesky[a, a]
         basis = search.basis[a]
-        subtract_multiple(scores, _SHRINKAGE * loads[a], basis)
+        _subtract_multiple(scores, _SHRINKAGE * loads[a], basis)
         for j in range(len(scores)):
             variances[j] -= basis[j] * basis[j]
     _set_gains(scores, variances, active, search)
@@ -108,7 +114,7 @@ def _try_partners(leader: int, placed: int, active: ActiveSet, search: PairSearc
     for j in range(len(shared)):
         shared[j] = column[j]
     for a in range(placed):
-        subtract_multiple(shared, search.basis[a, leader], search.basis[a])
+        _subtract_multiple(shared, search.basis[a, leader], search.basis[a])
     inverse = 1.0 / left[leader]
     slope = score[leader] * inverse
     for j in range(len(joint)):

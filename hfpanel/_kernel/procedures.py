@@ -1,15 +1,15 @@
 """Algorithm 1: select a window, score, add a block, and repeat."""
 
 from .entry import EntryRule, next_entrants
-from .estimation import estimate_columns
-from .jit import spliced
+from .estimation import provide_columns
+from .jit import compiled
 from .lepski import select_window
-from .records import ZERO, Integers, Question
-from .residual import partial_scores
+from .records import LISTS, M_SIS, ZERO, Integers, Question
+from .residual import factorise, partial_scores
 from .workspace import Workspace
 
 
-@spliced
+@compiled
 def partial_residual_screen(
     rule: EntryRule, window: int, question: Question, work: Workspace, step_windows: Integers
 ) -> tuple[int, int, bool]:
@@ -19,17 +19,20 @@ def partial_residual_screen(
     which a singular active block prevents.
     """
     spot, active, constant = work.spot, work.active, question.tuning.lepski_constant
+    ranks_the_rest = rule.procedure == M_SIS or question.tuning.keep != LISTS
     placed = step = ZERO
     while True:
         if placed < rule.size or placed == rule.controls:
             step_windows[step] = question.grid.windows[window]
-        regular = partial_scores(spot.columns, window, placed, active)
+        regular = factorise(spot, window, active.order[:placed], active.cholesky)
+        if regular and (placed < rule.size or ranks_the_rest):
+            partial_scores(spot, window, placed, active)
         if not regular or placed == rule.size:
             return window, placed, regular
         grown = placed + next_entrants(rule, spot, window, active, placed, work.pairs)
         entrants = active.order[placed:grown]
         for asset in entrants:
             active.strength[asset] = -1.0
-        estimate_columns(spot, ZERO, window, entrants, spot.columns[1 + placed : 1 + grown])
-        window = select_window(spot.columns[: 1 + grown], 1 + placed, window, spot.radius, constant)
+        provide_columns(spot, window, 1 + placed, entrants)
+        window = select_window(spot, 1 + placed, 1 + grown, window, rule.response, constant)
         placed, step = grown, step + (placed >= rule.controls)

@@ -23,6 +23,7 @@ PR_SISIS, M_SIS, PAIRWISE = range(3)
 BIPOWER, FIXED, UNTRUNCATED = range(3)
 SKIP, SCREEN = range(2)
 KEEP, CORRECT = range(2)
+RANKING, LISTS = range(2)
 FORWARD, BACKWARD, CENTERED = range(3)
 
 #: The threshold of an asset that is no candidate. Every return exceeds it, so the column reads as
@@ -59,6 +60,7 @@ class Tuning(NamedTuple):
     direction: int
     gaps: int
     stale: int
+    keep: int
 
 
 class WindowGrid(NamedTuple):
@@ -101,8 +103,20 @@ class Days(NamedTuple):
     suspect: Flags  # set for a day with a column that is infinite or always positive
 
 
+class Case(NamedTuple):
+    """One day, response and target that can be screened."""
+
+    cell: tuple[int, int, int]  # its place in the outcome
+    windows: int  # that fit
+    candidates: int  # p
+    session: int  # n
+
+
 class Outcome(NamedTuple):
-    """The result variables, each with leading axes (day, response, target)."""
+    """The result variables, with leading axes (day, response, target).
+
+    Those that are not kept have a last axis of length 0.
+    """
 
     selected: Flags
     asset_rank: Integers
@@ -111,3 +125,6 @@ class Outcome(NamedTuple):
     step_window: Integers
     eligible: Flags
     status: Integers
+    listed: Integers  # columns, counted from 1
+    listed_score: Floats
+    eligible_count: Integers

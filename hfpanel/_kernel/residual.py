@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from . import lanes
 from .jit import compiled
-from .records import Floats, Integers
-from .workspace import ActiveSet
+from .records import WIDTH, Floats, Integers
+from .workspace import ActiveSet, SpotCorrelations
 
 # An active asset is redundant when the others leave under this share of its variance. Rounding
 # leaves an exact combination about 1e-15, and distinct real assets are far above.
@@ -13,10 +14,10 @@ _EPSILON = float(np.finfo(np.float64).eps)
 
 
 @compiled
-def _factorise(columns: Floats, window: int, members: Integers, cholesky: Floats) -> bool:
+def factorise(spot: SpotCorrelations, window: int, members: Integers, cholesky: Floats) -> bool:
     """The Cholesky factor of the active block, or False if the block is singular."""
     for a in range(len(members)):
-        column = columns[1 + a, window]
+        column = spot.columns[spot.slots[1 + a], window]
         for b in range(a + 1):
             value = column[members[b]]
             for c in range(b):
@@ -43,30 +44,24 @@ def _solve(cholesky: Floats, values: Floats) -> None:
 
 
 @compiled
-def subtract_multiple(values: Floats, weight: float, column: Floats) -> None:
-    """``values -= weight * column``."""
-    for j in range(len(values)):
-        values[j] -= weight * column[j]
-
-
-@compiled
-def partial_scores(columns: Floats, window: int, placed: int, active: ActiveSet) -> bool:
-    """Score and weigh the assets outside the active set; False if its block is singular."""
+def partial_scores(spot: SpotCorrelations, window: int, placed: int, active: ActiveSet) -> None:
+    """Score and weigh the assets outside the active set, whose block has been factorised."""
     members, coefficients = active.order[:placed], active.coefficients[:placed]
-    if not _factorise(columns, window, members, active.cholesky):
-        return False
-    marginal = columns[0, window]
+    marginal = spot.columns[spot.slots[0], window]
     for a in range(placed):
         coefficients[a] = marginal[members[a]]
     _solve(active.cholesky, coefficients)
 
     partial, strength, score = active.partial, active.strength, active.score
-    for j in range(len(partial)):
-        partial[j] = marginal[j]
-    for a in range(placed):
-        subtract_multiple(partial, coefficients[a], columns[1 + a, window])
+    columns, slots = spot.columns, spot.slots
+    for j in range(0, len(partial), WIDTH):
+        count = min(len(partial) - j, WIDTH)
+        left = lanes.load(marginal, j, count)
+        for a in range(np.uintp(placed)):
+            column = lanes.load(columns[np.uintp(slots[1:][a]), np.uintp(window)], j, count)
+            left = lanes.subtract(left, lanes.multiply(lanes.fill(coefficients[a]), column))
+        lanes.store(partial, j, count, left)
     for j in range(len(partial)):
         free = strength[j] >= 0
         score[j] = partial[j] if free else score[j]
         strength[j] = abs(partial[j]) if free else -1.0
-    return True

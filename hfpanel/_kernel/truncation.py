@@ -3,7 +3,7 @@
 import numpy as np
 
 from . import lanes
-from .jit import compiled, inlined, spliced
+from .jit import compiled, inlined
 from .records import (
     BACKWARD,
     BIPOWER,
@@ -87,7 +87,7 @@ def _looks_wrong(tally: Tally) -> bool:
     return suspect
 
 
-@spliced
+@compiled
 def tally_bars(
     day: Returns, begin: int, done: int, end: int, question: Question, tally: Tally
 ) -> bool:

@@ -1,4 +1,4 @@
-"""The kernel's working state. It is linear in the number of assets, and serves day after day."""
+"""The kernel's working state, which serves day after day. It is linear in the number of assets."""
 
 import math
 from typing import Any, NamedTuple
@@ -8,6 +8,7 @@ import numpy as np
 from .records import CORRECT, M_SIS, PAIRWISE, WIDTH, Flags, Floats, Integers, Question, Returns
 
 MARGIN = 30  # bars beyond a window in which a stale price is followed
+_SHARED_BYTES = 2**27
 _LEADERS = 40  # assets that the pairwise procedure tries with every partner
 
 
@@ -34,10 +35,21 @@ class PackedWindow(NamedTuple):
     inverse_norm: Floats  # (window, asset)
 
 
+class Sharing(NamedTuple):
+    """The columns of R(k) that one day and target keep for all their responses."""
+
+    slot_of: Integers  # (asset,): where its column is, or 0
+    wanted: Integers  # room for some assets
+    state: Integers
+
+
 class SpotCorrelations(NamedTuple):
     """The local estimates on each window, which are all that a procedure sees of a day."""
 
-    columns: Floats  # (1 + active, window, asset): r(k), then the active columns of R(k)
+    columns: Floats  # (slot, window, asset): 1 + active slots of a case's own, then shared ones
+    slots: Integers  # (1 + active,): where r(k) is, and then each active column of R(k)
+    culprits: Integers  # (slot, window): the asset that fails Lepski's comparison
+    sharing: Sharing
     radius: Floats  # (window,): a_k
     response_squares: Floats  # (window,)
     counts: Integers  # (window,): k
@@ -114,7 +126,8 @@ class Workspace(NamedTuple):
     active: ActiveSet
     buckets: Buckets
     feed: Flags  # the assets whose silence would be an outage
-    own_feed: Flags  # the same, among the responses
+    own_feed: Flags  # one flag, which is set: a response is its own feed
+    eligible: Flags
     # Where one of these is None, Numba does not compile the code that uses it.
     pairs: PairSearch | None
     bridge: Bridge | None
@@ -156,15 +169,31 @@ def _bridge(bars: int, reach: int, assets: int, dtype: Any) -> Bridge:
     )
 
 
+def _shared_columns(question: Question, assets: int) -> int:
+    """How many columns to keep for other responses. The corrected ones depend on the response."""
+    responses = len(question.response_columns)
+    if responses == 1 or question.tuning.stale == CORRECT or PAIRWISE in question.procedures:
+        return 0
+    room = _SHARED_BYTES // (8 * len(question.grid.windows) * assets)
+    return max(min(assets, responses * (1 + question.tuning.size), room), 1)
+
+
 def allocate(question: Question, day_bars: int, assets: int, dtype: Any) -> Workspace:
     windows, bars = len(question.grid.windows), len(question.grid.offsets)
     active = question.tuning.size if np.any(question.procedures != M_SIS) else 0
     active += len(question.controls)
+    own = 1 + max(active, 1)
+    slots = own + _shared_columns(question, assets)
     return Workspace(
         assets=Tally(*(_aligned(assets) for _ in Tally._fields)),
         responses=Tally(*(_aligned(len(question.response_columns)) for _ in Tally._fields)),
         spot=SpotCorrelations(
-            columns=_aligned(1 + active, windows, assets),
+            columns=_aligned(slots, windows, assets),
+            slots=np.empty(own, np.intp),
+            culprits=np.empty((slots, windows), np.intp),
+            sharing=Sharing(
+                np.zeros(assets, np.int32), np.empty(own, np.int32), np.full(3, own, np.intp)
+            ),
             radius=np.empty(windows),
             response_squares=np.empty(windows),
             counts=question.grid.counts,
@@ -189,7 +218,8 @@ def allocate(question: Question, day_bars: int, assets: int, dtype: Any) -> Work
         ),
         buckets=Buckets(np.empty(assets, np.int32), np.empty(2 * assets + 2, np.int32)),
         feed=np.empty(assets, bool),
-        own_feed=np.empty(len(question.response_columns), bool),
+        own_feed=np.ones(1, bool),
+        eligible=np.empty(assets, bool),
         bridge=_bridge(
             day_bars, min(day_bars, question.grid.windows[-1] + 2 * MARGIN), assets, dtype
         )

@@ -1,7 +1,9 @@
 """What one reading has counted, and what it will warn of."""
 
+import contextlib
 import threading
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 
@@ -14,14 +16,38 @@ class Log:
         #: What was inferred, and on what evidence.
         self.notes: dict[str, tuple[str, str]] = {}
         self._lock = threading.Lock()
+        self._instead: dict[int, Log] = {}
+
+    def __reduce__(self) -> Any:
+        return Log, ()  # a worker starts its own
+
+    @property
+    def _own(self) -> "Log":
+        return self._instead.get(threading.get_ident(), self)
+
+    @contextlib.contextmanager
+    def diverted(self) -> Iterator["Log"]:
+        """A log that gets this thread's counts and warnings meanwhile."""
+        self._instead[threading.get_ident()] = log = Log()
+        try:
+            yield log
+        finally:
+            del self._instead[threading.get_ident()]
+
+    def as_record(self) -> dict[str, Any]:
+        return {"counts": dict(self.counts), "warnings": self.warnings}
+
+    def include(self, record: dict[str, Any]) -> None:
+        self.counts.update(record["counts"])
+        self.warnings |= {k: v for k, v in record["warnings"].items() if k not in self.warnings}
 
     def count(self, name: str, number: Any = 1) -> None:
         with self._lock:
-            self.counts[name] += int(number)
+            self._own.counts[name] += int(number)
 
     def note(self, what: str, inferred: str, evidence: str) -> None:
         self.notes.setdefault(what, (inferred, evidence))
 
     def caution(self, topic: str, message: str) -> None:
         """Keep one warning a topic, to be raised from the caller's thread when reading ends."""
-        self.warnings.setdefault(topic, message)
+        self._own.warnings.setdefault(topic, message)

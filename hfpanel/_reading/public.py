@@ -123,7 +123,6 @@ def read_returns(
 
 
 def _read(source: Any, settings: Settings) -> xr.Dataset:
-    from .outline import assemble  # imports Arrow, which `import hfpanel` should not
+    from .outline import read  # imports Arrow, which `import hfpanel` should not
 
-    with assemble(source, settings, lazy=False) as ds:
-        return ds
+    return read(source, settings)

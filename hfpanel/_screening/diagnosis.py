@@ -12,7 +12,7 @@ from .._core.schema import mapped_dims
 from .labels import Context
 from .replay import match_panel, question_of
 
-_DAYS = 12  # that are read, evenly spread
+_RUNS, _DAYS = 3, 4  # that are read: runs, so that few blocks hold them
 _LEADERS = 5
 _STANDARD_ERRORS = 4
 
@@ -22,8 +22,19 @@ def sample_days(ds: xr.Dataset) -> dict[Any, Any]:
     mapped = sorted(mapped_dims(ds), key=lambda dim: ds.sizes[dim])
     places: dict[Any, Any] = {dim: [0] for dim in mapped}
     for dim in mapped[-1:]:
-        places[dim] = np.unique(np.linspace(0, ds.sizes[dim] - 1, _DAYS).round().astype(int))
+        starts = np.linspace(0, max(ds.sizes[dim] - _DAYS, 0), _RUNS).round().astype(int)
+        places[dim] = np.unique(np.minimum(starts[:, None] + range(_DAYS), ds.sizes[dim] - 1))
     return places
+
+
+def _sampled(ds: xr.Dataset, variable: xr.Variable) -> np.ndarray:
+    """(day, bar, column) on those days."""
+    sizes = {dim: ds.sizes[dim] for dim in (*mapped_dims(ds), "minute")}
+    columns = {"asset": variable.sizes.get("asset", 1)}
+    if "asset" not in variable.dims and not set(variable.dims) <= set(sizes):
+        raise HfpanelError("The response has several copies.")
+    whole = variable.set_dims(sizes | columns)
+    return whole.isel(sample_days(ds)).values.reshape(-1, sizes["minute"], columns["asset"])
 
 
 def _tamed(values: np.ndarray) -> np.ndarray:
@@ -37,12 +48,8 @@ def response_lag(ds: xr.Dataset, case: xr.Dataset) -> int:
     """1 if the response clearly moves a bar after the assets most like it; -1 if before."""
     response = find_series(ds, question_of(ds, case)["response"], "response")
     (name,), (column,) = response.names, response.columns
-    own = ds["returns"].variable.isel(asset=column) if column >= 0 else response.variables[name]
-    places, sizes = sample_days(ds), {d: ds.sizes[d] for d in (*mapped_dims(ds), "minute")}
-    x, y = (
-        _tamed(each.isel(places).values.reshape(-1, ds.sizes["minute"], each.sizes.get("asset", 1)))
-        for each in (ds["returns"].variable.transpose(*sizes, "asset"), own.set_dims(sizes))
-    )
+    x = _tamed(_sampled(ds, ds["returns"].variable))
+    y = x[..., [column]] if column >= 0 else _tamed(_sampled(ds, response.variables[name]))
     x[..., [column] * (column >= 0)] = 0
     pairs = [(x[:, 1:], y[:, :-1]), (x, y), (x[:, :-1], y[:, 1:])]
     strength = [
@@ -55,8 +62,7 @@ def response_lag(ds: xr.Dataset, case: xr.Dataset) -> int:
 
 def staleness(ds: xr.Dataset) -> float:
     """The median asset's share of stale bars, on a typical day."""
-    returns = ds["returns"].variable.isel(sample_days(ds)).transpose(..., "minute", "asset").values
-    days = returns.reshape(-1, *returns.shape[-2:])
+    days = _sampled(ds, ds["returns"].variable)
     return float(np.median([stale_share(day, "source_bars" in ds.attrs) for day in days]))
 
 
@@ -73,6 +79,8 @@ def left_aside(ds: xr.Dataset, case: xr.Dataset, days: xr.DataArray) -> dict[str
     )
     if "coverage" in ds:
         coverage = ds["coverage"].reset_coords(drop=True).fillna(0).compute()
+    elif (eligible | parts).all():
+        coverage = eligible * 1.0
     else:
         coverage = ds["returns"].reset_coords(drop=True).notnull().any("minute").compute() * 1.0
     least, rest, found = case.attrs["min_coverage"], ~eligible, {}

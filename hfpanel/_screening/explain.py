@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._core.errors import HfpanelError, listing
+from .._core.listed import need_ranking
 from .._core.results import as_result, with_dims
 from .._core.schema import choose_procedure, entering
 from .correlation import lepski_outputs
@@ -69,6 +70,7 @@ def explain(
     >>> result.spot.explain(ds).active.sum("asset").values.tolist()
     [0, 2, 4, 6, 8, 10]
     """
+    need_ranking(result, "explain")
     result = with_dims(as_result(result, "status", "window", "asset_rank", "step_window"), "asset")
     name = choose_procedure(result, procedure)
     if "procedure" in result.dims:

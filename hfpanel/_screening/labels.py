@@ -11,11 +11,19 @@ import xarray as xr
 
 from .._core.errors import HfpanelError, listing
 from .._core.hours import daily_hours
+from .._core.listed import with_names
 from .._core.options import Options
 from .._core.question.roles import Roles
 from .._core.question.timetable import Timetable
 from .._core.results import RESPONSE, TARGET, ask, question_axis
-from .._core.schema import RESULT, RESULT_DIMS, attributes, entering, mapped_dims
+from .._core.schema import (
+    RESULT_DIMS,
+    Variable,
+    attributes,
+    entering,
+    mapped_dims,
+    result_variables,
+)
 from .._core.values import is_many
 
 
@@ -81,14 +89,16 @@ class Labels:
             added["target"] = at = [*map(str, at)] if len({*map(type, at)}) > 1 else at
         attrs = {"response": added.get("response", names[0]), "at": at, **attrs}
         mapped = {dim: ds.sizes[dim] for dim in mapped_dims(ds)}
-        if taken := [dim for dim in (*mapped, *extra) if dim in RESULT_DIMS]:
+        needed = (*RESULT_DIMS, "place") if options.keep == "lists" else RESULT_DIMS
+        if taken := [dim for dim in (*mapped, *extra) if dim in needed]:
             raise HfpanelError(
                 f"The result needs the dimension name {listing(taken)}. Rename the panel's."
             )
         kept = {*mapped, *extra, "asset"}
-        foreign = [k for k, v in ds.coords.items() if k in RESULT_DIMS or not kept >= set(v.dims)]
+        foreign = [k for k, v in ds.coords.items() if k in needed or not kept >= set(v.dims)]
         steps = max(math.ceil(options.size / entering(p, attrs)) for p in options.procedures)
-        inner = {"asset": ds.sizes["asset"], "step": steps}
+        inner = {"asset": ds.sizes["asset"], "step": steps, "place": options.size}
+        places = {"place": np.arange(1, options.size + 1)} if "place" in needed else {}
         if is_many(options.procedure):
             inner["procedure"] = len(options.procedures)
         given = {d: v[d].variable for v in roles.given.values() for d in v.indexes if d in extra}
@@ -100,16 +110,25 @@ class Labels:
             mapped=mapped,
             cases={**extra, **{dim: len(labels) for dim, labels in added.items()}},
             inner=inner,
-            own={**added, "procedure": options.procedure, "step": np.arange(1, steps + 1)},
+            own={
+                **added,
+                **places,
+                "procedure": options.procedure,
+                "step": np.arange(1, steps + 1),
+            },
             attrs=attrs,
             responses=names,
             times=times,
             context=Context(ds, roles.given),
         )
 
+    @property
+    def variables(self) -> dict[str, Variable]:
+        return result_variables(self.attrs["keep"])
+
     def sizes(self, name: str) -> dict[Hashable, int]:
         """The dimensions of a result variable that lie inside a block."""
-        return self.cases | {d: self.inner[d] for d in RESULT[name].dims if d in self.inner}
+        return self.cases | {d: self.inner[d] for d in self.variables[name].dims if d in self.inner}
 
     def around(self, variables: Mapping[str, Any]) -> xr.Dataset:
         """Some variables with the panel's coordinates, but for those whose names they take."""
@@ -117,9 +136,12 @@ class Labels:
         return self.coords.drop_vars(taken).assign(variables)
 
     def result(self, arrays: Mapping[str, Any]) -> xr.Dataset:
+        return with_names(self.as_stored(arrays))
+
+    def as_stored(self, arrays: Mapping[str, Any]) -> xr.Dataset:
         variables = {
             name: ((*self.mapped, *self.sizes(name)), arrays[name], attributes(name))
-            for name in RESULT
+            for name in self.variables
         }
         result = self.around(variables).assign_coords(self.own).assign_attrs(self.attrs)
         names, along = np.array([[*map(str, self.responses)]], object), question_axis(self.mapped)

@@ -19,7 +19,7 @@ from .._core.question.responses import align_scales
 from .._core.question.roles import Roles, assign_roles
 from .._core.question.targets import Bars, make_grid, place_in_sessions
 from .._core.question.timetable import Timetable
-from .._core.schema import RESULT, check_panel
+from .._core.schema import check_panel
 from .._core.values import is_many
 from .._kernel.records import Question, Tuning
 from .labels import Labels, target_times
@@ -43,6 +43,10 @@ class Plan:
     windows: list[int]
     scales: dict[str, float]
     bars_text: str
+
+    @property
+    def cases(self) -> int:
+        return math.prod(self.labels.cases.values())
 
 
 def _question(
@@ -118,7 +122,7 @@ def plan_screen(
     questions = [
         _question(cast, fixed, options, means, *own) for own in zip(sessions, placed, strict=True)
     ]
-    shapes = {name: tuple(labels.sizes(name).values()) for name in RESULT}
+    shapes = {name: tuple(labels.sizes(name).values()) for name in labels.variables}
     task = Task(
         cast,
         timetable,

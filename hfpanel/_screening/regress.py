@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from .._core.errors import HfpanelError, check_choice, warn
+from .._core.listed import without_lists
 from .._core.question.targets import held_out
 from .._core.results import as_result, setting, with_dims
 from .._core.schema import entering, mapped_dims, procedure_names
@@ -230,7 +231,9 @@ def regress(
     0.6
     """
     check_choice("estimator", estimator, ("ols", "adaptive-lasso"))
-    given = as_result(result, "status", "selected", "window")
+    evidence = _EVIDENCE if "listed" in result else ()
+    given = as_result(result, "status", "selected", "window", *evidence)
+    given = without_lists(given)
     result = with_dims(given, "procedure", "asset")
     ds, split = match_panel(ds, result), bool(setting(result, "split"))
     level = None if interval is None else real_number("interval", interval, 0, 1, strict=True)

@@ -120,8 +120,18 @@ def plan_of(ds: xr.Dataset, result: xr.Dataset, question: dict[str, Any], **chan
         candidates = as_result(result)["eligible"].reset_coords(drop=True)
         candidates = candidates.any([dim for dim in candidates.dims if dim not in ds.dims])
     elif MASK in (result.attrs.get("candidates"), result.attrs.get("exclude")):
-        raise HfpanelError("This needs the result's 'eligible'. Keep that variable.")
-    given = {"controls": question["controls"], "candidates": candidates, "exclude": None}
+        raise HfpanelError(
+            "This needs the result's 'eligible'. Screen with keep='ranking', and keep that "
+            "variable."
+        )
+    given = {
+        "controls": question["controls"],
+        "candidates": candidates,
+        "exclude": None,
+        "keep": "ranking",
+    }
+    for name in ("candidates", "exclude") if candidates is None else ():
+        given[name] = json.loads(result.attrs.get(name, "null"))
     # The result says which days count, and one from before outages were looked for kept them.
     options = Options.from_attributes(result.attrs, gaps="screen", **given | changes)
     return plan_screen(ds, question["response"], question["at"], options, lenient=True)

@@ -11,7 +11,6 @@ from .._core.blocks import take_from_blocks, thread_count
 from .._core.errors import check_choice
 from .._core.options import DEFAULTS, Options
 from .._core.question.defaults import panel_defaults
-from .._core.schema import RESULT
 from .plan import plan_screen
 
 Target = str | float | int
@@ -55,6 +54,7 @@ def screen(
     split: bool = False,
     gaps: Literal["skip", "screen"] = "skip",
     stale: Literal["keep", "correct"] = "keep",
+    keep: Literal["ranking", "lists"] = "ranking",
     controls: Any = None,
     candidates: Any = None,
     exclude: Any = None,
@@ -115,6 +115,9 @@ def screen(
     stale
         ``"correct"`` estimates the returns of bars without a fresh price, so that thin assets can
         compete. It is outside the paper, whose estimator is ``"keep"``.
+    keep
+        ``"lists"`` keeps only the retained assets' names and scores, in ``listed`` and
+        ``listed_score``, instead of the variables along ``asset``. It suits many responses.
     controls
         Assets, variables or DataArrays that are in the active set from the start, under every
         procedure. They take no place in the list. This is outside the paper.
@@ -151,6 +154,6 @@ def screen(
     return plan.labels.result(
         {
             name: take_from_blocks(blocks, name, plan.task.shapes[name], variable.dtype)
-            for name, variable in RESULT.items()
+            for name, variable in plan.labels.variables.items()
         }
     )

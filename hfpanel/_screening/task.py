@@ -13,7 +13,7 @@ from .._core.checks import STALE, stale_share
 from .._core.errors import warn
 from .._core.question.cast import Cast, Run
 from .._core.question.timetable import Timetable, places_of, run_of
-from .._core.schema import RESULT
+from .._core.schema import LISTS, RESULT
 from .._kernel.records import BACKWARD, Days, Outcome, Question
 from .._kernel.workspace import Workspace, allocate
 
@@ -62,10 +62,10 @@ class Task:
         ):
             self._mind_stale_prices(inputs, places, int(done[0]))
         arrays = out._asdict()
-        for name in RESULT if self.cast.added else ():
-            if "asset" in RESULT[name].dims:
+        for name in self.shapes if self.cast.added else ():
+            if "asset" in (RESULT | LISTS)[name].dims:
                 arrays[name] = arrays[name][..., : self.cast.assets]
-        return {name: arrays[name].reshape(mapped + self.shapes[name]) for name in RESULT}
+        return {name: arrays[name].reshape(mapped + shape) for name, shape in self.shapes.items()}
 
     def _mind_stale_prices(self, inputs: Sequence[np.ndarray], places: np.ndarray, d: int) -> None:
         session = self.timetable.numbers(places[d : d + 1])[0]
@@ -145,11 +145,12 @@ class Task:
     def empty_outcome(self, days: int) -> Outcome:
         question, columns = self.questions[0], self.cast.assets + self.cast.added
         cells = (days, len(question.response_columns), len(question.targets))
-        sizes = {"procedure": len(question.procedures), "asset": columns, "step": self.steps}
+        sizes = {"procedure": len(question.procedures), "step": self.steps, "asset": 0, "place": 0}
+        sizes |= {"place": question.tuning.size} if "listed" in self.shapes else {"asset": columns}
         return Outcome(
             **{
                 name: np.zeros(cells + tuple(sizes[dim] for dim in variable.dims), variable.dtype)
-                for name, variable in RESULT.items()
+                for name, variable in (RESULT | LISTS).items()
             }
         )
 

@@ -31,6 +31,7 @@ class _Carrier:
     stored: Snapshot
     arrays: dict[str, BlockedArray]
     sources: Positions  # where each day, and perhaps bar, lies in the store, or -1
+    assets: int
 
     def load(self, name: str, block: Index, assets: slice, recent: Any = None) -> np.ndarray:
         array = self.arrays[name]
@@ -51,8 +52,7 @@ class _Carrier:
         return values
 
     def extent(self, block: Index) -> Index:
-        array = next(array for array in self.arrays.values() if array.by_asset)
-        return (*array.block_shape(block)[: len(block)], array.shape[-1])
+        return (*next(iter(self.arrays.values())).block_shape(block)[: len(block)], self.assets)
 
     def copy(self, blocks: Iterable[Index], names: Iterable[str]) -> list[str]:
         keys, recent = [], dict[str, Any]()
@@ -112,7 +112,10 @@ def carry_over(
     """Stage some blocks of a new layout as copies of the committed values."""
     assert writer.committed
     stored = Snapshot(writer.folder, writer.committed)
-    carrier, blocks = _Carrier(writer.stage, stored, layout.arrays, sources), list(blocks)
+    carrier, blocks = (
+        _Carrier(writer.stage, stored, layout.arrays, sources, layout.sizes["asset"]),
+        list(blocks),
+    )
     runs = [blocks[i : i + _RUN] for i in range(0, len(blocks), _RUN)]
     pool = ThreadPoolExecutor(thread_count())
     try:
@@ -136,7 +139,7 @@ def patch(
         dim: tuple(np.unique(targets[dim] // step, return_counts=True)[1].tolist())
         for dim, step in layout.steps.items()
     }
-    carrier = _Carrier(writer.stage, stored, layout.arrays, sources)
+    carrier = _Carrier(writer.stage, stored, layout.arrays, sources, layout.sizes["asset"])
     task = _Patch(carrier, names, targets, layout.generation == stored.generation)
     arrays = [in_blocks(given[name].variable, lengths) for name in names]
     blocks = map_over_blocks(task, arrays, len(lengths), "write")

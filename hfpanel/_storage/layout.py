@@ -100,7 +100,8 @@ class Layout:
     @cached_property
     def sizes(self) -> dict[str, int]:
         pairs = (zip(array.dims, array.shape, strict=True) for array in self.arrays.values())
-        return dict(itertools.chain.from_iterable(pairs))
+        sizes = dict(itertools.chain.from_iterable(pairs))
+        return sizes if "asset" in sizes else sizes | {"asset": self.metadata["asset"]["shape"][0]}
 
     def blocks(self) -> Iterator[Index]:
         counts = (math.ceil(self.sizes[dim] / step) for dim, step in self.steps.items())

@@ -7,8 +7,9 @@ import xarray as xr
 
 from .._core.blocks import block_steps
 from .._core.errors import StoreError
+from .._core.listed import with_numbers
 from .._core.results import as_result, with_dims
-from .._core.schema import RESULT, UNFINISHED
+from .._core.schema import LISTS, RESULT, UNFINISHED
 from .folder import Folder, Location
 from .panels import store_blocks
 from .writer import writing
@@ -42,13 +43,16 @@ def write_results(
     >>> hfpanel.open_results("lw.zarr").equals(result)
     True
     """
-    result = with_dims(as_result(result, "status", "selected"), "asset")
+    names = ["status"] if "listed" in result else ["status", "selected"]
+    result = with_numbers(with_dims(as_result(result, *names), "asset"))
     if result.attrs.get(UNFINISHED):
         raise StoreError("These results are of an unfinished job. Run it to its end first.")
     sizes: dict[Any, int] = {
         dim: result.sizes[dim] for dim in ("replication", "day") if dim in result["status"].dims
     }
-    blocked = [name for name in RESULT if name in result and set(sizes) <= set(result[name].dims)]
+    blocked = [
+        name for name in LISTS | RESULT if name in result and set(sizes) <= set(result[name].dims)
+    ]
     day_bytes = (
         result.nbytes
         // result["status"].isel(dict.fromkeys(set(result["status"].dims) - set(sizes), 0)).size

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from .._core.errors import StoreError, warn
-from .._core.schema import RESULT, UNFINISHED
+from .._core.schema import LISTS, RESULT, UNFINISHED
 from .._core.version import __version__
 from .folder import Folder
 from .layout import FORMAT_VERSION, MARKER, OWN_ATTRIBUTES, ROOT, Layout, has_own_codecs
@@ -26,6 +26,7 @@ def _infer(folder: Folder, root: dict[str, Any]) -> Layout:
     """Work out from the arrays what the lost attributes said of them."""
     metadata = root["consolidated_metadata"]["metadata"]
     kind, main = ("panel", "returns") if "returns" in metadata else ("results", "eligible")
+    main = "eligible_count" if kind == "results" and "listed" in metadata else main
     meta = metadata[main]
     steps = {}
     for dim, step, size in zip(
@@ -42,7 +43,7 @@ def _infer(folder: Folder, root: dict[str, Any]) -> Layout:
         name
         for name, other in metadata.items()
         if name != main
-        and (name in RESULT if kind == "results" else name not in steps)
+        and (name in RESULT | LISTS if kind == "results" else name not in steps)
         and has_own_codecs(other)
         and other["chunk_key_encoding"] == meta["chunk_key_encoding"]
         and (other.get("dimension_names") or [])[: len(steps)] == [*steps]

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from .._core.errors import HfpanelError, listing
+from .._core.listed import need_ranking
 from .._core.results import as_result, with_dims, without_question
 from .._core.values import as_list
 from .sample import retained, sample_dims, screened, share
@@ -34,6 +35,7 @@ def _as_mask(result: xr.Dataset, active: Any) -> xr.DataArray:
 
 def measures(result: xr.Dataset, active: Any, size: int | None = None) -> xr.Dataset:
     """Each day's measures, of which ``evaluate`` gives the means."""
+    need_ranking(result, "evaluate")
     result = with_dims(without_question(as_result(result, "asset_rank", "eligible")), "asset")
     mask = _as_mask(result, active)
     if not mask.any():

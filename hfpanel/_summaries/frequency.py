@@ -13,7 +13,7 @@ from .._core.errors import HfpanelError, check_choice, warn
 from .._core.groups import day_groups
 from .._core.results import as_result, without_question
 from .._core.values import real_number, whole_number
-from .sample import in_time_order, retained, sample_dims, screened, share
+from .sample import candidate_counts, in_time_order, retained, sample_dims, screened, share
 
 _RESAMPLES = 2000
 _BOOTSTRAP_CELLS = 2**23  # days times assets, in one task
@@ -176,9 +176,9 @@ def frequency(
 
 def chance(result: xr.Dataset) -> float | None:
     """The frequency that every candidate would have if the lists were drawn at random."""
-    if "eligible" not in result or "size" not in result.attrs:
+    if (candidates := candidate_counts(result)) is None or "size" not in result.attrs:
         return None
-    counts = as_result(result)["eligible"].sum("asset").where(screened(result)).values
+    counts = candidates.where(screened(result)).values
     return (
         float(np.mean(np.minimum(result.attrs["size"] / known, 1)))
         if (known := counts[counts > 0]).size

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from .._core.errors import HfpanelError, check_choice, listing
+from .._core.listed import LISTED_AS
 from .._core.results import as_result, with_dims
 from .._core.schema import procedure_names
 from .sample import in_time_order, retained, sample_dims, screened, share
@@ -14,9 +15,8 @@ from .sample import in_time_order, retained, sample_dims, screened, share
 
 def asset_facts(result: xr.Dataset) -> list[str]:
     """The coordinates that describe assets, such as ``cluster``."""
-    return [
-        str(k) for k, coord in result.coords.items() if coord.dims == ("asset",) and k != "asset"
-    ]
+    along = (str(k) for k, coord in result.coords.items() if coord.dims == ("asset",))
+    return [name for name in along if name not in ("asset", LISTED_AS)]
 
 
 def cluster_share(

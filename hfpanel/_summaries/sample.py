@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from .._core.errors import HfpanelError, check_choice
+from .._core.listed import LISTED_AS
 from .._core.results import as_result, setting, with_dims, without_question
 from .._core.schema import label_text
 from .._core.values import as_list, whole_number
@@ -17,8 +18,12 @@ SAMPLE_DIMS = ("replication", "day")
 def screened(result: xr.Dataset) -> xr.DataArray:
     """The days that count."""
     result = without_question(as_result(result, "status", empty=True))
-    status = result["status"].drop_attrs(deep=False)
+    status = _bare(result["status"])
     return (status == Status.ok) | (status == Status.singular)
+
+
+def _bare(values: xr.DataArray) -> xr.DataArray:
+    return values.drop_attrs(deep=False).drop_vars(LISTED_AS, errors="ignore")
 
 
 def retained(result: xr.Dataset, size: int | None = None) -> xr.DataArray:
@@ -27,14 +32,14 @@ def retained(result: xr.Dataset, size: int | None = None) -> xr.DataArray:
         as_result(result, "selected" if size is None else "asset_rank", empty=True)
     )
     if size is None:
-        return result["selected"].drop_attrs(deep=False)
+        return _bare(result["selected"])
     size = whole_number("size", size)
     if size > result.attrs.get("size", size):
         raise HfpanelError(
             f"size={size} is more than the {setting(result, 'size')} that were retained. "
             "Screen again with the larger size."
         )
-    rank = result["asset_rank"].drop_attrs(deep=False)
+    rank = _bare(result["asset_rank"])
     return (rank > 0) & (rank <= size)
 
 
@@ -82,3 +87,10 @@ def narrow(result: xr.Dataset, besides: Sequence[Hashable], purpose: str) -> xr.
             f"Choose first, as in result.sel({choice})."
         )
     return result.isel(dict.fromkeys(others, 0))
+
+
+def candidate_counts(result: xr.Dataset) -> xr.DataArray | None:
+    """How many candidates each day had, if the result still says."""
+    if "eligible" in result:
+        return as_result(result)["eligible"].sum("asset")
+    return result.get("eligible_count")

@@ -16,7 +16,7 @@ from .sample import by_procedure, narrow, other_dims, retained, sample_dims, scr
 
 
 def _table(result: xr.Dataset, top: int | None, sort: str, size: int | None) -> pd.DataFrame:
-    dims, names = sample_dims(result), procedure_names(result)
+    dims, names, lists = sample_dims(result), procedure_names(result), "listed" in result
     totals = xr.Dataset({"n": retained(result, size).sum(dims), "of": screened(result).sum(dims)})
     totals = totals.compute().transpose("procedure", "asset")
     counts, days = (totals[name].values.astype(int) for name in ("n", "of"))
@@ -24,10 +24,18 @@ def _table(result: xr.Dataset, top: int | None, sort: str, size: int | None) -> 
 
     columns = {name: result[name].values[order] for name in asset_facts(result)}
     columns |= {name: counts[p, order] / (days[p] or np.nan) for p, name in enumerate(names)}
+    columns |= {f"{name} count": counts[p, order] for p, name in enumerate(names) if lists}
     ranks = (
-        result["asset_rank"].isel(asset=np.sort(order)).transpose("procedure", ..., "asset").values
+        ()
+        if lists
+        else (
+            result["asset_rank"]
+            .isel(asset=np.sort(order))
+            .transpose("procedure", ..., "asset")
+            .values
+        )
     )
-    for p, name in enumerate(names):
+    for p, name in enumerate([] if lists else names):
         ranked = pd.DataFrame(ranks[p].reshape(-1, len(order)), columns=np.sort(order))
         ranked = ranked.where(ranked > 0)[order]
         columns[f"{name} count"] = counts[p, order]
@@ -49,8 +57,9 @@ def table(
     """The most often retained assets, like the paper's table of top factors.
 
     The columns are the assets' metadata, each procedure's frequency, and then each one's count of
-    days, and mean and median rank over the days on which the asset was ranked. With several
-    responses or targets, each has its own rows.
+    days, and mean and median rank over the days on which the asset was ranked. Lists that were kept
+    without the ranking have no such ranks. With several responses or targets, each has its own
+    rows.
 
     Of what ``drivers`` returns, it lists all that were found, with 95% intervals; given ``top``,
     the assets with the least p-values, found or not. Of what ``regress`` returns, it sums up each
@@ -70,7 +79,7 @@ def table(
         return by_case(result, lambda case: findings_table(case, top, only_found=usual))
     if is_betas(result):
         return by_case(result, lambda case: betas_table(case, top))
-    result = as_result(result, "asset_rank")
+    result = as_result(result, "status" if "listed" in result else "asset_rank")
     result = with_dims(by_procedure(result), "asset")
     sort = choose_procedure(result, sort, "sort")
     if not (others := other_dims(result)):

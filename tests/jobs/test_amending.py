@@ -89,7 +89,7 @@ def test_the_command_finishes_a_half_appended_day(capsys):
     assert run_command("screen", "a.zarr", *question) == 1
     assert run_command("screen", "a.zarr", *question, "--refresh") == 0
     said = capsys.readouterr().err
-    assert all(part in said for part in ("(--replace)", "(--refresh)", "1 new and 2 from before"))
+    assert all(part in said for part in ("--replace", "--refresh", "1 new and 2 from before"))
     xr.testing.assert_equal(open_panel("a.zarr"), hfpanel.read_prices("night.csv"))
 
 

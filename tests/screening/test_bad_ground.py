@@ -43,6 +43,7 @@ def test_an_outage_of_one_of_two_feeds():
     assert statuses(ds, response="A00") == [1, 7, 7]
 
 
+@pytest.mark.filterwarnings("ignore:Prices are stale")
 @given(st.integers(0, 10**6), st.integers(3, 12), st.floats(0.05, 0.9), st.booleans())
 def test_a_small_panels_quiet_minutes_are_no_outage(seed, assets, rate, together):
     random, ds = np.random.default_rng(seed), make_panel(8, 12).isel(asset=slice(assets))
@@ -54,6 +55,7 @@ def test_a_small_panels_quiet_minutes_are_no_outage(seed, assets, rate, together
     assert not ds.spot.quality().outage_bars.any()
 
 
+@pytest.mark.filterwarnings("ignore:Prices are stale")
 @settings(max_examples=25)
 @given(
     st.integers(0, 10**6), st.integers(120, 380), st.sampled_from([0, 1, 3, 20, 38]), st.booleans()

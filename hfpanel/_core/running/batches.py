@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-_MOST_BLOCKS = 8  # in a task: what is done again if its worker dies
+_MOST_SCREENS = 16  # of a block, in a task: what is done again if its worker dies
 _TASKS_A_THREAD = 8  # so that the workers end together
 _FEWEST_THREADS = 4  # counted on, as more workers may be on their way
 
@@ -24,8 +24,13 @@ class _Batch:
         return self.name  # or Dask would pickle every task to hash it
 
 
-def batched(graph: Mapping[Any, Any], keys: list[Any], threads: int) -> tuple[Any, dict[Any, Any]]:
-    """A graph whose tasks give lists of blocks, and the blocks' keys under each task's."""
+def batched(
+    graph: Mapping[Any, Any], keys: list[Any], threads: int, cases: int = 1
+) -> tuple[Any, dict[Any, Any]]:
+    """A graph whose tasks give lists of blocks, and the blocks' keys under each task's.
+
+    ``cases`` is how many times a block is screened, for its responses and targets.
+    """
     from dask.task_spec import List, Task, TaskRef
 
     name = f"blocks-{uuid.uuid4().hex}"
@@ -33,13 +38,18 @@ def batched(graph: Mapping[Any, Any], keys: list[Any], threads: int) -> tuple[An
         held = {(name, i): [key] for i, key in enumerate(keys)}
         lists = {task: Task(task, list, List(TaskRef(key))) for task, (key,) in held.items()}
         return {**graph, **lists}, held
-    size = min(len(keys) // (_TASKS_A_THREAD * max(threads, _FEWEST_THREADS)), _MOST_BLOCKS) or 1
+    size = (
+        min(len(keys) // (_TASKS_A_THREAD * max(threads, _FEWEST_THREADS)), _MOST_SCREENS // cases)
+        or 1
+    )
     held = {(name, i): keys[i : i + size] for i in range(0, len(keys), size)}
     batches = (_Batch(task, [graph[key] for key in own]) for task, own in held.items())
     return {batch.name: Task(batch.name, batch) for batch in batches}, held
 
 
-def submit(client: Any, graph: Mapping[Any, Any], keys: list[Any]) -> dict[Any, list[Any]]:
+def submit(
+    client: Any, graph: Mapping[Any, Any], keys: list[Any], cases: int
+) -> dict[Any, list[Any]]:
     """Start the work. Each future gives the values of the keys that it maps to."""
-    tasks, held = batched(graph, keys, sum(client.nthreads().values()))
+    tasks, held = batched(graph, keys, sum(client.nthreads().values()), cases)
     return {future: held[future.key] for future in client.get(tasks, list(held), sync=False)}

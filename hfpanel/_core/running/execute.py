@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..blocks import block_graph, cull, scheduler, thread_count
-from ..errors import HfpanelError
+from ..errors import ClusterError
 from .batches import submit
 from .progress import Progress
 from .workers import check_cluster, current_client, no_workers
@@ -23,6 +23,7 @@ class Executor:
     here: bool  # the data are in this process's memory
     worker_timeout: float
     show: bool
+    cases: int = 1  # a block's work, in screens
 
     def __post_init__(self) -> None:
         self.client: Any = None if self.here else current_client()
@@ -35,6 +36,7 @@ class Executor:
         blocks: Any,
         days: Mapping[Index, int],
         finished: Callable[[Index], None] | None = None,
+        unit: str = "day",
     ) -> dict[Index, Any]:
         """Compute the blocks in ``days``, which says how many days each holds.
 
@@ -43,7 +45,7 @@ class Executor:
         values: dict[Index, Any] = {}
         if not days:
             return values
-        with Progress(title, sum(days.values()), self.show) as progress:
+        with Progress(title, sum(days.values()), self.show, unit) as progress:
 
             def arrived(block: Index, value: Any) -> None:
                 values[block] = value
@@ -90,7 +92,7 @@ class Executor:
         from distributed.client import FutureCancelledError
 
         client, finished = self.client, queue.SimpleQueue[Any]()
-        pending = submit(client, graph, keys)
+        pending = submit(client, graph, keys, self.cases)
         for future in pending:
             future.add_done_callback(finished.put)
         staffed = time.monotonic()
@@ -111,11 +113,11 @@ class Executor:
                 future.release()  # or Dask would redo it if its worker died
                 staffed = time.monotonic()
         except KilledWorker as error:
-            raise HfpanelError(
+            raise ClusterError(
                 f"Workers keep dying on one block, most often for lack of memory: {error}"
             ) from None
         except (FutureCancelledError, ConnectionError) as error:
-            raise HfpanelError(
+            raise ClusterError(
                 f"The cluster went away ({error}). Start it, and run again."
             ) from None
         except ImportError:  # a worker that joined late

@@ -19,13 +19,14 @@ def _span(seconds: float) -> str:
 class Progress:
     """A bar on a terminal or in a notebook; elsewhere a plain line each tenth, or half minute."""
 
-    def __init__(self, title: str, total: int, show: bool) -> None:
+    def __init__(self, title: str, total: int, show: bool, unit: str = "day") -> None:
         from tqdm import tqdm
 
         self.title, self.total, self.done, self.show = title, total, 0, show
+        self.unit = unit
         self.started = self.logged = time.monotonic()
         live = show and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-        self.bar = tqdm(desc=title, total=total, unit=" days") if live else None
+        self.bar = tqdm(desc=title, total=total, unit=f" {unit}s") if live else None
 
     def advance(self, days: int) -> None:
         before, self.done, now = self.done, self.done + days, time.monotonic()
@@ -39,7 +40,7 @@ class Progress:
         ):
             self.logged, spent = now, now - self.started
             say(
-                f"{self.title}: {self.done:,} of {self.total:,} days "
+                f"{self.title}: {self.done:,} of {self.total:,} {self.unit}s "
                 f"({self.done / self.total:.0%}), "
                 f"{_span(spent)} elapsed, {_span(spent * (self.total / self.done - 1))} remaining"
             )

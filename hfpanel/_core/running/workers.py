@@ -5,7 +5,7 @@ import sys
 import time
 from typing import Any
 
-from ..errors import HfpanelError, listing
+from ..errors import ClusterError, listing
 from ..version import __version__
 from .progress import say
 
@@ -23,8 +23,8 @@ def current_client() -> Any:
     return owner if isinstance(owner, Client) else None
 
 
-def no_workers(client: Any, seconds: float) -> HfpanelError:
-    return HfpanelError(
+def no_workers(client: Any, seconds: float) -> ClusterError:
+    return ClusterError(
         f"The cluster at {client.scheduler.address} has had no worker for {seconds:g} s. Look at "
         "the queue and the workers' logs, and check that they can reach that address. To wait "
         "longer, raise worker_timeout= (--worker-timeout)."
@@ -59,7 +59,7 @@ def check_cluster(client: Any, seconds: float, show: bool) -> None:
             + (f"version {answer}" if isinstance(answer, str) else f"no hfpanel ({answer})")
             for who, answer in wrong.items()
         )
-        raise HfpanelError(
+        raise ClusterError(
             f"This is hfpanel {__version__}, but {listing(faults)}. "
             "Install the same version everywhere, and restart them."
         )

@@ -1,22 +1,19 @@
 """Observations as a panel: survey them, settle the bars, and sample each session."""
 
-import uuid
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
-from ..._core.blocks import block_steps
 from ..._core.clock import DAY, MINUTE, clock_text, duration_text, parse_duration
 from ..._core.errors import HfpanelError, listing, warn
 from ..._core.grid import grid_attributes
 from ..._core.hours import HOURS, parse_spans, spans_text
 from ..._core.schema import COUNTS, SESSION_MINUTES, attributes
-from ..limits import check_room
+from ..checkpoints import Checkpoints
 from ..log import Log
 from ..observations.gathering import Observations
-from ..observations.spool import Scratch, Spool
+from ..observations.spool import Spool
 from ..settings import Settings
+from .days import sample_days
 from .fit import closed_days, judge_hours
 from .sampling import Sampler
 from .sessions import Schedule, Session, bar_ends
@@ -78,47 +75,18 @@ def _bar_length(settings: Settings, stamps: Stamps) -> int:
     return every
 
 
-def _lazy(scratch: Scratch, shape: tuple[int, ...], dtype: str) -> Any:
-    import dask.array as da
-
-    day_bytes = shape[1] * shape[2] * np.dtype(dtype).itemsize
-    step = block_steps({"day": shape[0]}, day_bytes)["day"]
-
-    def read(block_id: tuple[int, ...] = ()) -> np.ndarray:
-        first = block_id[0] * step
-        block = np.empty((min(step, shape[0] - first), *shape[1:]), dtype)
-        return scratch.read_into(block, [(first * day_bytes, block.nbytes)])
-
-    chunks = da.core.normalize_chunks((step, -1, -1), shape)
-    meta = np.empty((0, 0, 0), dtype)
-    return da.map_blocks(read, chunks=chunks, meta=meta, name=f"sampled-{uuid.uuid4().hex}")
-
-
-def _sample(sampler: Sampler, sessions: list[Session], scratch: Scratch | None) -> xr.Dataset:
-    """Every session with an observation: in memory, or else in the ``scratch`` file."""
-    shape, dtype = (len(sampler.ends), len(sampler.labels)), sampler.settings.dtype
-    size = "{:,} bars x {:,} assets".format(*shape)
-    check_room(48 * shape[0] * shape[1], f"A day of {size}", "Choose a longer every=.")
-    held = 0 if scratch else len(sessions)
-    check_room(
-        held * shape[0] * shape[1] * np.dtype(dtype).itemsize,
-        f"A panel of {held:,} days x {size}",
-        "Write it to a store with `hfpanel ingest`, which holds a day at a time.",
+def _sample(
+    sampler: Sampler, sessions: list[Session], checkpoints: Checkpoints | None
+) -> xr.Dataset:
+    """Every session with an observation: in memory, or else in the checkpoints' files."""
+    days, data, coverage = sample_days(sampler, sessions, checkpoints)
+    length = {SESSION_MINUTES: len(sampler.ends) * sampler.every / MINUTE} | grid_attributes(
+        sampler.ends
     )
-    returns, days, coverage = np.empty((held, *shape), dtype), list[int](), []
-    for date, day, covered in sampler.days(sessions):
-        if scratch:
-            scratch.append(day)
-        else:
-            returns[len(days)] = day
-        days.append(date)
-        coverage.append(covered)
-    data = _lazy(scratch, (len(days), *shape), dtype) if scratch else returns[: len(days)]
-    length = {SESSION_MINUTES: shape[0] * sampler.every / MINUTE} | grid_attributes(sampler.ends)
     ds = xr.Dataset(
         {
             "returns": (("day", "minute", "asset"), data, attributes("returns")),
-            "coverage": (("day", "asset"), np.array(coverage), attributes("coverage")),
+            "coverage": (("day", "asset"), coverage, attributes("coverage")),
         },
         coords={
             "day": np.array(days, "M8[D]").astype("M8[ns]"),
@@ -155,7 +123,7 @@ def _conclude(log: Log, hours: str) -> None:
 def sample_panel(
     observations: Observations,
     schedule: Schedule,
-    scratch: Scratch | None,
+    checkpoints: Checkpoints | None,
     settings: Settings,
     log: Log,
 ) -> xr.Dataset:
@@ -179,7 +147,7 @@ def sample_panel(
     spooled = np.array(list(observations.spool.assets), object)
     labels, columns = np.sort(spooled), np.argsort(np.argsort(spooled))
     sampler = Sampler(observations.spool, settings, log, stamps, ends, every, labels, columns)
-    ds = _sample(sampler, survey.sessions, scratch)
+    ds = _sample(sampler, survey.sessions, checkpoints)
     _conclude(log, hours)
     attrs = {
         "calendar": schedule.name,

@@ -1,7 +1,6 @@
 """One session's observations, sampled on the grid of bars."""
 
 import itertools
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,7 +42,7 @@ class Sampler:
             origin = max(a for a, _ in session.regular if a <= start)
             before = np.searchsorted(self.ends, origin, side="right")
             bars = before - (origin - np.maximum(known, start + 1)) // self.every
-            places = np.where(inside, bars, places)
+            places = bars if inside.all() else np.where(inside, bars, places)
         if not shift or session.unbroken:
             places[known == session.spans[0][0]] = 0
         return places
@@ -142,17 +141,16 @@ class Sampler:
         sums = np.bincount(cells, np.log1p(values) if compound else values, count * width)
         return (np.expm1(sums) if compound else sums).reshape(count, width)[:, 1:]
 
-    def days(self, sessions: list[Session]) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-        """The date, returns (bar, asset) and coverage of each session with an observation."""
-        spans = [(session.open - self._shift(), session.close) for session in sessions]
-        for session, records in zip(sessions, self.spool.each_between(spans), strict=True):
-            own = bars_within(self.ends, session.regular)  # fewer, if the hours have changed
-            if sampled := replace(self, ends=self.ends[own])._sample(session, records):
-                day, coverage = sampled
-                if len(own) < len(self.ends):
-                    day = np.full((len(self.ends), len(self.labels)), np.nan, day.dtype)
-                    day[own] = sampled[0]
-                yield session.date, day, coverage
+    def day(self, session: Session) -> tuple[np.ndarray, np.ndarray] | None:
+        """A session's returns (bar, asset) and coverage, if it has an observation."""
+        records = self.spool.between(session.open - self._shift(), session.close)
+        own = bars_within(self.ends, session.regular)  # fewer, if the hours have changed
+        sampled = replace(self, ends=self.ends[own])._sample(session, records)
+        if sampled is None or len(sampled[0]) == len(self.ends):
+            return sampled
+        day = np.full((len(self.ends), len(self.labels)), np.nan, self.settings.dtype)
+        day[own] = sampled[0]
+        return day, sampled[1]
 
     def _sample(
         self, session: Session, records: np.ndarray

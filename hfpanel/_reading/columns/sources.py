@@ -173,6 +173,12 @@ def _file_tables(path: Path, settings: Settings, log: Log) -> list[Table]:
     ]
 
 
+def find_files(source: Any, settings: Settings, log: Log) -> list[Path]:
+    """The files of some paths and patterns."""
+    items = source if isinstance(source, list | tuple) else [source]
+    return [path for item in items for path in _expand(os.fspath(item), settings, log)]
+
+
 def find_tables(source: Any, settings: Settings, log: Log) -> list[Table]:
     """Every table of a source, in the order that settles conflicting repeats."""
     tables: list[Table] = []

@@ -2,11 +2,13 @@
 
 import array
 import itertools
-import tempfile
 import threading
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from tempfile import SpooledTemporaryFile, gettempdir
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from ..limits import MOST_ASSETS, check_room
 
 #: For a quote, "open" holds the spread as a share of the price, with a minus sign.
 RECORD = np.dtype([("time", "i8"), ("asset", "i8"), ("value", "f8"), ("open", "f8")])
+_ROOM = 2**29
 _WORKING_BYTES = 5 * RECORD.itemsize  # for each row of a day, while it is sorted and sampled
 
 
@@ -25,10 +28,11 @@ def _bytes_of(values: np.ndarray) -> memoryview:
 
 
 class Scratch:
-    """A temporary file of arrays, which threads may share. A small one stays in memory."""
+    """A file of arrays, which threads may share. A small temporary one stays in memory."""
 
-    def __init__(self) -> None:
-        self._file = tempfile.SpooledTemporaryFile(2**23, buffering=0)  # noqa: SIM115 (see `close`)
+    def __init__(self, path: Path | None = None) -> None:
+        self._file: Any = path.open("w+b", 0) if path else SpooledTemporaryFile(2**23, buffering=0)  # noqa: SIM115
+        self._folder = path.parent if path else gettempdir()
         self._lock, self._size = threading.Lock(), 0
 
     def append(self, values: np.ndarray) -> int:
@@ -39,8 +43,9 @@ class Scratch:
                 self._transfer(self._file.write, start, _bytes_of(values))
             except OSError as error:
                 raise HfpanelError(
-                    f"Cannot write scratch data in {tempfile.gettempdir()}: {error}. Point TMPDIR "
-                    f"at a disk with {RECORD.itemsize} bytes free for each price."
+                    f"Cannot write scratch data in {self._folder}: {error}. Point TMPDIR, or "
+                    f"ingest's --scratch, at a disk with {RECORD.itemsize} bytes free for each "
+                    "price."
                 ) from None
         return start
 
@@ -67,8 +72,8 @@ class Scratch:
 class Spool(Scratch):
     """Observations by the date of their wall time, in the order of their tables and rows."""
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, path: Path | None = None) -> None:
+        super().__init__(path)
         self.assets: dict[str, int] = {}
         self._runs: dict[int, array.array[int]] = defaultdict(lambda: array.array("q"))
 
@@ -94,6 +99,19 @@ class Spool(Scratch):
             for first, end in itertools.pairwise(edges):
                 run = (order, start + first * RECORD.itemsize, (end - first) * RECORD.itemsize)
                 self._runs[int(dates[first])].extend(run)
+
+    def index(self) -> dict[str, Any]:
+        """Where everything lies in the file, in JSON's types."""
+        return {"assets": [*self.assets], "runs": {d: v.tolist() for d, v in self._runs.items()}}
+
+    def near(self, first: int, last: int) -> "Spool":
+        """What a worker needs to read some dates."""
+        return self
+
+    def room_for_days(self) -> int:
+        """How many days to work on at once."""
+        most = max(self.rows_by_date().values())
+        return max(_ROOM // (_WORKING_BYTES * most), 1)
 
     @property
     def dates(self) -> list[int]:

@@ -1,6 +1,7 @@
 """Columns of times, into the exchange's wall time as integer nanoseconds."""
 
 import contextlib
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -40,8 +41,10 @@ def _each_distinct(text: pa.Array, convert: Callable[[str], int | None]) -> np.n
 
 
 def _add(*terms: np.ndarray) -> np.ndarray:
-    unknown = np.logical_or.reduce([term == NO_TIME for term in terms])
-    return np.where(unknown, NO_TIME, sum(terms))
+    total = functools.reduce(np.add, terms)
+    for term in terms:
+        total[term == NO_TIME] = NO_TIME
+    return total
 
 
 def split_text(text: pa.Array) -> dict[str, pa.Array]:
@@ -74,6 +77,9 @@ class TimeParser:
 
     def _in_range(self, ticks: np.ndarray, per_second: Any, shown: Any) -> np.ndarray:
         """Nanoseconds, with the range checked first, because a far year would overflow."""
+        alike = len(ticks) and isinstance(per_second, int) and (least := ticks.min()) != NO_TIME
+        if alike and _FIRST <= least // per_second <= ticks.max() // per_second < _END:
+            return ticks * (SECOND // per_second)
         known = ticks != NO_TIME
         seconds = ticks // per_second
         if (stray := known & ((seconds < _FIRST) | (seconds >= _END))).any():
@@ -138,15 +144,14 @@ class TimeParser:
             days = _each_distinct(parts["date"], lambda value: self.order.days(value, self.name))
             terms.append(np.where(days == NO_TIME, NO_TIME, days * DAY))
         times = _add(*terms)
-        rows = pc.fill_null(coded.indices, -1).to_numpy()
+        rows = pc.fill_null(coded.indices, -1).to_numpy().astype(np.intp)
         if self.source_tz:
             return np.r_[times, NO_TIME][rows], None
         suffixes = pc.if_else(times == NO_TIME, "", parts["zone"]).dictionary_encode()
         zones = [zone_of(value.strip(), self.name) for value in suffixes.dictionary.to_pylist()]
-        places = np.r_[suffixes.indices.to_numpy(), 0][rows]
-        return np.r_[times, NO_TIME][rows], (zones, places) if any(
-            z is not None for z in zones
-        ) else None
+        if all(zone is None for zone in zones):
+            return np.r_[times, NO_TIME][rows], None
+        return np.r_[times, NO_TIME][rows], (zones, np.r_[suffixes.indices.to_numpy(), 0][rows])
 
     def _from_text(self, text: pa.Array) -> Written:
         sample = next((value for value in text[:64].to_pylist() if value), "").strip()

@@ -1,0 +1,78 @@
+"""Compile each function once.
+
+Numba optimises every function together with all that it calls, and makes machine code for it, so a
+leaf is compiled again at each level above it. Here an inner function stops at LLVM's own form, and
+only an entry, with everything linked in, is optimised and made into machine code.
+"""
+
+from typing import Any
+
+from numba.core import codegen, compiler, compiler_machinery, typed_passes
+
+#: Passes for closures, array expressions and the like, of which the kernel has none.
+_UNUSED = """inline_closure_likes make_function_op_code_to_jit_function inline_inlinables
+literal_unroll LiteralPropagation nopython_rewrites inline_overloads""".split()
+
+
+class _Library(codegen.JITCodeLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.name.startswith("_ZN7cpython"):  # it unpacks the arguments, once a call
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        """Numba's first round is for reference counts, and the kernel has none."""
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+class _Unfinished(_Library):
+    def _optimize_final_module(self) -> None:
+        """That is left to the entry."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):
+    _name = "hfpanel_lowering"
+
+    def run_pass(self, state: Any) -> bool:
+        context = state.targetctx
+        state.library = _Unfinished(context.codegen(), state.func_id.func_qualname)
+        state.flags.no_compile = True
+        super().run_pass(state)
+        # Numba files a function under a built-in of its own, which here is never called.
+        state["cr"] = lowered = state["cr"]._replace(cfunc=object().__sizeof__)
+        context.insert_user_function(lowered.cfunc, lowered.fndesc, [state.library])
+        return True
+
+
+class Inner(compiler.CompilerBase):
+    """The pipeline of a function that only compiled code calls."""
+
+    def define_pipelines(self) -> list[Any]:
+        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.passes = [
+            (_Lowering if each is typed_passes.NativeLowering else each, what)
+            for each, what in passes.passes
+            if each.name() not in _UNUSED
+        ]
+        passes.finalize()
+        return [passes]
+
+
+class Entry(compiler.Compiler):
+    """The pipeline of a function that Python calls."""
+
+    def define_pipelines(self) -> list[Any]:
+        state = self.state
+        state.library = _Library(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        return super().define_pipelines()

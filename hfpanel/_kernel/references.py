@@ -1,0 +1,62 @@
+"""A named tuple behind a pointer.
+
+Numba copies a tuple whole into every variable and call. The kernel's records hold a hundred arrays,
+and LLVM would spend most of its time taking those copies apart.
+"""
+
+import hashlib
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+
+
+class _Reference(types.Type):
+    def __init__(self, record: Any) -> None:
+        super().__init__(name=f"&{record}")
+        self.record = record
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple[Any, ...]]:
+        """A short name for symbols, the same in every process: cached code is linked by it."""
+        return f"ref{hashlib.sha256(self.name.encode()).hexdigest()[:16]}", ()
+
+    def field(self, name: str) -> Any:
+        """A field's type. One that holds further records is a reference too."""
+        kind = self.record[self.record.fields.index(name)]
+        records: Any = types.BaseNamedTuple
+        nested = isinstance(kind, records) and any(isinstance(each, records) for each in kind)
+        return _Reference(kind) if nested else kind
+
+
+@register_model(_Reference)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Reference) -> None:
+        super().__init__(manager, kind, manager.lookup(kind.record).get_value_type().as_pointer())
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = _Reference
+
+    def generic_resolve(self, kind: _Reference, name: str) -> Any:  # type: ignore[override]
+        return kind.field(name) if name in kind.record.fields else None
+
+
+@lower_getattr_generic(_Reference)
+def _field(context: Any, builder: Any, kind: _Reference, value: Any, name: str) -> Any:
+    place = cgutils.gep_inbounds(builder, value, 0, kind.record.fields.index(name))
+    return place if isinstance(kind.field(name), _Reference) else builder.load(place)
+
+
+def _by_reference(typing: Any, record: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return cgutils.alloca_once_value(builder, args[0])
+
+    return _Reference(record)(record), generate
+
+
+#: The same record, valid until the calling function returns.
+by_reference: Any = intrinsic(_by_reference)

@@ -1,0 +1,104 @@
+"""Every session sampled, some at a time: on threads into memory, or by workers into files."""
+
+import uuid
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._core.blocks import block_steps
+from ..checkpoints import Checkpoints
+from ..limits import check_room
+from ..log import Log
+from ..observations.gathering import in_threads
+from .sampling import Sampler
+from .sessions import Session
+
+#: The dates that had observations, their returns, and their coverage.
+Sampled = tuple[list[int], Any, np.ndarray]
+
+
+def _in_memory(sampler: Sampler, sessions: list[Session], shape: tuple[int, int]) -> Sampled:
+    returns = np.empty((len(sessions), *shape), sampler.settings.dtype)
+    coverage, found = np.empty((len(sessions), shape[1])), list[int]()
+
+    def sample(i: int) -> Log:
+        own = replace(sampler, log=Log())
+        if day := own.day(sessions[i]):
+            returns[i], coverage[i] = day
+            found.append(i)
+        return own.log
+
+    for log in in_threads(sample, range(len(sessions)), sampler.spool.room_for_days()):
+        sampler.log.include(log.as_record())
+    for place, i in enumerate(kept := sorted(found)):
+        if place != i:
+            returns[place] = returns[i]
+    return [sessions[i].date for i in kept], returns[: len(kept)], coverage[kept]
+
+
+def _into_file(sampler: Sampler, sessions: list[Session], path: Path) -> dict[str, Any]:
+    """The file holds the days' returns, and then their coverage."""
+    sampler, dates, coverage = replace(sampler, log=Log()), [], []
+    with path.open("wb") as file:
+        for session in sessions:
+            if day := sampler.day(session):
+                file.write(day[0].data)
+                dates.append(int(session.date))
+                coverage.append(day[1])
+        file.write(np.array(coverage).tobytes())
+    return {"dates": dates, "log": sampler.log.as_record()}
+
+
+def _read_block(
+    blocks: list[tuple[str, int]], shape: tuple[int, int], dtype: str, block_id: Any = ()
+) -> np.ndarray:
+    path, days = blocks[block_id[0]]
+    return np.fromfile(path, dtype, days * shape[0] * shape[1]).reshape(days, *shape)
+
+
+def _in_files(
+    sampler: Sampler, sessions: list[Session], shape: tuple[int, int], checkpoints: Checkpoints
+) -> Sampled:
+    import dask.array as da
+
+    dtype, steps = sampler.settings.dtype, list[Any]()
+    day_bytes = shape[0] * shape[1] * np.dtype(dtype).itemsize
+    step = block_steps({"day": len(sessions)}, day_bytes)["day"]
+    for own in (sessions[i : i + step] for i in range(0, len(sessions), step)):
+        near = sampler.spool.near(own[0].date - 2, own[-1].date + 2)
+        steps.append((len(own), partial(_into_file, replace(sampler, spool=near, log=Log()), own)))
+    dates, blocks, coverage = [], [], []
+    for file, record in checkpoints.run("Sampling", "day", steps):
+        sampler.log.include(record["log"])
+        if days := len(record["dates"]):
+            dates += record["dates"]
+            blocks.append((str(file), days))
+            coverage.append(np.fromfile(file, offset=days * day_bytes).reshape(days, -1))
+    if not blocks:
+        return [], np.empty((0, *shape), dtype), np.empty((0, shape[1]))
+    returns = da.map_blocks(
+        partial(_read_block, blocks, shape, dtype),
+        chunks=(tuple(days for _, days in blocks), shape[:1], shape[1:]),
+        meta=np.empty((0, 0, 0), dtype),
+        name=f"sampled-{uuid.uuid4().hex}",
+    )
+    return dates, returns, np.concatenate(coverage)
+
+
+def sample_days(
+    sampler: Sampler, sessions: list[Session], checkpoints: Checkpoints | None
+) -> Sampled:
+    shape = (len(sampler.ends), len(sampler.labels))
+    size = "{:,} bars x {:,} assets".format(*shape)
+    check_room(48 * shape[0] * shape[1], f"A day of {size}", "Choose a longer every=.")
+    if checkpoints:
+        return _in_files(sampler, sessions, shape, checkpoints)
+    check_room(
+        len(sessions) * shape[0] * shape[1] * np.dtype(sampler.settings.dtype).itemsize,
+        f"A panel of {len(sessions):,} days x {size}",
+        "Write it to a store with `hfpanel ingest`, which holds a day at a time.",
+    )
+    return _in_memory(sampler, sessions, shape)

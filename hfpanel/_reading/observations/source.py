@@ -1,0 +1,200 @@
+"""One table's rows, as observations."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..._core.errors import HfpanelError, listing
+from ..columns.cells import MISSING, shape_of
+from ..columns.sources import reading
+from ..columns.tables import Batch, Table
+from .head import Roles
+from .mingling import tells_assets_apart
+from .numbers import is_text, parse_numbers
+from .paths import date_in_path
+from .spool import RECORD, Spool
+from .times import TimeParser, split_text
+from .zones import NO_TIME
+
+
+@dataclass
+class Source:
+    """A table whose header has been read."""
+
+    number: int
+    table: Table
+    roles: Roles
+    parser: TimeParser
+    date: str | None = None  # from the path
+    newest_first: bool = False
+
+    def times(self, time: pa.Array, date: pa.Array | None) -> tuple[np.ndarray, np.ndarray]:
+        return self.parser.parse(time, pa.repeat(self.date, len(time)) if self.date else date)
+
+    def look_at_first_rows(self) -> int:
+        """Note a missing date column and the direction of time, and return the year."""
+        dates, clocks = (pa.array(cells) for cells in zip(*self.roles.first_rows, strict=True))
+        self.roles.first_rows = []
+        if self.roles.date is None and self.roles.only_clock:
+            self.date = date_in_path(self.table)
+        times = self.times(clocks, None if self.roles.date is None else dates)[0]
+        times = times[times != NO_TIME]
+        steps = np.diff(times)
+        self.newest_first = bool(np.all(steps <= 0) and np.any(steps < 0))
+        return 1970 + int(times[:1].view("M8[ns]").astype("M8[Y]").astype(int).sum())
+
+    def _labels(self, column: pa.Array, suffix: pa.Array | None) -> tuple[list[str], np.ndarray]:
+        """The distinct labels of an asset column, and each row's place among them, or -1."""
+        if pa.types.is_floating(column.type):
+            column = column.cast(pa.int64())
+        coded = pc.utf8_trim_whitespace(column.cast(pa.string()))
+        if suffix is not None:
+            suffix = pc.utf8_trim_whitespace(pc.fill_null(suffix.cast(pa.string()), ""))
+            suffix = pc.if_else(
+                pc.is_in(pc.utf8_lower(suffix), pa.array(sorted(MISSING))), "", suffix
+            )
+            coded = pc.utf8_rtrim(pc.binary_join_element_wise(coded, suffix, "."), ".")
+        coded = pc.if_else(pc.equal(coded, ""), None, coded).dictionary_encode()
+        return coded.dictionary.to_pylist(), pc.fill_null(coded.indices, -1).to_numpy()
+
+    def _numbers(self, batch: Batch, columns: list[int]) -> np.ndarray:
+        """(column, row). Text columns are converted as one, so that all show the decimal mark."""
+        arrays = [batch[i] for i in columns]
+        if all(array.type == pa.string() for array in arrays):
+            return parse_numbers(pa.concat_arrays(arrays), self.table).reshape(len(arrays), -1)
+        return np.array([parse_numbers(array, self.table) for array in arrays])
+
+    def _drop_timeless(self, batch: Batch, timed: np.ndarray) -> Batch:
+        """Pass over blank lines, footers and repeated headers, but not prices without a time."""
+        for row in np.flatnonzero(~timed)[:1000].tolist():
+            cells = [
+                batch[i][row].as_py() for i in (self.roles.date, self.roles.time) if i in batch
+            ]
+            text = " ".join(str(cell) for cell in cells if cell is not None).strip()
+            values = (batch[i][row].as_py() for i in self.roles.values)
+            priced = any(shape_of(str(value)) == "number" for value in values)
+            header = [str(batch[i][row]).strip() for i in self.roles.values] == self.roles.labels
+            if priced and not header and not text.lower().startswith(("total", "sum")):
+                raise HfpanelError(
+                    f"{self.table.name} has a value whose time, {text!r}, cannot be read. "
+                    "Write it like the others, or remove the row."
+                )
+        self.table.log.count("lines_skipped", np.sum(~timed))
+        return {i: column.filter(timed) for i, column in batch.items()}
+
+    def _midpoints(self, bids: np.ndarray, asks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The quotes' midpoints, and their spreads in the spool's form."""
+        sided, crossed = (bids > 0) & (asks > 0), asks < bids
+        self.table.log.count("rows_one_sided", np.sum(~sided & ~(np.isnan(bids) & np.isnan(asks))))
+        self.table.log.count("rows_crossed", np.sum(sided & crossed))
+        middle = np.where(sided & ~crossed, (bids + asks) / 2, np.nan)
+        with np.errstate(invalid="ignore"):
+            return middle, -((asks - bids) / middle)
+
+    def _check_unknown(self, batch: Batch, times: np.ndarray, prices: np.ndarray) -> None:
+        for i, heading in self.roles.unknown.items():
+            if values := tells_assets_apart(batch[i], times, prices):
+                raise HfpanelError(
+                    f"In {self.table.name}, several assets seem to share a label: {heading!r} "
+                    f"({listing(values, 3)}) tells their prices apart. Give "
+                    f"columns={{'asset': {i if heading.startswith('column ') else heading!r}}}."
+                )
+
+    def volumes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The times and volumes of the table's first rows."""
+        roles, columns = (
+            self.roles,
+            [i for i in (self.roles.time, self.roles.date, self.roles.volume) if i is not None],
+        )
+        with reading(self.table.name), contextlib.suppress(HfpanelError):
+            for batch in self.table.batches(sorted(columns)) if roles.volume is not None else ():
+                times = self.times(
+                    batch[roles.time], None if roles.date is None else batch[roles.date]
+                )[0]
+                return times, parse_numbers(batch[columns[-1]], self.table)
+        return np.empty(0, np.int64), np.empty(0)
+
+    def _records(self, batch: Batch, spool: Spool) -> np.ndarray:
+        roles, settings, log = self.roles, self.table.settings, self.table.log
+        times, timed = self.times(
+            batch[roles.time], None if roles.date is None else batch[roles.date]
+        )
+        if not timed.all():
+            batch, times = self._drop_timeless(batch, timed), times[timed]
+        for column, flag in roles.flags:
+            if not (kept := flag.keeps(batch[column])).all():
+                log.count(flag.counted_as, np.sum(~kept))
+                batch, times = {i: each.filter(kept) for i, each in batch.items()}, times[kept]
+        if not len(times):
+            return np.empty(0, RECORD)
+        numbers = self._numbers(batch, roles.values + roles.opens + roles.asks)
+        if roles.vendor.no_price:
+            numbers = np.where(numbers == roles.vendor.no_price, np.nan, numbers)
+        numbers = numbers if roles.price_scale == 1 else numbers * roles.price_scale
+        values, opens = numbers[: len(roles.values)], numbers[len(roles.values) :]
+        if roles.asks:
+            values, opens = self._midpoints(values, opens)
+        self._check_unknown(batch, times, values[0])
+        labels = [str(label) for label in roles.labels]
+        if roles.asset is None:
+            assets = spool.asset_numbers(labels)[:, None]
+        else:
+            suffix = None if roles.suffix is None else batch[roles.suffix]
+            labels, places = self._labels(batch[roles.asset], suffix)
+            if np.any((places < 0) & ~np.isnan(values)):
+                raise HfpanelError(
+                    f"{self.table.name} has a value with an empty asset cell. Fill it in. If the "
+                    "label is NA, pandas may have emptied it: read with keep_default_na=False."
+                )
+            assets = np.r_[spool.asset_numbers(labels), -1][places]
+        if self.table.guessed_encoding and (odd := [x for x in labels if not x.isascii()]):
+            log.caution(
+                "encoding",
+                f"{self.table.name} is not UTF-8, and was read as cp1252, which gave the labels "
+                f"{listing(odd)}. If they look wrong, give encoding=.",
+            )
+
+        present = ~np.isnan(values)
+        usable = np.isfinite(values)
+        if settings.quantity == "prices":
+            usable &= values > 0
+            log.count("negative", np.sum(values < 0))
+        elif np.any(present & ~usable):
+            column, row = np.argwhere(present & ~usable)[0]
+            label = list(spool.assets)[np.broadcast_to(assets, values.shape)[column, row]]
+            raise HfpanelError(
+                f"{self.table.name} has an infinite return for {label} at "
+                f"{np.datetime64(int(times[row]), 'ns').astype('M8[s]')}. "
+                "Mend it, or empty the cell."
+            )
+        log.count("rows_read", present.sum())
+        log.count("rows_invalid", np.sum(present & ~usable))
+        records = np.empty(values.shape, RECORD)
+        records["time"], records["asset"], records["value"] = times, assets, values
+        if roles.opens:
+            opens = np.where((opens > 0) & (opens < np.inf), opens, np.nan)
+        records["open"] = opens if len(opens) else np.nan
+        usable &= times != NO_TIME
+        return records.ravel() if usable.all() else records[usable]
+
+    def spool(self, spool: Spool, most: int | None) -> None:
+        sign = -1 if self.newest_first else 1
+        with reading(self.table.name):
+            for count, batch in enumerate(islice(self.table.batches(self.roles.columns), most)):
+                if len(records := self._records(batch, spool)):
+                    spool.add((self.number << 32) + sign * count, records[::sign])
+
+    def date_texts(self) -> Iterator[str]:
+        column = self.roles.time if self.roles.date is None else self.roles.date
+        with reading(self.table.name):
+            for batch in self.table.batches([column]):
+                if not is_text(batch[column]):
+                    return
+                yield from (
+                    split_text(batch[column].unique())["date"].unique().drop_null().to_pylist()
+                )
