@@ -1,4 +1,4 @@
-"""``ingest``, ``check`` and ``catalog``."""
+"""``ingest``, ``join``, ``check`` and ``catalog``."""
 
 import argparse
 import glob
@@ -6,11 +6,13 @@ import os
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
-from .._catalog.entries import find_catalog, load, read_catalog
+from .._catalog.entries import Entry, find_catalog, load, read_catalog
 from .._core.errors import HfpanelError, warn
 from .._core.running.execute import Executor
 from .._jobs.clusters import connect
+from .._reading.joining import join as join_panels
 from .._reading.settings import Settings
 from .._storage.append import append_panel
 from .._storage.folder import Folder
@@ -21,6 +23,7 @@ from .arguments import (
     add_catalog,
     add_cluster,
     add_command,
+    add_selection,
     add_source,
     find_source,
     find_store,
@@ -30,6 +33,8 @@ from .hints import for_the_shell
 from .output import add_format, emit, print_table
 from .printing import panel_line, print_quality
 from .questions import select
+
+_PLURAL = {"day": "days", "minute": "bars", "asset": "assets"}
 
 
 def _dry_run(args: argparse.Namespace, sources: list[str]) -> None:
@@ -103,28 +108,70 @@ def ingest(args: argparse.Namespace) -> None:
             append_panel(ds, place.source, replace=args.replace, storage_options=place.options)
         else:
             write_panel(ds, place.source, overwrite=args.overwrite, storage_options=place.options)
-    print(f"{folder} holds {panel_line(open_panel(place.source, storage_options=place.options))}.")
+    _describe(args, place, ds.attrs)
+
+
+def _describe(args: argparse.Namespace, place: Entry, attrs: dict[Any, Any]) -> None:
+    ds = open_panel(place.source, storage_options=place.options)
+    facts = {"store": str(Folder(place.source, place.options)), **ds["returns"].sizes, **attrs}
+    if emit(args, pd.DataFrame([facts]).rename(columns=lambda name: _PLURAL.get(name, name))):
+        print(f"{facts['store']} holds {panel_line(ds)}.")
+
+
+def join(args: argparse.Namespace) -> None:
+    """Join panels with other assets or days into a new store.
+
+    Ingest each feed with its own options first. The new store is --out, or else the last STORE.
+    """
+    sources, store = (args.source, args.out) if args.out else (args.source[:-1], args.source[-1])
+    if len(sources) < 2:
+        raise HfpanelError(
+            "Name two panels and a new store, as in `hfpanel join a.zarr b.zarr both.zarr`."
+        )
+    place = find_store(store, args.catalog)
+    check_writable(Folder(place.source, place.options), args.overwrite)
+    entries = [named(text, args.catalog) or Entry("store", text) for text in sources]
+    ds = select(join_panels([entry.open() for entry in entries], how=args.how), args)
+    write_panel(ds, place.source, overwrite=args.overwrite, storage_options=place.options)
+    _describe(args, place, ds.attrs)
+
+
+def _along(found: xr.Dataset, dim: str) -> pd.DataFrame:
+    names = [name for name, variable in found.data_vars.items() if variable.dims == (dim,)]
+    return found[names].to_dataframe()
 
 
 def check(args: argparse.Namespace) -> None:
     """Read a whole panel, and report its faults.
 
-    For a store, this tests every chunk's checksum too.
+    For a store, this tests every chunk's checksum too. CSV has a row for each asset.
     """
     with find_source(args, args.source).streamed() as whole:
         found = quality(ds := select(whole, args))
         for name, variable in ds.data_vars.items():
             if variable.chunks and name not in ("returns", "coverage"):
                 variable.count().compute()
+    tables = {dim: _along(found, dim) for dim in ("day", "bar_length")}
+    more = {"days": tables["day"], "signature": tables["bar_length"], **found.attrs}
+    if emit(args, _along(found, "asset"), missing_days=found["missing_day"].values, **more):
         print(panel_line(ds))
-    print_quality(found)
+        print_quality(found)
 
 
 def catalog(args: argparse.Namespace) -> None:
     """Check the catalog, and list its entries or describe one."""
     entries = read_catalog(args.catalog)
     if args.name:
-        print(load(args.name, args.catalog))
+        ds = load(args.name, args.catalog)
+        rows = [(k, " ".join(map(str, v.dims)), str(v.dtype)) for k, v in ds.variables.items()]
+        frame = pd.DataFrame(rows, columns=["variable", "dimensions", "type"])
+        if emit(args, frame, sizes=dict(ds.sizes), attributes=ds.attrs):
+            print(ds)
+        return
+    listed = [(k, e.kind, str(e.source), e.description, e.is_present()) for k, e in entries.items()]
+    if not emit(
+        args, pd.DataFrame(listed, columns=["name", "kind", "source", "description", "present"])
+    ):
         return
     print(
         find_catalog(args.catalog) or "No data_catalog.yaml is here or above; these are built in."
@@ -156,8 +203,26 @@ def add_commands(commands: Any) -> None:
     how.add_argument("--overwrite", action="store_true", help="replace the store's panel")
     add_source(parser)
 
-    add_source(add_command(commands, check))
+    parser = add_command(commands, join)
+    parser.add_argument(
+        "source", nargs="+", metavar="STORE", help="a panel store, or a catalog name"
+    )
+    parser.add_argument("--out", metavar="STORE", help="the new store")
+    parser.add_argument(
+        "--how",
+        choices=["outer", "inner"],
+        default="outer",
+        help="all days, or the common ones (outer)",
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace the new store's panel")
+    add_format(parser)
+    add_selection(parser)
+    add_catalog(parser)
+
+    add_format(parser := add_command(commands, check))
+    add_source(parser)
 
     parser = add_command(commands, catalog)
     parser.add_argument("name", nargs="?", metavar="NAME", help="the entry to open and describe")
+    add_format(parser)
     add_catalog(parser)

@@ -6,7 +6,6 @@ from typing import Any
 import xarray as xr
 
 from .._core.running.progress import say
-from .._core.values import whole_number
 from .._display import pooled
 from .._display.report import report
 from .._inference.drivers import drivers as find_drivers
@@ -34,7 +33,6 @@ def drivers(args: argparse.Namespace) -> None:
     Without --at it uses the whole session. CSV and JSON hold every asset, unless --top is given.
     """
     check_output(args)
-    top = None if args.top is None else whole_number("--top", args.top)
     ds = open_source(args)
     options = given_options(args, DriverOptions.defaults(), ds)
     with connect(args.cluster):
@@ -47,10 +45,10 @@ def drivers(args: argparse.Namespace) -> None:
         )
     if args.report:
         say(f"Wrote {report(found, args.report)}")
-    if emit(args, table(found, top), settings=found.attrs):
+    if emit(args, table(found, args.top), settings=found.attrs):
         if synthetic := found.attrs.get("synthetic"):
             print(f"These data are synthetic ({synthetic}).")
-        print_findings(found, top)
+        print_findings(found, args.top)
 
 
 def add_commands(commands: Any) -> None:

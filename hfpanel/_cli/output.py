@@ -12,6 +12,7 @@ import pandas as pd
 from .._core.errors import HfpanelError
 from .._core.running.progress import say
 from .._core.schema import label_text
+from .._core.values import whole_number
 from .._summaries.export import check_destination, csv_text, write_table
 
 
@@ -24,6 +25,8 @@ def add_format(parser: argparse.ArgumentParser, csv: str | None = None) -> None:
 
 def check_output(args: argparse.Namespace) -> None:
     """Refuse, before the work, files that could not be written."""
+    if args.top is not None:
+        whole_number("--top", args.top)
     if args.csv == "-":
         if args.format == "json":
             raise HfpanelError("--csv - and --format json both want standard output. Give one.")
@@ -58,7 +61,9 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
         return [*map(_plain, value)]
-    if isinstance(value, np.datetime64 | pd.Timestamp | pd.Timedelta) or value is pd.NaT:
+    if isinstance(value, pd.Timedelta):
+        return value.total_seconds()
+    if isinstance(value, np.datetime64 | pd.Timestamp) or value is pd.NaT:
         return None if pd.isna(value) else label_text(value)
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value

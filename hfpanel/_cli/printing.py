@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from .._core.clock import clock_text, duration_text, nanoseconds
-from .._core.errors import listing, plural
+from .._core.errors import listing, plural, warn
+from .._core.running.progress import say
 from .._core.schema import label_text
 from .._display import findings
 from .._screening.diagnosis import panel_at_hand
@@ -50,12 +51,12 @@ def _print_case(case: xr.Dataset, top: int, panel: xr.Dataset | None) -> None:
 
 def print_result(result: xr.Dataset, top: int, panel: xr.Dataset | None = None) -> None:
     """Each case in full, or a line for each if there are many."""
-    result = findings.loaded(result)
+    result = findings.in_memory(result) if "listed" in result else findings.loaded(result)
     if synthetic := result.attrs.get("synthetic"):
         print(f"These data are synthetic ({synthetic}).")
     if len([*itertools.islice(findings.cases(result), _MOST_IN_FULL + 1)]) <= _MOST_IN_FULL:
         for case in findings.cases(result):
-            _print_case(case, top, panel)
+            _print_case(findings.loaded(case), top, panel)
         return
     for case in map(findings.loaded, findings.cases(result)):
         lists = (
@@ -75,6 +76,16 @@ def print_result(result: xr.Dataset, top: int, panel: xr.Dataset | None = None) 
                 )
             )
         )
+
+
+def warn_of(result: xr.Dataset, panel: xr.Dataset) -> None:
+    """The cautions alone, on standard error, where standard output is for a program."""
+    for case in itertools.islice(findings.cases(result), _MOST_IN_FULL):
+        case = findings.loaded(case)
+        for line in findings.cautions(case, panel_at_hand(case, panel)):
+            warn(safe(f"{findings.question(case)}: {line}"))
+        for line in findings.omissions(case, 3):
+            say(safe(f"Left out: {line}"))
 
 
 def panel_line(ds: xr.Dataset) -> str:

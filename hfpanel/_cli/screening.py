@@ -1,4 +1,4 @@
-"""``screen`` and ``report``."""
+"""``screen`` and ``betas``."""
 
 import argparse
 import warnings
@@ -6,22 +6,22 @@ from typing import Any
 
 import xarray as xr
 
-from .._core.errors import HfpanelError
+from .._core.errors import HfpanelError, listing
 from .._core.options import DEFAULTS, Options
 from .._core.running.progress import say
-from .._core.values import whole_number
 from .._display.report import report as write_report
 from .._jobs.clusters import connect
 from .._jobs.in_memory import screen_into_memory
-from .._jobs.results import open_results
 from .._jobs.run import run
-from .._reading.metadata import read_metadata, with_metadata
+from .._reading.metadata import read_metadata
 from .._screening.plan import make_plan
-from .._summaries.export import check_destination, write_table
+from .._screening.regress import regress
+from .._summaries.coefficients import daily_betas
+from .._summaries.network import network
 from .._summaries.sample import screened
+from .._summaries.status import left_out
 from .._summaries.tables import table
 from .arguments import (
-    add_catalog,
     add_cluster,
     add_command,
     add_options,
@@ -29,8 +29,12 @@ from .arguments import (
     find_store,
     open_source,
 )
-from .printing import print_result
-from .questions import add_question, given_options, one_or_many, response_and_target
+from .output import add_format, check_output, emit, print_table
+from .printing import print_result, warn_of
+from .questions import add_question, given_options, one_or_many, response_and_target, select
+from .results import stored
+
+_PRINTED = 10
 
 
 def _options(args: argparse.Namespace, ds: xr.Dataset) -> dict[str, Any]:
@@ -45,20 +49,9 @@ def _options(args: argparse.Namespace, ds: xr.Dataset) -> dict[str, Any]:
     return options
 
 
-def screen(args: argparse.Namespace) -> int:
-    """Screen a panel, and print which assets are retained most often.
-
-    With --out it is a job that can be stopped, and run again to do only what is missing.
-    """
-    whole_number("--top", args.top)
-    for file in filter(None, [args.csv, args.report]):
-        check_destination(file)
-    if (args.overwrite or args.refresh) and not args.out:
-        flag = "--overwrite" if args.overwrite else "--refresh"
-        raise HfpanelError(f"{flag} goes with --out. Add that, or leave it out.")
-    out = args.out and find_store(args.out, args.catalog)
-    ds = open_source(args)
-    (response, at), options = response_and_target(args, ds), _options(args, ds)
+def _plan(args: argparse.Namespace, ds: xr.Dataset, **more: Any) -> tuple[Any, ...]:
+    """The panel as it will be screened, the question, and its plan."""
+    (response, at), options = response_and_target(args, ds), _options(args, ds) | more
     plan = make_plan(ds, response, at, options)
     if args.cluster and plan.inputs.in_memory:
         say("The panel will be sent to the workers from here. `hfpanel ingest` avoids that.")
@@ -66,6 +59,43 @@ def screen(args: argparse.Namespace) -> int:
         plan = make_plan(ds := ds.chunk(plan.inputs.default_steps()), response, at, options)
     if args.cluster in (None, "local"):
         plan.task.compile(ds["returns"].dtype)
+    return ds, {"response": response, "at": at, **options}, plan
+
+
+def _show(args: argparse.Namespace, result: xr.Dataset, ds: xr.Dataset) -> None:
+    if args.every_response:
+        edges = network(result, top=args.top)
+        if emit(args, edges, settings=result.attrs):
+            print_table(edges[: args.top or _PRINTED])
+        return
+    if args.csv or args.format != "table":
+        more = {"left_out": left_out(result), "settings": result.attrs}
+        emit(args, table(result, args.top), **more)
+    if args.format == "table":
+        print_result(result, args.top or _PRINTED, ds)
+    else:
+        warn_of(result, ds)
+
+
+def screen(args: argparse.Namespace) -> int:
+    """Screen a panel, and print which assets are retained most often.
+
+    With --out it is a job that can be stopped, and run again to do only what is missing. CSV and
+    JSON hold every asset, unless --top is given.
+    """
+    check_output(args)
+    if (args.overwrite or args.refresh) and not args.out:
+        flag = "--overwrite" if args.overwrite else "--refresh"
+        raise HfpanelError(f"{flag} goes with --out. Add that, or leave it out.")
+    if args.every_response and (args.response or args.weights or args.report):
+        raise HfpanelError("--every-response goes with none of --response, --weights and --report.")
+    out = args.out and find_store(args.out, args.catalog)
+    ds = open_source(args)
+    if args.every_response:
+        held = given_options(args, ["controls"], ds).get("controls", [])
+        args.response = [asset for asset in ds.get_index("asset") if asset not in held]
+        args.keep = args.keep or "lists"
+    ds, question, plan = _plan(args, ds)
     with connect(args.cluster):
         if out:
             job = {
@@ -74,52 +104,77 @@ def screen(args: argparse.Namespace) -> int:
                 "worker_timeout": args.worker_timeout,
                 "storage_options": out.options,
             }
-            result = run(ds, out.source, response, at, **job, **options)
+            result = run(ds, out.source, **job, **question)
         else:
             result = screen_into_memory(plan, args.worker_timeout)
-    if args.csv:
-        say(f"Wrote {write_table(table(result, None).reset_index(), args.csv, '.csv')}")
     if args.report:
         say(f"Wrote {write_report(result, args.report, panel=ds)}")
-    print_result(result, args.top, ds)
+    _show(args, result, ds)
     if not screened(result).any():
         raise HfpanelError("No day could be screened, for the reasons above.")
     return 0
 
 
-def report(args: argparse.Namespace) -> None:
-    """Write a results store as one self-contained HTML page."""
-    entry = find_store(args.results, args.catalog)
-    result = open_results(entry.source, partial=args.partial, storage_options=entry.options)
-    if metadata := args.metadata or entry.assets:
-        result = with_metadata(result, metadata)
-    panel = find_store(args.panel, args.catalog).open() if args.panel else None
-    print(f"Wrote {write_report(result, args.page or args.out, panel=panel)}")
+def _stored_lists(args: argparse.Namespace, ds: xr.Dataset) -> xr.Dataset:
+    if given := [*_options(args, ds), *["at"] * bool(args.at)]:
+        raise HfpanelError(
+            f"--results were screened with their own options, so {listing(given)} cannot apply. "
+            "Leave that out."
+        )
+    return select(stored(args, args.results), argparse.Namespace(**vars(args) | {"assets": None}))
 
 
-def add_commands(commands: Any) -> None:
-    parser = add_command(commands, screen)
+def betas(args: argparse.Namespace) -> None:
+    """Regress the response on each day's list, and print the betas.
+
+    It screens SOURCE, or takes the lists of --results. For pooled betas with standard errors, use
+    `hfpanel drivers`. CSV and JSON hold every asset that was retained, unless --top is given.
+    """
+    check_output(args)
+    ds, response = open_source(args), None
+    if args.results:
+        result, response = _stored_lists(args, ds), response_and_target(args, ds)[0]
+    else:
+        ds, _, plan = _plan(args, ds, **({"split": True} if args.interval else {}))
+    with connect(args.cluster):
+        result = result if args.results else screen_into_memory(plan, args.worker_timeout)
+        if not screened(result).any():
+            raise HfpanelError("No day could be screened. `hfpanel screen` says why.")
+        how = {"estimator": args.estimator, "interval": args.interval, "response": response}
+        found = regress(ds, result, **how).compute()
+    if args.report:
+        say(f"Wrote {write_report(found, args.report)}")
+    daily = args.daily or args.interval
+    frame = daily_betas(found) if daily else table(found, args.top)
+    if daily and args.top:
+        frame = frame[frame["asset"].isin(table(found, args.top).index.get_level_values("asset"))]
+    if emit(args, frame, settings=found.attrs):
+        print_table(frame if daily else table(found, args.top or _PRINTED))
+
+
+def _add_screening(parser: argparse.ArgumentParser, written: str) -> None:
     add_question(parser)
-    add = parser.add_argument
-    add("--out", metavar="STORE", help="keep the results in this Zarr store")
-    add("--overwrite", action="store_true", help="discard what the store holds")
-    add("--refresh", action="store_true", help="screen again the days whose input has changed")
-    add("--csv", metavar="FILE", help="write every asset's frequencies and ranks")
-    add("--report", metavar="FILE", help="write an HTML report")
-    add("--top", type=int, default=10, metavar="N", help="assets to print (10)")
+    add_format(parser, csv=written)
+    parser.add_argument("--report", metavar="FILE", help="write an HTML report")
+    parser.add_argument(
+        "--top", type=int, metavar="N", help=f"only so many ({_PRINTED} are printed)"
+    )
     add_cluster(parser)
     add_options(parser.add_argument_group("the method (defaults are the paper's)"), Options)
     add_source(parser)
 
-    parser = add_command(commands, report)
-    parser.add_argument("results", metavar="RESULTS", help="a results store, or its catalog name")
-    parser.add_argument("page", nargs="?", metavar="FILE", help="the same as --out")
-    parser.add_argument(
-        "--out", default="report.html", metavar="FILE", help="the page (report.html)"
-    )
-    parser.add_argument("--panel", metavar="STORE", help="the panel, if it has moved since the job")
-    parser.add_argument("--partial", action="store_true", help="report on an unfinished job")
-    parser.add_argument(
-        "--metadata", metavar="FILE", help="a table of assets, with columns such as cluster"
-    )
-    add_catalog(parser)
+
+def add_commands(commands: Any) -> None:
+    _add_screening(parser := add_command(commands, screen), "the assets' frequencies and ranks")
+    add = parser.add_argument
+    add("--every-response", action="store_true", help="each asset in turn: the network's edges")
+    add("--out", metavar="STORE", help="keep the results in this Zarr store")
+    add("--overwrite", action="store_true", help="discard what the store holds")
+    add("--refresh", action="store_true", help="screen again the days whose input has changed")
+
+    _add_screening(parser := add_command(commands, betas), "the betas")
+    add = parser.add_argument
+    add("--results", metavar="STORE", help="the lists of an earlier screen of SOURCE")
+    add("--daily", action="store_true", help="a row for each day and retained asset")
+    add("--estimator", choices=["ols", "adaptive-lasso"], default="ols", help="(ols)")
+    add("--interval", type=float, metavar="LEVEL", help="such as 0.95; implies --split and --daily")

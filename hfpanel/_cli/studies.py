@@ -18,8 +18,10 @@ from .._paper.experiments import run_experiments
 from .._paper.figures import draw_figures
 from .._screening.plan import make_plan
 from .._storage.panels import open_panel, write_panel
+from .._summaries.tables import table
 from .arguments import add_cluster, add_command
 from .inference import print_findings
+from .output import add_format, emit
 from .printing import panel_line, print_result
 
 
@@ -35,10 +37,12 @@ def demo(args: argparse.Namespace) -> None:
             ds, folder / "results.zarr", overwrite=True, worker_timeout=args.worker_timeout
         )
         found = drivers(ds, at="10:00", worker_timeout=args.worker_timeout)
-    print_result(result, 10)
-    print_findings(found)
-    print(f"\nThe true drivers are {listing(ds['asset'].values[ds['active'].values], 10)}.")
-    print(f"Open {report(result, folder / 'report.html')} in a browser.")
+    page, truth = report(result, folder / "report.html"), ds["asset"].values[ds["active"].values]
+    if emit(args, table(found), true_drivers=truth, report=str(page)):
+        print_result(result, 10)
+        print_findings(found)
+        print(f"\nThe true drivers are {listing(truth, 10)}.")
+        print(f"Open {page} in a browser.")
 
 
 def reproduce(args: argparse.Namespace) -> None:
@@ -63,13 +67,15 @@ def reproduce(args: argparse.Namespace) -> None:
     (folder / "tables.md").write_text(text + "\n", encoding="utf-8")
     cells.to_csv(folder / "cells.csv", index=False)
     draw_figures(found, folder)
-    print(text)
+    if emit(args, cells):
+        print(text)
     say(f"Wrote the tables and two figures to {folder}")
 
 
 def add_commands(commands: Any) -> None:
     parser = add_command(commands, demo)
     parser.add_argument("--out", default="hfpanel-demo", metavar="FOLDER", help="(hfpanel-demo)")
+    add_format(parser)
     add_cluster(parser)
     parser.set_defaults(cluster="local")
 
@@ -81,4 +87,5 @@ def add_commands(commands: Any) -> None:
     parser.add_argument(
         "--out", default="hfpanel-reproduction", metavar="FOLDER", help="(hfpanel-reproduction)"
     )
+    add_format(parser)
     add_cluster(parser)

@@ -152,7 +152,8 @@ def cautions(case: xr.Dataset, panel: xr.Dataset | None) -> list[str]:
             lines.append(
                 f"The response moves a bar {'after' if lag > 0 else 'before'} the assets that are "
                 "most like it, so these lists mean little. Their stamps probably mark different "
-                "edges of the bar: read each feed with its own stamps=, and join them."
+                "edges of the bar: read each feed with its own stamps=, and join them (`hfpanel "
+                "join`)."
             )
     return lines
 

@@ -106,8 +106,8 @@ def check_writable(folder: Folder, may_change: bool) -> None:
     if check_place(folder, "panel") and not may_change:
         raise StoreError(
             f"{folder} already holds a panel. Add days with append_panel (--append), "
-            "correct some with replace=True (--replace), or start anew with "
-            "overwrite=True (--overwrite)."
+            "correct some or add their assets with replace=True (--replace), or start anew with "
+            "overwrite=True (--overwrite). To put two feeds side by side, use `hfpanel join`."
         )
 
 

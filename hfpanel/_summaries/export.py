@@ -11,9 +11,13 @@ import xarray as xr
 
 from .._core.errors import HfpanelError, check_choice
 from .._core.schema import label_text
+from .._core.values import whole_number
 from .coefficients import daily_betas, is_betas
+from .network import network
 from .tables import path as path_table
 from .tables import table
+
+WHAT = ("table", "path", "network")
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -80,22 +84,28 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str], extension: st
 
 
 def exported(result: xr.Dataset, what: str, top: int | None) -> pd.DataFrame:
-    check_choice("what", what, ("table", "path"))
+    check_choice("what", what, WHAT)
+    if what == "network":
+        return network(result, top=top)
     if what == "table":
         return table(result, top).reset_index()
-    return daily_betas(result) if is_betas(result) else path_table(result)
+    if is_betas(result):
+        return daily_betas(result)
+    frame = path_table(result)
+    return frame if top is None else frame[frame["rank"] <= whole_number("top", top)]
 
 
 def export(
     result: xr.Dataset,
     path: str | os.PathLike[str],
     *,
-    what: Literal["table", "path"] = "table",
+    what: Literal["table", "path", "network"] = "table",
     top: int | None = None,
 ) -> Path:
-    """Write the ``table`` of assets, or every day's ``path``, as .csv, .parquet or .tex.
+    """Write the ``table``, every day's ``path``, or the ``network``, as .csv, .parquet or .tex.
 
     It takes what ``screen``, ``drivers`` or ``regress`` returns. The path of betas is each day's.
+    ``top`` limits the assets, the places of a list, or the edges.
 
     Labels stay text. In CSV, one that a spreadsheet would run (``=cmd``) gets a leading apostrophe;
     Parquet keeps all exactly; LaTeX escapes them, and uses the booktabs package.

@@ -71,8 +71,8 @@ def network(
     """
     if "response" not in result.coords:
         raise HfpanelError(
-            "A network needs several responses. Screen with response=list(ds.asset.values), or "
-            "with --every-response."
+            "A network needs several responses: a list of them, such as list(ds.asset.values), or "
+            "`hfpanel screen --every-response`."
         )
     least = real_number("least", least, 0, 1)
     result = with_dims(by_procedure(as_result(result, "status")), "asset")

@@ -196,7 +196,8 @@ def settle_stamps(
             "coarser",
             f"The bars are {duration_text(bar)} long, but on some days those of "
             f"{listing(dict.fromkeys(survey.labels[i] for i in coarser))} are regularly longer. "
-            "If they come from another feed, read the feeds apart with one every=, and join them.",
+            "If they come from another feed, read the feeds apart with one every=, and join them "
+            "(`hfpanel join`).",
         )
 
     named = {each.edge for each in roles}
@@ -238,5 +239,6 @@ def settle_stamps(
 def _mixed(starts: list[str], ends: list[str]) -> str:
     return (
         f"The stamps are mixed: rows mark the start of the bar in {listing(starts)}, and the end "
-        f"in {listing(ends)}. Read the two groups apart, each with its stamps=, and join them."
+        f"in {listing(ends)}. Read the two groups apart, each with its stamps=, and join them "
+        "(`hfpanel join`)."
     )
