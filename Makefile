@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-quick lint bench
+.PHONY: demo test test-quick lint bench docs notebooks
 
 demo: .venv/.has-core
 	$(BIN)/hfpanel demo
@@ -17,6 +17,12 @@ lint: .venv/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.has-dev
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs
+
+notebooks: .venv/.has-dev
+	$(BIN)/python docs/refresh.py
 
 bench: .venv/.has-bench
 	$(BIN)/python -m benchmarks

@@ -164,7 +164,8 @@ def _peers(draws: int) -> Iterator[str]:
     cases = ["weak", "twenty", "episodic", "strong, thin feed"]
     yield f"| Method | {' | '.join(cases)} | Seconds |\n|---|{'---:|' * 5}"
     for name, method in PEERS.items():
-        means = np.array([score(PLANTED[case], draws, method).mean(axis=0) for case in cases])
+        own = 1 if method in (_trex, _knockoffs) else draws  # these take minutes
+        means = np.array([score(PLANTED[case], own, method).mean(axis=0) for case in cases])
         cells = " | ".join(f"{found:.0f} / {false:.0f}" for found, false, _ in means)
         yield f"| {name} | {cells} | {means[:, 2].mean():.2g} |"
 

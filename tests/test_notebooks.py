@@ -1,30 +1,63 @@
-"""The notebooks run, and show what their text says."""
+"""The notebooks run in an empty folder, and show what their text says."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
 
 import nbformat
 import pytest
-from nbclient import NotebookClient
+
+from docs.refresh import NOTEBOOKS, executed
 
 from .support import ROOT
 
 SHOWN = {
-    "1-first-screen": "Leverage 02",
-    "2-files-to-store": "rows are stamped at the open",
-    "3-empirical-study": "jaccard",
-    "4-monte-carlo": "last_active_rank",
-    "5-cluster-job": "21 new and 230 from before",
+    "tutorial": "All found: True",
+    "portfolio": "10: 0.26",
+    "real-drivers": "episodic",
+    "backtest": "True",
+    "taq": "rows_bounced",
+    "nightly": "1 new and 39 from before",
+    "cluster": "21 new and 230 from before",
+    "empirical-study": "jaccard",
+    "monte-carlo": "last_active_rank",
 }
 
 
-@pytest.mark.parametrize("file", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda f: f.stem)
-@pytest.mark.slow
-def test_a_notebook(file):
-    outputs = [
-        output
-        for cell in NotebookClient(nbformat.read(file, 4), timeout=300).execute().cells
-        for output in cell.get("outputs", [])
-    ]
-    text = "".join(
+def text_of(notebook):
+    outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
+    return "".join(
         each.get("text") or each.get("data", {}).get("text/plain", "") for each in outputs
     )
-    assert SHOWN[file.stem] in text
-    assert "DataWarning" not in text
+
+
+def install_the_wheel(monkeypatch):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", Path.cwd()]
+    subprocess.run(build, cwd=ROOT, check=True)
+    install = [
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-index",
+        "--target",
+        "site",
+    ]
+    subprocess.run([*install, *Path().glob("*.whl")], check=True)
+    monkeypatch.setenv("PYTHONPATH", os.path.abspath("site"))
+    found = subprocess.check_output(
+        [sys.executable, "-c", "import hfpanel; print(hfpanel.__file__)"]
+    )
+    assert found.decode().startswith(os.path.abspath("site"))
+
+
+@pytest.mark.parametrize("file", NOTEBOOKS, ids=lambda file: file.stem)
+@pytest.mark.slow
+def test_a_notebook(file, monkeypatch):
+    if file.stem == "tutorial":
+        install_the_wheel(monkeypatch)
+    for notebook in (nbformat.read(file, 4), executed(file)):
+        assert SHOWN[file.stem] in text_of(notebook)
+        assert "Warning" not in text_of(notebook)

@@ -34,13 +34,11 @@ def test_nothing_but_the_interface_is_exported():
     assert {*public(hfpanel), "__version__"} == set(hfpanel.__all__)
 
 
-def test_every_public_name_has_a_docstring_and_is_in_the_reference():
-    reference = (ROOT / "docs/reference.md").read_text("utf-8")
+def test_every_public_name_has_a_docstring():
     for owner in (hfpanel, Spot, Plots, hfpanel.Design.named("LW")):
         for name, value in public(owner).items():
             if callable(value):
                 assert inspect.getdoc(value), name
-                assert re.search(rf"[`.]{name}[`(]", reference), name
 
 
 def test_every_flag_in_the_docs_exists():

@@ -1,0 +1,23 @@
+"""The manual, as a site: make docs."""
+
+import hfpanel
+
+project, release = "hfpanel", hfpanel.__version__
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinxarg.ext"]
+exclude_patterns = ["**/.ipynb_checkpoints"]
+
+# The notebooks hold their output. `make notebooks` renews it, and the tests run them.
+nb_execution_mode = "off"
+nb_output_stderr = "show"
+myst_heading_anchors = 3
+smartquotes = False  # it would turn a flag's two hyphens into a dash
+
+add_module_names = False
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+toc_object_entries_show_parents = "hide"
+
+html_theme = "sphinx_book_theme"
+html_title = "hfpanel"
+html_show_copyright = False
+html_theme_options = {"use_download_button": True, "footer_content_items": []}
