@@ -21,3 +21,4 @@ html_theme = "sphinx_book_theme"
 html_title = "hfpanel"
 html_show_copyright = False
 html_theme_options = {"use_download_button": True, "footer_content_items": []}
+html_static_path, html_css_files = ["static"], ["outputs.css"]

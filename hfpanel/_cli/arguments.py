@@ -1,6 +1,7 @@
 """Arguments that several commands share."""
 
 import argparse
+import inspect
 import os
 from collections.abc import Callable, Collection
 from dataclasses import replace
@@ -22,7 +23,7 @@ def add_command(
     commands: Any, function: Callable[[argparse.Namespace], Any]
 ) -> argparse.ArgumentParser:
     """A command named, and described, by its function."""
-    text = function.__doc__ or ""
+    text = inspect.getdoc(function) or ""
     parser = commands.add_parser(
         function.__name__, help=text.splitlines()[0], description=text, allow_abbrev=False
     )

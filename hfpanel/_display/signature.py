@@ -35,7 +35,7 @@ def signature(ds: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         own.spines["top"].set_visible(False)
     if (advised := found.attrs.get("advised_every")) in names:
         ax.axvline(lengths[names.index(advised)], color=style.GREY, linestyle="--", linewidth=1)
-    ax.set(xscale="log", xlabel="Length of a bar; dashed: advised")
+    ax.set(xscale="log", xlabel="Length of a bar; dashed: the shortest that needs no correction")
     shown = [
         i for i, name in enumerate(names) if len(names) < 9 or name not in ("15s", "3min", "15min")
     ]

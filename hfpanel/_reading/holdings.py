@@ -1,5 +1,6 @@
 """Lists of assets and of weights, from files."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,11 @@ def _body(path: str, ds: xr.Dataset) -> tuple[pd.DataFrame, int, pd.DatetimeInde
             f"{path} names none of the panel's assets ({listing(assets, 3)}). Check it."
         )
     column = int(matches.idxmax())
+    starts = ((frame != "").sum(axis=1) > 1) | frame[column].isin(assets)
+    if (frame != "").sum(axis=1).max() > 1:  # titles above a table
+        frame = frame.iloc[int(starts.to_numpy().argmax()) :]
+    labels = frame[column].map(lambda cell: cell if cell in assets else plain_name(cell))
+    frame = frame[labels.isin(assets) | ~labels.isin(["total", "sum"])]
     heading = [plain_name(cell) for cell in frame.iloc[0]]
     numbers = any(any(map(str.isdigit, cell)) for cell in frame.iloc[0].drop(column))
     frame = frame if frame.iloc[0, column] in assets or numbers else frame.iloc[1:]
@@ -63,7 +69,9 @@ def read_holdings(path: str, ds: xr.Dataset) -> pd.Series | pd.DataFrame:
     """A portfolio's weights; by day, if the file has a column of dates."""
     frame, column, dates = _body(path, ds)
     cells = frame.drop(columns=column).map(
-        lambda cell: cell.replace(",", ".").replace("\u2212", "-")
+        lambda cell: re.sub(
+            r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", cell.replace(",", ".").replace("\u2212", "-")
+        )
     )
     numbers = cells.map(lambda cell: cell.removesuffix("%").strip()).apply(
         pd.to_numeric, errors="coerce"

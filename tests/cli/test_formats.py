@@ -3,6 +3,7 @@
 import inspect
 import io
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -193,3 +194,12 @@ def test_demo_and_reproduce(ask):
     cells = pd.DataFrame(ask("reproduce", "--replications", 2)["table"])
     written = pd.read_csv("hfpanel-reproduction/cells.csv").select_dtypes("number")
     same(cells[written.columns], written.replace([np.inf, -np.inf], np.nan))
+
+
+def test_weights_as_an_accountant_writes_them(ask):
+    Path("book.csv").write_text(
+        "My book\n\nticker,weight\nA01,25%\nA02,(1.5)\nA04,2-\nTotal,-3.25\n"
+    )
+    book = DS.spot.portfolio({"A01": 0.25, "A02": -1.5, "A04": -2})
+    found = ask("betas", "p.zarr", "--weights", "book.csv", "--at", "10:00", "--top", 3)
+    same(found["table"], DS.spot.regress(DS.spot.screen(book, "10:00")).spot.table(3))

@@ -86,3 +86,19 @@ def test_intervals_on_mean_prices_cover():
     betas = ds.spot.regress(result, interval=0.9).sel(asset="1")
     covered = (betas.lower < 1) & (betas.upper > 1)
     assert 0.84 < covered.mean() < 0.97
+
+
+@pytest.mark.parametrize("typed", ["a", "A.", "\uff21"])
+def test_a_label_that_was_retyped_is_named(typed):
+    frame = trades()
+    frame.loc[7, "symbol"] = typed
+    with pytest.warns(hfpanel.DataWarning, match="read as different assets"):
+        hfpanel.read_prices(frame)
+
+
+def test_full_width_digits_are_numbers():
+    frame = trades()
+    wide = frame.price.astype(str).str.translate({48 + i: 0xFF10 + i for i in range(10)})
+    xr.testing.assert_equal(
+        hfpanel.read_prices(frame.assign(price=wide)), hfpanel.read_prices(frame)
+    )

@@ -1,6 +1,9 @@
 """Observations as a panel: survey them, settle the bars, and sample each session."""
 
+import unicodedata
+
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..._core.clock import DAY, MINUTE, clock_text, duration_text, parse_duration
@@ -120,6 +123,18 @@ def _conclude(log: Log, hours: str) -> None:
         warn(f"Dropped {counts['rows_invalid']:,} of the prices as zero, negative or infinite.")
 
 
+def _mind_namesakes(labels: np.ndarray, log: Log) -> None:
+    plain = pd.Series(
+        [unicodedata.normalize("NFKC", each).casefold().rstrip(".") for each in labels]
+    )
+    if len(alike := labels[plain[plain.duplicated(keep=False)].sort_values(kind="stable").index]):
+        log.caution(
+            "namesakes",
+            f"The labels {listing(map(repr, alike))} were read as different assets, and differ "
+            "only by case, width or a stop. If they are the same, write them the same.",
+        )
+
+
 def sample_panel(
     observations: Observations,
     schedule: Schedule,
@@ -146,6 +161,7 @@ def sample_panel(
     ends = bar_ends([each for each in survey.sessions if each.date in survey.by_day], every)
     spooled = np.array(list(observations.spool.assets), object)
     labels, columns = np.sort(spooled), np.argsort(np.argsort(spooled))
+    _mind_namesakes(labels, log)
     sampler = Sampler(observations.spool, settings, log, stamps, ends, every, labels, columns)
     ds = _sample(sampler, survey.sessions, checkpoints)
     _conclude(log, hours)

@@ -52,6 +52,8 @@ def _decimal_mark(text: pa.Array, table: Table) -> str | None:
 def _clean(text: pa.Array, table: Table) -> tuple[pa.Array, pa.Array]:
     """Numbers as Arrow parses them, and which of them were in percent."""
     text = pc.utf8_trim_whitespace(text)
+    if pc.any(pc.match_substring_regex(text, r"[\x{ff10}-\x{ff19}]")).as_py():  # full-width digits
+        text = pc.utf8_normalize(text, "NFKC")
     absent = pc.is_in(pc.utf8_lower(text), pa.array(sorted(MISSING), text.type))
     text = pc.replace_substring_regex(pc.if_else(absent, None, text), DECORATION, "")
     percent = pc.fill_null(pc.ends_with(text, "%"), False)
