@@ -12,6 +12,7 @@ from .chunks import EVERY_ASSET, Index
 from .folder import Folder
 from .layout import REVISION, Layout, block_name
 from .staging import staged_key
+from .streaming import stream_block
 
 
 class Snapshot:
@@ -44,7 +45,10 @@ class Snapshot:
         return next((data for data in found if data is not None), None)
 
     def read(self, name: str, block: Index, assets: slice = EVERY_ASSET) -> np.ndarray:
-        return self.arrays[name].read(self._fetch, block, self.extent(block), assets)
+        array, extent = self.arrays[name], self.extent(block)
+        plain = assets == EVERY_ASSET and not self._unpacked[1]
+        values = stream_block(self.folder, array, block, extent) if plain else None
+        return array.read(self._fetch, block, extent, assets) if values is None else values
 
     def stamp(self, name: str, block: Index) -> str:
         """The checksums of a block's chunks."""

@@ -1,0 +1,43 @@
+"""A whole block from local chunks, some rows at a time, checked and put in place while in cache."""
+
+import contextlib
+import math
+from typing import Any
+
+import numpy as np
+
+from .chunks import BlockedArray, Index
+from .folder import Folder
+
+_PIECE_BYTES = 2**19
+
+
+def stream_block(
+    folder: Folder, array: BlockedArray, block: Index, extent: Index
+) -> np.ndarray | None:
+    """The block, or None if it is unusual or faulty, which plain reading then sees to."""
+    import google_crc32c
+
+    shape, width = array.block_shape(block), array.chunks[-1]
+    full = shape[:-1] == array.chunks[:-1] and extent == (*shape[: array.leading], shape[-1])
+    rows, step = math.prod(shape[:-1]), max(_PIECE_BYTES // (width * array.dtype.itemsize), 1)
+    if not (folder.local and array.by_asset and full and width < shape[-1] and rows > step):
+        return None
+    out, room = np.empty((rows, shape[-1]), array.dtype), np.empty((step, width), array.dtype)
+    with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
+        keys = (key for key, *_ in array.pieces(block, extent))
+        files = [stack.enter_context(open(folder.path(key), "rb")) for key in keys]
+        sums = [0] * len(files)
+        for first in range(0, rows, step):
+            piece = room[: rows - first]
+            data: Any = piece.reshape(-1).view(np.uint8)
+            for i, file in enumerate(files):
+                if file.readinto(data) != data.size:
+                    return None
+                sums[i] = google_crc32c.extend(sums[i], data)
+                place = out[first : first + step, i * width : (i + 1) * width]
+                place[:] = piece[:, : place.shape[1]]
+        ends = zip(sums, files, strict=True)
+        if all(file.read(5) == crc.to_bytes(4, "little") for crc, file in ends):
+            return out.reshape(shape)
+    return None
