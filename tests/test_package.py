@@ -78,6 +78,7 @@ print(head_path.stats.cache_path)
 
 @pytest.mark.skipif(sys.platform != "linux", reason="peak memory is read from /proc")
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Prices are stale")
 def test_the_benchmarks_run(capsys, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
     benchmarks.main(["--quick"])

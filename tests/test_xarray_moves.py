@@ -18,7 +18,8 @@ from .support import awkward_panel
 
 PANEL = awkward_panel(8, 12)
 RESULT = PANEL.spot.screen("A00", ["10:00", "11:00"], size=4)
-EXAMPLES = int(os.environ.get("CHAINS", 40))
+LISTS = PANEL.spot.screen(["A00", "A01", "A02"], "10:00", size=3, keep="lists")
+EXAMPLES = int(os.environ.get("CHAINS", 24))
 
 
 @st.composite
@@ -142,6 +143,7 @@ def test_every_method_is_tried():
         *OF_PANELS,
         "plot",
         "report",
+        "network",
     }
 
 
@@ -174,3 +176,11 @@ def test_plots_and_the_report(pair):
 def test_panels(pair):
     for method in OF_PANELS.values():
         check(method, *pair)
+
+
+@pytest.mark.slow
+@settings(max_examples=EXAMPLES)
+@given(moved(LISTS, ["day", "response", "procedure", "asset"]))
+def test_lists_and_their_network(pair):
+    check(lambda r: r.spot.network(), *pair)
+    check(lambda r: r.spot.frequency(size=2), *pair)

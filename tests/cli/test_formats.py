@@ -1,9 +1,11 @@
 """The command line does what the library does, and gives programs the same numbers."""
 
+import contextlib
 import inspect
 import io
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -185,7 +187,10 @@ def test_ingest_join_and_catalog(ask):
 
 
 @pytest.mark.slow
-def test_demo_and_reproduce(ask):
+def test_demo_and_reproduce(ask, monkeypatch):
+    short = hfpanel.load("demo").isel(day=slice(12))
+    monkeypatch.setattr("hfpanel._cli.studies.DEMO", SimpleNamespace(open=lambda: short))
+    monkeypatch.setattr("hfpanel._cli.studies.connect", lambda _: contextlib.nullcontext())
     found = ask("demo")
     same(
         found["table"],

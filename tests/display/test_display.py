@@ -74,6 +74,7 @@ def test_a_plot_says_what_to_choose():
         RESULT.spot.plot.time_of_day()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("result", "words"),
     [

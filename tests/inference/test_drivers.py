@@ -221,6 +221,7 @@ def test_memory_is_linear_in_the_assets():
     assert peak < 8000**2 * 8 / 5
 
 
+@pytest.mark.slow
 def test_plots_exports_reports_and_the_command(capsys):
     found = DS.spot.drivers("y", "10:00")
     for plot in (found.spot.plot.betas, found.spot.plot.betas_over_time):

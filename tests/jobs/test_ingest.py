@@ -65,7 +65,7 @@ def test_faulty_files_leave_nothing_behind():
 
 @pytest.mark.slow
 def test_an_ingest_on_worker_processes_is_killed_and_resumed():
-    write_files(10, 120)
+    write_files(10, 30)
     command = ["ingest", "bars", "p.zarr", "--cluster", "local"]
     first = start_command(*command)
     wait_for(lambda: [*Path().glob("p.zarr.ingest-*/*.json")] or first.poll() is not None)

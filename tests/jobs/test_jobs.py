@@ -109,6 +109,7 @@ def test_the_same_data_from_elsewhere_continue_the_job():
     check(run(PANEL.isel(asset=slice(None, None, -1))))
 
 
+@pytest.mark.slow
 def test_another_question_or_input_is_refused_with_the_difference():
     run(stored())
     changed = PANEL.copy(deep=True)

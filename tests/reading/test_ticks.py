@@ -102,3 +102,9 @@ def test_full_width_digits_are_numbers():
     xr.testing.assert_equal(
         hfpanel.read_prices(frame.assign(price=wide)), hfpanel.read_prices(frame)
     )
+
+
+def test_a_file_that_stops_when_another_exchange_closes_is_read():
+    frame = trades()
+    ds = hfpanel.read_prices(frame[frame.time < OPEN.replace(hour=14, minute=0)])
+    assert ds.attrs["calendar"] == "XNYS" and ds.returns.count("minute").max() == 270

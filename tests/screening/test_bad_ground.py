@@ -55,6 +55,7 @@ def test_a_small_panels_quiet_minutes_are_no_outage(seed, assets, rate, together
     assert not ds.spot.quality().outage_bars.any()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Prices are stale")
 @settings(max_examples=25)
 @given(
@@ -154,6 +155,7 @@ def test_means_of_results_and_intervals_without_width_are_refused():
     assert (bounds.diff("bound")[1] > 0).any()
 
 
+@pytest.mark.slow
 def test_the_summary_and_the_report_say_what_decided_the_answer(capsys):
     ds = make_panel(6, 14)
     ds["coverage"] = xr.ones_like(ds.returns[:, 0]).reset_coords(drop=True)

@@ -80,6 +80,7 @@ def test_a_late_task_of_a_failed_write_changes_nothing(where, request):
     assert not Folder(store, options.get("storage_options")).names("_hfpanel/writes")
 
 
+@pytest.mark.slow
 def test_a_late_task_of_a_failed_job_changes_nothing():
     finish = fails_with_a_late_task(
         lambda ds: hfpanel.run(

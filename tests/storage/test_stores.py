@@ -103,6 +103,7 @@ def test_a_panel_opened_before_a_replacement_never_mixes_the_two():
             early.compute()
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.data())
 def test_appends_with_changing_assets_build_the_whole_panel(data):

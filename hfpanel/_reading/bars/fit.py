@@ -104,7 +104,9 @@ def judge_hours(spool: Spool, schedule: Schedule, sessions: list[Session], zoned
     shifted = (late > _UNCOVERED and early < -_SLACK) or (
         early > _UNCOVERED and late < -_SLACK and len(busy) > 1
     )
-    if not (others or clock or shifted):
+    # A file that stops early, as today's does, may end just when another exchange closes.
+    unfinished = len(found) <= len(hours) and abs(late) <= _SLACK and early > 0
+    if not (others or clock or shifted) or (unfinished and len(busy) <= 2):
         return Fit(text)
     problem = f"The data's hours, {text}, do not fit the calendar {schedule.name} "
     problem += f"({spans_text(hours)}), and rows outside the session would be cut."
@@ -114,7 +116,9 @@ def judge_hours(spool: Spool, schedule: Schedule, sessions: list[Session], zoned
         "" if others else " Give the exchange's calendar= or session=, or the times' source_tz=."
     )
     outside = late < -_SLACK or early < -_SLACK
-    return Fit(text, problem, bool(others) and not clock and (outside or len(busy) > 1))
+    return Fit(
+        text, problem, bool(others) and not clock and (outside or len(busy) > 1) and not unfinished
+    )
 
 
 def closed_days(spool: Spool, sessions: list[Session], regular: Spans) -> list[str]:
