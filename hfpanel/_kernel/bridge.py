@@ -10,9 +10,11 @@ their cross-sectional variance. And most of the common direction is taken out, o
 which follow the factor more closely than real ones, would enter as its stand-ins.
 """
 
+import math
+
 import numpy as np
 
-from .jit import compiled, read_only
+from .jit import compiled, read_only, unshared
 from .records import BIPOWER, Floats, Integers, Returns, Tuning
 from .workspace import MARGIN, Bridge, Filling, PackedWindow
 
@@ -22,7 +24,7 @@ _FULLY_STALE = 0.05  # the share of stale bars from which the rows are mixed in 
 _FEW = 20.0  # assets, with which a cross-section is half believed
 
 
-@compiled
+@unshared
 def _measure(
     day: Returns, first: int, last: int, marked: bool, used: Floats, own: Filling
 ) -> float:
@@ -32,7 +34,7 @@ def _measure(
     for i in range(first, last):
         row, spans = day[i], own.spans[i - first]
         for j in range(len(run)):
-            fresh = (row[j] != 0) | (marked & np.signbit(row[j]))
+            fresh = (row[j] != 0) | (marked & (math.copysign(1.0, row[j]) < 0))
             scale[j] += abs(row[j]) / np.sqrt(run[j] + 1)
             moves[j] += row[j] != 0
             silent[j] += not fresh
@@ -46,7 +48,7 @@ def _measure(
     return stale / max(count * (last - first), 1)
 
 
-@compiled
+@unshared
 def _standardise(
     day: Returns, first: int, last: int, jump: float, used: Floats, own: Filling
 ) -> None:
@@ -62,7 +64,7 @@ def _standardise(
             shares[j] = row[j] * inverse[j] / span if row[j] * row[j] <= limit[j] * span else 0.0
 
 
-@compiled
+@unshared
 def _cross_section(bars: int, own: Filling, factor: Floats, variance: Floats) -> None:
     """The mean and variance of each bar's returns that span it alone."""
     for i in range(bars):
@@ -75,7 +77,7 @@ def _cross_section(bars: int, own: Filling, factor: Floats, variance: Floats) ->
         variance[i] = (squares - total * total / max(count, 1) + _FEW / 2) / (count + _FEW / 2)
 
 
-@compiled
+@unshared
 def _fill(bars: int, factor: Floats, own: Filling) -> None:
     """Turn the even shares into estimates of every bar's return, in the panel's units."""
     path, products, squares = own.carried, own.sums[0], own.sums[1]
@@ -101,7 +103,7 @@ def _fill(bars: int, factor: Floats, own: Filling) -> None:
             shares[j] = (path[j] + loading[j] * move) * own.scale[j]
 
 
-@compiled
+@unshared
 def _mix(rows: Integers, first: int, strength: float, bridge: Bridge, response: Floats) -> None:
     """Weigh the window's rows and shrink their common direction, into ``bridge.mixed``."""
     own, weights, common = bridge.assets, bridge.variance, bridge.common

@@ -15,7 +15,7 @@ from numba.core import event
 from numba.extending import intrinsic
 
 from .cache import keep_on_disk
-from .pipeline import Entry, Inner
+from .pipeline import Entry, Inner, Unshared
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -51,6 +51,11 @@ event.register("numba:compile", _Notice())
 def compiled(function: F) -> F:
     """Compile a function that only compiled code calls."""
     return cast(F, numba.njit(**_INNER)(function))
+
+
+def unshared(function: F) -> F:
+    """Compile a function whose arrays never overlap, so that loops over many of them vectorise."""
+    return cast(F, numba.njit(**_INNER | {"pipeline_class": Unshared})(function))
 
 
 def inlined(function: F) -> F:

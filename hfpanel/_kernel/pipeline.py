@@ -68,6 +68,14 @@ class Inner(compiler.CompilerBase):
         return [passes]
 
 
+class Unshared(Inner):
+    """The same, with the promise that no array that is written overlaps another."""
+
+    def define_pipelines(self) -> list[Any]:
+        self.state.flags.noalias = True
+        return super().define_pipelines()
+
+
 class Entry(compiler.Compiler):
     """The pipeline of a function that Python calls."""
 
