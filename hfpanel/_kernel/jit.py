@@ -55,7 +55,8 @@ def compiled(function: F) -> F:
 
 def unshared(function: F) -> F:
     """Compile a function whose arrays never overlap, so that loops over many of them vectorise."""
-    return cast(F, numba.njit(**_INNER | {"pipeline_class": Unshared})(function))
+    options: dict[str, Any] = _INNER | {"pipeline_class": Unshared}
+    return cast(F, numba.njit(**options)(function))
 
 
 def inlined(function: F) -> F:
