@@ -39,9 +39,10 @@ def with_names(result: xr.Dataset) -> xr.Dataset:
     """An empty place has the empty name."""
     if "listed" not in result:
         return result
-    names = np.array(["", *map(str, result.get_index("asset"))], object)
+    names = np.array(["", *map(str, result.get_index("asset").tolist())], object)
     listed = _blockwise(names.take, result["listed"].variable, object)
-    return result.assign(listed=listed).assign_coords({LISTED_AS: ("asset", names[1:])})
+    own = xr.Variable("asset", names[1:], fastpath=True)
+    return result.assign({"listed": listed, LISTED_AS: own}).set_coords(LISTED_AS)
 
 
 def _numbers(names: pd.Index, listed: np.ndarray) -> np.ndarray:

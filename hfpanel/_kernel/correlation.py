@@ -6,11 +6,13 @@ the longest gives them all. That window is first truncated into ``window.strips`
 assets after another, so that each later pass reads straight through memory.
 """
 
+from typing import Any
+
 import numpy as np
 
 from . import lanes
 from .jit import compiled, inlined
-from .records import WHOLE_STRIP, WIDTH, Floats, Integers, Returns
+from .records import WHOLE_STRIP, WIDTH, ZERO, Floats, Integers, Returns
 from .workspace import PackedWindow
 
 _BARS_AT_ONCE = 8
@@ -24,7 +26,7 @@ def _pack_strip(
     threshold, strip = lanes.load(window.threshold, j, count), window.strips[np.uintp(j // WIDTH)]
     for i in range(np.uintp(first), np.uintp(last)):  # unsigned: no test for a negative index
         values = lanes.load(day[np.uintp(window.bars[i])], j, count)
-        lanes.store(strip[i], 0, WIDTH, lanes.within(values, threshold))
+        lanes.store(strip[i], 0, WIDTH, lanes.if_within(values, threshold, values))
 
 
 @inlined
@@ -94,6 +96,13 @@ def marginal_correlations(
 
 
 @inlined
+def store_column(sums: Any, norms: Floats, asset: int, j: int, count: int, out: Floats) -> None:
+    """Turn a strip's sums of products with an asset into correlations."""
+    scale = lanes.multiply(lanes.load(norms, j, count), lanes.fill(norms[np.uintp(asset)]))
+    lanes.store(out, j, count, lanes.multiply(sums, scale))
+
+
+@inlined
 def _pair_strip(
     counts: Integers,
     norms: Floats,
@@ -110,11 +119,9 @@ def _pair_strip(
             values = lanes.load(strip[i], 0, WIDTH)
             upper = lanes.multiply_add(values, lanes.fill(window.pair[0, i]), upper)
             lower = lanes.multiply_add(values, lanes.fill(window.pair[1, i]), lower)
-        first, inverse = np.uintp(counts[w]), lanes.load(norms[w], j, count)
-        scale = lanes.multiply(inverse, lanes.fill(norms[w, np.uintp(pair[0])]))
-        lanes.store(out[0, w], j, count, lanes.multiply(upper, scale))
-        scale = lanes.multiply(inverse, lanes.fill(norms[w, np.uintp(pair[-1])]))
-        lanes.store(out[-1, w], j, count, lanes.multiply(lower, scale))
+        first = np.uintp(counts[w])
+        store_column(upper, norms[w], pair[0] + ZERO, j, count, out[0, w])
+        store_column(lower, norms[w], pair[-1] + ZERO, j, count, out[-1, w])
 
 
 @compiled

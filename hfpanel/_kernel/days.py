@@ -3,10 +3,11 @@
 import numpy as np
 
 from .entry import EntryRule
-from .estimation import estimate_marginal, show_response, start_target
+from .estimation import estimate_marginal, set_limits, show_response, start_target
 from .jit import compiled, entry, read_only
 from .lepski import select_window
-from .outages import Feed, touches_outage
+from .outages import Feed, is_busy, touches_outage
+from .outcome import clear, leave_out, publish, publish_candidates
 from .procedures import partial_residual_screen
 from .ranking import rank_rest, take_strongest
 from .records import (
@@ -28,16 +29,12 @@ from .records import (
 )
 from .references import by_reference
 from .session import session_bounds, windows_that_fit
+from .shortcut.procedure import screen_lists
+from .shortcut.room import Shortcut
 from .truncation import set_thresholds, tally_bars, truncate_column
-from .workspace import Workspace
+from .workspace import ROUTED, SKETCHED, Workspace
 
 _ROUNDING = 1e-9
-
-
-@compiled
-def _clear(values: Integers) -> None:
-    for i in range(len(values)):
-        values[i] = 0
 
 
 @compiled
@@ -74,20 +71,6 @@ def _free_candidates(eligible: Flags, strength: Floats) -> None:
 
 
 @compiled
-def _publish(order: Integers, scores: Floats, size: int, at: tuple[int, ...], out: Outcome) -> None:
-    listed, listed_score = out.listed[at], out.listed_score[at]
-    for place in range(len(listed)):
-        listed[place] = order[place] + 1 if place < len(order) else 0
-        listed_score[place] = scores[order[place]] if place < len(order) else np.nan
-    rank, score, selected = out.asset_rank[at], out.score[at], out.selected[at]
-    for place in range(len(order) if len(rank) else 0):
-        rank[np.uint32(order[place])] = place + 1
-    for j in range(len(rank)):
-        score[j] = scores[j] if rank[j] > 0 else np.nan
-        selected[j] = (rank[j] > 0) & (rank[j] <= size)
-
-
-@compiled
 def _screen(
     day: Returns, case: Case, borrow: bool, question: Question, work: Workspace, out: Outcome
 ) -> bool:
@@ -104,14 +87,14 @@ def _screen(
         size = controls + (ZERO if procedure == M_SIS else tuning.size)
         rule = EntryRule(procedure, controls, size, tuning.block_size, column)
         steps = out.step_window[at]
-        _clear(steps)
+        clear(steps)
         _free_candidates(work.eligible, active.strength)
         window, ranked, regular = partial_residual_screen(rule, marginal, question, work, steps)
         flat = spot.response_squares[window] == 0
         if flat or (ranked == controls and not regular):
             out.status[at], ranked = Status.flat_response if flat else Status.no_control, controls
             out.window[at] = 0
-            _clear(steps)
+            clear(steps)
         else:
             out.status[at] = Status.ok if regular else Status.singular
             out.window[at] = question.grid.windows[window]
@@ -123,24 +106,27 @@ def _screen(
                 rest = active.order[ranked : controls + case.candidates]
                 rank_rest(active.strength, rest, work.buckets)
                 ranked += len(rest)
-        _publish(active.order[controls:ranked], active.score, tuning.size, at, out)
+        publish(active.order[controls:ranked], active.score, tuning.size, at, out)
         for score in out.listed_score[at]:
             fragile |= not abs(score) > _ROUNDING
     return fragile and borrowed
 
 
 @compiled
-def _publish_candidates(eligible: Flags, out: Flags) -> None:
-    for j in range(len(out)):
-        out[j] = eligible[j]
-
-
-@compiled
-def _leave_out(status: Status, cell: tuple[int, int, int], work: Workspace, out: Outcome) -> None:
-    for p in range(out.status.shape[3]):
-        at = (cell[0], cell[1], cell[2], p)
-        out.status[at] = status.value
-        _publish(work.active.order[:0], work.active.score, ZERO, at, out)
+def _take_shortcut(
+    day: Returns,
+    case: Case,
+    question: Question,
+    work: Workspace,
+    room: Shortcut | None,
+    out: Outcome,
+) -> bool:
+    if room is None:
+        return False
+    if len(room.sketch.codes) == 0:
+        return False
+    set_limits(case, 1.0, question, work.spot)
+    return screen_lists(day, case, question, work, room, out)
 
 
 @compiled
@@ -177,30 +163,31 @@ def _screen_each(days: Days, question: Question, work: Workspace, out: Outcome) 
                 set_thresholds(xs, days.coverage[d], question.asset_scales, seen, session, tuning)
                 covered = days.response_coverage[d]
                 set_thresholds(ys, covered, question.response_scales, seen, session, tuning)
-                done = end
+                done, work.ready[SKETCHED] = end, False
 
             fitting = windows_that_fit(grid, target, begin, end)
             short = fitting == 0 or (seen < limit and tuning.short_sessions == SKIP)
             for i in range(len(grid.offsets)):
                 window.bars[i] = target + grid.offsets[i]
             start_target(work.spot)
+            work.ready[ROUTED] = False
+            first, last = target - grid.before[fitting - 1], target + grid.after[fitting - 1]
+            watched = not short and tuning.gaps == SKIP
+            # Whichever response is taken out of the feed, a feed this busy has no outage.
+            everyone = Feed(feed, ZERO, len(feed), begin, end, shortest)
+            hushed = watched and not is_busy(day, first, last, everyone, ZERO + 1)
             for r in range(len(question.response_columns)):
                 cell, column = (d, r, question.target_slots[t]), question.response_columns[r]
                 if column >= 0:
                     feed[column] = False
                 count = _admit_candidates(xs.threshold, feed, window.threshold, work.eligible)
                 out.eligible_count[cell] = count
-                _publish_candidates(work.eligible, out.eligible[cell])
-                gap = own_gap = False
-                if not short and tuning.gaps == SKIP:
-                    first, last = (
-                        target - grid.before[fitting - 1],
-                        target + grid.after[fitting - 1],
-                    )
-                    whole = Feed(feed, ZERO, count, begin, end, shortest)
-                    gap = touches_outage(day, first, last, whole)
-                    own = Feed(own_feed, r, ZERO + 1, begin, end, shortest)
-                    own_gap = touches_outage(read_only(response), first, last, own)
+                publish_candidates(work.eligible, out.eligible[cell])
+                whole = Feed(feed, ZERO, count, begin, end, shortest)
+                gap = hushed and touches_outage(day, first, last, whole)
+                own, series = Feed(own_feed, r, ZERO + 1, begin, end, shortest), read_only(response)
+                own_gap = watched and not is_busy(series, first, last, own, ZERO)
+                own_gap = own_gap and touches_outage(series, first, last, own)
                 if column >= 0:
                     feed[column] = days.allowed[d, column]
                 if seen == 0:
@@ -224,10 +211,12 @@ def _screen_each(days: Days, question: Question, work: Workspace, out: Outcome) 
                 if status == Status.ok:
                     show_response(response, r, ys.threshold[r], (begin, end), work.bridge)
                     case, borrow = Case(cell, fitting, count, session), tuning.keep == LISTS
+                    if _take_shortcut(day, case, question, work, work.shortcut, out):
+                        continue
                     while _screen(day, case, borrow, question, work, out):
                         borrow = not borrow
                 else:
-                    _leave_out(status, cell, work, out)
+                    leave_out(status, cell, work, out)
 
 
 @entry

@@ -5,12 +5,11 @@ import numpy as np
 from .bridge import bridge_window
 from .correlation import correlation_columns, marginal_correlations, sum_squares
 from .jit import compiled, inlined, read_only
-from .lepski import UNCOMPARED, select_window, set_radii
+from .lepski import UNCOMPARED, set_radii
 from .records import ZERO, Case, Floats, Integers, Question, Returns
-from .workspace import Bridge, PackedWindow, SpotCorrelations, Workspace
-
-# The state of the sharing: the next free slot, and the windows and radii that the columns are for.
-_FREE, _WINDOWS, _CANDIDATES = range(3)
+from .shortcut.room import Shortcut
+from .table import fill_table
+from .workspace import CANDIDATES, FREE, WINDOWS, Bridge, PackedWindow, SpotCorrelations, Workspace
 
 
 @compiled
@@ -72,14 +71,14 @@ def provide_columns(spot: SpotCorrelations, window: int, place: int, assets: Int
     for asset in assets:
         wanted[missing] = asset
         missing += slot_of[asset] == 0
-    shared = state[_FREE] + missing <= len(spot.columns)
-    first, new = (state[_FREE], wanted[:missing]) if shared else (place, assets)
-    last, stop = state[_WINDOWS] - 1 if shared else window, first + len(new)
+    shared = state[FREE] + missing <= len(spot.columns)
+    first, new = (state[FREE], wanted[:missing]) if shared else (place, assets)
+    last, stop = state[WINDOWS] - 1 if shared else window, first + len(new)
     if len(new):
         estimate_columns(spot, ZERO, last, new, spot.columns[first:stop])
         _forget_comparisons(spot, first, stop)
     for a in range(missing if shared else 0):
-        slot_of[new[a]], state[_FREE] = first + a, stop
+        slot_of[new[a]], state[FREE] = first + a, stop
     for a in range(len(assets)):
         spot.slots[place + a] = slot_of[assets[a]] if shared else place + a
 
@@ -87,7 +86,29 @@ def provide_columns(spot: SpotCorrelations, window: int, place: int, assets: Int
 @inlined
 def start_target(spot: SpotCorrelations) -> None:
     """Say that what the responses have shared no longer holds."""
-    spot.sharing.state[_WINDOWS] = 0
+    spot.sharing.state[WINDOWS] = 0
+
+
+@compiled
+def _fill_table(
+    question: Question, windows: int, spot: SpotCorrelations, lists: Shortcut | None
+) -> None:
+    if lists is not None:
+        _forget_comparisons(spot, ZERO, len(spot.columns))
+        fill_table(spot, question.response_columns, windows, question.tuning.lepski_constant)
+
+
+@compiled
+def set_limits(case: Case, noise: float, question: Question, spot: SpotCorrelations) -> int:
+    """Fill in each window's radius and variance floor, and return p."""
+    counts, tuning = spot.counts[: case.windows], question.tuning
+    # The controls are columns of R(k), so they count towards p.
+    candidates = case.candidates + len(question.controls)
+    set_radii(counts, candidates, tuning.confidence_index, spot.radius)
+    for w in range(case.windows):
+        spot.source.floor[w] = tuning.variance_floor * counts[w] / case.session
+        spot.radius[w] *= noise * np.sqrt(question.dependence)
+    return candidates
 
 
 @compiled
@@ -99,19 +120,14 @@ def estimate_marginal(
     A response that is a candidate too may ``borrow`` its shared column of R(k), which is r(k) but
     for the last digit. This returns whether it did.
     """
-    spot, tuning, state = work.spot, question.tuning, work.spot.sharing.state
+    spot, state = work.spot, work.spot.sharing.state
     counts, window, own = spot.counts[: case.windows], spot.source, len(spot.slots)
     source, noise = _source(day, counts[-1], case.session, question, window, work.bridge)
-    # The controls are columns of R(k), so they count towards p.
-    candidates = case.candidates + len(question.controls)
-    set_radii(counts, candidates, tuning.confidence_index, spot.radius)
-    for w in range(case.windows):
-        window.floor[w] = tuning.variance_floor * counts[w] / case.session
-        spot.radius[w] *= noise * np.sqrt(question.dependence)
+    candidates = set_limits(case, noise, question, spot)
     sum_squares(window.response, counts, spot.response_squares)
 
     sharing = len(spot.columns) > own
-    pack = not sharing or state[_WINDOWS] == 0
+    pack = not sharing or state[WINDOWS] == 0
     column = question.response_columns[case.cell[1]]
     among_assets = sharing and column >= 0 and work.feed[column]
     if among_assets:  # it is the other responses' candidate
@@ -123,18 +139,11 @@ def estimate_marginal(
     if pack and sharing:
         for j in range(len(spot.sharing.slot_of)):
             spot.sharing.slot_of[j] = 0
-        state[_FREE], state[_WINDOWS] = own, case.windows
-    _forget_comparisons(spot, ZERO, 1 if state[_CANDIDATES] == candidates else state[_FREE])
-    spot.slots[0], state[_CANDIDATES], pair = 0, candidates, work.active.order
-    if borrowed and pack:  # two to a pass, they cost half as much as when each is asked for
-        for r in range(1, min(len(question.response_columns), len(spot.columns) - own), 2):
-            pair[0], pair[1] = question.response_columns[r - 1], question.response_columns[r]
-            if min(pair[0], pair[1]) >= 0:
-                provide_columns(spot, case.windows - 1, ZERO, pair[:2])
-                # They are compared now, while they are in cache.
-                select_window(
-                    spot, ZERO, ZERO + 2, case.windows - 1, pair[0] + ZERO, tuning.lepski_constant
-                )
+        state[FREE], state[WINDOWS] = own, case.windows
+    _forget_comparisons(spot, ZERO, 1 if state[CANDIDATES] == candidates else state[FREE])
+    spot.slots[0], state[CANDIDATES], pair = 0, candidates, work.active.order
+    if borrowed and pack:
+        _fill_table(question, case.windows, spot, work.shortcut)
     if borrowed:
         pair[0] = column
         provide_columns(spot, case.windows - 1, ZERO, pair[:1])

@@ -18,16 +18,17 @@ from .records import WIDTH
 _INT, _DOUBLE = ir.IntType(32), ir.DoubleType()
 
 
-class _Strip(types.Type):
-    def __init__(self, width: int) -> None:
-        super().__init__(name=f"Strip{width}")
-        self.width = width
+class Strip(types.Type):
+    def __init__(self, width: int, dtype: Any = types.float64) -> None:
+        super().__init__(name=f"Strip{width}{dtype}")
+        self.width, self.dtype = width, dtype
 
 
-@register_model(_Strip)
+@register_model(Strip)
 class _StripModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, strip: _Strip) -> None:
-        super().__init__(manager, strip, ir.VectorType(_DOUBLE, strip.width))
+    def __init__(self, manager: Any, strip: Strip) -> None:
+        lane = manager.lookup(strip.dtype).get_value_type()
+        super().__init__(manager, strip, ir.VectorType(lane, strip.width))
 
 
 def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
@@ -35,12 +36,12 @@ def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
 
 
-def _repeat(builder: Any, value: Any, width: int) -> Any:
+def repeat(builder: Any, value: Any, width: int) -> Any:
     one = builder.insert_element(ir.VectorType(value.type, width)(None), value, _INT(0))
     return builder.shuffle_vector(one, one, ir.VectorType(_INT, width)(None))
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     row = context.make_array(signature.args[0])(context, builder, args[0])
     return builder.gep(row.data, [args[1]])
 
@@ -48,9 +49,9 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 def _strip_at(context: Any, builder: Any, signature: Any, args: Any, width: int) -> tuple[Any, ...]:
     """The type of the values at ``row[start]``, a pointer to them, and a mask of ``count``."""
     vector = ir.VectorType(context.get_value_type(signature.args[0].dtype), width)
-    pointer = builder.bitcast(_address(context, builder, signature, args), vector.as_pointer())
+    pointer = builder.bitcast(address(context, builder, signature, args), vector.as_pointer())
     lane, count = ir.VectorType(_INT, width)(list(range(width))), builder.trunc(args[2], _INT)
-    return vector, pointer, builder.icmp_signed("<", lane, _repeat(builder, count, width))
+    return vector, pointer, builder.icmp_signed("<", lane, repeat(builder, count, width))
 
 
 def _loader(width: int) -> Any:
@@ -61,7 +62,7 @@ def _loader(width: int) -> Any:
             values = _call(builder, name, vector, pointer, _INT(1), mask, vector(None))
             return builder.fpext(values, ir.VectorType(_DOUBLE, width))
 
-        return (_Strip(width)(row, types.intp, types.intp), generate) if row.layout == "C" else None
+        return (Strip(width)(row, types.intp, types.intp), generate) if row.layout == "C" else None
 
     return intrinsic(typer)
 
@@ -78,26 +79,26 @@ def _store(typing: Any, row: Any, start: Any, count: Any, strip: Any) -> Any:
 
 def _prefetch(typing: Any, row: Any, start: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INT(0), _INT(2), _INT(1))
+        place = builder.bitcast(address(context, builder, signature, args), cgutils.voidptr_t)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), place, _INT(0), _INT(2), _INT(1))
 
     return types.void(row, types.intp), generate
 
 
 def _fill(typing: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _repeat(builder, args[0], WIDTH)
+        return repeat(builder, args[0], WIDTH)
 
-    return _Strip(WIDTH)(types.float64), generate
+    return Strip(WIDTH)(types.float64), generate
 
 
 def _exceeds(typing: Any, strip: Any, bound: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        above = builder.fcmp_ordered(">", args[0], _repeat(builder, args[1], strip.width))
+        above = builder.fcmp_ordered(">", args[0], repeat(builder, args[1], strip.width))
         mask = builder.bitcast(above, ir.IntType(strip.width))
         return builder.icmp_unsigned("!=", mask, mask.type(0))
 
-    return types.boolean(strip, types.float64), generate
+    return types.boolean(strip, strip.dtype), generate
 
 
 def _lanewise(operation: Callable[..., Any]) -> Any:
@@ -116,7 +117,8 @@ def _lanewise(operation: Callable[..., Any]) -> Any:
 
 def _math(builder: Any, name: str, *strips: Any) -> Any:
     kind = strips[0].type
-    return _call(builder, f"llvm.{name}.v{kind.count}f64", kind, *strips)
+    lanes, lane = (f"v{kind.count}", kind.element) if hasattr(kind, "count") else ("", kind)
+    return _call(builder, f"llvm.{name}.{lanes}{lane.intrinsic_name}", kind, *strips)
 
 
 #: ``load(row, start, count)``: ``row[start : start + count]`` widened to float64, then zeros.
@@ -132,6 +134,7 @@ fill: Any = intrinsic(_fill)
 #: ``exceeds(strip, bound)``: whether any lane does.
 exceeds: Any = intrinsic(_exceeds)
 
+add = _lanewise(lambda op, x, y: op.fadd(x, y))
 subtract = _lanewise(lambda op, x, y: op.fsub(x, y))
 magnitude = _lanewise(lambda op, x: _math(op, "fabs", x))
 multiply = _lanewise(lambda op, x, y: op.fmul(x, y))
@@ -140,9 +143,11 @@ inverse_root = _lanewise(lambda op, x: op.fdiv(x.type([1.0] * x.type.count), _ma
 #: These two give their second argument where the first is NaN.
 smaller = _lanewise(lambda op, x, y: op.select(op.fcmp_ordered("<", x, y), x, y))
 larger = _lanewise(lambda op, x, y: op.select(op.fcmp_ordered(">", x, y), x, y))
-#: ``within(x, bound)``: x where ``|x| <= bound``, and 0 elsewhere, NaN included.
-within = _lanewise(
-    lambda op, x, bound: op.select(
-        op.fcmp_ordered("<=", _math(op, "fabs", x), bound), x, x.type(None)
+#: ``where_free(strength, x, y)``: x where the strength is not negative, and else y.
+where_free = _lanewise(lambda op, s, x, y: op.select(op.fcmp_ordered(">=", s, s.type(None)), x, y))
+#: ``if_within(x, bound, y)``: y where ``|x| <= bound``, and 0 elsewhere, NaN included.
+if_within = _lanewise(
+    lambda op, x, bound, y: op.select(
+        op.fcmp_ordered("<=", _math(op, "fabs", x), bound), y, x.type(None)
     )
 )

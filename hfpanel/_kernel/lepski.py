@@ -19,7 +19,7 @@ def set_radii(counts: Integers, candidates: int, confidence_index: float, radius
 
 
 @inlined
-def _disagrees(
+def disagrees(
     column: Floats, window: int, j: int, count: int, radius: Floats, constant: float
 ) -> bool:
     longer, excess = lanes.load(column[window], j, count), lanes.fill(0.0)
@@ -36,13 +36,18 @@ def _culprit(column: Floats, window: int, radius: Floats, constant: float) -> in
     found, assets = _NOBODY, column.shape[1]
     for first in range(0, assets, WIDTH):
         count = min(assets - first, WIDTH)
-        if _disagrees(column, window, first, count, radius, constant):
+        if disagrees(column, window, first, count, radius, constant):
             for j in range(first, first + count):
-                if _disagrees(column, window, j, ZERO + 1, radius, constant):
+                if disagrees(column, window, j, ZERO + 1, radius, constant):
                     if found != _NOBODY:
                         return _SEVERAL
                     found = j
     return found
+
+
+@compiled
+def compare_column(spot: SpotCorrelations, slot: int, window: int, constant: float) -> None:
+    spot.culprits[slot, window] = _culprit(spot.columns[slot], window, spot.radius, constant)
 
 
 @compiled
@@ -57,9 +62,7 @@ def select_window(
     while known < count:
         slot = spot.slots[known]
         if spot.culprits[slot, window] == UNCOMPARED:
-            spot.culprits[slot, window] = _culprit(
-                spot.columns[slot], window, spot.radius, constant
-            )
+            compare_column(spot, slot, window, constant)
         culprit = spot.culprits[slot, window]
         if (culprit == _NOBODY) | (culprit == response):
             known += 1

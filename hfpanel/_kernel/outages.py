@@ -59,6 +59,16 @@ def outage_at(day: Returns, bar: int, feed: Feed) -> tuple[int, int, bool]:
 
 
 @compiled
+def is_busy(day: Returns, first: int, last: int, feed: Feed, spare: int) -> bool:
+    """A quick proof that no outage touches these bars, even with ``spare`` assets fewer."""
+    few = feed.assets // _STRAGGLERS + spare
+    for bar in range(first, last - 1 + feed.shortest, feed.shortest):
+        if _movers(day[min(bar, last - 1)], feed, few) <= few:
+            return False
+    return True
+
+
+@compiled
 def touches_outage(day: Returns, first: int, last: int, feed: Feed) -> bool:
     """Whether an outage holds any of the bars ``first`` to ``last``."""
     bar = first

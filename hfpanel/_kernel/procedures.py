@@ -24,7 +24,9 @@ def partial_residual_screen(
     while True:
         if placed < rule.size or placed == rule.controls:
             step_windows[step] = question.grid.windows[window]
-        regular = factorise(spot, window, active.order[:placed], active.cholesky)
+        regular = factorise(
+            spot.columns, spot.slots[1:], window, active.order[:placed], active.cholesky
+        )
         if regular and (placed < rule.size or ranks_the_rest):
             partial_scores(spot, window, placed, active)
         if not regular or placed == rule.size:

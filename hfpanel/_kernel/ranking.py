@@ -7,11 +7,38 @@ from .records import ZERO, Floats, Integers
 from .workspace import Buckets
 
 _CROWDED = 32
+_BY_MAXIMA = 8_000  # up to this much work, a pass for each beats one pass that branches
+
+
+@compiled
+def largest(keys: Integers) -> int:
+    """The first place of the largest key. Strengths are ordered as their bits are, as integers."""
+    top, place = keys[0], np.int32(len(keys))
+    for j in range(len(keys)):
+        top = max(top, keys[j])
+    for j in range(len(keys)):
+        place = min(place, np.int32(j) if keys[j] == top else np.int32(len(keys)))
+    return place + ZERO
+
+
+@compiled
+def _take_maxima(strength: Floats, out: Integers) -> int:
+    keys, found = strength.view(np.int64), 0
+    while found < len(out):
+        j = largest(keys)
+        if keys[j] < 0:
+            break
+        out[found], keys[j], found = j, ~keys[j], found + 1
+    for taken in out[:found]:
+        keys[taken] = ~keys[taken]
+    return found
 
 
 @compiled
 def take_strongest(strength: Floats, out: Integers) -> int:
     """Put the strongest assets in ``out``, best first, and return how many there were."""
+    if len(out) * len(strength) <= _BY_MAXIMA:
+        return _take_maxima(strength, out)
     found, bar = 0, -0.5
     for j in range(len(strength)):
         if strength[j] > bar:

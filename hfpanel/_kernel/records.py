@@ -1,6 +1,7 @@
 """What goes into the kernel, and what comes out."""
 
 import enum
+import math
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,6 +14,8 @@ Flags: TypeAlias = NDArray[np.bool_]
 
 #: The assets in a strip. Two sums of a strip take half of the vector registers of AVX2.
 WIDTH = 16
+#: The same for a strip of float32 or int32.
+BREADTH = 2 * WIDTH
 
 #: Constants to pass as arguments. Given a Python integer, Numba compiles a callee once more for it.
 ZERO: Any = np.intp(0)
@@ -128,3 +131,11 @@ class Outcome(NamedTuple):
     listed: Integers  # columns, counted from 1
     listed_score: Floats
     eligible_count: Integers
+
+
+def aligned(*shape: int, dtype: Any = np.float64) -> Any:
+    """An empty array that starts on a cache line, so that a vector does not straddle two."""
+    size = math.prod(shape)
+    room = np.empty(size + 16, dtype)
+    start = -room.ctypes.data % 64 // room.itemsize
+    return room[start : start + size].reshape(shape)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from . import lanes
-from .jit import compiled
-from .records import WIDTH, Floats, Integers
+from .jit import compiled, inlined
+from .records import WHOLE_STRIP, WIDTH, Floats, Integers
 from .workspace import ActiveSet, SpotCorrelations
 
 # An active asset is redundant when the others leave under this share of its variance. Rounding
@@ -14,10 +14,12 @@ _EPSILON = float(np.finfo(np.float64).eps)
 
 
 @compiled
-def factorise(spot: SpotCorrelations, window: int, members: Integers, cholesky: Floats) -> bool:
+def factorise(
+    columns: Floats, slots: Integers, window: int, members: Integers, cholesky: Floats
+) -> bool:
     """The Cholesky factor of the active block, or False if the block is singular."""
     for a in range(len(members)):
-        column = spot.columns[spot.slots[1 + a], window]
+        column = columns[slots[a], window]
         for b in range(a + 1):
             value = column[members[b]]
             for c in range(b):
@@ -32,7 +34,7 @@ def factorise(spot: SpotCorrelations, window: int, members: Integers, cholesky: 
 
 
 @compiled
-def _solve(cholesky: Floats, values: Floats) -> None:
+def solve(cholesky: Floats, values: Floats) -> None:
     for a in range(len(values)):
         for b in range(a):
             values[a] -= cholesky[a, b] * values[b]
@@ -43,6 +45,22 @@ def _solve(cholesky: Floats, values: Floats) -> None:
         values[a] /= cholesky[a, a]
 
 
+@inlined
+def _score_strip(
+    spot: SpotCorrelations, window: int, coefficients: Floats, j: int, count: int, active: ActiveSet
+) -> None:
+    partial, strength, score = active.partial, active.strength, active.score
+    columns, slots = spot.columns, spot.slots
+    left = lanes.load(columns[np.uintp(slots[0]), np.uintp(window)], j, count)
+    for a in range(len(coefficients)):
+        column = lanes.load(columns[np.uintp(slots[np.uintp(1 + a)]), np.uintp(window)], j, count)
+        left = lanes.subtract(left, lanes.multiply(lanes.fill(coefficients[a]), column))
+    before = lanes.load(strength, j, count)
+    lanes.store(partial, j, count, left)
+    lanes.store(score, j, count, lanes.where_free(before, left, lanes.load(score, j, count)))
+    lanes.store(strength, j, count, lanes.where_free(before, lanes.magnitude(left), before))
+
+
 @compiled
 def partial_scores(spot: SpotCorrelations, window: int, placed: int, active: ActiveSet) -> None:
     """Score and weigh the assets outside the active set, whose block has been factorised."""
@@ -50,18 +68,10 @@ def partial_scores(spot: SpotCorrelations, window: int, placed: int, active: Act
     marginal = spot.columns[spot.slots[0], window]
     for a in range(placed):
         coefficients[a] = marginal[members[a]]
-    _solve(active.cholesky, coefficients)
+    solve(active.cholesky, coefficients)
 
-    partial, strength, score = active.partial, active.strength, active.score
-    columns, slots = spot.columns, spot.slots
-    for j in range(0, len(partial), WIDTH):
-        count = min(len(partial) - j, WIDTH)
-        left = lanes.load(marginal, j, count)
-        for a in range(np.uintp(placed)):
-            column = lanes.load(columns[np.uintp(slots[1:][a]), np.uintp(window)], j, count)
-            left = lanes.subtract(left, lanes.multiply(lanes.fill(coefficients[a]), column))
-        lanes.store(partial, j, count, left)
-    for j in range(len(partial)):
-        free = strength[j] >= 0
-        score[j] = partial[j] if free else score[j]
-        strength[j] = abs(partial[j]) if free else -1.0
+    assets, rest = len(marginal), len(marginal) % WIDTH
+    for j in range(0, assets - rest, WIDTH):
+        _score_strip(spot, window, coefficients, j, WHOLE_STRIP, active)
+    if rest:
+        _score_strip(spot, window, coefficients, assets - rest, rest, active)

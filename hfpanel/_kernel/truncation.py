@@ -10,6 +10,7 @@ from .records import (
     EXCLUDED,
     FIXED,
     WHOLE_STRIP,
+    ZERO,
     Floats,
     Integers,
     Question,
@@ -20,6 +21,7 @@ from .workspace import Tally
 
 _BIPOWER_FLOOR = 1e-12  # the paper's, and not the variance floor that users may set
 _BARS_AT_ONCE = 6
+_TILE = 4096  # assets whose sums, and the bars asked for ahead, stay in cache
 _STRIP = WHOLE_STRIP // 2
 
 
@@ -35,15 +37,15 @@ def start_tally(day: Returns, bar: int, tally: Tally) -> None:
 
 
 @inlined
-def _tally_strip(day: Returns, first: int, last: int, j: int, count: int, tally: Tally) -> None:
+def _tally_strip(day: Returns, first: int, bars: int, j: int, count: int, tally: Tally) -> None:
     bipower = lanes.load_half(tally.bipower, j, count)
     lowest, highest = (
         lanes.load_half(tally.lowest, j, count),
         lanes.load_half(tally.highest, j, count),
     )
     previous = lanes.magnitude(lanes.load_half(day[np.uintp(first - 1)], j, count))
-    for bar in range(first, last):
-        row = day[np.uintp(bar)]
+    for bar in range(bars):
+        row = day[np.uintp(first + bar)]
         lanes.prefetch(row, j + _BARS_AT_ONCE * len(row))
         value = lanes.load_half(row, j, count)
         bipower = lanes.multiply_add(lanes.magnitude(value), previous, bipower)
@@ -60,14 +62,16 @@ def extend_tally(day: Returns, first: int, last: int, tally: Tally) -> None:
 
     A NaN anywhere makes the bipower sum NaN, and the extremes show infinities and price levels.
     """
-    rest = day.shape[1] % _STRIP
-    whole = day.shape[1] - rest
-    for bar in range(first, last, _BARS_AT_ONCE):
-        stop = min(bar + _BARS_AT_ONCE, last)
-        for j in range(0, whole, _STRIP):
-            _tally_strip(day, bar, stop, j, _STRIP, tally)
-        if rest:
-            _tally_strip(day, bar, stop, whole, rest, tally)
+    for start in range(0, day.shape[1], _TILE):
+        rest = min(day.shape[1] - start, _TILE) % _STRIP
+        whole = min(start + _TILE, day.shape[1]) - rest
+        for bar in range(first, last, _BARS_AT_ONCE):
+            bars = min(last - bar, _BARS_AT_ONCE)
+            unrolled = whole if bars == _BARS_AT_ONCE else start
+            for j in range(start, unrolled, _STRIP):
+                _tally_strip(day, bar, ZERO + _BARS_AT_ONCE, j, _STRIP, tally)
+            for j in range(unrolled, whole + rest, _STRIP):
+                _tally_strip(day, bar, bars, j, min(whole + rest - j, _STRIP), tally)
 
 
 @compiled
@@ -134,5 +138,5 @@ def truncate_column(
 ) -> None:
     """Gather one column's truncated returns at ``bars``."""
     for i in range(len(bars)):
-        value = np.float64(day[bars[i], column])
+        value = np.float64(day[np.uintp(bars[i]), np.uintp(column)])
         out[i] = value if abs(value) <= threshold else 0.0

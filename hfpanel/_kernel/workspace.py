@@ -1,15 +1,34 @@
 """The kernel's working state, which serves day after day. It is linear in the number of assets."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .records import CORRECT, M_SIS, PAIRWISE, WIDTH, Flags, Floats, Integers, Question, Returns
+from .records import (
+    CORRECT,
+    LISTS,
+    M_SIS,
+    PAIRWISE,
+    WIDTH,
+    Flags,
+    Floats,
+    Integers,
+    Question,
+    Returns,
+    aligned,
+)
+from .shortcut.room import Shortcut, allocate_shortcut
 
 MARGIN = 30  # bars beyond a window in which a stale price is followed
 _SHARED_BYTES = 2**27
 _LEADERS = 40  # assets that the pairwise procedure tries with every partner
+
+#: Shared work: the sketch lasts as long as the thresholds do, and the others for one target.
+SKETCHED, ROUTED = range(2)
+#: The state of the sharing: the next free slot, and the windows and p that the columns are for.
+FREE, WINDOWS, CANDIDATES = range(3)
+_FEWEST_SKETCHED = 128  # assets; with fewer, the full screen is as quick
+_MOST_SKETCHED = 2_500  # bars in a window; with more, the bounds are too wide to dismiss much
 
 
 class Tally(NamedTuple):
@@ -29,7 +48,7 @@ class PackedWindow(NamedTuple):
     threshold: Floats  # (asset,)
     response: Floats  # truncated, in the order of `bars`
     strips: Returns  # (strip, bar, WIDTH)
-    pair: Floats  # (2, bar): the two assets whose columns are being computed
+    pair: Floats  # (4, bar): the assets whose columns are being computed
     backwards: Flags  # one flag: the direction of the last pass over `strips`
     floor: Floats  # (window,): the variance floor, as a sum of squares
     inverse_norm: Floats  # (window, asset)
@@ -128,17 +147,11 @@ class Workspace(NamedTuple):
     feed: Flags  # the assets whose silence would be an outage
     own_feed: Flags  # one flag, which is set: a response is its own feed
     eligible: Flags
+    ready: Flags  # which of the shared work has been done
     # Where one of these is None, Numba does not compile the code that uses it.
     pairs: PairSearch | None
     bridge: Bridge | None
-
-
-def _aligned(*shape: int, dtype: Any = np.float64) -> Any:
-    """An empty array that starts on a cache line, so that a vector does not straddle two."""
-    size = math.prod(shape)
-    room = np.empty(size + 16, dtype)
-    start = -room.ctypes.data % 64 // room.itemsize
-    return room[start : start + size].reshape(shape)
+    shortcut: Shortcut | None
 
 
 def _pair_search(assets: int, size: int) -> PairSearch:
@@ -148,10 +161,10 @@ def _pair_search(assets: int, size: int) -> PairSearch:
         best=np.empty(1, np.int32),
         leaders=np.empty(_LEADERS, np.int32),
         kept=np.empty(3 * _LEADERS, np.int32),
-        columns=_aligned(3 * _LEADERS, 1, assets),
-        basis=_aligned(size, assets),
+        columns=aligned(3 * _LEADERS, 1, assets),
+        basis=aligned(size, assets),
         core_loads=np.empty(size),
-        **{name: _aligned(assets) for name in by_asset},
+        **{name: aligned(assets) for name in by_asset},
     )
 
 
@@ -169,13 +182,25 @@ def _bridge(bars: int, reach: int, assets: int, dtype: Any) -> Bridge:
     )
 
 
+def _table_room(question: Question, assets: int) -> int:
+    return _SHARED_BYTES // (8 * len(question.grid.windows) * assets)
+
+
 def _shared_columns(question: Question, assets: int) -> int:
-    """How many columns to keep for other responses. The corrected ones depend on the response."""
-    responses = len(question.response_columns)
-    if responses == 1 or question.tuning.stale == CORRECT or PAIRWISE in question.procedures:
+    """How many columns to keep for other responses."""
+    if (responses := len(question.response_columns)) == 1:
         return 0
-    room = _SHARED_BYTES // (8 * len(question.grid.windows) * assets)
-    return max(min(assets, responses * (1 + question.tuning.size), room), 1)
+    return max(
+        min(assets, responses * (1 + question.tuning.size), _table_room(question, assets)), 1
+    )
+
+
+def _is_sketched(question: Question, assets: int) -> bool:
+    """Whether the lists come sooner from a sketch than from the full screen, and its table."""
+    tabled = 4 * len(question.response_columns) > assets and _table_room(question, assets) >= assets
+    return (
+        assets >= _FEWEST_SKETCHED and len(question.grid.offsets) <= _MOST_SKETCHED and not tabled
+    )
 
 
 def allocate(question: Question, day_bars: int, assets: int, dtype: Any) -> Workspace:
@@ -183,12 +208,16 @@ def allocate(question: Question, day_bars: int, assets: int, dtype: Any) -> Work
     active = question.tuning.size if np.any(question.procedures != M_SIS) else 0
     active += len(question.controls)
     own = 1 + max(active, 1)
-    slots = own + _shared_columns(question, assets)
+    # Corrected columns depend on the response, and pairwise keeps its own.
+    plain = question.tuning.stale != CORRECT and PAIRWISE not in question.procedures
+    lists = plain and question.tuning.keep == LISTS
+    sketched = lists and _is_sketched(question, assets)
+    slots = own + (_shared_columns(question, assets) if plain and not sketched else 0)
     return Workspace(
-        assets=Tally(*(_aligned(assets) for _ in Tally._fields)),
-        responses=Tally(*(_aligned(len(question.response_columns)) for _ in Tally._fields)),
+        assets=Tally(*(aligned(assets) for _ in Tally._fields)),
+        responses=Tally(*(aligned(len(question.response_columns)) for _ in Tally._fields)),
         spot=SpotCorrelations(
-            columns=_aligned(slots, windows, assets),
+            columns=aligned(slots, windows, assets),
             slots=np.empty(own, np.intp),
             culprits=np.empty((slots, windows), np.intp),
             sharing=Sharing(
@@ -199,13 +228,13 @@ def allocate(question: Question, day_bars: int, assets: int, dtype: Any) -> Work
             counts=question.grid.counts,
             source=PackedWindow(
                 bars=np.empty(bars, np.intp),
-                threshold=_aligned(assets),
+                threshold=aligned(assets),
                 response=np.empty(bars),
-                strips=_aligned(-(-assets // WIDTH), bars, WIDTH, dtype=dtype),
-                pair=np.empty((2, bars)),
+                strips=aligned(-(-assets // WIDTH), bars, WIDTH, dtype=dtype),
+                pair=np.empty((4, bars)),
                 backwards=np.zeros(1, bool),
                 floor=np.empty(windows),
-                inverse_norm=_aligned(windows, assets),
+                inverse_norm=aligned(windows, assets),
             ),
         ),
         active=ActiveSet(
@@ -220,6 +249,8 @@ def allocate(question: Question, day_bars: int, assets: int, dtype: Any) -> Work
         feed=np.empty(assets, bool),
         own_feed=np.ones(1, bool),
         eligible=np.empty(assets, bool),
+        ready=np.zeros(2, bool),
+        shortcut=allocate_shortcut(question, day_bars, assets * sketched) if lists else None,
         bridge=_bridge(
             day_bars, min(day_bars, question.grid.windows[-1] + 2 * MARGIN), assets, dtype
         )

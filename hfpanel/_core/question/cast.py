@@ -62,7 +62,7 @@ class Cast:
         columns[columns < 0] = assets + np.arange(len(controls.variables))
         labels = (
             {dim: ds.get_index(dim) for dim in mapped_dims(ds)},
-            [*ds.get_index("asset"), *controls.variables],
+            [*ds.get_index("asset").tolist(), *controls.variables],
             responses.names * responses.copies,
             ds["day"].values if "day" in ds.coords else None,
         )
