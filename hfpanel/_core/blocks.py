@@ -1,5 +1,7 @@
 """How arrays are cut into blocks of whole days, and how a function is mapped over them."""
 
+import itertools
+import math
 import operator
 import sys
 import threading
@@ -10,10 +12,10 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import xarray as xr
 
 if TYPE_CHECKING:
     import dask.array as da
-    import xarray as xr
 
 #: Large enough that scheduling is a small part of a task, and small enough for a 1 GiB worker.
 BLOCK_BYTES = 24 * 2**20
@@ -48,6 +50,15 @@ def in_blocks(variable: "xr.Variable", chunks: Mapping[Hashable, Any]) -> "da.Ar
     return variable.chunk({dim: chunks.get(dim, -1) for dim in variable.dims}, name=name).data
 
 
+def elementwise(function: Callable[..., Any], variable: xr.Variable, dtype: Any) -> xr.Variable:
+    """A function of each value, as one step of each block if the variable is lazy."""
+    if not variable.chunks:
+        # The usual path would have pandas look at every name, to see whether it is a date.
+        return xr.Variable(variable.dims, function(variable.values), variable.attrs, fastpath=True)
+    meta = np.empty((0,) * variable.ndim, dtype)
+    return variable.copy(data=variable.data.map_blocks(function, meta=meta))
+
+
 def _unwrap(block: Any) -> Any:
     while isinstance(block, list):  # Dask nests a block once for each dimension that goes away
         (block,) = block
@@ -56,6 +67,18 @@ def _unwrap(block: Any) -> Any:
 
 def _own_index(block_id: tuple[int, ...] = ()) -> Any:
     return block_id
+
+
+def _stored_reader(array: "da.Array") -> Any:
+    """What reads an array's blocks from a store, unless they have been changed or persisted."""
+    from dask.blockwise import Blockwise
+
+    unread = isinstance(array.dask.layers.get(array.name), Blockwise)
+    return getattr(STAMPED.get(array.name), "from_store", None) if unread else None
+
+
+def _on_stored(function: Any, readers: list[Any], block_id: tuple[int, ...] = ()) -> Any:
+    return function(block_id, *(read(block_id) for read in readers))
 
 
 def map_over_blocks(
@@ -69,6 +92,10 @@ def map_over_blocks(
 
     outer, axes = tuple(range(mapped)), tuple(range(max(array.ndim for array in arrays)))
     meta, chunks = np.empty((0,) * mapped, object), arrays[0].chunks[:mapped]
+    readers = [*map(_stored_reader, arrays)]
+    if mapped and all(readers):  # Dask spends a millisecond on each task that it has fused
+        task = partial(_on_stored, function, readers)
+        return da.map_blocks(task, chunks=chunks, meta=meta, name=f"{name}-{uuid.uuid4().hex}")
     index = (da.map_blocks(_own_index, chunks=chunks, meta=meta), outer) if mapped else ((), None)
     # Dask fuses the reading of a block into a task only if the task's layer drops no axis. Unfused,
     # a block could be read on one worker and sent to another. So a second layer drops the axes.
@@ -96,6 +123,12 @@ def take_from_blocks(
     return da.blockwise(
         operator.getitem, (*outer, *inner), blocks, outer, key, None, new_axes=inner, meta=meta
     )
+
+
+def block_days(blocks: "da.Array") -> dict[tuple[int, ...], int]:
+    """How many days each block holds."""
+    lengths = itertools.product(*blocks.chunks)
+    return dict(zip(np.ndindex(blocks.numblocks), map(math.prod, lengths), strict=True))
 
 
 def block_graph(blocks: "da.Array", indices: Iterable[tuple[int, ...]]) -> tuple[Any, list[Any]]:

@@ -3,15 +3,14 @@
 Names outlast a selection or a join of assets, which numbers would not.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .blocks import BLOCK_BYTES
+from .blocks import BLOCK_BYTES, elementwise
 from .errors import HfpanelError
 from .schema import RESULT
 
@@ -27,20 +26,12 @@ def need_ranking(result: xr.Dataset, purpose: str) -> None:
         )
 
 
-def _blockwise(function: Callable[..., Any], variable: xr.Variable, dtype: Any) -> xr.Variable:
-    if not variable.chunks:
-        # The usual path would have pandas look at every name, to see whether it is a date.
-        return xr.Variable(variable.dims, function(variable.values), variable.attrs, fastpath=True)
-    meta = np.empty((0,) * variable.ndim, dtype)
-    return variable.copy(data=variable.data.map_blocks(function, meta=meta))
-
-
 def with_names(result: xr.Dataset) -> xr.Dataset:
     """An empty place has the empty name."""
     if "listed" not in result:
         return result
     names = np.array(["", *map(str, result.get_index("asset").tolist())], object)
-    listed = _blockwise(names.take, result["listed"].variable, object)
+    listed = elementwise(names.take, result["listed"].variable, object)
     own = xr.Variable("asset", names[1:], fastpath=True)
     return result.assign({"listed": listed, LISTED_AS: own}).set_coords(LISTED_AS)
 
@@ -60,7 +51,7 @@ def numbers(result: xr.Dataset) -> xr.Variable:
     names = pd.Index(map(str, result[LISTED_AS if usable else "asset"].values.ravel()), object)
     if not names.is_unique:
         raise HfpanelError("The result repeats an asset. Keep one of each with drop_duplicates.")
-    return _blockwise(partial(_numbers, names), result["listed"].variable, np.int32)
+    return elementwise(partial(_numbers, names), result["listed"].variable, np.int32)
 
 
 def with_numbers(result: xr.Dataset) -> xr.Dataset:

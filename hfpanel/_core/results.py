@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._kernel.records import Status
+from .blocks import elementwise
 from .errors import HfpanelError, listing
 from .listed import spread_lists
 from .schema import LISTS, RESULT
@@ -64,15 +65,7 @@ def as_result(result: xr.Dataset, *names: str, empty: bool = False) -> xr.Datase
     changed = {}
     for name in RESULT.keys() & result.data_vars.keys() - {"score"}:
         if (variable := result[name].variable).dtype != RESULT[name].dtype:
-            restore, dtype = partial(_restore, name), RESULT[name].dtype
-            data = (
-                variable.data.map_blocks(
-                    restore, dtype=dtype, meta=np.empty((0,) * variable.ndim, dtype)
-                )
-                if variable.chunks
-                else restore(variable.values)
-            )
-            changed[name] = variable.copy(data=data)
+            changed[name] = elementwise(partial(_restore, name), variable, RESULT[name].dtype)
     for name in {RESPONSE, TARGET} & result.coords.keys():
         if result[name].chunks:  # `chunk` wraps these labels too
             changed[name] = result[name].variable.compute(scheduler="synchronous")

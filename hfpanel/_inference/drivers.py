@@ -1,13 +1,12 @@
 """The public test of which drivers are real."""
 
 import itertools
-import math
 from functools import partial
 from typing import Any, Literal
 
-import numpy as np
 import xarray as xr
 
+from .._core.blocks import block_days
 from .._core.question.defaults import panel_defaults
 from .._core.running.execute import Executor
 from .._core.running.workers import WAIT_SECONDS
@@ -30,15 +29,11 @@ def _search(study: Study, executor: Executor) -> dict[Case, Search]:
         blocks = study.inputs.map(
             partial(study.days, models, number == 1), study.inputs.natural_chunks(), "pool"
         )
-        days = {
-            index: math.prod(lengths[i] for lengths, i in zip(blocks.chunks, index, strict=True))
-            for index in np.ndindex(blocks.numblocks)
-        }
         live = len({case[:2] for case in models})
         room = _HELD_BYTES // (8 * 100 * study.days.cast.assets * live)
         totals: dict[Case, Sums] = {case: {} for case in models}
         # Sums are added in the days' order, so that the answer does not depend on the schedule.
-        for block in executor.in_order(f"Pooling, pass {number}", blocks, days, room):
+        for block in executor.in_order(f"Pooling, pass {number}", blocks, block_days(blocks), room):
             for case, sums in block.items():
                 add_to(totals[case], sums)
         for case, sums in totals.items():

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from .._core.blocks import block_days
 from .._core.running.execute import Executor
 from .._screening.plan import Plan
 
@@ -18,11 +19,8 @@ def screen_into_memory(plan: Plan, worker_timeout: float) -> xr.Dataset:
         )
         for index in np.ndindex(blocks.numblocks)
     }
-    days = {
-        index: int(np.prod([s.stop - s.start for s in place])) for index, place in places.items()
-    }
     values = Executor(plan.inputs.in_memory, worker_timeout, True, plan.cases).compute(
-        "Screening", blocks, days
+        "Screening", blocks, block_days(blocks)
     )
     arrays = {
         name: np.empty(blocks.shape + plan.task.shapes[name], variable.dtype)

@@ -30,7 +30,7 @@ class _BlockReader:
     together: int
     labels: bytes  # pickled, to keep each task cheap to send
 
-    def __call__(self, block_id: Index = ()) -> np.ndarray:
+    def from_store(self, block_id: Index = ()) -> np.ndarray:
         array = self.snapshot.arrays[self.name]
         block = block_id[: array.leading]
         if self.together == 1:
@@ -145,7 +145,7 @@ def open_dataset(folder: Folder, layout: Layout, *, group: bool = False) -> xr.D
         steps = [step * together for step in chunks[name][:1]] + chunks[name][1:]
         reader = _BlockReader(snapshot, name, together, labels)
         data = da.map_blocks(
-            reader,
+            reader.from_store,
             chunks=da.core.normalize_chunks(tuple(steps), array.shape),
             meta=np.empty((0,) * len(steps), array.dtype),
             name=f"read-{name}-{tokenize(state, array.shape)}",

@@ -9,7 +9,7 @@ import numpy as np
 from .chunks import BlockedArray, Index
 from .folder import Folder
 
-_PIECE_BYTES = 2**19
+_PIECE_BYTES = 3 * 2**17
 
 
 def stream_block(
@@ -23,20 +23,23 @@ def stream_block(
     rows, step = math.prod(shape[:-1]), max(_PIECE_BYTES // (width * array.dtype.itemsize), 1)
     if not (folder.local and array.by_asset and full and width < shape[-1] and rows > step):
         return None
-    out, room = np.empty((rows, shape[-1]), array.dtype), np.empty((step, width), array.dtype)
+    whole, rest = divmod(shape[-1], width)
+    out = np.empty((rows, shape[-1]), array.dtype)
+    room = np.empty((whole + 1, step, width), array.dtype)
     with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
         keys = (key for key, *_ in array.pieces(block, extent))
-        files = [stack.enter_context(open(folder.path(key), "rb")) for key in keys]
+        files = [stack.enter_context(open(folder.path(key), "rb", 0)) for key in keys]
         sums = [0] * len(files)
         for first in range(0, rows, step):
-            piece = room[: rows - first]
-            data: Any = piece.reshape(-1).view(np.uint8)
+            pieces, place = room[:, : rows - first], out[first : first + step]
             for i, file in enumerate(files):
+                data: Any = pieces[i].reshape(-1).view(np.uint8)
                 if file.readinto(data) != data.size:
                     return None
                 sums[i] = google_crc32c.extend(sums[i], data)
-                place = out[first : first + step, i * width : (i + 1) * width]
-                place[:] = piece[:, : place.shape[1]]
+            # Row by row, memory is written in its own order: twice as fast as chunk by chunk.
+            place[:, : whole * width].reshape(-1, whole, width)[:] = pieces[:whole].swapaxes(0, 1)
+            place[:, whole * width :] = pieces[whole, :, :rest]
         ends = zip(sums, files, strict=True)
         if all(file.read(5) == crc.to_bytes(4, "little") for crc, file in ends):
             return out.reshape(shape)

@@ -13,7 +13,7 @@ from .._core.errors import HfpanelError, check_choice, warn
 from .._core.groups import day_groups
 from .._core.results import as_result, without_question
 from .._core.values import real_number, whole_number
-from .sample import candidate_counts, in_time_order, retained, sample_dims, screened, share
+from .sample import candidate_counts, in_time_order, retained, sample_dims, screened, share, totals
 
 _RESAMPLES = 2000
 _BOOTSTRAP_CELLS = 2**23  # days times assets, in one task
@@ -146,7 +146,7 @@ def frequency(
         raise HfpanelError("by= and rolling= work along 'day', which is not being averaged over.")
 
     def estimate(hits: xr.DataArray, trials: xr.DataArray) -> xr.DataArray:
-        point = share(hits.sum(dims), trials.sum(dims))
+        point = share(*totals(hits, trials, dims))
         if level is None:
             return point
         bounds = _bounds(hits, trials, dims, level, block, seed)
@@ -158,8 +158,8 @@ def frequency(
         if by is not None or level is not None:
             raise HfpanelError("rolling= goes with neither by= nor interval=. Ask for them apart.")
         span, rest = whole_number("rolling", rolling), [d for d in dims if d != "day"]
-        totals = (x.sum(rest).astype(np.int32).cumsum("day") for x in (hits, trials))
-        found = share(*(total - total.shift(day=span, fill_value=0) for total in totals))
+        running = (x.sum(rest).astype(np.int32).cumsum("day") for x in (hits, trials))
+        found = share(*(total - total.shift(day=span, fill_value=0) for total in running))
         found = found.where(xr.DataArray(np.arange(hits.sizes["day"]) >= span - 1, dims="day"))
     elif by is not None:
         name, labels = day_groups(result, by)

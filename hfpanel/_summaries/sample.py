@@ -1,10 +1,13 @@
 """What every summary starts from: the days that count, and the lists on them."""
 
 from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from .._core.blocks import elementwise
 from .._core.errors import HfpanelError, check_choice
 from .._core.listed import LISTED_AS
 from .._core.results import as_result, setting, with_dims, without_question
@@ -13,13 +16,18 @@ from .._core.values import as_list, whole_number
 from .._kernel.records import Status
 
 SAMPLE_DIMS = ("replication", "day")
+_BOTH = "hits and trials"
+
+
+def _counts(status: np.ndarray) -> np.ndarray:
+    return np.asarray((status == Status.ok) | (status == Status.singular))
 
 
 def screened(result: xr.Dataset) -> xr.DataArray:
     """The days that count."""
     result = without_question(as_result(result, "status", empty=True))
     status = _bare(result["status"])
-    return (status == Status.ok) | (status == Status.singular)
+    return status.copy(data=elementwise(_counts, status.variable, bool).data)
 
 
 def _bare(values: xr.DataArray) -> xr.DataArray:
@@ -57,6 +65,36 @@ def sample_dims(result: xr.Dataset, dim: Any = None) -> list[Hashable]:
 def share(part: xr.DataArray, whole: xr.DataArray) -> xr.DataArray:
     """A ratio that is NaN, and quiet, where the whole is empty."""
     return part / whole.where(whole > 0)
+
+
+def _block_totals(hits: Any, trials: Any, dims: list[Any], over: list[Hashable]) -> np.ndarray:
+    both = xr.Variable(dims[0], hits), xr.Variable(dims[1], trials)
+    sums = [each.reduce(np.sum, over, keepdims=True) for each in both]
+    return np.stack([each.set_dims(sums[0].sizes).data for each in sums], -1)
+
+
+def totals(hits: xr.DataArray, trials: xr.DataArray, dims: list[Hashable]) -> list[xr.DataArray]:
+    """Two sums of flags.
+
+    Lazy ones are taken in one step. A block then has one use, so Dask adds it up in the task that
+    screened it, and never holds it or sends it anywhere.
+    """
+    if not (hits.chunks and trials.chunks and set(trials.dims) <= set(hits.dims)):
+        return [hits.sum(dims), trials.sum(dims)]
+    import dask.array as da
+
+    parts = da.blockwise(
+        partial(_block_totals, dims=[hits.dims, trials.dims], over=dims),
+        (*hits.dims, _BOTH),
+        *(part for each in (hits, trials) for part in (each.data, each.dims)),
+        new_axes={_BOTH: 2},
+        adjust_chunks=dict.fromkeys(dims, 1),
+        meta=np.empty((0,) * (hits.ndim + 1), np.int64),
+    )
+    sums = parts.sum(hits.get_axis_num(dims), split_every=32)
+    coords = {name: each for name, each in hits.coords.items() if set(dims).isdisjoint(each.dims)}
+    left = [dim for dim in hits.dims if dim not in dims]
+    return [xr.DataArray(sums[..., i], coords, left) for i in range(2)]
 
 
 def by_procedure(result: xr.Dataset) -> xr.Dataset:
