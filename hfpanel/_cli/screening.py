@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import xarray as xr
@@ -35,6 +36,9 @@ from .questions import add_question, given_options, one_or_many, response_and_ta
 from .results import stored
 
 _PRINTED = 10
+
+#: The panel, the response if the lists may not know it, and what gives the lists on the cluster.
+_Lists = tuple[xr.Dataset, Any, Callable[[], xr.Dataset]]
 
 
 def _options(args: argparse.Namespace, ds: xr.Dataset) -> dict[str, Any]:
@@ -115,13 +119,19 @@ def screen(args: argparse.Namespace) -> int:
     return 0
 
 
-def _stored_lists(args: argparse.Namespace, ds: xr.Dataset) -> xr.Dataset:
+def _new_lists(args: argparse.Namespace, ds: xr.Dataset) -> _Lists:
+    ds, _, plan = _plan(args, ds, **({"split": True} if args.interval else {}))
+    return ds, None, lambda: screen_into_memory(plan, args.worker_timeout)
+
+
+def _stored_lists(args: argparse.Namespace, ds: xr.Dataset) -> _Lists:
     if given := [*_options(args, ds), *["at"] * bool(args.at)]:
         raise HfpanelError(
             f"--results were screened with their own options, so {listing(given)} cannot apply. "
             "Leave that out."
         )
-    return select(stored(args, args.results), argparse.Namespace(**vars(args) | {"assets": None}))
+    result = select(stored(args, args.results), argparse.Namespace(**vars(args) | {"assets": None}))
+    return ds, response_and_target(args, ds)[0], lambda: result
 
 
 def betas(args: argparse.Namespace) -> None:
@@ -131,25 +141,22 @@ def betas(args: argparse.Namespace) -> None:
     `hfpanel drivers`. CSV and JSON hold every asset that was retained, unless --top is given.
     """
     check_output(args)
-    ds, response = open_source(args), None
-    if args.results:
-        result, response = _stored_lists(args, ds), response_and_target(args, ds)[0]
-    else:
-        ds, _, plan = _plan(args, ds, **({"split": True} if args.interval else {}))
+    ds = open_source(args)
+    ds, response, find_lists = _stored_lists(args, ds) if args.results else _new_lists(args, ds)
     with connect(args.cluster):
-        result = result if args.results else screen_into_memory(plan, args.worker_timeout)
+        result = find_lists()
         if not screened(result).any():
             raise HfpanelError("No day could be screened. `hfpanel screen` says why.")
         how = {"estimator": args.estimator, "interval": args.interval, "response": response}
         found = regress(ds, result, **how).compute()
     if args.report:
         say(f"Wrote {write_report(found, args.report)}")
-    daily = args.daily or args.interval
-    frame = daily_betas(found) if daily else table(found, args.top)
-    if daily and args.top:
-        frame = frame[frame["asset"].isin(table(found, args.top).index.get_level_values("asset"))]
+    daily, frame = args.daily or args.interval, table(found, args.top)
+    if daily:
+        leaders, frame = frame.index.get_level_values("asset"), daily_betas(found)
+        frame = frame[frame["asset"].isin(leaders)] if args.top else frame
     if emit(args, frame, settings=found.attrs):
-        print_table(frame if daily else table(found, args.top or _PRINTED))
+        print_table(frame if daily or args.top else table(found, _PRINTED))
 
 
 def _add_screening(parser: argparse.ArgumentParser, written: str) -> None:

@@ -107,7 +107,7 @@ def ask(result: xr.Dataset, name: str, dim: str, labels: np.ndarray, along: Any)
     values = np.broadcast_to(labels, shape)[
         tuple(slice(None) if d in dims else 0 for d in (along, dim))
     ]
-    return result.assign_coords({name: (dims, np.asarray(values, object))})
+    return result.assign_coords({name: xr.Variable(dims, np.array(values, object), fastpath=True)})
 
 
 def question_axis(mapped: Any) -> Any:

@@ -54,6 +54,10 @@ def _local(options: dict[str, Any], stack: contextlib.ExitStack) -> Any:
         "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
         # The sampling profiler takes cores that the workers need.
         "distributed.worker.profile.enabled": False,
+        # So do the clocks of the scheduler and nannies: 4% of a core, at Dask's own pace.
+        "distributed.admin.tick.interval": "500ms",
+        "distributed.admin.system-monitor.interval": "2s",
+        "distributed.worker.memory.monitor-interval": "500ms",
     }
     with dask.config.set(settings), held_back(), deaf_children():
         return stack.enter_context(LocalCluster(**defaults | options))

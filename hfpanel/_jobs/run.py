@@ -9,6 +9,7 @@ import xarray as xr
 
 from .._core.errors import HfpanelError, plural
 from .._core.hours import HOURS
+from .._core.results import RESPONSE
 from .._core.running.execute import Executor
 from .._core.running.progress import say
 from .._core.running.workers import WAIT_SECONDS
@@ -36,6 +37,8 @@ def _outline(plan: Plan, source: str) -> xr.Dataset:
             for name, variable in plan.labels.variables.items()
         }
     )
+    if "response" in outline.dims:  # a name for each day and response, which opening restores
+        outline = outline.drop_vars(RESPONSE)
     return outline.assign_attrs(
         hfpanel_version=__version__, input=source, input_bars=plan.bars_text
     )

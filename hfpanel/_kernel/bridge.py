@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from .jit import compiled, read_only, unshared
+from .jit import compiled, read_only, summing, unshared
 from .records import BIPOWER, Floats, Integers, Returns, Tuning
 from .workspace import MARGIN, Bridge, Filling, PackedWindow
 
@@ -64,15 +64,29 @@ def _standardise(
             shares[j] = row[j] * inverse[j] / span if row[j] * row[j] <= limit[j] * span else 0.0
 
 
+@summing
+def _lone_moments(spans: Returns, shares: Returns, scale: Floats) -> tuple[int, float, float]:
+    count, total, squares = 0, 0.0, 0.0
+    for j in range(len(spans)):
+        alone = (spans[j] == 1) & (scale[j] > 0)
+        value = shares[j] if alone else 0.0
+        count, total, squares = count + alone, total + value, squares + value * value
+    return count, total, squares
+
+
+@summing
+def _dot(row: Returns, weights: Floats) -> float:
+    total = 0.0
+    for j in range(len(row)):
+        total += row[j] * weights[j]
+    return total
+
+
 @unshared
 def _cross_section(bars: int, own: Filling, factor: Floats, variance: Floats) -> None:
     """The mean and variance of each bar's returns that span it alone."""
     for i in range(bars):
-        spans, shares, count, total, squares = own.spans[i], own.filled[i], 0, 0.0, 0.0
-        for j in range(len(spans)):
-            alone = (spans[j] == 1) & (own.scale[j] > 0)
-            value = shares[j] if alone else 0.0
-            count, total, squares = count + alone, total + value, squares + value * value
+        count, total, squares = _lone_moments(own.spans[i], own.filled[i], own.scale)
         factor[i] = total / (count + 3)
         variance[i] = (squares - total * total / max(count, 1) + _FEW / 2) / (count + _FEW / 2)
 
@@ -85,11 +99,12 @@ def _fill(bars: int, factor: Floats, own: Filling) -> None:
     for i in range(bars):
         spans, shares, even, move = own.spans[i], own.filled[i], own.even[i], factor[i]
         for j in range(len(path)):
-            moved = path[j] + move if spans[j] > 0 else 0.0
+            walked = path[j] + move
+            moved = walked * (spans[j] > 0)  # a product, where a branch would not vectorise
             even[j] = moved / max(spans[j], 1.0)
             products[j] += shares[j] * moved
             squares[j] += even[j] * moved
-            path[j] = 0.0 if spans[j] > 0 else path[j] + move
+            path[j] = walked - moved
     loading, total, count = own.loading, 0.0, 0
     for j in range(len(path)):
         loading[j] = products[j] / squares[j] if squares[j] > 0 else 0.0
@@ -118,9 +133,8 @@ def _mix(rows: Integers, first: int, strength: float, bridge: Bridge, response: 
         inverse[j] = 1 / np.sqrt(inverse[j]) if inverse[j] > 0 else 0.0
     norm = own_load = 0.0
     for i in range(len(rows)):
-        row, weight, total = own.filled[rows[i] - first], weights[rows[i] - first], 0.0
-        for j in range(len(row)):
-            total += row[j] * inverse[j]
+        row, weight = own.filled[rows[i] - first], weights[rows[i] - first]
+        total = _dot(row, inverse)
         common[i], response[i] = weight * total, weight * bridge.response.filled[rows[i] - first, 0]
         norm, own_load = norm + common[i] ** 2, own_load + common[i] * response[i]
         for j in range(len(row)):

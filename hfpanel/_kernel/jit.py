@@ -1,8 +1,9 @@
 """Every Numba option, in one place.
 
 The code is serial and releases the GIL, so Dask supplies the threads: ``parallel=True`` under
-Dask's threads is reported to crash (numba#9288). There is no ``fastmath``. It would remove the NaN
-tests, and let vector and scalar code round differently, so that identical columns no longer tie.
+Dask's threads is reported to crash (numba#9288). There is no full ``fastmath``. It would remove the
+NaN tests, and let vector and scalar code round differently, so that identical columns no longer
+tie.
 """
 
 import gc
@@ -59,6 +60,11 @@ def unshared(function: F) -> F:
     return cast(F, numba.njit(**options)(function))
 
 
+def summing(function: F) -> F:
+    """Compile a sum across assets, which may be taken in any order, and so vectorises."""
+    return cast(F, numba.njit(fastmath={"reassoc"}, **_INNER)(function))
+
+
 def inlined(function: F) -> F:
     """Compile a function into its callers, so that a loop of constant length unrolls."""
     return cast(F, numba.njit(forceinline=True, **_INNER)(function))
@@ -90,3 +96,14 @@ def _read_only(typing: Any, array: Any) -> Any:
 
 #: The same array with a read-only type, so that a callee is not compiled for both kinds.
 read_only: Any = intrinsic(_read_only)
+
+
+def _bits(typing: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], context.get_value_type(signature.return_type))
+
+    return numba.types.Integer.from_bitwidth(value.bitwidth)(value), generate
+
+
+#: A float's bits, as a signed integer.
+bits: Any = intrinsic(_bits)

@@ -7,6 +7,7 @@ only an entry, with everything linked in, is optimised and made into machine cod
 
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba.core import codegen, compiler, compiler_machinery, typed_passes
 
 #: Passes for closures, array expressions and the like, of which the kernel has none.
@@ -25,18 +26,34 @@ class _Library(codegen.JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
+    def finalize(self) -> None:
+        self._linking_libraries = _callers_first(self, [])[1:]
+        super().finalize()
+
     def _optimize_final_module(self) -> None:
         """Numba's first round is for reference counts, and the kernel has none."""
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+        tuning.loop_vectorization = tuning.loop_interleaving = True
+        tuning.loop_unrolling = (
+            False  # it would double the code, and the hot loops are wide already
+        )
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
 class _Unfinished(_Library):
-    def _optimize_final_module(self) -> None:
-        """That is left to the entry."""
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
+        """Linking and optimising are left to the entry."""
         self._finalized = True
+
+
+def _callers_first(library: Any, found: list[Any]) -> list[Any]:
+    """A library and all that it needs. LLVM links in a function only once it has seen a call."""
+    if library not in found:
+        for callee in library._linking_libraries if isinstance(library, _Library) else ():
+            _callers_first(callee, found)
+        found.insert(0, library)
+    return found
 
 
 @compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .jit import compiled, inlined
-from .records import ZERO, Floats, Integers
+from .jit import bits, compiled, inlined
+from .records import ZERO, Floats, Integers, Returns
 from .workspace import Buckets
 
 _CROWDED = 32
@@ -11,26 +11,30 @@ _BY_MAXIMA = 8_000  # up to this much work, a pass for each beats one pass that 
 
 
 @compiled
-def largest(keys: Integers) -> int:
-    """The first place of the largest key. Strengths are ordered as their bits are, as integers."""
-    top, place = keys[0], np.int32(len(keys))
-    for j in range(len(keys)):
-        top = max(top, keys[j])
-    for j in range(len(keys)):
-        place = min(place, np.int32(j) if keys[j] == top else np.int32(len(keys)))
+def largest(values: Returns) -> int:
+    """The first place of the largest value, if any has no minus sign.
+
+    Such values are ordered as their bits are, and loops over integers vectorise.
+    """
+    top, place = bits(values[0]), np.int32(len(values))
+    for j in range(len(values)):
+        top = bits(values[j]) if bits(values[j]) > top else top
+    for j in range(len(values)):
+        own = np.int32(j) if bits(values[j]) == top else np.int32(len(values))
+        place = own if own < place else place
     return place + ZERO
 
 
 @compiled
 def _take_maxima(strength: Floats, out: Integers) -> int:
-    keys, found = strength.view(np.int64), 0
+    found = 0
     while found < len(out):
-        j = largest(keys)
-        if keys[j] < 0:
+        j = largest(strength)
+        if bits(strength[j]) < 0:
             break
-        out[found], keys[j], found = j, ~keys[j], found + 1
+        out[found], strength[j], found = j, -strength[j], found + 1
     for taken in out[:found]:
-        keys[taken] = ~keys[taken]
+        strength[taken] = -strength[taken]
     return found
 
 

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-_MOST_SCREENS = 16  # of a block, in a task: what is done again if its worker dies
+_MOST_SCREENS = 256  # of a block, in a task: some seconds, to be done again if its worker dies
+_FURTHER_CASE = 1 / 8  # of a screen, since responses and targets share their work
 _TASKS_A_THREAD = 8  # so that the workers end together
 _FEWEST_THREADS = 4  # counted on, as more workers may be on their way
 
@@ -38,10 +39,8 @@ def batched(
         held = {(name, i): [key] for i, key in enumerate(keys)}
         lists = {task: Task(task, list, List(TaskRef(key))) for task, (key,) in held.items()}
         return {**graph, **lists}, held
-    size = (
-        min(len(keys) // (_TASKS_A_THREAD * max(threads, _FEWEST_THREADS)), _MOST_SCREENS // cases)
-        or 1
-    )
+    most = int(_MOST_SCREENS / (1 + _FURTHER_CASE * (cases - 1)))
+    size = min(len(keys) // (_TASKS_A_THREAD * max(threads, _FEWEST_THREADS)), most) or 1
     held = {(name, i): keys[i : i + size] for i in range(0, len(keys), size)}
     batches = (_Batch(task, [graph[key] for key in own]) for task, own in held.items())
     return {batch.name: Task(batch.name, batch) for batch in batches}, held

@@ -1,7 +1,5 @@
 """Algorithm 1 on the sketch. It gives up on a case that is singular, flat or too close to call."""
 
-import numpy as np
-
 from ..jit import compiled
 from ..lepski import disagrees
 from ..outcome import publish
@@ -117,7 +115,7 @@ def _choose(day: Returns, window: int, out: Integers, work: Workspace, room: Sho
     for asset in work.active.order[: known - 1]:
         bound[asset] = -1.0
     while room.patience[0] >= 0:
-        j = largest(bound.view(np.int32))
+        j = largest(bound)
         if bound[j] < (abs(score[out[-1]]) if found == len(out) else 0.0):
             return True
         bound[j] = -1.0
