@@ -4,7 +4,7 @@ import uuid
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..checkpoints import Checkpoints
 from ..limits import check_room
 from ..log import Log
 from ..observations.gathering import in_threads
+from ..observations.parts import PartedSpool
 from .sampling import Sampler
 from .sessions import Session
 
@@ -41,7 +42,7 @@ def _in_memory(sampler: Sampler, sessions: list[Session], shape: tuple[int, int]
 
 def _into_file(sampler: Sampler, sessions: list[Session], path: Path) -> dict[str, Any]:
     """The file holds the days' returns, and then their coverage."""
-    sampler, dates, coverage = replace(sampler, log=Log()), [], []
+    dates, coverage = [], []
     with path.open("wb") as file:
         for session in sessions:
             if day := sampler.day(session):
@@ -67,8 +68,9 @@ def _in_files(
     dtype, steps = sampler.settings.dtype, list[Any]()
     day_bytes = shape[0] * shape[1] * np.dtype(dtype).itemsize
     step = block_steps({"day": len(sessions)}, day_bytes)["day"]
+    spool = cast(PartedSpool, sampler.spool)  # as it is wherever there are checkpoints
     for own in (sessions[i : i + step] for i in range(0, len(sessions), step)):
-        near = sampler.spool.near(own[0].date - 2, own[-1].date + 2)
+        near = spool.near(own[0].date - 2, own[-1].date + 2)
         steps.append((len(own), partial(_into_file, replace(sampler, spool=near, log=Log()), own)))
     dates, blocks, coverage = [], [], []
     for file, record in checkpoints.run("Sampling", "day", steps):

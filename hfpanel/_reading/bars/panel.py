@@ -61,7 +61,7 @@ def _survey(
         raise HfpanelError(
             f"No asset has two rows in one session ({schedule.name or settings.session}); "
             f"the first row is on {np.datetime64(dates[0], 'D')} at "
-            f"{clock_text(times['time'].min())}. Screening needs intraday data." + _CLOCK_HINT
+            f"{clock_text(times.time.min())}. Screening needs intraday data." + _CLOCK_HINT
         )
     return survey
 

@@ -9,7 +9,7 @@ from ..._core.checks import check_returns
 from ..._core.clock import DAY, MINUTE, clock_text
 from ..._core.hours import bars_within
 from ..log import Log
-from ..observations.spool import Spool
+from ..observations.spool import Rows, Spool
 from ..settings import Settings
 from .cleaning import bounces, too_wide
 from .sessions import Session
@@ -34,43 +34,51 @@ class Sampler:
 
     def _place(self, session: Session, times: np.ndarray) -> np.ndarray:
         """For each time, 1 + its bar; 0 for the opening price; -1 if outside the session."""
-        shift = self._shift()
-        known = times - session.date * DAY + shift  # when the price was current
-        places = np.full(len(times), -1)
+        shift, midnight = self._shift(), session.date * DAY
+        earliest, latest = times.min() - midnight, times.max() - midnight
+        places = np.broadcast_to(-1, len(times))
         for start, end in session.spans:
-            inside = (known >= start + shift) & (known <= end)
             origin = max(a for a, _ in session.regular if a <= start)
-            before = np.searchsorted(self.ends, origin, side="right")
-            bars = before - (origin - np.maximum(known, start + 1)) // self.every
-            places = bars if inside.all() else np.where(inside, bars, places)
+            before = int(np.searchsorted(self.ends, origin, side="right"))
+            # A price is current from its time plus the shift, and counts in the bar that ends next.
+            bars = times - (midnight + origin - shift + 1 - (before + 1) * self.every)
+            bars //= self.every
+            if not shift:
+                bars[times == midnight + start] = before + (start - origin) // self.every + 1
+            if not start <= earliest <= latest <= end - shift:
+                inside = (times >= midnight + start) & (times <= midnight + end - shift)
+                bars = np.where(inside, bars, places)
+            places = bars
         if not shift or session.unbroken:
-            places[known == session.spans[0][0]] = 0
+            places[times == session.open - shift] = 0
         return places
 
     def _shift(self) -> int:
         return (self.stamps.bar or 0) * (self.stamps.edge == "start")
 
-    def _drop_repeats(self, records: np.ndarray, session: Session) -> np.ndarray:
-        """Which rows to keep: the last of those with one asset and time."""
-        again = (np.diff(records["time"]) == 0) & (np.diff(records["asset"]) == 0)
-        if self.stamps.bar is None or not again.any():  # trades may share a time
-            return np.ones(len(records), bool)
-        earlier, later = records[:-1][again], records[1:][again]
-        differ = ~np.isclose(earlier["value"], later["value"], rtol=1e-12, atol=0)
+    def _repeats(self, records: Rows, session: Session) -> np.ndarray:
+        """The rows that are followed by another of the same asset and time."""
+        if self.stamps.bar is None:  # trades may share a time
+            return np.empty(0, int)
+        again = np.flatnonzero(records.time[1:] == records.time[:-1])
+        if not len(again := again[records.asset[again] == records.asset[again + 1]]):
+            return again
+        earlier, later = records.value[again], records.value[again + 1]
+        differ = ~np.isclose(earlier, later, rtol=1e-12, atol=0)
         self.log.count("rows_repeated", np.sum(~differ))
         self.log.count("rows_conflicting", np.sum(differ))
         if self.settings.quantity == "prices":
-            apart = np.abs(np.log(earlier["value"] / later["value"])) > _DIFFERENT_ASSET
+            apart = np.abs(np.log(earlier / later)) > _DIFFERENT_ASSET
             self.log.count("far apart", apart.sum())
         if differ.any():
-            old, new = earlier[differ][0], later[differ][0]
+            row = again[differ][0]
             self.log.caution(
                 "conflicts",
                 "Some rows repeat an asset and time with another value, and the last is used: "
-                f"{self._where(self.columns[new['asset']], session, new['time'])} has "
-                f"{old['value']:g}, then {new['value']:g}.",
+                f"{self._where(self.columns[records.asset[row]], session, records.time[row])} has "
+                f"{records.value[row]:g}, then {records.value[row + 1]:g}.",
             )
-        return np.r_[~again, True]
+        return again
 
     def _restamp_the_mornings_end(self, session: Session, times: np.ndarray) -> None:
         """Some terminals stamp the last bar before a break with the time that the break ends."""
@@ -80,26 +88,24 @@ class Sampler:
                 if not np.any(times == pause) and np.any(times == pause - bar):
                     times[times == resume] = pause
 
-    def _unclean(self, records: np.ndarray) -> np.ndarray:
-        dirty, assets = np.zeros(len(records), bool), records["asset"]
+    def _unclean(self, records: Rows) -> np.ndarray:
+        dirty, assets = np.zeros(len(records), bool), records.asset
         if self.stamps.bar or self.settings.quantity != "prices" or not self.settings.clean:
             return dirty
-        if (quotes := np.signbit(records["open"]) & ~np.isnan(records["open"])).any():
-            dirty[quotes] = too_wide(-records["open"][quotes], assets[quotes])
+        if (quotes := np.signbit(records.open) & ~np.isnan(records.open)).any():
+            dirty[quotes] = too_wide(-records.open[quotes], assets[quotes])
             self.log.count("rows_wide", dirty.sum())
-        dirty[~dirty] = bounced = bounces(records["value"][~dirty], assets[~dirty])
+        dirty[~dirty] = bounced = bounces(records.value[~dirty], assets[~dirty])
         self.log.count("rows_bounced", bounced.sum())
         return dirty
 
-    def _means(
-        self, records: np.ndarray, cells: np.ndarray, prices: np.ndarray, date: int
-    ) -> np.ndarray:
+    def _means(self, records: Rows, cells: np.ndarray, prices: np.ndarray, date: int) -> np.ndarray:
         """Each bar's mean price: the one it began with, and each change for as long as it held."""
         rows, places = np.divmod(cells, prices.shape[1])
-        values, starts = records["value"], np.diff(rows, prepend=-1) != 0
+        values, starts = records.value, np.diff(rows, prepend=-1) != 0
         before = np.where(starts | (np.roll(places, 1) == 0), prices[rows, 0], np.roll(values, 1))
         # A source bar's close stands for the whole of that bar.
-        since = records["time"] - date * DAY + self._shift() - (self.stamps.bar or 0)
+        since = records.time - date * DAY + self._shift() - (self.stamps.bar or 0)
         held = np.clip((self.ends[places - 1] - since) / self.every, 0, 1) * (places > 0)
         changes = np.bincount(cells, (values - before) * held, prices.size).reshape(prices.shape)
         return np.c_[prices[:, :1], prices[:, :-1] + changes[:, 1:]]
@@ -108,35 +114,37 @@ class Sampler:
         return f"{self.labels[column]} on {np.datetime64(session.date, 'D')} at {clock_text(time)}"
 
     def _from_prices(
-        self, records: np.ndarray, cells: np.ndarray, count: int, first_bar: int, date: int
+        self, records: Rows, cells: np.ndarray, count: int, first_bar: int, date: int
     ) -> np.ndarray:
         """(asset, bar) price ratios. Each bar takes the last price at or before its end."""
         width = len(self.ends) + 1
         prices: np.ndarray = np.full(count * width, np.nan)
-        last = np.diff(cells, append=-1) != 0
-        prices[cells[last]] = records["value"][last]
+        last = cells[1:] != cells[:-1]
+        last = slice(None) if last.all() else np.r_[last, True]
+        prices[cells[last]] = records.value[last]
         prices = prices.reshape(count, width)
 
         starts = width * np.arange(count + 1)
         first = np.searchsorted(cells, starts[:-1] + 1)  # each asset's first row inside a bar
         first = first[first < np.searchsorted(cells, starts[1:])]
         rows, bars = np.divmod(cells[first], width)
-        opens, stamped = records["open"][first], prices[rows, 0]
+        opens, stamped = records.open[first], prices[rows, 0]
         opens = np.where(opens > 0, opens, np.nan)  # a quote keeps its spread there
         opening = np.where((bars == first_bar + 1) & ~np.isnan(opens), opens, stamped)
         opening = np.where(np.isnan(opening), opens, opening)
-        prices[rows, 0] = np.where(np.isnan(opening), records["value"][first], opening)
+        prices[rows, 0] = np.where(np.isnan(opening), records.value[first], opening)
 
-        if (gaps := np.isnan(prices)).any():
-            latest = np.maximum.accumulate(np.where(gaps, 0, np.arange(width)), axis=1)
-            prices = np.take_along_axis(prices, latest, axis=1)
+        # Each row's first price is known, so a gap takes the price before its run of gaps.
+        if len(gaps := np.flatnonzero(np.isnan(prices))):
+            runs = np.maximum.accumulate(np.where(np.diff(gaps, prepend=-2) > 1, gaps, 0))
+            prices.ravel()[gaps] = prices.ravel()[runs - 1]
         if self.settings.sample == "mean":
             prices = self._means(records, cells, prices, date)
         return prices[:, 1:] / prices[:, :-1]
 
-    def _from_returns(self, records: np.ndarray, cells: np.ndarray, count: int) -> np.ndarray:
+    def _from_returns(self, records: Rows, cells: np.ndarray, count: int) -> np.ndarray:
         width = len(self.ends) + 1
-        values = records["value"] / (100 if self.settings.units == "percent" else 1)
+        values = records.value / (100 if self.settings.units == "percent" else 1)
         compound = self.settings.kind == "simple" and np.any(np.diff(cells) == 0)
         sums = np.bincount(cells, np.log1p(values) if compound else values, count * width)
         return (np.expm1(sums) if compound else sums).reshape(count, width)[:, 1:]
@@ -152,29 +160,29 @@ class Sampler:
         day[own] = sampled[0]
         return day, sampled[1]
 
-    def _sample(
-        self, session: Session, records: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray] | None:
+    def _sample(self, session: Session, records: Rows) -> tuple[np.ndarray, np.ndarray] | None:
         settings, log = self.settings, self.log
-        self._restamp_the_mornings_end(session, records["time"])
-        places = self._place(session, records["time"])
-        if not np.any(places > 0):
+        if not len(records):
             return None
-        if np.any(places < 0):
-            records, places = records[places >= 0], places[places >= 0]
+        self._restamp_the_mornings_end(session, records.time)
+        places = self._place(session, records.time)
+        if places.max() <= 0:
+            return None
+        if places.min() < 0:
+            records, places = records.only(places >= 0), places[places >= 0]
         # Where sessions touch, the opening row was counted as the last of the day before.
         log.count("inside", np.sum(places > 0) if session.unbroken else len(places))
-        if not (keep := self._drop_repeats(records, session)).all():
-            records, places = records[keep], places[keep]
-
+        if len(repeats := self._repeats(records, session)):
+            kept = np.delete(np.arange(len(places)), repeats)
+            records, places = records.only(kept), places[kept]
         if (dirty := self._unclean(records)).any():
-            records, places = records[~dirty], places[~dirty]
-        if not np.any(places > 0):
+            records, places = records.only(~dirty), places[~dirty]
+        if (heard := int(places.max(initial=0))) == 0:
             return None
 
-        new = np.diff(records["asset"], prepend=-1) != 0
-        columns, width = self.columns[records["asset"][new]], len(self.ends) + 1
-        cells = (np.cumsum(new) - 1) * width + places
+        columns, width = self.columns[records.asset[records.firsts]], len(self.ends) + 1
+        cells = np.repeat(width * np.arange(len(columns)), records.lasts + 1 - records.firsts)
+        cells += places
         fresh = np.zeros((len(columns), width), bool)
         fresh.ravel()[cells] = True
         fresh = fresh[:, 1:]
@@ -182,7 +190,6 @@ class Sampler:
         first, stop = np.searchsorted(
             self.ends, [session.spans[0][0], session.spans[-1][1]], "right"
         )
-        heard = int(places.max())
         stop = heard if (stop - heard) * self.every >= _SILENCE else stop
         if settings.quantity == "prices":
             ratios = self._from_prices(records, cells, len(columns), first, session.date)
@@ -196,9 +203,9 @@ class Sampler:
             self._check_units(returns[fresh])
 
         # The sign of a zero tells a fresh price that did not move from a bar without one.
-        unmoved = returns == 0
-        returns[unmoved] = np.where(fresh[unmoved], -0.0, 0.0)
-        seen = fresh[:, first:stop].sum(axis=1)
+        unmoved = np.flatnonzero(returns == 0)
+        np.put(returns, unmoved, np.where(fresh.take(unmoved), -0.0, 0.0))
+        seen = np.count_nonzero(fresh[:, first:stop], axis=1)
         present = seen > 0
         log.count("bars_filled", np.sum(stop - first - seen[present]))
         day = np.full((len(self.ends), len(self.labels)), np.nan, settings.dtype)

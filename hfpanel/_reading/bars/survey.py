@@ -2,22 +2,22 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..._core.clock import MINUTE, SECOND, duration_text
 from ..._core.errors import HfpanelError, listing
 from ..log import Log
-from ..observations.gathering import Observations
+from ..observations.gathering import Observations, in_threads
 from ..observations.spool import Spool
 from ..settings import Settings
+from .looks import AT_OPEN, DAYS, LIKE_END, LIKE_START, Look, look_at
 from .sessions import Session
 
-_MARGIN = 30 * MINUTE  # rows this near a session are its extended hours
 _TO_THE_CLOSE = "rows run to the close and no further; one at the open is the opening price"
 
-# What is counted of each asset's day. It "begins" if its first row is within a bar of the open.
-_BEGINS, _AT_OPEN, _ENDS, _AT_CLOSE, _EXTENDED, _DAYS, _LIKE_START, _LIKE_END = range(8)
+_AT_ONCE = 128  # sessions whose findings are held
 
 
 @dataclass(frozen=True)
@@ -44,58 +44,28 @@ class Survey:
         self.whole_days = any(
             each.spans == each.regular and each.date in dates for each in sessions
         )
-        self.extremes: list[int] = []  # from the first open to the first row, and last to close
-        spans = [(session.open - _MARGIN, session.close + _MARGIN) for session in sessions]
-        for session, records in zip(sessions, spool.each_between(spans), strict=True):
-            self._look(session, records)
+        self.extremes: tuple[
+            int, ...
+        ] = ()  # from the first open to the first row, and last to close
+        look_in, most = partial(look_at, spool, self.whole_days), spool.room_for_days()
+        for some in (sessions[i : i + _AT_ONCE] for i in range(0, len(sessions), _AT_ONCE)):
+            looks = in_threads(look_in, some, most)
+            for session, look in zip(some, looks, strict=True):
+                if look:
+                    self._add(session, look)
 
-    def _count_gaps(self, gaps: np.ndarray) -> None:
-        seconds = gaps // SECOND  # much faster than a remainder
-        fine = seconds * SECOND != gaps
-        self.gaps[1] += int(fine.sum())
-        seconds = np.bincount(seconds[~fine])
-        self.gaps.update(
-            {int(s) * SECOND: int(seconds[s]) for s in np.flatnonzero(seconds[1:]) + 1}
-        )
-
-    def _look(self, session: Session, records: np.ndarray) -> None:
-        times, assets = records["time"].copy(), records["asset"].copy()
-        inside = (times >= session.open) & (times <= session.close)
-        extended = assets[~inside]
-        if len(extended):
-            times, assets = times[inside], assets[inside]
-        if not len(times):
-            return
+    def _add(self, session: Session, look: Look) -> None:
         self.sessions.append(session)
-        self.rows += len(times)
-        self.on_the_minute += int(np.count_nonzero(times // MINUTE * MINUTE == times))
-        first = np.flatnonzero(np.diff(assets, prepend=-1))
-        last, who = np.r_[first[1:], len(times)] - 1, assets[first]
-        gaps = np.diff(times, append=0)
-        gaps[last] = 0
-        self._count_gaps(gaps)
-        moved = np.add.reduceat(gaps > 0, first)
-        if not moved.any():
+        self.rows += look.rows
+        self.on_the_minute += look.on_the_minute
+        self.gaps.update(look.gaps)
+        if look.counts is None:
             return
-        step = np.minimum.reduceat(np.where(gaps > 0, gaps, 2**62), first)
-        kept = np.add.reduceat(gaps == np.repeat(step, last - first + 1), first)
-        steady = (moved >= 10) & (kept >= 0.9 * moved)
-        for gap in np.unique(step[steady]).tolist():
-            self.steady.setdefault(gap, set()).update(who[steady & (step == gap)].tolist())
-
-        late, early = times[first] - session.open, session.close - times[last]
-        self.extremes = [(self.extremes or [int(late.min())])[0], int(early.min())]
-        bar = min(int(np.median(step)), _MARGIN)
-        counts = np.zeros((len(who), 8), np.int64)
-        counts[:, _BEGINS], counts[:, _AT_OPEN] = late <= bar, late == 0
-        counts[:, _ENDS], counts[:, _AT_CLOSE] = early <= bar, early == 0
-        if session.spans != session.regular and self.whole_days:  # feeds often run past its close
-            counts[:, [_ENDS, _AT_CLOSE]] = 0
-        counts[:, _EXTENDED], counts[:, _DAYS] = np.isin(who, extended), 1
-        counts[:, _LIKE_START] = steady & (late == 0) & (early == step)
-        counts[:, _LIKE_END] = steady & (late == step) & (early == 0)
-        self.by_asset[who] += counts
-        self.by_day[session.date] = counts.sum(axis=0)
+        for gap in np.unique(look.steady[look.steady > 0]).tolist():
+            self.steady.setdefault(gap, set()).update(look.assets[look.steady == gap].tolist())
+        self.extremes = (self.extremes or look.extremes)[0], look.extremes[1]
+        self.by_asset[look.assets] += look.counts
+        self.by_day[session.date] = look.counts.sum(axis=0)
 
     def bar_length(self) -> int | None:
         """The longest bar of which nearly all gaps are multiples, or None if under a second."""
@@ -112,7 +82,7 @@ class Survey:
             return {
                 (0, bar): ("start", "the data start at an open and stop one bar before a close"),
                 (bar, 0): ("end", "the data start one bar after an open and stop at a close"),
-            }.get(tuple(self.extremes))  # type: ignore[arg-type]
+            }.get(self.extremes)  # type: ignore[arg-type]
         begins, at_open, ends, at_close, extended, days, *_ = self.by_asset.sum(axis=0).tolist()
         regular = extended <= 0.05 * days
         if min(begins, ends) >= (1 if regular else 3):
@@ -126,13 +96,13 @@ class Survey:
 
     def dissent(self, edge: str) -> tuple[list[str], int]:
         """The assets or days whose rows are plainly stamped the other way, and on how many days."""
-        other = _LIKE_END if edge == "start" else _LIKE_START
+        other = LIKE_END if edge == "start" else LIKE_START
         groups = list(zip(self.labels, self.by_asset, strict=True))
         days = [(str(np.datetime64(date, "D")), counts) for date, counts in self.by_day.items()]
-        if edge == "end" and len(days) > 1 and days[-2][1][_AT_OPEN]:
+        if edge == "end" and len(days) > 1 and days[-2][1][AT_OPEN]:
             days.pop()  # where days have an opening row, the last may only lack its closing one
         groups += days
-        found = {name: n[other] for name, n in groups if n[other] > 0.8 * n[_DAYS]}
+        found = {name: n[other] for name, n in groups if n[other] > 0.8 * n[DAYS]}
         return list(found), max(found.values(), default=0)
 
 

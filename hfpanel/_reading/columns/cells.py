@@ -4,6 +4,8 @@ import itertools
 import re
 import unicodedata
 
+import numpy as np
+
 #: Spellings of "no value", in lower case. A label column is never read through these.
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "nil", "<na>", "#n/a", "#na", "\\n"}
@@ -61,6 +63,14 @@ def is_data(row: list[str]) -> bool:
     return when is not None and any(
         shape_of(cell) == "number" for i, cell in enumerate(row) if i != when
     )
+
+
+def far_apart(values: np.ndarray) -> bool:
+    """Whether some numbers, such as 998 and 1.002, may have been written with a thousands mark."""
+    if not (most := np.fmax.reduce(values, initial=0)) > 0:
+        return False
+    least = np.fmin.reduce(values)
+    return bool(most > 300 * (least if least > 0 else values[values > 0].min()))
 
 
 def plain_name(name: str) -> str:

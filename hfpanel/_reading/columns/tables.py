@@ -41,6 +41,8 @@ class Table(ABC):
         self.decimal = settings.decimal  # once the numbers show it
         self.encoding, self.guessed_encoding = settings.encoding, False
         self.label: str | None = None  # its asset, if something other than its path says
+        #: What some columns seem to hold. A reader of text may then parse them so, where it can.
+        self.types: dict[int, pa.DataType] = {}
 
     @abstractmethod
     def head(self) -> tuple[list[Row], list[Row]]:

@@ -10,6 +10,7 @@ import statistics
 from collections.abc import Callable, Iterator
 from typing import IO, Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
@@ -17,7 +18,7 @@ from ..._core.errors import HfpanelError
 from ..limits import LONGEST_LINE, check_expansion
 from ..log import Log
 from ..settings import Settings
-from .cells import is_data
+from .cells import far_apart, is_data
 from .tables import Batch, Row, Table, rows_to_batch, split_head
 
 Opener = Callable[[], contextlib.AbstractContextManager[IO[bytes]]]
@@ -193,27 +194,40 @@ class TextTable(Table):
         wanted = min(3, max(len([row for row in rows if row]) - 3, 1))
         return len(list(itertools.islice(filter(is_data, rows), wanted))) == wanted
 
+    def _read_csv(self, block: bytes, columns: list[int]) -> Batch:
+        types = {str(i): self.types.get(i, pa.string()) for i in columns}
+        table = arrow_csv.read_csv(
+            pa.BufferReader(block),
+            arrow_csv.ReadOptions(
+                column_names=[*map(str, range(self.width))], use_threads=False, block_size=2**30
+            ),
+            arrow_csv.ParseOptions(delimiter=self.separator),
+            arrow_csv.ConvertOptions(
+                include_columns=[*types],
+                column_types=types,
+                null_values=[""],
+                strings_can_be_null=True,
+                check_utf8=False,
+            ),
+        )
+        arrays = (c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table.columns)
+        return dict(zip(columns, arrays, strict=True))
+
     def _parse(self, block: bytes, columns: list[int]) -> Batch:
-        names = [str(i) for i in range(self.width)]
-        wanted = [names[i] for i in columns]
+        if self.types:
+            with contextlib.suppress(pa.ArrowInvalid):
+                batch = self._read_csv(block, columns)
+                numbers = [each for each in batch.values() if each.type == pa.float64()]
+                if self.decimal == "." or not (
+                    numbers and far_apart(np.concatenate([n.to_numpy(False) for n in numbers]))
+                ):
+                    return batch
+            self.types = {}  # the text must be looked at, here and most likely from here on
         try:
-            table = arrow_csv.read_csv(
-                pa.BufferReader(block),
-                arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=2**30),
-                arrow_csv.ParseOptions(delimiter=self.separator),
-                arrow_csv.ConvertOptions(
-                    include_columns=wanted,
-                    column_types=dict.fromkeys(wanted, pa.string()),
-                    null_values=[""],
-                    strings_can_be_null=True,
-                    check_utf8=False,
-                ),
-            )
+            return self._read_csv(block, columns)
         except pa.ArrowInvalid:  # rows of other lengths: rare, so they may be slow
             rows = [row for row in split_lines(block.decode(), self.separator) if row]
             return rows_to_batch(rows, columns, self.width, self.name)
-        arrays = (c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table.columns)
-        return dict(zip(columns, arrays, strict=True))
 
     def _is_cut_off(self, line: bytes, before: bytes, columns: list[int]) -> bool:
         """Whether a last line that has no line end stops short in a cell that is used."""

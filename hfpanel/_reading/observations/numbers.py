@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..._core.errors import HfpanelError
-from ..columns.cells import DECORATION, MISSING
+from ..columns.cells import DECORATION, MISSING, far_apart
 from ..columns.tables import Table
 
 _GROUPED = r"^[+-]?[1-9]\d{0,2}(\%s\d{2,3})*\%s\d{3}$"
@@ -70,14 +70,6 @@ def _clean(text: pa.Array, table: Table) -> tuple[pa.Array, pa.Array]:
     return pc.replace_substring(pc.replace_substring(text, other, ""), ",", "."), percent
 
 
-def _check_thousands(text: pa.Array, values: np.ndarray, table: Table) -> None:
-    """Refuse prices such as 998 and 1.002, which may be a thousand times apart or not."""
-    if table.decimal is None and len(values) and (most := np.fmax.reduce(values)) > 0:
-        least = np.fmin.reduce(values)
-        if most > 300 * (least if least > 0 else values[values > 0].min()):
-            table.decimal = _decimal_mark(text, table)
-
-
 def parse_numbers(array: pa.Array, table: Table) -> np.ndarray:
     """float64, with NaN where there is no value. A percent sign divides by 100."""
     if pa.types.is_dictionary(array.type):
@@ -90,7 +82,8 @@ def parse_numbers(array: pa.Array, table: Table) -> np.ndarray:
         except pa.ArrowInvalid:
             pass
         else:
-            _check_thousands(array, values, table)
+            if table.decimal is None and far_apart(values):
+                table.decimal = _decimal_mark(array, table)
             return values
     text, percent = _clean(array, table)
     valid = pc.match_substring_regex(

@@ -50,6 +50,7 @@ class PartedSpool(Spool):
         return values
 
     def near(self, first: int, last: int) -> "PartedSpool":
+        """What a worker needs to read some dates."""
         view = PartedSpool()
         view.parts = self.parts
         view._runs.update({d: self._runs[d] for d in range(first, last + 1) if d in self._runs})

@@ -1,6 +1,7 @@
 """One table's rows, as observations."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -21,6 +22,12 @@ from .spool import RECORD, Spool
 from .times import TimeParser, split_text
 from .zones import NO_TIME
 
+_DATE, _CLOCK = r"\d{4}-\d\d-\d\d", r"\d\d:\d\d(:\d\d)?"
+
+
+def _all_prices(values: np.ndarray) -> bool:
+    return bool(0 < values.min() <= values.max() < np.inf)
+
 
 @dataclass
 class Source:
@@ -39,6 +46,7 @@ class Source:
     def look_at_first_rows(self) -> int:
         """Note a missing date column and the direction of time, and return the year."""
         dates, clocks = (pa.array(cells) for cells in zip(*self.roles.first_rows, strict=True))
+        self._expect_types(*self.roles.first_rows[0])
         self.roles.first_rows = []
         if self.roles.date is None and self.roles.only_clock:
             self.date = date_in_path(self.table)
@@ -47,6 +55,18 @@ class Source:
         steps = np.diff(times)
         self.newest_first = bool(np.all(steps <= 0) and np.any(steps < 0))
         return 1970 + int(times[:1].view("M8[ns]").astype("M8[Y]").astype(int).sum())
+
+    def _expect_types(self, date: str, time: str) -> None:
+        """Parsing straight into types is faster than by way of text."""
+        roles, types = self.roles, self.table.types
+        if self.table.decimal != ",":
+            types |= dict.fromkeys(roles.values + roles.opens + roles.asks, pa.float64())
+        if roles.date is not None and re.fullmatch(_DATE, date):
+            types[roles.date] = pa.date32()
+        if roles.only_clock and re.fullmatch(_CLOCK, time):
+            types[roles.time] = pa.time32("s")
+        elif not roles.only_clock and re.fullmatch(f"{_DATE}[ T]{_CLOCK}", time):
+            types[roles.time] = pa.timestamp("us")
 
     def _labels(self, column: pa.Array, suffix: pa.Array | None) -> tuple[list[str], np.ndarray]:
         """The distinct labels of an asset column, and each row's place among them, or -1."""
@@ -120,7 +140,7 @@ class Source:
         return np.empty(0, np.int64), np.empty(0)
 
     def _records(self, batch: Batch, spool: Spool) -> np.ndarray:
-        roles, settings, log = self.roles, self.table.settings, self.table.log
+        roles, log = self.roles, self.table.log
         times, timed = self.times(
             batch[roles.time], None if roles.date is None else batch[roles.date]
         )
@@ -159,9 +179,24 @@ class Source:
                 f"{listing(odd)}. If they look wrong, give encoding=.",
             )
 
-        present = ~np.isnan(values)
-        usable = np.isfinite(values)
-        if settings.quantity == "prices":
+        usable = self._usable(values, times, assets, spool)
+        records = np.empty(values.shape, RECORD)
+        records["time"], records["asset"], records["value"] = times, assets, values
+        if roles.opens and not _all_prices(opens):
+            opens = np.where((opens > 0) & (opens < np.inf), opens, np.nan)
+        records["open"] = opens if len(opens) else np.nan
+        return records.ravel() if usable is None else records[usable]
+
+    def _usable(
+        self, values: np.ndarray, times: np.ndarray, assets: np.ndarray, spool: Spool
+    ) -> np.ndarray | None:
+        """Count the values, and say which to keep, unless it is all of them."""
+        log = self.table.log
+        if _all_prices(values) and times.min() != NO_TIME:
+            log.count("rows_read", values.size)
+            return None
+        present, usable = ~np.isnan(values), np.isfinite(values)
+        if self.table.settings.quantity == "prices":
             usable &= values > 0
             log.count("negative", np.sum(values < 0))
         elif np.any(present & ~usable):
@@ -174,13 +209,7 @@ class Source:
             )
         log.count("rows_read", present.sum())
         log.count("rows_invalid", np.sum(present & ~usable))
-        records = np.empty(values.shape, RECORD)
-        records["time"], records["asset"], records["value"] = times, assets, values
-        if roles.opens:
-            opens = np.where((opens > 0) & (opens < np.inf), opens, np.nan)
-        records["open"] = opens if len(opens) else np.nan
-        usable &= times != NO_TIME
-        return records.ravel() if usable.all() else records[usable]
+        return usable & (times != NO_TIME)
 
     def spool(self, spool: Spool, most: int | None) -> None:
         sign = -1 if self.newest_first else 1

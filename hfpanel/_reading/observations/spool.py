@@ -1,13 +1,11 @@
-"""Observations on disk, filed by date, so that memory need not hold years of them."""
+"""Observations filed by date, and on disk if there are many, so that memory need not hold years."""
 
 import array
 import itertools
-import threading
-from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from tempfile import SpooledTemporaryFile, gettempdir
 from typing import Any
 
 import numpy as np
@@ -16,6 +14,7 @@ from ..._core.clock import DAY
 from ..._core.errors import HfpanelError
 from ..columns.cells import plain_label
 from ..limits import MOST_ASSETS, check_room
+from .scratch import Scratch
 
 #: For a quote, "open" holds the spread as a share of the price, with a minus sign.
 RECORD = np.dtype([("time", "i8"), ("asset", "i8"), ("value", "f8"), ("open", "f8")])
@@ -23,50 +22,29 @@ _ROOM = 2**29
 _WORKING_BYTES = 5 * RECORD.itemsize  # for each row of a day, while it is sorted and sampled
 
 
-def _bytes_of(values: np.ndarray) -> memoryview:
-    return values.reshape(-1).view(np.uint8).data
+@dataclass(frozen=True)
+class Rows:
+    """Some observations, a column for each field of a record."""
 
+    time: np.ndarray
+    asset: np.ndarray
+    value: np.ndarray
+    open: np.ndarray
 
-class Scratch:
-    """A file of arrays, which threads may share. A small temporary one stays in memory."""
+    def __len__(self) -> int:
+        return len(self.time)
 
-    def __init__(self, path: Path | None = None) -> None:
-        self._file: Any = path.open("w+b", 0) if path else SpooledTemporaryFile(2**23, buffering=0)  # noqa: SIM115
-        self._folder = path.parent if path else gettempdir()
-        self._lock, self._size = threading.Lock(), 0
+    def only(self, which: np.ndarray) -> "Rows":
+        return Rows(self.time[which], self.asset[which], self.value[which], self.open[which])
 
-    def append(self, values: np.ndarray) -> int:
-        """Add a contiguous array, and return where it starts."""
-        with self._lock:
-            start, self._size = self._size, self._size + values.nbytes
-            try:
-                self._transfer(self._file.write, start, _bytes_of(values))
-            except OSError as error:
-                raise HfpanelError(
-                    f"Cannot write scratch data in {self._folder}: {error}. Point TMPDIR, or "
-                    f"ingest's --scratch, at a disk with {RECORD.itemsize} bytes free for each "
-                    "price."
-                ) from None
-        return start
+    @cached_property
+    def firsts(self) -> np.ndarray:
+        """Where each asset's rows begin."""
+        return np.flatnonzero(np.r_[len(self) > 0, self.asset[1:] != self.asset[:-1]])
 
-    def _transfer(self, move: Callable[[memoryview], int], start: int, data: memoryview) -> None:
-        self._file.seek(start)
-        while data:  # an unbuffered file may move only a part
-            if not (moved := move(data)):
-                raise OSError("the scratch file is shorter than what was written to it")
-            data = data[moved:]
-
-    def read_into(self, values: np.ndarray, pieces: Iterable[Sequence[int]]) -> np.ndarray:
-        """Fill an array from pieces of the file, each a start and a number of bytes."""
-        rest = _bytes_of(values)
-        with self._lock:
-            for start, size in pieces:
-                self._transfer(self._file.readinto, start, rest[:size])
-                rest = rest[size:]
-        return values
-
-    def close(self) -> None:
-        self._file.close()
+    @property
+    def lasts(self) -> np.ndarray:
+        return np.r_[self.firsts[1:], len(self)] - 1
 
 
 class Spool(Scratch):
@@ -89,24 +67,22 @@ class Spool(Scratch):
 
     def add(self, order: int, records: np.ndarray) -> None:
         """File a batch. Batches may arrive in any order, and ``order`` says which came first."""
-        dates = records["time"] // DAY
-        if np.any(dates[1:] < dates[:-1]):
+        dates = records["time"].copy()
+        dates //= DAY
+        edges = np.flatnonzero(dates[1:] != dates[:-1]) + 1
+        if np.any(dates[edges] < dates[edges - 1]):
             by_date = np.argsort(dates, kind="stable")
-            records, dates = records[by_date], dates[by_date]
-        edges = np.flatnonzero(np.diff(dates, prepend=-1, append=-1)).tolist()
+            records, dates = records.take(by_date), dates[by_date]
+            edges = np.flatnonzero(dates[1:] != dates[:-1]) + 1
         start = self.append(np.ascontiguousarray(records))
         with self._lock:
-            for first, end in itertools.pairwise(edges):
+            for first, end in itertools.pairwise([0, *edges.tolist(), len(dates)]):
                 run = (order, start + first * RECORD.itemsize, (end - first) * RECORD.itemsize)
                 self._runs[int(dates[first])].extend(run)
 
     def index(self) -> dict[str, Any]:
         """Where everything lies in the file, in JSON's types."""
         return {"assets": [*self.assets], "runs": {d: v.tolist() for d, v in self._runs.items()}}
-
-    def near(self, first: int, last: int) -> "Spool":
-        """What a worker needs to read some dates."""
-        return self
 
     def room_for_days(self) -> int:
         """How many days to work on at once."""
@@ -132,10 +108,10 @@ class Spool(Scratch):
         )
         return np.concatenate([each[:: len(each) // 2**14 + 1].copy() for each in times])
 
-    def between(self, first: int, last: int) -> np.ndarray:
+    def between(self, first: int, last: int) -> Rows:
         """The observations between two times, by asset and time; repeats keep their order."""
         dates = [date for date in range(first // DAY, last // DAY + 1) if date in self._runs]
-        runs = np.array([n for date in dates for n in self._runs[date]], np.int64).reshape(-1, 3)
+        runs = np.frombuffer(b"".join(self._runs[date] for date in dates), np.int64).reshape(-1, 3)
         count = int(runs[:, 2].sum()) // RECORD.itemsize
         what = f"Sorting the {count:,} rows near {np.datetime64(last // DAY, 'D')}"
         check_room(
@@ -143,23 +119,12 @@ class Spool(Scratch):
         )
         records = np.empty(count, RECORD)
         self.read_into(records, runs[np.argsort(runs[:, 0], kind="stable"), 1:].tolist())
-        times = records["time"].copy()
-        if not (inside := (times >= first) & (times <= last)).all():
-            records, times = records.compress(inside), times[inside]
+        rows = Rows(records["time"].copy(), records["asset"], records["value"], records["open"])
+        if count and not first <= rows.time.min() <= rows.time.max() <= last:
+            rows = rows.only((rows.time >= first) & (rows.time <= last))
         # Usually each asset's rows already lie together and in order, which is all that is needed.
-        assets = records["asset"]
-        new = assets[1:] != assets[:-1]
-        firsts = assets[np.r_[True, new][: len(assets)]]
-        if len(np.unique(firsts)) == len(firsts) and np.all(new | (times[1:] >= times[:-1])):
-            return records
-        return records.take(np.lexsort((times, assets)))
-
-    def each_between(self, spans: Iterable[tuple[int, int]]) -> Iterator[np.ndarray]:
-        """The same for some spans, each read while the caller works on the one before."""
-        with ThreadPoolExecutor(1) as reader:
-            coming = deque[Future[np.ndarray]]()
-            for span in spans:
-                coming.append(reader.submit(self.between, *span))
-                if len(coming) > 1:
-                    yield coming.popleft().result()
-            yield from (future.result() for future in coming)
+        firsts, back = rows.firsts, rows.time[1:] < rows.time[:-1]
+        back[firsts[1:] - 1] = False
+        if not back.any() and len(np.unique(rows.asset[firsts])) == len(firsts):
+            return rows
+        return rows.only(np.lexsort((rows.time, rows.asset)))

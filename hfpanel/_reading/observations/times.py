@@ -43,7 +43,8 @@ def _each_distinct(text: pa.Array, convert: Callable[[str], int | None]) -> np.n
 def _add(*terms: np.ndarray) -> np.ndarray:
     total = functools.reduce(np.add, terms)
     for term in terms:
-        total[term == NO_TIME] = NO_TIME
+        if term.min(initial=0) == NO_TIME:
+            total[term == NO_TIME] = NO_TIME
     return total
 
 
@@ -186,6 +187,8 @@ class TimeParser:
     def _clocks(self, array: pa.Array) -> Written:
         if pa.types.is_duration(array.type):
             return nanoseconds(array.to_numpy(zero_copy_only=False)), None
+        if array.type == pa.time32("s") and not array.null_count:
+            return array.view(pa.int32()).to_numpy() * np.int64(SECOND), None
         if pa.types.is_integer(array.type) or pa.types.is_floating(array.type):
             return self.numbers.parse(
                 array.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
@@ -225,8 +228,10 @@ class TimeParser:
             if pa.types.is_timestamp(date.type):
                 date = pc.local_timestamp(date)
             days = self._stamps(date)[0]
+            if not pa.types.is_date32(date.type):
+                days = np.where(days == NO_TIME, days, days // DAY * DAY)
             clocks, zone = self._clocks(time)
-            times = _add(np.where(days == NO_TIME, days, days // DAY * DAY), clocks)
+            times = _add(days, clocks)
         if self.source_tz:
             zone, ahead = (None, 0) if self.source_tz == "wall" else split_zone(self.source_tz)
             times = _add(times, np.full(len(times), -ahead)) if ahead else times
