@@ -10,15 +10,11 @@ LONGEST_LINE = 64 * 2**20
 MOST_EXPANSION, ALWAYS_FINE = 200, 64 * 2**20
 
 
-def free_memory() -> int:
-    import psutil
-
-    return psutil.virtual_memory().available
-
-
 def check_room(needed: int, what: str, remedy: str) -> None:
     """Refuse to make what memory would not hold."""
-    if needed > ALWAYS_FINE and needed > (free := free_memory()):
+    import psutil
+
+    if needed > ALWAYS_FINE and needed > (free := psutil.virtual_memory().available):
         raise HfpanelError(
             f"{what} needs {needed / 2**30:,.1f} GiB of memory, and {free / 2**30:,.1f} GiB is "
             f"free. {remedy}"

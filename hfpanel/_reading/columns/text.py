@@ -26,6 +26,7 @@ Opener = Callable[[], contextlib.AbstractContextManager[IO[bytes]]]
 SEPARATORS = ",;\t|"
 _BLOCK, _HEAD = 2**21, 2**15
 _HEAD_LINES = 256
+_INK = re.compile(rb"\S")
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -133,11 +134,15 @@ class TextTable(Table):
         """The file as UTF-8 in whole rows. Only a last block of one row can lack its line end."""
         rest = b""
         for piece in self._pieces(size):
-            block = rest + piece
-            if b"\n" not in block:  # old Macintosh line ends
-                block = block[:-1].replace(b"\r", b"\n") + block[-1:]
-            end = _end_of_last_row(block)
-            block, rest = block[:end], block[end:]
+            if (end := piece.rfind(b"\n") + 1) and b'"' not in rest and b'"' not in piece:
+                block = rest + memoryview(piece)[:end] if rest else piece[:end]  # at most one copy
+                rest = piece[end:]
+            else:
+                block = rest + piece
+                if b"\n" not in block:  # old Macintosh line ends
+                    block = block[:-1].replace(b"\r", b"\n") + block[-1:]
+                end = _end_of_last_row(block)
+                block, rest = block[:end], block[end:]
             if len(rest) > LONGEST_LINE:
                 raise HfpanelError(
                     f"{self.name} has a line of more than {LONGEST_LINE // 2**20} MiB, so it is "
@@ -194,7 +199,7 @@ class TextTable(Table):
         wanted = min(3, max(len([row for row in rows if row]) - 3, 1))
         return len(list(itertools.islice(filter(is_data, rows), wanted))) == wanted
 
-    def _read_csv(self, block: bytes, columns: list[int]) -> Batch:
+    def _read_csv(self, block: memoryview, columns: list[int]) -> Batch:
         types = {str(i): self.types.get(i, pa.string()) for i in columns}
         table = arrow_csv.read_csv(
             pa.BufferReader(block),
@@ -213,7 +218,7 @@ class TextTable(Table):
         arrays = (c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table.columns)
         return dict(zip(columns, arrays, strict=True))
 
-    def _parse(self, block: bytes, columns: list[int]) -> Batch:
+    def _parse(self, block: memoryview, columns: list[int]) -> Batch:
         if self.types:
             with contextlib.suppress(pa.ArrowInvalid):
                 batch = self._read_csv(block, columns)
@@ -226,10 +231,10 @@ class TextTable(Table):
         try:
             return self._read_csv(block, columns)
         except pa.ArrowInvalid:  # rows of other lengths: rare, so they may be slow
-            rows = [row for row in split_lines(block.decode(), self.separator) if row]
+            rows = [row for row in split_lines(str(block, "utf-8"), self.separator) if row]
             return rows_to_batch(rows, columns, self.width, self.name)
 
-    def _is_cut_off(self, line: bytes, before: bytes, columns: list[int]) -> bool:
+    def _is_cut_off(self, line: bytes, before: memoryview, columns: list[int]) -> bool:
         """Whether a last line that has no line end stops short in a cell that is used."""
         row = next(split_lines(line.decode(), self.separator), [])
         if len(row) > max(columns) + 1 or not re.search(rb"\d", line):
@@ -238,22 +243,24 @@ class TextTable(Table):
             return True
         if line.endswith((b'"', b" ")):
             return False
-        recent = b"\n".join(before.rsplit(b"\n", 65)[1:]).decode()
+        recent = b"\n".join(bytes(before).rsplit(b"\n", 65)[1:]).decode()
         rows = (other for other in split_lines(recent, self.separator) if len(other) == len(row))
         return not _looks_whole(row[-1], [other[-1] for other in rows])
 
     def batches(self, columns: list[int]) -> Iterator[Batch]:
-        skip, before = self.skip, b""
+        skip, before = self.skip, memoryview(b"")
         for block in self._blocks(self.block_size):
-            while skip and block:
-                block, skip = block.partition(b"\n")[2], skip - 1
-            if block and not block.endswith(b"\n") and self._is_cut_off(block, before, columns):
+            start = 0
+            while skip and start < len(block):
+                start, skip = block.find(b"\n", start) + 1 or len(block), skip - 1
+            rows = memoryview(block)[start:]
+            if rows and rows[-1:] != b"\n" and self._is_cut_off(bytes(rows), before, columns):
                 self.log.count("lines_cut_off")
                 self.log.caution(
                     "cut off",
                     f"The last line of {self.name} looks cut off, and was dropped: "
                     f"{block.decode()[-60:]!r}. If it is whole, end it with a line break.",
                 )
-            elif block and not block.isspace():
-                yield self._parse(block, columns)
-            before = block
+            elif _INK.search(block, start):
+                yield self._parse(rows, columns)
+            before = rows

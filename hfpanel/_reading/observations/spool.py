@@ -1,4 +1,4 @@
-"""Observations filed by date, and on disk if there are many, so that memory need not hold years."""
+"""Observations on disk, filed by date, so that memory need not hold years of them."""
 
 import array
 import itertools
