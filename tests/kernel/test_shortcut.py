@@ -17,9 +17,10 @@ def agree(ds, response="y", at="10:00", **options):
     spaces = []
 
     def marked(*arguments):
-        spaces.append(workspace.allocate(*arguments))
-        spaces[-1].spot.columns[0] = 7
-        return spaces[-1]
+        space = workspace.allocate(*arguments)  # each thread must get its own back
+        space.spot.columns[0] = 7
+        spaces.append(space)
+        return space
 
     full = ds.spot.screen(response, at, **options)
     with (
