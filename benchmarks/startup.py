@@ -1,8 +1,10 @@
 """Importing, compiling, and loading the compiled kernel."""
 
+import compileall
 import os
 import statistics
 from collections.abc import Iterator
+from functools import partial
 
 import hfpanel
 
@@ -10,7 +12,7 @@ from .tools import Row, lazy_panel, python, ratio
 
 _COMMAND = """
 import runpy, sys
-sys.argv[1:] = "screen two.zarr --response y --at 10:00".split()
+sys.argv[1:] = "{}".split()
 runpy.run_module("hfpanel", run_name="__main__")
 """
 _FIRST_SCREEN = """
@@ -26,6 +28,8 @@ print(times[1] - times[0] - (times[2] - times[1]))
 
 def measure(quick: bool) -> Iterator[Row]:
     repeats = 1 if quick else 7
+    # Installing does this, as it did for the libraries, but not in a checkout.
+    compileall.compile_dir(os.path.dirname(hfpanel.__file__), quiet=2)
     times, spent = ratio(
         lambda: python("import hfpanel"), lambda: python("import xarray, dask.array"), repeats
     )
@@ -33,11 +37,13 @@ def measure(quick: bool) -> Iterator[Row]:
         "`import hfpanel` / importing xarray and dask.array", times, 1.3, note=f"{spent:.2f} s"
     )
     hfpanel.write_panel(lazy_panel(4 if quick else 504, 500), "two.zarr")
-    times, spent = ratio(
-        lambda: python(_COMMAND), lambda: python("import xarray, dask.array, numba"), repeats
-    )
-    title = "`hfpanel screen` on two years x 500 / importing xarray, Dask and Numba"
-    yield Row(title, times, 1.6, note=f"{spent:.2f} s")
+    for title, arguments, most in [
+        ("`hfpanel screen` on two years x 500", "screen two.zarr --response y --at 10:00", 1.6),
+        ("`hfpanel --help`", "--help", None),
+    ]:
+        command = partial(python, _COMMAND.format(arguments))
+        times, spent = ratio(command, lambda: python("import xarray, dask.array, numba"), repeats)
+        yield Row(f"{title} / importing xarray, Dask and Numba", times, most, note=f"{spent:.2f} s")
     fresh = os.environ | ({} if quick else {"NUMBA_CACHE_DIR": os.path.abspath("cache")})
     yield Row(
         "The first screen after installing, in seconds", float(python(_FIRST_SCREEN, env=fresh)), 20
