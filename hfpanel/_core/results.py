@@ -1,5 +1,6 @@
 """A result after xarray has had its way with it: restored where that is safe, or else refused."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -97,17 +98,17 @@ def without_question(result: xr.Dataset) -> xr.Dataset:
     return result.drop_vars([RESPONSE, TARGET], errors="ignore")
 
 
-def ask(result: xr.Dataset, name: str, dim: str, labels: np.ndarray, along: Any) -> xr.Dataset:
-    """Attach one of these coordinates.
+def ask(sizes: Mapping[Any, int], dim: str, labels: np.ndarray, along: Any) -> xr.Variable:
+    """One of these coordinates, for a result of these ``sizes``.
 
     ``labels`` are (day, label), and either may be of length 1.
     """
-    dims = [d for d in (along, dim) if d in result.dims]
-    shape = [result.sizes.get(d, 1) for d in (along, dim)]
+    dims = [d for d in (along, dim) if d in sizes]
+    shape = [sizes.get(d, 1) for d in (along, dim)]
     values = np.broadcast_to(labels, shape)[
         tuple(slice(None) if d in dims else 0 for d in (along, dim))
     ]
-    return result.assign_coords({name: xr.Variable(dims, np.array(values, object), fastpath=True)})
+    return xr.Variable(dims, np.array(values, object), fastpath=True)
 
 
 def question_axis(mapped: Any) -> Any:

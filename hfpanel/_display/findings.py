@@ -20,7 +20,7 @@ from .._core.results import (
 )
 from .._core.schema import label_text
 from .._kernel.records import Status
-from .._screening.diagnosis import left_aside, response_lag, staleness
+from .._screening.diagnosis import left_aside, response_lag, sampled_returns, staleness
 from .._summaries import lists
 from .._summaries.frequency import frequency
 from .._summaries.sample import by_procedure, candidate_counts, other_dims, screened
@@ -138,17 +138,16 @@ def cautions(case: xr.Dataset, panel: xr.Dataset | None) -> list[str]:
             f"that did not move in the window: {listing(labels)}. Use longer bars, or a smaller "
             "size."
         )
-    if (
-        panel is not None
-        and case.attrs.get("stale") != "correct"
-        and (share := staleness(panel)) > STALE
-    ):
+    if panel is None:
+        return lines
+    sample = sampled_returns(panel)
+    if case.attrs.get("stale") != "correct" and (share := staleness(panel, sample)) > STALE:
         lines.append(
             f"Prices are stale: the median asset has no fresh one in {share:.0%} of bars, so thin "
             "drivers lose to liquid look-alikes. Screen with stale='correct' (--stale correct)."
         )
     with contextlib.suppress(HfpanelError):
-        if panel is not None and (lag := response_lag(panel, case)):
+        if lag := response_lag(panel, case, sample):
             lines.append(
                 f"The response moves a bar {'after' if lag > 0 else 'before'} the assets that are "
                 "most like it, so these lists mean little. Their stamps probably mark different "

@@ -76,5 +76,6 @@ def _with_question(result: xr.Dataset, layout: Layout) -> xr.Dataset:
     for name, dim, attribute in [(RESPONSE, "response", "response"), (TARGET, "target", "at")]:
         if name not in result.coords and "input_bars" in result.attrs:
             labels = np.array([[*map(str, np.atleast_1d(result.attrs[attribute]))]], object)
-            result = ask(result, name, dim, labels, question_axis(layout.steps))
+            coordinate = ask(result.sizes, dim, labels, question_axis(layout.steps))
+            result = result.assign_coords({name: coordinate})
     return result

@@ -13,7 +13,7 @@ import numpy as np
 from . import lanes
 from .jit import compiled, inlined
 from .records import WHOLE_STRIP, WIDTH, ZERO, Floats, Integers, Returns
-from .workspace import PackedWindow
+from .workspace import PackedWindow, SpotCorrelations
 
 _BARS_AT_ONCE = 8
 _TILE = 64 * WIDTH  # assets that are packed, and summed while they are still in cache
@@ -96,10 +96,10 @@ def marginal_correlations(
 
 
 @inlined
-def store_column(sums: Any, norms: Floats, asset: int, j: int, count: int, out: Floats) -> None:
+def as_correlations(sums: Any, norms: Floats, asset: int, j: int, count: int) -> Any:
     """Turn a strip's sums of products with an asset into correlations."""
     scale = lanes.multiply(lanes.load(norms, j, count), lanes.fill(norms[np.uintp(asset)]))
-    lanes.store(out, j, count, lanes.multiply(sums, scale))
+    return lanes.multiply(sums, scale)
 
 
 @inlined
@@ -120,8 +120,9 @@ def _pair_strip(
             upper = lanes.multiply_add(values, lanes.fill(window.pair[0, i]), upper)
             lower = lanes.multiply_add(values, lanes.fill(window.pair[1, i]), lower)
         first = np.uintp(counts[w])
-        store_column(upper, norms[w], pair[0] + ZERO, j, count, out[0, w])
-        store_column(lower, norms[w], pair[-1] + ZERO, j, count, out[-1, w])
+        lanes.store(out[0, w], j, count, as_correlations(upper, norms[w], pair[0] + ZERO, j, count))
+        other = as_correlations(lower, norms[w], pair[-1] + ZERO, j, count)
+        lanes.store(out[-1, w], j, count, other)
 
 
 @compiled
@@ -146,3 +147,12 @@ def correlation_columns(
                 _pair_strip(counts, inverse_norm, pair, j, WHOLE_STRIP, window, columns)
             else:
                 _pair_strip(counts, inverse_norm, pair, j, total - j, window, columns)
+
+
+@inlined
+def estimate_columns(
+    spot: SpotCorrelations, first: int, last: int, assets: Integers, out: Floats
+) -> None:
+    """Put the columns of R(k) for some assets in ``out``, for the windows ``first`` to ``last``."""
+    norms = spot.source.inverse_norm[first : last + 1]
+    correlation_columns(spot.counts[first : last + 1], norms, spot.source, assets, out)

@@ -39,10 +39,10 @@ _ROUNDING = 1e-9
 
 @compiled
 def _copy_responses(day: Returns, columns: Integers, first: int, last: int, out: Floats) -> None:
-    for r in range(len(columns)):
-        if columns[r] >= 0:
-            for bar in range(first, last):
-                out[bar, r] = day[bar, columns[r]]
+    for bar in range(np.uintp(first), np.uintp(last)):
+        for r in range(len(columns)):
+            if columns[r] >= 0:
+                out[bar, r] = day[bar, np.uintp(columns[r])]
 
 
 @compiled

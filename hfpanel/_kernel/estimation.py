@@ -1,9 +1,9 @@
-"""How local correlations are estimated. The procedures ask for them only through this file."""
+"""How local correlations are estimated, and which of them a day's responses share."""
 
 import numpy as np
 
 from .bridge import bridge_window
-from .correlation import correlation_columns, marginal_correlations, sum_squares
+from .correlation import estimate_columns, marginal_correlations, sum_squares
 from .jit import compiled, inlined, read_only
 from .lepski import UNCOMPARED, set_radii
 from .records import ZERO, Case, Floats, Integers, Question, Returns
@@ -41,15 +41,6 @@ def show_response(
         bridge.response_threshold[0] = threshold
         for bar in range(bounds[0], bounds[1]):
             bridge.series[bar, 0] = responses[bar, r]
-
-
-@inlined
-def estimate_columns(
-    spot: SpotCorrelations, first: int, last: int, assets: Integers, out: Floats
-) -> None:
-    """Put the columns of R(k) for some assets in ``out``, for the windows ``first`` to ``last``."""
-    norms = spot.source.inverse_norm[first : last + 1]
-    correlation_columns(spot.counts[first : last + 1], norms, spot.source, assets, out)
 
 
 @compiled
@@ -94,8 +85,7 @@ def _fill_table(
     question: Question, windows: int, spot: SpotCorrelations, lists: Shortcut | None
 ) -> None:
     if lists is not None:
-        _forget_comparisons(spot, ZERO, len(spot.columns))
-        fill_table(spot, question.response_columns, windows, question.tuning.lepski_constant)
+        fill_table(spot, windows, question.tuning.lepski_constant)
 
 
 @compiled
@@ -139,10 +129,12 @@ def estimate_marginal(
     if pack and sharing:
         for j in range(len(spot.sharing.slot_of)):
             spot.sharing.slot_of[j] = 0
+        for slot in range(len(spot.columns)):
+            spot.sharing.unfinished[slot] = False
         state[FREE], state[WINDOWS] = own, case.windows
     _forget_comparisons(spot, ZERO, 1 if state[CANDIDATES] == candidates else state[FREE])
     spot.slots[0], state[CANDIDATES], pair = 0, candidates, work.active.order
-    if borrowed and pack:
+    if borrowed and pack and len(spot.sharing.tile):
         _fill_table(question, case.windows, spot, work.shortcut)
     if borrowed:
         pair[0] = column

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import cgutils, event
 from numba.extending import intrinsic
 
 from .cache import keep_on_disk
@@ -107,3 +107,14 @@ def _bits(typing: Any, value: Any) -> Any:
 
 #: A float's bits, as a signed integer.
 bits: Any = intrinsic(_bits)
+
+
+def _lowest_bit(typing: Any, marks: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], cgutils.true_bit)
+
+    return marks(marks), generate
+
+
+#: The place of the lowest bit that is set, in an integer that is not 0.
+lowest_bit: Any = intrinsic(_lowest_bit)

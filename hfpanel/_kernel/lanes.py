@@ -101,6 +101,23 @@ def _exceeds(typing: Any, strip: Any, bound: Any) -> Any:
     return types.boolean(strip, strip.dtype), generate
 
 
+def _not_below(typing: Any, strip: Any, bound: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        marks = builder.fcmp_unordered(">=", args[0], repeat(builder, args[1], strip.width))
+        return builder.zext(builder.bitcast(marks, ir.IntType(strip.width)), ir.IntType(64))
+
+    return types.int64(strip, strip.dtype), generate
+
+
+def _greatest(typing: Any, strip: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        words = builder.bitcast(args[0], ir.VectorType(ir.IntType(64), strip.width))
+        top = _call(builder, f"llvm.vector.reduce.smax.v{strip.width}i64", ir.IntType(64), words)
+        return builder.bitcast(top, _DOUBLE)
+
+    return types.float64(Strip(strip.width)), generate
+
+
 def _lanewise(operation: Callable[..., Any]) -> Any:
     """Make ``operation(builder, *strips)`` callable from compiled code."""
 
@@ -133,6 +150,10 @@ prefetch: Any = intrinsic(_prefetch)
 fill: Any = intrinsic(_fill)
 #: ``exceeds(strip, bound)``: whether any lane does.
 exceeds: Any = intrinsic(_exceeds)
+#: ``not_below(strip, bound)``: a bit for each lane that is not, the first lane's lowest.
+not_below: Any = intrinsic(_not_below)
+#: ``greatest(strip)``, of lanes that are not negative.
+greatest: Any = intrinsic(_greatest)
 
 add = _lanewise(lambda op, x, y: op.fadd(x, y))
 subtract = _lanewise(lambda op, x, y: op.fsub(x, y))
@@ -145,6 +166,10 @@ smaller = _lanewise(lambda op, x, y: op.select(op.fcmp_ordered("<", x, y), x, y)
 larger = _lanewise(lambda op, x, y: op.select(op.fcmp_ordered(">", x, y), x, y))
 #: ``where_free(strength, x, y)``: x where the strength is not negative, and else y.
 where_free = _lanewise(lambda op, s, x, y: op.select(op.fcmp_ordered(">=", s, s.type(None)), x, y))
+#: ``if_below(x, bound)``: x where it is, and 0 elsewhere.
+if_below = _lanewise(
+    lambda op, x, bound: op.select(op.fcmp_ordered("<", x, bound), x, x.type(None))
+)
 #: ``if_within(x, bound, y)``: y where ``|x| <= bound``, and 0 elsewhere, NaN included.
 if_within = _lanewise(
     lambda op, x, bound, y: op.select(

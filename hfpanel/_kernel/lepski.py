@@ -3,11 +3,12 @@
 import numpy as np
 
 from . import lanes
+from .correlation import estimate_columns
 from .jit import compiled, inlined
 from .records import WIDTH, ZERO, Floats, Integers
-from .workspace import SpotCorrelations
+from .workspace import WINDOWS, SpotCorrelations
 
-UNCOMPARED, _SEVERAL, _NOBODY = -3, -2, -1
+UNCOMPARED, _SEVERAL, NOBODY = -3, -2, -1
 
 
 @compiled
@@ -33,21 +34,26 @@ def disagrees(
 @compiled
 def _culprit(column: Floats, window: int, radius: Floats, constant: float) -> int:
     """The asset whose estimate on this window disagrees with a shorter one's, if there is one."""
-    found, assets = _NOBODY, column.shape[1]
+    found, assets = NOBODY, column.shape[1]
     for first in range(0, assets, WIDTH):
         count = min(assets - first, WIDTH)
         if disagrees(column, window, first, count, radius, constant):
             for j in range(first, first + count):
                 if disagrees(column, window, j, ZERO + 1, radius, constant):
-                    if found != _NOBODY:
+                    if found != NOBODY:
                         return _SEVERAL
                     found = j
     return found
 
 
 @compiled
-def compare_column(spot: SpotCorrelations, slot: int, window: int, constant: float) -> None:
-    spot.culprits[slot, window] = _culprit(spot.columns[slot], window, spot.radius, constant)
+def _finish_column(spot: SpotCorrelations, slot: int) -> None:
+    """Add the shorter windows to a column of the table."""
+    sharing = spot.sharing
+    sharing.wanted[0], sharing.unfinished[slot] = slot - len(spot.slots), False
+    estimate_columns(
+        spot, ZERO, sharing.state[WINDOWS] - 1, sharing.wanted[:1], spot.columns[slot:]
+    )
 
 
 @compiled
@@ -62,9 +68,13 @@ def select_window(
     while known < count:
         slot = spot.slots[known]
         if spot.culprits[slot, window] == UNCOMPARED:
-            compare_column(spot, slot, window, constant)
+            if spot.sharing.unfinished[slot]:
+                _finish_column(spot, slot)
+            spot.culprits[slot, window] = _culprit(
+                spot.columns[slot], window, spot.radius, constant
+            )
         culprit = spot.culprits[slot, window]
-        if (culprit == _NOBODY) | (culprit == response):
+        if (culprit == NOBODY) | (culprit == response):
             known += 1
         else:
             window, known = window - 1, 0

@@ -9,7 +9,7 @@ Gains are measured in units of ``log(p) RSS / k``. The best of p useless assets 
 
 import numpy as np
 
-from .estimation import estimate_columns
+from .correlation import estimate_columns
 from .jit import compiled
 from .ranking import take_strongest
 from .records import Floats, Integers

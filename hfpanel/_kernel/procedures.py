@@ -20,12 +20,12 @@ def partial_residual_screen(
     """
     spot, active, constant = work.spot, work.active, question.tuning.lepski_constant
     ranks_the_rest = rule.procedure == M_SIS or question.tuning.keep != LISTS
-    placed = step = ZERO
+    placed = step = done = ZERO
     while True:
         if placed < rule.size or placed == rule.controls:
             step_windows[step] = question.grid.windows[window]
         regular = factorise(
-            spot.columns, spot.slots[1:], window, active.order[:placed], active.cholesky
+            spot.columns, spot.slots[1:], window, active.order[:placed], done, active.cholesky
         )
         if regular and (placed < rule.size or ranks_the_rest):
             partial_scores(spot, window, placed, active)
@@ -36,5 +36,7 @@ def partial_residual_screen(
         for asset in entrants:
             active.strength[asset] = -1.0
         provide_columns(spot, window, 1 + placed, entrants)
+        before = window
         window = select_window(spot, 1 + placed, 1 + grown, window, rule.response, constant)
+        done = placed if window == before else ZERO
         placed, step = grown, step + (placed >= rule.controls)

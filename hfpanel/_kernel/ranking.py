@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .jit import bits, compiled, inlined
-from .records import ZERO, Floats, Integers, Returns
+from . import lanes
+from .jit import bits, compiled, inlined, lowest_bit
+from .records import WIDTH, ZERO, Floats, Integers, Returns
 from .workspace import Buckets
 
 _CROWDED = 32
-_BY_MAXIMA = 8_000  # up to this much work, a pass for each beats one pass that branches
 
 
 @compiled
@@ -25,35 +25,36 @@ def largest(values: Returns) -> int:
     return place + ZERO
 
 
-@compiled
-def _take_maxima(strength: Floats, out: Integers) -> int:
-    found = 0
-    while found < len(out):
-        j = largest(strength)
-        if bits(strength[j]) < 0:
-            break
-        out[found], strength[j], found = j, -strength[j], found + 1
-    for taken in out[:found]:
-        strength[taken] = -strength[taken]
-    return found
+@inlined
+def _least_needed(strength: Floats, wanted: int) -> float:
+    """A strength that so many assets reach, going by each lane's strongest, or else 0."""
+    tops, least = lanes.fill(0.0), 0.0
+    for j in range(0, len(strength) - WIDTH + 1, WIDTH):
+        tops = lanes.larger(lanes.load(strength, j, WIDTH), tops)
+    for _ in range(wanted):
+        least = lanes.greatest(tops)
+        tops = lanes.if_below(tops, lanes.fill(least))
+    return least
 
 
 @compiled
 def take_strongest(strength: Floats, out: Integers) -> int:
     """Put the strongest assets in ``out``, best first, and return how many there were."""
-    if len(out) * len(strength) <= _BY_MAXIMA:
-        return _take_maxima(strength, out)
-    found, bar = 0, -0.5
-    for j in range(len(strength)):
-        if strength[j] > bar:
-            found = min(found + 1, len(out))
-            place = found - 1
+    found, least = 0, _least_needed(strength, len(out))
+    for first in range(0, len(strength) if len(out) else 0, WIDTH):
+        count = min(len(strength) - first, WIDTH)
+        marks = lanes.not_below(lanes.load(strength, first, count), least) & ((1 << count) - 1)
+        while marks:
+            j, place = first + lowest_bit(marks), found
+            marks, found = marks & (marks - 1), min(found + 1, len(out))
             while place > 0 and strength[out[place - 1]] < strength[j]:
-                out[place] = out[place - 1]
+                if place < found:
+                    out[place] = out[place - 1]
                 place -= 1
-            out[place] = j
+            if place < found:
+                out[place] = j
             if found == len(out):
-                bar = strength[out[found - 1]]
+                least = strength[out[found - 1]]
     return found
 
 

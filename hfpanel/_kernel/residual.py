@@ -15,10 +15,10 @@ _EPSILON = float(np.finfo(np.float64).eps)
 
 @compiled
 def factorise(
-    columns: Floats, slots: Integers, window: int, members: Integers, cholesky: Floats
+    columns: Floats, slots: Integers, window: int, members: Integers, done: int, cholesky: Floats
 ) -> bool:
-    """The Cholesky factor of the active block, or False if the block is singular."""
-    for a in range(len(members)):
+    """Extend the active block's Cholesky factor from ``done`` rows. False means it is singular."""
+    for a in range(done, len(members)):
         column = columns[slots[a], window]
         for b in range(a + 1):
             value = column[members[b]]

@@ -20,6 +20,7 @@ from .records import (
 from .shortcut.room import Shortcut, allocate_shortcut
 
 MARGIN = 30  # bars beyond a window in which a stale price is followed
+GROUP = 4  # columns of the table that one pass computes
 _SHARED_BYTES = 2**27
 _LEADERS = 40  # assets that the pairwise procedure tries with every partner
 
@@ -48,7 +49,7 @@ class PackedWindow(NamedTuple):
     threshold: Floats  # (asset,)
     response: Floats  # truncated, in the order of `bars`
     strips: Returns  # (strip, bar, WIDTH)
-    pair: Floats  # (4, bar): the assets whose columns are being computed
+    pair: Floats  # (GROUP, bar): the assets whose columns are being computed
     backwards: Flags  # one flag: the direction of the last pass over `strips`
     floor: Floats  # (window,): the variance floor, as a sum of squares
     inverse_norm: Floats  # (window, asset)
@@ -59,6 +60,8 @@ class Sharing(NamedTuple):
 
     slot_of: Integers  # (asset,): where its column is, or 0
     wanted: Integers  # room for some assets
+    unfinished: Flags  # (slot,): whether it holds the longest windows alone
+    tile: Floats  # (GROUP, window, WIDTH) of the table being filled; empty if there is no table
     state: Integers
 
 
@@ -195,12 +198,10 @@ def _shared_columns(question: Question, assets: int) -> int:
     )
 
 
-def _is_sketched(question: Question, assets: int) -> bool:
-    """Whether the lists come sooner from a sketch than from the full screen, and its table."""
-    tabled = 4 * len(question.response_columns) > assets and _table_room(question, assets) >= assets
-    return (
-        assets >= _FEWEST_SKETCHED and len(question.grid.offsets) <= _MOST_SKETCHED and not tabled
-    )
+def _is_tabled(question: Question, assets: int) -> bool:
+    """Whether so many assets are responses that all the columns are worth computing at once."""
+    many = 4 * np.count_nonzero(question.response_columns >= 0) > assets
+    return bool(many) and GROUP <= assets <= _table_room(question, assets)
 
 
 def allocate(question: Question, day_bars: int, assets: int, dtype: Any) -> Workspace:
@@ -211,8 +212,10 @@ def allocate(question: Question, day_bars: int, assets: int, dtype: Any) -> Work
     # Corrected columns depend on the response, and pairwise keeps its own.
     plain = question.tuning.stale != CORRECT and PAIRWISE not in question.procedures
     lists = plain and question.tuning.keep == LISTS
-    sketched = lists and _is_sketched(question, assets)
-    slots = own + (_shared_columns(question, assets) if plain and not sketched else 0)
+    tabled = lists and _is_tabled(question, assets)
+    sketched = lists and not tabled and assets >= _FEWEST_SKETCHED and bars <= _MOST_SKETCHED
+    shared = _shared_columns(question, assets) if plain and not sketched else 0
+    slots = own + (assets if tabled else shared)
     return Workspace(
         assets=Tally(*(aligned(assets) for _ in Tally._fields)),
         responses=Tally(*(aligned(len(question.response_columns)) for _ in Tally._fields)),
@@ -221,7 +224,11 @@ def allocate(question: Question, day_bars: int, assets: int, dtype: Any) -> Work
             slots=np.empty(own, np.intp),
             culprits=np.empty((slots, windows), np.intp),
             sharing=Sharing(
-                np.zeros(assets, np.int32), np.empty(own, np.int32), np.full(3, own, np.intp)
+                slot_of=np.zeros(assets, np.int32),
+                wanted=np.empty(own, np.int32),
+                unfinished=np.zeros(slots, bool),
+                tile=aligned(GROUP * tabled, windows, WIDTH),
+                state=np.full(3, own, np.intp),
             ),
             radius=np.empty(windows),
             response_squares=np.empty(windows),
@@ -231,7 +238,7 @@ def allocate(question: Question, day_bars: int, assets: int, dtype: Any) -> Work
                 threshold=aligned(assets),
                 response=np.empty(bars),
                 strips=aligned(-(-assets // WIDTH), bars, WIDTH, dtype=dtype),
-                pair=np.empty((4, bars)),
+                pair=np.empty((GROUP, bars)),
                 backwards=np.zeros(1, bool),
                 floor=np.empty(windows),
                 inverse_norm=aligned(windows, assets),

@@ -37,18 +37,27 @@ def _sampled(ds: xr.Dataset, variable: xr.Variable) -> np.ndarray:
     return whole.isel(sample_days(ds)).values.reshape(-1, sizes["minute"], columns["asset"])
 
 
+def sampled_returns(ds: xr.Dataset) -> np.ndarray:
+    """What ``response_lag`` and ``staleness`` judge from."""
+    return _sampled(ds, ds["returns"].variable)
+
+
 def _tamed(values: np.ndarray) -> np.ndarray:
     """(day, bar, column) in units of each day's mean size, with jumps clipped."""
-    values = np.nan_to_num(values.astype(np.float64), posinf=0, neginf=0)
-    values = np.clip(values / np.maximum(np.abs(values).mean(axis=1, keepdims=True), 1e-300), -5, 5)
-    return values / np.maximum(np.sqrt((values**2).sum(axis=(0, 1))), 1e-300)
+    values = np.array(values, np.float64, order="C")
+    for day in values:  # in place, while it is in cache
+        day[~np.isfinite(day)] = 0
+        day /= np.maximum(np.abs(day).mean(axis=0), 1e-300)
+        day.clip(-5, 5, out=day)
+    values /= np.maximum(np.sqrt(np.einsum("dbj,dbj->j", values, values)), 1e-300)
+    return values
 
 
-def response_lag(ds: xr.Dataset, case: xr.Dataset) -> int:
+def response_lag(ds: xr.Dataset, case: xr.Dataset, sample: np.ndarray) -> int:
     """1 if the response clearly moves a bar after the assets most like it; -1 if before."""
     response = find_series(ds, question_of(ds, case)["response"], "response")
     (name,), (column,) = response.names, response.columns
-    x = _tamed(_sampled(ds, ds["returns"].variable))
+    x = _tamed(sample)
     y = x[..., [column]] if column >= 0 else _tamed(_sampled(ds, response.variables[name]))
     x[..., [column] * (column >= 0)] = 0
     pairs = [(x[:, 1:], y[:, :-1]), (x, y), (x[:, :-1], y[:, 1:])]
@@ -60,10 +69,9 @@ def response_lag(ds: xr.Dataset, case: xr.Dataset) -> int:
     return int(np.argmax(strength)) - 1 if clear else 0
 
 
-def staleness(ds: xr.Dataset) -> float:
+def staleness(ds: xr.Dataset, sample: np.ndarray) -> float:
     """The median asset's share of stale bars, on a typical day."""
-    days = _sampled(ds, ds["returns"].variable)
-    return float(np.median([stale_share(day, "source_bars" in ds.attrs) for day in days]))
+    return float(np.median([stale_share(day, "source_bars" in ds.attrs) for day in sample]))
 
 
 def left_aside(ds: xr.Dataset, case: xr.Dataset, days: xr.DataArray) -> dict[str, xr.DataArray]:

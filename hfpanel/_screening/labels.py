@@ -143,10 +143,12 @@ class Labels:
             name: ((*self.mapped, *self.sizes(name)), arrays[name], attributes(name))
             for name in self.variables
         }
-        result = self.around(variables).assign_coords(self.own).assign_attrs(self.attrs)
-        names, along = np.array([[*map(str, self.responses)]], object), question_axis(self.mapped)
-        result = ask(
-            ask(result, RESPONSE, "response", names, along), TARGET, "target", self.times, along
-        )
+        result, along = self.around(variables), question_axis(self.mapped)
+        names = np.array([[*map(str, self.responses)]], object)
+        question = {
+            RESPONSE: ask(result.sizes, "response", names, along),
+            TARGET: ask(result.sizes, "target", self.times, along),
+        }
+        result = result.assign_coords({**self.own, **question}).assign_attrs(self.attrs)
         result.encoding = {"made_from": self.context}
         return result

@@ -8,6 +8,9 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hfpanel._kernel.jit import entry
+from hfpanel._kernel.ranking import take_strongest
+
 from .. import reference
 from ..support import ROOT, order_of
 
@@ -95,6 +98,18 @@ def test_identical_columns_tie_by_position_wherever_they_lie(p):
         ours = result.sel(procedure=procedure).isel(asset=sorted(set(copies)))
         assert len(set(ours.score.values)) == 1
         assert (np.diff(ours.asset_rank) == 1).all()
+
+
+@entry
+def strongest(strength, out):
+    return take_strongest(strength, out)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 200), st.integers(0, 45), st.integers(2, 300))
+def test_the_strongest_are_the_head_of_a_stable_sort(seed, p, wanted, levels):
+    strength = np.random.default_rng(seed).integers(-1, levels, p) / 7
+    order, out = np.argsort(-strength, kind="stable"), np.empty(wanted, np.int32)
+    assert [*out[: strongest(strength, out)]] == [*order[strength[order] >= 0][:wanted]]
 
 
 def test_ranks_are_sorted_when_scores_crowd_together():

@@ -1,4 +1,4 @@
-"""The lists that come from a sketch are those of the full screen, to the bit."""
+"""The lists that come from a sketch, or from the table, are those of the full screen."""
 
 from unittest import mock
 
@@ -12,7 +12,7 @@ import hfpanel
 from hfpanel._kernel import workspace
 
 
-def agree(ds, response="y", at="10:00", **options):
+def agree(ds, response="y", at="10:00", within=0, **options):
     """Compare the two, and say whether the sketch did without the full screen."""
     spaces = []
 
@@ -37,7 +37,7 @@ def agree(ds, response="y", at="10:00", **options):
     kept = np.take_along_axis(full.selected.values, first, -1)
     np.testing.assert_array_equal(lists.listed, np.where(kept, ds.asset.values[first], ""))
     scores = np.take_along_axis(full.score.values, first, -1)
-    np.testing.assert_array_equal(lists.listed_score, np.where(kept, scores, np.nan))
+    np.testing.assert_allclose(lists.listed_score, np.where(kept, scores, np.nan), 0, within)
     return all((space.spot.columns[0] == 7).all() for space in spaces)
 
 
@@ -118,3 +118,14 @@ def test_an_exact_fit_is_left_to_the_full_screen():
 @pytest.mark.slow
 def test_single_precision_gives_the_lists_of_its_ranking():
     assert agree(market(2, 300).astype(np.float32))
+
+
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.integers(33, 70), st.fixed_dictionaries({}, optional=OPTIONS))
+def test_the_table_of_every_response_gives_the_lists_of_the_ranking(seed, assets, options):
+    ds = market(seed, assets, days=2)
+    ds.returns.values[:, 160:215, 30] = ds.returns.values[:, 160:215, 2]  # it moves some windows
+    ds.returns.values[0, 200, 11] = np.nan
+    options["block_size"] = min(options.get("block_size", 2), options.get("size", 10))
+    responses = [k for k in ds.asset.values[::-1] if k not in options.get("controls", [])]
+    agree(ds, responses, [160, 225], within=1e-9, **options)

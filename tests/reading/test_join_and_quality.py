@@ -63,6 +63,22 @@ def test_metadata_is_matched_by_label_and_stays_text(name):
     assert ds.spot.screen("NA", 30, size=1).cluster.equals(ds.cluster)
 
 
+def test_metadata_keep_numbers_code_pages_and_two_rows_of_headings():
+    ds = read_prices(M.wide())
+    rows = ["000001;Nestlé;1.200,5;0042;1;4", "BRK.B;平安;7;0043;2;5", "NA;x;;0044;3;6"]
+    for header in (
+        [";;Size;;Beta;", "Ticker;Name;Cap;Code;2023;2024"],
+        ["Ticker;Name;Cap;Code;2023;2024", ";;EUR m;;;"],
+        ["Ticker;Name;Size;;Beta;", ";;Cap;Code;2023;2024"],
+    ):
+        Path("a.csv").write_text("\n".join([*header, *rows]), "gb18030")
+        found = ds.spot.with_metadata("a.csv", encoding="gb18030")
+        np.testing.assert_array_equal(found.cap, [1200.5, 7, np.nan])
+        assert (found.name[1], found.code[0], found["2024"].sum()) == ("平安", "0042", 15)
+    M.wide().to_csv("b.csv")
+    assert read_prices("b.csv", metadata="a.csv", encoding="gb18030").name[0] == "Nestlé"
+
+
 def test_faulty_metadata():
     ds = read_prices(M.wide())
     with pytest.warns(DataWarning, match="no row for NA"):

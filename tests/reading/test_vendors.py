@@ -15,7 +15,7 @@ import hfpanel
 from hfpanel import DataWarning, HfpanelError, read_prices
 
 from ..market import MINUTE, ZONE, M, market
-from ..support import ROOT, run_command
+from ..support import ROOT
 
 CASES = ROOT / "tests/data/cases"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
@@ -407,70 +407,8 @@ def test_headings_in_other_languages(header, encoding):
     M.check(read_prices("a.csv"))
 
 
-def test_metadata_keep_numbers_code_pages_and_two_rows_of_headings():
-    ds = read_prices(M.wide())
-    rows = ["000001;Nestlé;1.200,5;0042;1;4", "BRK.B;平安;7;0043;2;5", "NA;x;;0044;3;6"]
-    for header in (
-        [";;Size;;Beta;", "Ticker;Name;Cap;Code;2023;2024"],
-        ["Ticker;Name;Cap;Code;2023;2024", ";;EUR m;;;"],
-        ["Ticker;Name;Size;;Beta;", ";;Cap;Code;2023;2024"],
-    ):
-        Path("a.csv").write_text("\n".join([*header, *rows]), "gb18030")
-        found = ds.spot.with_metadata("a.csv", encoding="gb18030")
-        np.testing.assert_array_equal(found.cap, [1200.5, 7, np.nan])
-        assert (found.name[1], found.code[0], found["2024"].sum()) == ("平安", "0042", 15)
-    M.wide().to_csv("b.csv")
-    assert read_prices("b.csv", metadata="a.csv", encoding="gb18030").name[0] == "Nestlé"
-
-
 def test_a_polars_frame_keeps_its_names():
     import polars
 
     frame = pd.DataFrame(M.returns.reshape(-1, 3), M.times().rename("time"), M.assets)
     M.check(hfpanel.as_panel(polars.from_pandas(frame.reset_index())).assign(coverage=1))
-
-
-def test_check_finds_two_securities_under_one_label_and_namesakes(capsys):
-    frame = M.wide().assign(**{"brk.b ": M.wide()["NA"] ** 2})
-    frame["NA"] *= np.where(np.arange(len(frame)) // 50 % 2, 1.2, 1)
-    frame.to_csv("a.csv")
-    run_command("check", "a.csv")
-    said = capsys.readouterr().out
-    assert "under one label?): NA (" in said
-    assert "only by case or spaces: BRK.B ('brk.b')" in said
-
-
-def test_hints_on_the_command_line_are_flags(capsys):
-    M.long().rename(columns={"symbol": "My thing"}).to_csv("a.csv", index=False)
-    market(["2024-03-04"]).wide().to_csv("b.csv", date_format="%d/%m/%Y %H:%M")
-    market(hours=[("08:00:00", "17:00:00")]).long().to_csv("c.csv", index=False)
-    M.long().to_csv("d.csv", index=False, header=False)
-    hints = {
-        "a.csv": "--columns 'asset=My thing'",
-        "b.csv": "--dayfirst or --no-dayfirst",
-        "c.csv": "--stamps start or --stamps end.",
-        "d.csv": "--columns time,open,high,low,close,volume",
-        CASES / "other-exchange": "--calendar XBOM",
-    }
-    for source, hint in hints.items():
-        assert run_command("ingest", source, "a.zarr") == 1
-        assert hint in (said := capsys.readouterr().err)
-        assert "='" not in said.replace("'asset=", "")
-
-
-def test_a_dry_run_shows_its_evidence_and_writes_nothing(capsys):
-    assert run_command("ingest", CASES / "refinitiv-gmt", "a.zarr", "--dry-run") == 0
-    said = " ".join(capsys.readouterr().out.split())
-    for part in (
-        "#RIC AAA.N asset its heading",
-        "UTC is named by Refinitiv",
-        "the rows run 09:30-15:59",
-        "bars of 1min 100%",
-        "Stamps start",
-        "09:31 0.00025",
-    ):
-        assert part in said
-    assert not Path("a.zarr").exists()
-    assert run_command("ingest", CASES / "other-exchange", "--dry-run") == 1
-    out, err = capsys.readouterr()
-    assert ("symbol" in out, "--calendar XBOM" in err) == (True, True)

@@ -101,6 +101,7 @@ def test_lists_are_stored_resumed_and_copied(tmp_path):
         ds.returns.values[:7, :, 20:] = np.nan
         stored = hfpanel.run(ds, store, ASSETS[:3], "10:00", **job)
     xr.testing.assert_equal(stored, both(ds, ASSETS[:3])[1])
+    assert [*stored.response_name.values[-1]] == ASSETS[:3]
     with pytest.raises(hfpanel.StoreError, match="keep: stored 'lists', now 'ranking'"):
         hfpanel.run(ds, store, ASSETS[:3], "10:00")
     hfpanel.write_results(part := stored.isel(asset=slice(None, 1, -1)), tmp_path / "copy.zarr")

@@ -165,8 +165,8 @@ def screen_lists(
             add_member(day, order[a] + ZERO, 1 + a, counts, spot.source, room.members)
         room.known[0] = 1 + placed
         window = _settle_window(day, window, compared, tuning.lepski_constant, work, room)
-        block = members.numbers[1 : 1 + placed]
-        if window < 0 or not factorise(members.columns, block, window, block, work.active.cholesky):
+        block, cholesky = members.numbers[1 : 1 + placed], work.active.cholesky
+        if window < 0 or not factorise(members.columns, block, window, block, ZERO, cholesky):
             return False
         left = controls + tuning.size - placed
         if left == 0:
