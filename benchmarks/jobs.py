@@ -9,6 +9,7 @@ from typing import Any
 from unittest import mock
 
 import dask
+import numpy as np
 from distributed import Client
 from distributed.protocol import dumps
 from distributed.protocol.serialize import ToPickle
@@ -70,6 +71,21 @@ def _graph(days: int) -> tuple[float, int]:
     return found[0], found[1]
 
 
+def _long_job(quick: bool) -> Iterator[Row]:
+    """Long enough that starting and finishing are a small part of it."""
+    hfpanel.write_panel(lazy_panel(30 if quick else 15 * 252, 500), "long.zarr", overwrite=True)
+    runs = [
+        [_on_workers(count, "long.zarr", network=True) for count in (1, 2)]
+        for _ in range(1 if quick else 3)
+    ]
+    gain, load, slow, fast = np.median(
+        [(one[0] / two[0], one[0] / one[2], one[0], two[0]) for one, two in runs], axis=0
+    )
+    note = f"{slow:.0f} s and {fast:.0f} s"
+    yield Row("Fifteen years' network: one worker / two", gain, at_least=1.7, note=note)
+    yield Row("Its block's time on its worker / on the scheduler", load, at_least=50)
+
+
 def measure(quick: bool) -> Iterator[Row]:
     for store, days in [("short.zarr", 252), ("long.zarr", 2_520)]:
         hfpanel.write_panel(lazy_panel(days // 84 if quick else days, 500), store)
@@ -92,10 +108,7 @@ def measure(quick: bool) -> Iterator[Row]:
     work, scheduling = (1e3 * middle(lambda short, long, one, i=i: one[i]) / tasks for i in (0, 2))
     note = f"{work:.1f} ms and {scheduling:.2f} ms"
     yield Row("A block's time on its worker / on the scheduler", work / scheduling, note=note)
-    one, two = (_on_workers(count, "long.zarr", network=True) for count in (1, 2))
-    note = f"{one[0]:.0f} s and {two[0]:.0f} s"
-    yield Row("The ten years' network: one worker / two", one[0] / two[0], at_least=1.7, note=note)
-    yield Row("Its block's time on its worker / on the scheduler", one[0] / one[2], at_least=50)
+    yield from _long_job(quick)
 
     spent, size = _graph(20 if quick else 25 * 252)
     yield Row(

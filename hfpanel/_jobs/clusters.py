@@ -41,6 +41,7 @@ def _local(options: dict[str, Any], stack: contextlib.ExitStack) -> Any:
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
         "threads_per_worker": 1,
+        "scheduler_sync_interval": 10,
         "silence_logs": logging.ERROR,
     }
     if options.get("processes", True):

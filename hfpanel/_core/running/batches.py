@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 _MOST_SCREENS = 256  # of a block, in a task: some seconds, to be done again if its worker dies
-_FURTHER_CASE = 1 / 8  # of a screen, since responses and targets share their work
+_FURTHER_CASE = 1 / 16  # of a screen, since responses and targets share their work
 _TASKS_A_THREAD = 8  # so that the workers end together
 _FEWEST_THREADS = 4  # counted on, as more workers may be on their way
 
