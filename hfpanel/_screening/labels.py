@@ -149,6 +149,7 @@ class Labels:
             RESPONSE: ask(result.sizes, "response", names, along),
             TARGET: ask(result.sizes, "target", self.times, along),
         }
-        result = result.assign_coords({**self.own, **question}).assign_attrs(self.attrs)
+        result.coords.update({**self.own, **question})  # in place, as each copy takes a while
+        result.attrs = dict(self.attrs)
         result.encoding = {"made_from": self.context}
         return result

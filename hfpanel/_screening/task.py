@@ -96,7 +96,8 @@ class Task:
         most = max(BLOCK_BYTES // (returns.nbytes // len(places)), 1)
         ready = returns.flags.c_contiguous and returns.dtype in (np.float32, np.float64)
         whole = self.timetable.sessions[session].among is None and not self.cast.added
-        most *= 8 if ready and whole else 1
+        if ready and whole:  # no copy is made, but Ctrl-C must wait for the run's end
+            most *= 32 if len(question.response_columns) == len(question.targets) == 1 else 8
         length = min(most, math.ceil(len(days) / (1 if threads == 1 else 8 * threads)))
         starts = iter(days[::length])
 
