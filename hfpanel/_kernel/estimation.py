@@ -134,7 +134,7 @@ def estimate_marginal(
         state[FREE], state[WINDOWS] = own, case.windows
     _forget_comparisons(spot, ZERO, 1 if state[CANDIDATES] == candidates else state[FREE])
     spot.slots[0], state[CANDIDATES], pair = 0, candidates, work.active.order
-    if borrowed and pack and len(spot.sharing.tile):
+    if pack and len(spot.sharing.tile):
         _fill_table(question, case.windows, spot, work.shortcut)
     if borrowed:
         pair[0] = column

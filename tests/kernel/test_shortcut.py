@@ -128,4 +128,4 @@ def test_the_table_of_every_response_gives_the_lists_of_the_ranking(seed, assets
     ds.returns.values[0, 200, 11] = np.nan
     options["block_size"] = min(options.get("block_size", 2), options.get("size", 10))
     responses = [k for k in ds.asset.values[::-1] if k not in options.get("controls", [])]
-    agree(ds, responses, [160, 225], within=1e-9, **options)
+    agree(ds, ["y"] * (seed % 2) + responses, [160, 225], within=1e-9, **options)
