@@ -1,9 +1,8 @@
 """Every Numba option, in one place.
 
 The code is serial and releases the GIL, so Dask supplies the threads: ``parallel=True`` under
-Dask's threads is reported to crash (numba#9288). There is no full ``fastmath``. It would remove the
-NaN tests, and let vector and scalar code round differently, so that identical columns no longer
-tie.
+Dask's threads is reported to crash (numba#9288). Full ``fastmath`` would remove the NaN tests, and
+let vector and scalar code round differently, so that identical columns no longer tie.
 """
 
 import gc

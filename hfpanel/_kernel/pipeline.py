@@ -34,9 +34,7 @@ class _Library(codegen.JITCodeLibrary):
         """Numba's first round is for reference counts, and the kernel has none."""
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_vectorization = tuning.loop_interleaving = True
-        tuning.loop_unrolling = (
-            False  # it would double the code, and the hot loops are wide already
-        )
+        tuning.loop_unrolling = False  # it would double the code, and the hot loops are wide
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
 

@@ -44,9 +44,8 @@ class Survey:
         self.whole_days = any(
             each.spans == each.regular and each.date in dates for each in sessions
         )
-        self.extremes: tuple[
-            int, ...
-        ] = ()  # from the first open to the first row, and last to close
+        # From the first open to the first row, and from the last row to the last close.
+        self.extremes: tuple[int, ...] = ()
         look_in, most = partial(look_at, spool, self.whole_days), spool.room_for_days()
         for some in (sessions[i : i + _AT_ONCE] for i in range(0, len(sessions), _AT_ONCE)):
             looks = in_threads(look_in, some, most)
