@@ -1,5 +1,6 @@
 """What ``drivers`` costs from a store, against a screen of the same store."""
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -23,7 +24,8 @@ def measure(quick: bool) -> Iterator[Row]:
                 passes.append(stored.spot.drivers("y", at, progress=False).attrs["passes"])
 
             def screen(stored=stored) -> None:
-                stored.spot.screen("y", "10:00").spot.frequency().compute()
+                with warnings.catch_warnings(action="ignore", category=hfpanel.DataWarning):
+                    stored.spot.screen("y", "10:00").spot.frequency().compute()
 
             times, spent = ratio(pool, screen, 1 if quick else 3)
             title = (

@@ -49,9 +49,10 @@ def measure(quick: bool) -> Iterator[Row]:
         "The first screen after installing, in seconds", float(python(_FIRST_SCREEN, env=fresh)), 20
     )
     if earlier := os.environ.get("HFPANEL_EARLIER"):  # a checkout of another release
+        compileall.compile_dir(os.path.join(earlier, "hfpanel"), quiet=2)
         first = [
             float(python(_FIRST_SCREEN, env=fresh | {"NUMBA_CACHE_DIR": f"cache-{i}"} | more))
-            for i, more in enumerate([{}, {"PYTHONPATH": earlier}] * 3)
+            for i, more in enumerate([{}, {"PYTHONPATH": earlier}] * repeats)
         ]
         times = statistics.median(a / b for a, b in zip(first[::2], first[1::2], strict=True))
         yield Row("That first screen / the same in HFPANEL_EARLIER", times, 0.67)

@@ -10,9 +10,9 @@ from typing import Any
 from llvmlite import binding as llvm
 from numba.core import codegen, compiler, compiler_machinery, typed_passes
 
-#: Passes for closures, array expressions and the like, of which the kernel has none.
+#: Passes for closures, array expressions, releasing references and the like. The kernel has none.
 _UNUSED = """inline_closure_likes make_function_op_code_to_jit_function inline_inlinables
-literal_unroll LiteralPropagation nopython_rewrites inline_overloads""".split()
+literal_unroll LiteralPropagation nopython_rewrites inline_overloads ir_legalization""".split()
 
 
 class _Library(codegen.JITCodeLibrary):
