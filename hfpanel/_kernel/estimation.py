@@ -129,8 +129,6 @@ def estimate_marginal(
     if pack and sharing:
         for j in range(len(spot.sharing.slot_of)):
             spot.sharing.slot_of[j] = 0
-        for slot in range(len(spot.columns)):
-            spot.sharing.unfinished[slot] = False
         state[FREE], state[WINDOWS] = own, case.windows
     _forget_comparisons(spot, ZERO, 1 if state[CANDIDATES] == candidates else state[FREE])
     spot.slots[0], state[CANDIDATES], pair = 0, candidates, work.active.order

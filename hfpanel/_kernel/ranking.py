@@ -3,26 +3,11 @@
 import numpy as np
 
 from . import lanes
-from .jit import bits, compiled, inlined, lowest_bit
-from .records import WIDTH, ZERO, Floats, Integers, Returns
+from .jit import compiled, inlined, lowest_bit
+from .records import WIDTH, ZERO, Floats, Integers
 from .workspace import Buckets
 
 _CROWDED = 32
-
-
-@compiled
-def largest(values: Returns) -> int:
-    """The first place of the largest value, if any has no minus sign.
-
-    Such values are ordered as their bits are, and loops over integers vectorise.
-    """
-    top, place = bits(values[0]), np.int32(len(values))
-    for j in range(len(values)):
-        top = bits(values[j]) if bits(values[j]) > top else top
-    for j in range(len(values)):
-        own = np.int32(j) if bits(values[j]) == top else np.int32(len(values))
-        place = own if own < place else place
-    return place + ZERO
 
 
 @inlined

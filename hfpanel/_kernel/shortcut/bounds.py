@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from .. import lanes
-from ..jit import compiled, inlined
-from ..records import BREADTH, Floats, Integers
+from ..jit import bits, compiled, inlined
+from ..records import BREADTH, ZERO, Floats, Integers, Returns
 from . import narrow
 from .room import Shortcut
 
@@ -113,3 +113,18 @@ def bound_scores(window: int, coefficients: Floats, room: Shortcut) -> None:
         inverse = narrow.load(room.sketch.inverse_norm[s, window], 0)
         error = lanes.multiply_add(inverse, per_norm, margin)
         narrow.store(sweep.bound, s * BREADTH, lanes.add(lanes.magnitude(score), error))
+
+
+@compiled
+def largest(values: Returns) -> int:
+    """The first place of the largest value, if any has no minus sign.
+
+    Such values are ordered as their bits are, and loops over integers vectorise.
+    """
+    top, place = bits(values[0]), np.int32(len(values))
+    for j in range(len(values)):
+        top = bits(values[j]) if bits(values[j]) > top else top
+    for j in range(len(values)):
+        own = np.int32(j) if bits(values[j]) == top else np.int32(len(values))
+        place = own if own < place else place
+    return place + ZERO

@@ -3,7 +3,6 @@
 from ..jit import compiled
 from ..lepski import disagrees
 from ..outcome import publish
-from ..ranking import largest
 from ..records import (
     BACKWARD,
     EXCLUDED,
@@ -19,7 +18,7 @@ from ..records import (
 )
 from ..residual import factorise, solve
 from ..workspace import ROUTED, SKETCHED, Workspace
-from .bounds import bound_scores, set_series, sweep_assets
+from .bounds import bound_scores, largest, set_series, sweep_assets
 from .members import add_member, correlate, start_members
 from .room import Shortcut
 from .sketch import encode, measure_norms, plan_route, set_scales

@@ -48,10 +48,6 @@ def _add(*terms: np.ndarray) -> np.ndarray:
     return total
 
 
-def _shown(ticks: Any, unit: Any) -> Any:
-    return np.datetime64(int(ticks), unit).astype("M8[s]")
-
-
 def split_text(text: pa.Array) -> dict[str, pa.Array]:
     """The date, clock, fraction, half and zone of each time; null where it is none."""
     text = pc.utf8_trim_whitespace(text.cast(pa.string()))
@@ -96,9 +92,11 @@ class TimeParser:
             array = array.cast(pa.timestamp("s"))
         if array.type.tz and self.source_tz:
             array = pc.local_timestamp(array)
-        unit = array.type.unit
+        per_second = _TICKS[array.type.unit]
         ticks = array.to_numpy(zero_copy_only=False).view(np.int64)  # a null becomes NO_TIME
-        times = self._in_range(ticks, _TICKS[unit], lambda i: _shown(ticks[i], unit))
+        times = self._in_range(
+            ticks, per_second, lambda i: np.datetime64(int(ticks[i]) // per_second, "s")
+        )
         return times, 0 if array.type.tz else None
 
     def _from_numbers(self, array: pa.Array) -> Written:
