@@ -16,6 +16,7 @@ import pytest
 import hfpanel
 
 ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests/data/cases"
 
 
 def shared(name):

@@ -5,9 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ..market import M, market
-from ..support import ROOT, run_command
-
-CASES = ROOT / "tests/data/cases"
+from ..support import CASES, run_command
 
 
 def test_check_finds_two_securities_under_one_label_and_namesakes(capsys):

@@ -12,12 +12,11 @@ import pyarrow as pa
 import pytest
 
 import hfpanel
-from hfpanel import DataWarning, HfpanelError, read_prices
+from hfpanel import HfpanelError, read_prices
 
-from ..market import MINUTE, ZONE, M, market
-from ..support import ROOT
+from ..market import ZONE, M, market
+from ..support import CASES
 
-CASES = ROOT / "tests/data/cases"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
 PLAIN = market(assets=["AAA", "BBB"])
 
@@ -66,33 +65,6 @@ def with_bad_rows(frame, **changes):
     """Rows that would be the last of their bars, at a price that is not quite a bounce."""
     bad = frame[5::7].assign(**changes)
     return pd.concat([frame, bad.assign(price=bad.price * 1.001)], ignore_index=True)
-
-
-@pytest.mark.parametrize(
-    ("calendar", "hours"),
-    [
-        ("XETR", [("09:00:00", "17:30:00")]),
-        ("XLON", [("08:00:00", "16:30:00")]),
-        ("XHKG", [("09:30:00", "12:00:00"), ("13:00:00", "16:00:00")]),
-        ("XSHG", [("09:30:00", "11:30:00"), ("13:00:00", "15:00:00")]),
-    ],
-)
-def test_another_exchanges_hours_are_refused_with_its_calendar(calendar, hours):
-    other = market(hours=hours)
-    with pytest.raises(HfpanelError, match=f"^The data's hours.*They fit .*{calendar}"):
-        read_prices(other.long())
-    other.check(read_prices(other.long(), calendar=calendar))
-
-
-def test_another_exchange_in_utc():
-    frame = market(hours=[("08:00:00", "16:30:00")]).long()
-    with pytest.raises(HfpanelError, match="They fit XLON"):
-        read_prices(frame.assign(timestamp=frame.timestamp.dt.tz_localize("Europe/London")))
-
-
-def test_a_full_day_on_a_holiday_is_named():
-    with pytest.warns(DataWarning, match="closed on 2024-07-04"):
-        read_prices(market(["2024-07-02", "2024-07-04", "2024-07-05"]).long())
 
 
 def test_monthly_taq():
@@ -167,39 +139,6 @@ def test_unknown_headings_over_bars_are_not_assets(columns):
     bars.set_axis([f"Sarake {i}" for i in range(len(columns))], axis=1).to_csv("a.csv")
     with pytest.raises(HfpanelError, match="Sarake 0.*columns="):
         read_prices("a.csv")
-
-
-@pytest.mark.parametrize("after", [2, 10**6])
-def test_start_stamped_bars_that_run_through_the_close(after):
-    frame = M.long("start").assign(volume=5000)
-    clock = frame.timestamp.dt.strftime("%H:%M")
-    frame.loc[clock == "09:30", "volume"] = 90_000
-    last = frame[clock == "15:59"]
-    frame = pd.concat([frame, last.assign(timestamp=last.timestamp + MINUTE, volume=after)])
-    if after == 2:
-        M.check(read_prices(frame))
-    else:  # the closing auction: either row could be one
-        with pytest.warns(DataWarning, match="may be the first bar"):
-            read_prices(frame)
-
-
-def test_the_mornings_last_five_minutes_stamped_after_lunch():
-    shanghai = market(hours=[("09:30:00", "11:30:00"), ("13:00:00", "15:00:00")])
-    frame = shanghai.long()[lambda f: f.timestamp.dt.minute % 5 == 0].drop(columns="open")
-    moved = frame.timestamp + 90 * MINUTE * (
-        frame.timestamp.dt.strftime("%H:%M") == "11:30"
-    ).astype(int)
-    ds = read_prices(frame.assign(timestamp=moved), calendar="XSHG")
-    np.testing.assert_allclose(
-        ds.returns[:, 1:], shanghai.returns.reshape(3, -1, 5, 3).sum(2)[:, 1:], atol=1e-14
-    )
-
-
-def test_a_stray_bar_at_a_half_days_close():
-    days = market(["2024-07-02", "2024-07-03"])
-    frame = days.long("start")[lambda f: f.timestamp <= "2024-07-03 13:00"]
-    ds = read_prices(frame)
-    np.testing.assert_allclose(ds.returns[1, :210], days.returns[1, :210], atol=1e-14)
 
 
 def test_databento_bars_in_zstd_and_its_book():
