@@ -19,10 +19,10 @@ lint: .venv/.has-dev
 	$(BIN)/lint-imports
 
 docs: .venv/.has-dev
-	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning -c docs . build/docs
 
 notebooks: .venv/.has-dev
-	$(BIN)/python docs/refresh.py
+	$(BIN)/python notebooks/refresh.py
 
 bench: .venv/.has-bench
 	$(BIN)/python -m benchmarks

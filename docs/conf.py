@@ -4,7 +4,13 @@ import hfpanel
 
 project, release = "hfpanel", hfpanel.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinxarg.ext"]
-exclude_patterns = ["**/.ipynb_checkpoints"]
+
+# The source folder is the project's root, so that a link between docs/ and notebooks/ works both in
+# a clone and on the site.
+root_doc = "docs/index"
+include_patterns = ["docs/*.md", "notebooks/*.ipynb"]
+exclude_patterns = [".*", "build", "data", "**/*.zarr"]
+html_extra_path = ["static/index.html"]
 
 # The notebooks hold their output. `make notebooks` renews it, and the tests run them.
 nb_execution_mode = "off"

@@ -8,7 +8,7 @@ from pathlib import Path
 import nbformat
 import pytest
 
-from docs.refresh import NOTEBOOKS, executed
+from notebooks.refresh import NOTEBOOKS, executed
 
 from .support import ROOT
 

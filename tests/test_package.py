@@ -30,6 +30,15 @@ def python(code, **options):
     return subprocess.check_output([sys.executable, "-c", code], text=True, **options).strip()
 
 
+def test_the_top_level_holds_what_it_must():
+    folders = {"hfpanel": "*.py", "tests": "*.py", "notebooks": "*.ipynb", "cluster": "*.yaml"}
+    for name in ("pyproject.toml", "README.md", "data_catalog.yaml"):
+        assert (ROOT / name).is_file(), name
+    for name, pattern in folders.items():
+        assert any((ROOT / name).glob(pattern)), name
+    assert not any((ROOT / "docs").rglob("*.ipynb"))  # the manual is built from the one copy
+
+
 def test_nothing_but_the_interface_is_exported():
     assert {*public(hfpanel), "__version__"} == set(hfpanel.__all__)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
-NOTEBOOKS = sorted(Path(__file__).parent.glob("**/[!.]*.ipynb"))
+NOTEBOOKS = sorted(Path(__file__).parent.glob("[!.]*.ipynb"))
 
 
 def executed(file: Path) -> nbformat.NotebookNode:
