@@ -9,12 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from .._kernel.procedures import PROCEDURES
 from .declared import Declared, option
 from .errors import HfpanelError, check_choice
 from .values import as_list, is_many, real_number, whole_number
-
-#: In the order of the kernel's codes.
-PROCEDURES = ("pr-sisis", "m-sis", "pairwise")
 
 PAPER_BARS = 390
 PAPER_WINDOWS = (32, 40, 50, 63, 79, 99, 124, 155)

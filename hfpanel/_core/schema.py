@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._kernel.procedures import PROCEDURES
 from .._kernel.records import Status
 from .errors import HfpanelError, check_choice, listing
 
@@ -95,7 +96,7 @@ def attributes(name: str) -> dict[str, Any]:
 
 def entering(procedure: str, options: Mapping[Any, Any]) -> int:
     """How many assets enter a procedure's list at one step."""
-    name = {"pr-sisis": "block_size", "m-sis": "size"}.get(procedure)
+    name = PROCEDURES[procedure].step_option if procedure in PROCEDURES else None
     if name and name not in options:
         raise HfpanelError("The result has lost its attributes. Put them back with assign_attrs.")
     return options[name] if name else 1

@@ -9,12 +9,14 @@ import xarray as xr
 
 from .._core.results import with_dims
 from .._core.schema import label_text
+from .._kernel.procedures import PROCEDURES
 from .._summaries.sample import by_procedure, in_time_order, narrow
 
 Axes = Any  # Matplotlib is imported when the first plot is drawn
 
 #: From Okabe and Ito's palette for colour-blind readers.
-_LOOKS = {"pr-sisis": ("#0072B2", "s"), "m-sis": ("#E69F00", "o"), "pairwise": ("#009E73", "^")}
+_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9")
+_LOOKS = dict(zip(PROCEDURES, zip(_COLOURS, "so^DvP", strict=True), strict=False))
 GREY = "#8a8a8a"
 WIDTH = 6.4
 _LONGEST_LABEL = 28
@@ -26,7 +28,7 @@ def look(procedure: str) -> dict[str, Any]:
 
 
 def title(procedure: str) -> str:
-    return "Pairwise" if procedure == "pairwise" else str(procedure).upper()
+    return PROCEDURES[procedure].title if procedure in PROCEDURES else str(procedure).upper()
 
 
 def text(label: Any) -> str:

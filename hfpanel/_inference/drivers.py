@@ -30,7 +30,7 @@ def _search(study: Study, executor: Executor) -> dict[Case, Search]:
             partial(study.days, models, number == 1), study.inputs.natural_chunks(), "pool"
         )
         live = len({case[:2] for case in models})
-        room = _HELD_BYTES // (8 * 100 * study.days.cast.assets * live)
+        room = _HELD_BYTES // (8 * 100 * study.days.columns.assets * live)
         totals: dict[Case, Sums] = {case: {} for case in models}
         # Sums are added in the days' order, so that the answer does not depend on the schedule.
         for block in executor.in_order(f"Pooling, pass {number}", blocks, block_days(blocks), room):

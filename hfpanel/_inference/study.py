@@ -14,7 +14,7 @@ from .._core.errors import HfpanelError, listing, plural, warn
 from .._core.grid import check_bar_labels
 from .._core.groups import day_groups
 from .._core.options import Options
-from .._core.question.cast import Cast
+from .._core.question.columns import Columns
 from .._core.question.inputs import Inputs
 from .._core.question.roles import assign_roles
 from .._core.question.targets import make_grid, place_in_sessions
@@ -45,16 +45,16 @@ class Study:
         return itertools.product(responses, targets, groups)
 
     def start(self, case: Case) -> tuple[np.ndarray, np.ndarray, bool]:
-        cast = self.days.cast
+        columns = self.days.columns
         candidates = np.pad(
-            np.unpackbits(cast.allowed, count=cast.assets).view(bool), (0, cast.added)
+            np.unpackbits(columns.allowed, count=columns.assets).view(bool), (0, columns.added)
         )
-        candidates &= np.arange(len(candidates)) != cast.response_columns[case[0]]
-        return candidates, cast.control_columns, self.options.stale == "correct"
+        candidates &= np.arange(len(candidates)) != columns.response_columns[case[0]]
+        return candidates, columns.control_columns, self.options.stale == "correct"
 
     def findings(self, searches: dict[Case, Search]) -> xr.Dataset:
         names, sizes = (
-            pickle.loads(self.days.cast.labels)[1],
+            pickle.loads(self.days.columns.labels)[1],
             {k: v for each in self.sizes for k, v in each.items()},
         )
         parts = [
@@ -64,7 +64,7 @@ class Study:
         variables: dict[str, Any] = {}
         for name, variable in FINDINGS.items():
             values = np.array([part[name] for part in parts])
-            values = values[..., : self.days.cast.assets] if variable.dims else values
+            values = values[..., : self.days.columns.assets] if variable.dims else values
             values = values.reshape((*sizes.values(), *values.shape[1:]))
             variables[name] = (*sizes, *variable.dims), values, {"long_name": variable.meaning}
         variables["period_start"] = (
@@ -205,6 +205,6 @@ def make_study(ds: xr.Dataset, response: Any, at: Any, options: DriverOptions) -
     labels = xr.Dataset(
         coords=facts | {k: v for each in along for k, v in each.items()}, attrs=attrs
     )
-    days = Days(Cast.of(ds, roles), timetable, spans, options.min_coverage, numbers, periods)
+    days = Days(Columns.of(ds, roles), timetable, spans, options.min_coverage, numbers, periods)
     sizes = [{dim: len(values) for dim, values in each.items()} for each in along]
     return Study(Inputs.of(ds, roles), days, options, sizes, labels, starts)

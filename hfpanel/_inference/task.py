@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.blocks import one_blas_thread
 from .._core.grid import outage_bars, shortest_outage
-from .._core.question.cast import Cast, Run
+from .._core.question.columns import Columns, Run
 from .._core.question.timetable import Timetable, places_of, run_of
 from .day import Span, Window
 from .sums import Model, Sums, add_to, day_sums
@@ -21,7 +21,7 @@ _FEWEST_BARS = 8
 class Days:
     """Which bars and assets of each day take part."""
 
-    cast: Cast
+    columns: Columns
     timetable: Timetable
     #: For each session and target, the first bar and one past the last.
     windows: list[list[tuple[int, int]]]
@@ -49,19 +49,19 @@ class Days:
     def _day(
         self, run: Run, place: np.ndarray, session: int, models: dict[Case, Model]
     ) -> dict[Case, Sums]:
-        day, controls, found = run.returns[0], self.cast.control_columns, {}
+        day, controls, found = run.returns[0], self.columns.control_columns, {}
         covered = run.coverage[0] >= self.min_coverage
         covered |= self.timetable.sessions[session].backward  # coverage describes the whole day
         group, period = self.groups[*place], self.periods[*place]
         for case, model in models.items():
-            column = self.cast.response_columns[case[0]]
+            column = self.columns.response_columns[case[0]]
             if case[2] != group or (column >= 0 and not covered[column]):
                 continue
             response = run.series[0, :, case[0]] if column < 0 else day[:, column]
             feed = run.allowed[0] & (np.arange(day.shape[1]) != column)
             if span := self._span(run, session, case[1], response, feed):
                 feed[controls] = True
-                window = Window(day, feed & covered, span, model.stale, self.cast.was_read)
+                window = Window(day, feed & covered, span, model.stale, self.columns.was_read)
                 if window.present[controls].all() and window.present.sum() > len(controls):
                     found[case] = day_sums(window, response, model, int(period))
         return found
@@ -73,14 +73,14 @@ class Days:
         with one_blas_thread:
             for d, session in enumerate(self.timetable.numbers(places).tolist()):
                 parts = [run_of(array, len(origin), d, d + 1) for array in inputs]
-                run = self.cast.sort(
-                    *self.cast.on_bars(self.timetable.sessions[session].among, 1, parts)
+                run = self.columns.arrange(
+                    *self.columns.on_bars(self.timetable.sessions[session].among, 1, parts)
                 )
                 returns = np.require(run.returns, np.float64, ["C", "A"]).view()
                 returns.flags.writeable = False
                 run = run._replace(returns=returns)
                 if check:
-                    self.cast.check(run, 0, places[d], slice(None))
+                    self.columns.check(run, 0, places[d], slice(None))
                 for case, sums in self._day(run, places[d], session, models).items():
                     add_to(totals.setdefault(case, {}), sums)
         return totals

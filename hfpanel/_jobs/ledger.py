@@ -27,11 +27,11 @@ def digests(task: Task, origin: Index, *inputs: np.ndarray) -> np.ndarray:
     """A hash of each day's input. Assets and bars that the panel gained later leave it so."""
     import xxhash
 
-    found, wide = np.empty(inputs[0].shape[:-2], np.uint64), task.cast.by_asset
+    found, wide = np.empty(inputs[0].shape[:-2], np.uint64), task.columns.by_asset
     sessions = task.timetable.numbers(places_of(origin, found.shape))
     for place, session in zip(np.ndindex(found.shape), sessions, strict=True):
         bars = task.timetable.sessions[session].among
-        parts = task.cast.on_bars(bars, 0, [array[place] for array in inputs])
+        parts = task.columns.on_bars(bars, 0, [array[place] for array in inputs])
         if np.isnan(parts[0][:, -1]).all():
             present = np.flatnonzero(~np.isnan(parts[0]).all(axis=0)).max(initial=-1) + 1
             parts[:wide] = [part[..., :present] for part in parts[:wide]]

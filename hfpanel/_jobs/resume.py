@@ -81,7 +81,7 @@ def check_labels(
 
 def _both_digests(task: Task, origin: Index, returns: np.ndarray, *others: np.ndarray) -> Any:
     """Files that are read again may now have their fresh zeros marked, and are still the same."""
-    versions = [returns, returns + 0.0] if task.cast.was_read else [returns]
+    versions = [returns, returns + 0.0] if task.columns.was_read else [returns]
     return np.array([digests(task, origin, each, *others) for each in versions])
 
 

@@ -1,20 +1,17 @@
 """Screen a run of days: every target, response and procedure on one read of each day."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .entry import EntryRule
-from .estimation import estimate_marginal, set_limits, show_response, start_target
-from .jit import compiled, entry, read_only
-from .lepski import select_window
+from .algorithm import screen_case
+from .estimates import set_response, start_target
+from .jit import by_reference, compiled, entry, read_only
 from .outages import Feed, is_busy, touches_outage
-from .outcome import clear, leave_out, publish, publish_candidates
-from .procedures import partial_residual_screen
-from .ranking import rank_rest, take_strongest
+from .outcome import leave_out, publish_candidates
 from .records import (
     BACKWARD,
     EXCLUDED,
-    LISTS,
-    M_SIS,
     SKIP,
     ZERO,
     Case,
@@ -27,14 +24,22 @@ from .records import (
     Returns,
     Status,
 )
-from .references import by_reference
 from .session import session_bounds, windows_that_fit
-from .shortcut.procedure import screen_lists
-from .shortcut.room import Shortcut
 from .truncation import set_thresholds, tally_bars, truncate_column
-from .workspace import ROUTED, SKETCHED, Workspace
+from .workspace import ROWS_ORDERED, SKETCHED, Workspace
 
-_ROUNDING = 1e-9
+
+class _Target(NamedTuple):
+    """One day and target, as all its responses share it."""
+
+    day: int
+    bar: int
+    limit: int  # one past the last bar that may be read
+    begin: int  # of the session, among those bars
+    end: int
+    windows: int  # that fit
+    first: int  # of the longest of them
+    last: int
 
 
 @compiled
@@ -65,71 +70,6 @@ def _admit_controls(threshold: Floats, controls: Integers, own: Floats) -> bool:
 
 
 @compiled
-def _free_candidates(eligible: Flags, strength: Floats) -> None:
-    for j in range(len(strength)):
-        strength[j] = 0.0 if eligible[j] else -1.0
-
-
-@compiled
-def _screen(
-    day: Returns, case: Case, borrow: bool, question: Question, work: Workspace, out: Outcome
-) -> bool:
-    """Run every procedure on one case. Returns whether a borrowed last digit may have mattered."""
-    spot, active, tuning, cell = work.spot, work.active, question.tuning, case.cell
-    controls, column = len(question.controls), question.response_columns[cell[1]]
-    borrowed = estimate_marginal(day, case, borrow, question, work)
-    fragile = False
-    marginal = select_window(spot, ZERO, ZERO + 1, case.windows - 1, column, tuning.lepski_constant)
-    for a in range(controls):
-        active.order[a] = question.controls[a]
-    for p in range(len(question.procedures)):
-        at, procedure = (cell[0], cell[1], cell[2], p), question.procedures[p]
-        size = controls + (ZERO if procedure == M_SIS else tuning.size)
-        rule = EntryRule(procedure, controls, size, tuning.block_size, column)
-        steps = out.step_window[at]
-        clear(steps)
-        _free_candidates(work.eligible, active.strength)
-        window, ranked, regular = partial_residual_screen(rule, marginal, question, work, steps)
-        flat = spot.response_squares[window] == 0
-        if flat or (ranked == controls and not regular):
-            out.status[at], ranked = Status.flat_response if flat else Status.no_control, controls
-            out.window[at] = 0
-            clear(steps)
-        else:
-            out.status[at] = Status.ok if regular else Status.singular
-            out.window[at] = question.grid.windows[window]
-            if regular and tuning.keep == LISTS:
-                if procedure == M_SIS:
-                    rest = active.order[ranked : ranked + tuning.size]
-                    ranked += take_strongest(active.strength, rest)
-            elif regular and controls + case.candidates > ranked:
-                rest = active.order[ranked : controls + case.candidates]
-                rank_rest(active.strength, rest, work.buckets)
-                ranked += len(rest)
-        publish(active.order[controls:ranked], active.score, tuning.size, at, out)
-        for score in out.listed_score[at]:
-            fragile |= not abs(score) > _ROUNDING
-    return fragile and borrowed
-
-
-@compiled
-def _take_shortcut(
-    day: Returns,
-    case: Case,
-    question: Question,
-    work: Workspace,
-    room: Shortcut | None,
-    out: Outcome,
-) -> bool:
-    if room is None:
-        return False
-    if len(room.sketch.codes) == 0:
-        return False
-    set_limits(case, 1.0, question, work.spot)
-    return screen_lists(day, case, question, work, room, out)
-
-
-@compiled
 def _has_moved(returns: Floats) -> bool:
     moved = False
     for value in returns:
@@ -138,88 +78,124 @@ def _has_moved(returns: Floats) -> bool:
 
 
 @compiled
-def _screen_each(days: Days, question: Question, work: Workspace, out: Outcome) -> None:
-    xs, ys, window = work.assets, work.responses, work.spot.source
-    grid, tuning = question.grid, question.tuning
-    feed, own_feed, shortest = work.feed, work.own_feed, question.shortest_outage
-    causal = tuning.direction == BACKWARD  # nothing at or after the target may be read
-    for d in range(len(days.returns)):
-        day, response, done = days.returns[d], days.responses[d], ZERO
-        for j in range(len(feed)):
-            feed[j] = days.allowed[d, j]
-            xs.threshold[j] = EXCLUDED
-        for r in range(len(ys.threshold)):
-            ys.threshold[r] = EXCLUDED
-        for t in range(len(question.targets)):
-            target = question.targets[t]
-            limit = target if causal else len(day)
-            begin, end = session_bounds(day, days.heard[d], limit)
-            seen = end - begin
-            session = question.session_bars if causal else seen
-            if end > done:  # once a day, unless each target may only see its own past
-                days.suspect[d] |= tally_bars(day, begin, done, end, question, xs)
-                _copy_responses(day, question.response_columns, done, end, response)
-                days.suspect[d] |= tally_bars(read_only(response), begin, done, end, question, ys)
-                set_thresholds(xs, days.coverage[d], question.asset_scales, seen, session, tuning)
-                covered = days.response_coverage[d]
-                set_thresholds(ys, covered, question.response_scales, seen, session, tuning)
-                done, work.ready[SKETCHED] = end, False
+def _set_day_thresholds(
+    days: Days, target: _Target, done: int, session: int, question: Question, work: Workspace
+) -> None:
+    """Bring the assets' and the responses' thresholds up from the bar ``done``."""
+    d, begin, end, tuning = target.day, target.begin, target.end, question.tuning
+    day, responses, seen = days.returns[d], days.responses[d], end - begin
+    days.suspect[d] |= tally_bars(day, begin, done, end, question, work.assets)
+    _copy_responses(day, question.response_columns, done, end, responses)
+    days.suspect[d] |= tally_bars(read_only(responses), begin, done, end, question, work.responses)
+    set_thresholds(work.assets, days.coverage[d], question.asset_scales, seen, session, tuning)
+    coverage, scales = days.response_coverage[d], question.response_scales
+    set_thresholds(work.responses, coverage, scales, seen, session, tuning)
+    work.ready[SKETCHED] = False
 
-            fitting = windows_that_fit(grid, target, begin, end)
-            short = fitting == 0 or (seen < limit and tuning.short_sessions == SKIP)
-            for i in range(len(grid.offsets)):
-                window.bars[i] = target + grid.offsets[i]
-            start_target(work.spot)
-            work.ready[ROUTED] = False
-            first, last = target - grid.before[fitting - 1], target + grid.after[fitting - 1]
-            watched = not short and tuning.gaps == SKIP
-            # Whichever response is taken out of the feed, a feed this busy has no outage.
-            everyone = Feed(feed, ZERO, len(feed), begin, end, shortest)
-            hushed = watched and not is_busy(day, first, last, everyone, ZERO + 1)
-            for r in range(len(question.response_columns)):
-                cell, column = (d, r, question.target_slots[t]), question.response_columns[r]
-                if column >= 0:
-                    feed[column] = False
-                count = _admit_candidates(xs.threshold, feed, window.threshold, work.eligible)
-                out.eligible_count[cell] = count
-                publish_candidates(work.eligible, out.eligible[cell])
-                whole = Feed(feed, ZERO, count, begin, end, shortest)
-                gap = hushed and touches_outage(day, first, last, whole)
-                own, series = Feed(own_feed, r, ZERO + 1, begin, end, shortest), read_only(response)
-                own_gap = watched and not is_busy(series, first, last, own, ZERO)
-                own_gap = own_gap and touches_outage(series, first, last, own)
-                if column >= 0:
-                    feed[column] = days.allowed[d, column]
-                if seen == 0:
-                    absent = column >= 0 or np.isnan(response[min(target, limit - 1), r])
-                    status = Status.no_response if absent else Status.too_few_assets
-                elif short:
-                    status = Status.short_session
-                elif gap:
-                    status = Status.feed_gap
-                elif ys.threshold[r] < 0:
-                    status = Status.no_response
-                elif not _admit_controls(xs.threshold, question.controls, window.threshold):
-                    status = Status.no_control
-                elif count < tuning.size:
-                    status = Status.too_few_assets
-                else:
-                    bars = window.bars[: grid.counts[fitting - 1]]
-                    truncate_column(response, bars, r, ys.threshold[r], window.response)
-                    moved = own_gap and _has_moved(window.response[: len(bars)])
-                    status = Status.feed_gap if moved else Status.ok
-                if status == Status.ok:
-                    show_response(response, r, ys.threshold[r], (begin, end), work.bridge)
-                    case, borrow = Case(cell, fitting, count, session), tuning.keep == LISTS
-                    if _take_shortcut(day, case, question, work, work.shortcut, out):
-                        continue
-                    while _screen(day, case, borrow, question, work, out):
-                        borrow = not borrow
-                else:
-                    leave_out(status, cell, work, out)
+
+@compiled
+def _feed(in_use: Flags, column: int, assets: int, target: _Target, question: Question) -> Feed:
+    return Feed(in_use, column, assets, target.begin, target.end, question.shortest_outage)
+
+
+@compiled
+def _response_status(
+    days: Days, target: _Target, r: int, candidates: int, question: Question, work: Workspace
+) -> Status:
+    """Whether a response can be screened, and if it can, truncate its window."""
+    window, threshold = work.spot.source, work.responses.threshold[r]
+    if threshold < 0:
+        return Status.no_response
+    if not _admit_controls(work.assets.threshold, question.controls, window.threshold):
+        return Status.no_control
+    if candidates < question.tuning.size:
+        return Status.too_few_assets
+    responses = read_only(days.responses[target.day])
+    bars = window.bars[: question.grid.counts[target.windows - 1]]
+    truncate_column(responses, bars, r, threshold, window.response)
+    own = _feed(work.own_feed, r, ZERO + 1, target, question)
+    outage = (
+        question.tuning.gaps == SKIP
+        and not is_busy(responses, target.first, target.last, own, ZERO)
+        and touches_outage(responses, target.first, target.last, own)
+        and _has_moved(window.response[: len(bars)])  # one that never moves is flat instead
+    )
+    return Status.feed_gap if outage else Status.ok
+
+
+@compiled
+def _screen_responses(
+    days: Days,
+    target: _Target,
+    slot: int,
+    session: int,
+    question: Question,
+    work: Workspace,
+    out: Outcome,
+) -> None:
+    d, first, last, feed, tuning = target.day, target.first, target.last, work.feed, question.tuning
+    day, responses, seen = days.returns[d], days.responses[d], target.end - target.begin
+    short = target.windows == 0 or (seen < target.limit and tuning.short_sessions == SKIP)
+    # Whichever response is taken out of the feed, a feed this busy has no outage.
+    everyone = _feed(feed, ZERO, len(feed), target, question)
+    quiet = not short and tuning.gaps == SKIP and not is_busy(day, first, last, everyone, ZERO + 1)
+    for r in range(len(question.response_columns)):
+        cell, column = (d, r, slot), question.response_columns[r]
+        if column >= 0:
+            feed[column] = False
+        own_thresholds = work.spot.source.threshold
+        count = _admit_candidates(work.assets.threshold, feed, own_thresholds, work.eligible)
+        out.eligible_count[cell] = count
+        publish_candidates(work.eligible, out.eligible[cell])
+        gap = quiet and touches_outage(day, first, last, _feed(feed, ZERO, count, target, question))
+        if column >= 0:
+            feed[column] = days.allowed[d, column]
+        if seen == 0:
+            absent = column >= 0 or np.isnan(responses[min(target.bar, target.limit - 1), r])
+            status = Status.no_response if absent else Status.too_few_assets
+        elif short or gap:
+            status = Status.short_session if short else Status.feed_gap
+        else:
+            status = _response_status(days, target, r, count, question, work)
+        if status == Status.ok:
+            bounds = (target.begin, target.end)
+            set_response(responses, r, work.responses.threshold[r], bounds, work.correction)
+            case = Case(cell, target.windows, count, session)
+            screen_case(day, case, question, work, work.sketch, out)
+        else:
+            leave_out(status, cell, work, out)
+
+
+@compiled
+def _screen_day(days: Days, d: int, question: Question, work: Workspace, out: Outcome) -> None:
+    day, grid, done = days.returns[d], question.grid, ZERO
+    causal = question.tuning.direction == BACKWARD  # nothing at or after the target may be read
+    for j in range(len(work.feed)):
+        work.feed[j], work.assets.threshold[j] = days.allowed[d, j], EXCLUDED
+    for r in range(len(question.response_columns)):
+        work.responses.threshold[r] = EXCLUDED
+    for t in range(len(question.targets)):
+        bar = question.targets[t]
+        limit = bar if causal else len(day)
+        begin, end = session_bounds(day, days.in_use[d], limit)
+        windows = windows_that_fit(grid, bar, begin, end)
+        first, last = bar - grid.before[windows - 1], bar + grid.after[windows - 1]
+        target = _Target(d, bar, limit, begin, end, windows, first, last)
+        session = question.session_bars if causal else end - begin
+        if end > done:  # once a day, unless each target may only see its own past
+            _set_day_thresholds(days, target, done, session, question, work)
+            done = end
+        for i in range(len(grid.offsets)):
+            work.spot.source.bars[i] = bar + grid.offsets[i]
+        start_target(work.spot)
+        work.ready[ROWS_ORDERED] = False
+        _screen_responses(days, target, question.target_slots[t], session, question, work, out)
 
 
 @entry
 def screen_days(days: Days, question: Question, work: Workspace, out: Outcome) -> None:
     """Fill ``out``, which starts as zeros."""
-    _screen_each(by_reference(days), by_reference(question), by_reference(work), by_reference(out))
+    run, asked = by_reference(days), by_reference(question)
+    state, outcome = by_reference(work), by_reference(out)
+    for d in range(len(days.returns)):
+        _screen_day(run, d, asked, state, outcome)

@@ -1,39 +1,37 @@
 """Who enters the active set next. This is all that the procedures differ in."""
 
-from typing import NamedTuple
-
 from .jit import compiled
 from .pairwise import choose_next
-from .ranking import take_strongest
-from .records import PAIRWISE
-from .workspace import ActiveSet, PairSearch, SpotCorrelations
-
-
-class EntryRule(NamedTuple):
-    procedure: int
-    controls: int  # that are active from the start
-    size: int  # of the final active set: the controls, and q more unless it is M-SIS
-    block_size: int  # m
-    response: int  # its column, or -1
+from .procedures import PAIRWISE, PR_SISIS
+from .records import Question, Returns
+from .residual import partial_scores
+from .scoring import take_best
+from .sketch.state import Sketch
+from .workspace import PairSearch, Workspace
 
 
 @compiled
 def next_entrants(
-    rule: EntryRule,
-    spot: SpotCorrelations,
+    procedure: int,
+    day: Returns,
     window: int,
-    active: ActiveSet,
     placed: int,
+    question: Question,
+    work: Workspace,
+    sketch: Sketch | None,
     pairs: PairSearch | None,
 ) -> int:
-    """Put the entrants after the ``placed`` assets of ``active.order``, and say how many."""
-    if placed < rule.controls:
-        return rule.controls
-    if pairs is not None and rule.procedure == PAIRWISE:
+    """Put the entrants after the ``placed`` assets of ``work.active.order``, and say how many."""
+    controls, active = len(question.controls), work.active
+    size = controls + question.tuning.size
+    if procedure == PR_SISIS:
+        block = min(question.tuning.block_size, size - placed)
+        take_best(day, window, placed, block, work, sketch)
+        return block
+    if pairs is not None and procedure == PAIRWISE:
+        partial_scores(work.spot, window, placed, active)
         active.order[placed] = choose_next(
-            spot, window, active, placed, (rule.controls, rule.size), pairs
+            work.spot, window, active, placed, (controls, size), pairs
         )
         return 1
-    block = min(rule.block_size, rule.size - placed)
-    take_strongest(active.strength, active.order[placed : placed + block])
-    return block
+    raise NotImplementedError("This procedure has no rule of entry.")

@@ -8,11 +8,13 @@ gets the same arithmetic, so identical columns get identical numbers wherever th
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
+from .jit import primitive
 from .records import WIDTH
 
 _INT, _DOUBLE = ir.IntType(32), ir.DoubleType()
@@ -64,7 +66,12 @@ def _loader(width: int) -> Any:
 
         return (Strip(width)(row, types.intp, types.intp), generate) if row.layout == "C" else None
 
-    return intrinsic(typer)
+    def plain(row: Any, start: int, count: int) -> Any:
+        strip = np.zeros(width)
+        strip[:count] = row[start : start + count]
+        return strip
+
+    return primitive(plain, typer)
 
 
 def _store(typing: Any, row: Any, start: Any, count: Any, strip: Any) -> Any:
@@ -118,8 +125,8 @@ def _greatest(typing: Any, strip: Any) -> Any:
     return types.float64(Strip(strip.width)), generate
 
 
-def _lanewise(operation: Callable[..., Any]) -> Any:
-    """Make ``operation(builder, *strips)`` callable from compiled code."""
+def lanewise(plain: Callable[..., Any], operation: Callable[..., Any]) -> Any:
+    """Make ``operation(builder, *strips)``, which means ``plain(*strips)``, a primitive."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return operation(builder, *args)
@@ -129,7 +136,7 @@ def _lanewise(operation: Callable[..., Any]) -> Any:
         2: lambda typing, a, b: (a(a, a), generate),
         3: lambda typing, a, b, c: (a(a, a, a), generate),
     }
-    return intrinsic(typers[operation.__code__.co_argcount - 1])
+    return primitive(plain, typers[operation.__code__.co_argcount - 1])
 
 
 def _math(builder: Any, name: str, *strips: Any) -> Any:
@@ -142,37 +149,50 @@ def _math(builder: Any, name: str, *strips: Any) -> Any:
 load = _loader(WIDTH)
 #: The same for a strip of half the width, for a loop that keeps more values for each asset.
 load_half = _loader(WIDTH // 2)
-#: ``store(row, start, count, strip)``: write the first ``count`` lanes.
-store: Any = intrinsic(_store)
-#: ``prefetch(row, start)``: ask for the cache line there. It never faults, wherever that is.
-prefetch: Any = intrinsic(_prefetch)
-#: ``fill(value)``: the value in every lane.
-fill: Any = intrinsic(_fill)
-#: ``exceeds(strip, bound)``: whether any lane does.
-exceeds: Any = intrinsic(_exceeds)
-#: ``not_below(strip, bound)``: a bit for each lane that is not, the first lane's lowest.
-not_below: Any = intrinsic(_not_below)
-#: ``greatest(strip)``, of lanes that are not negative.
-greatest: Any = intrinsic(_greatest)
-
-add = _lanewise(lambda op, x, y: op.fadd(x, y))
-subtract = _lanewise(lambda op, x, y: op.fsub(x, y))
-magnitude = _lanewise(lambda op, x: _math(op, "fabs", x))
-multiply = _lanewise(lambda op, x, y: op.fmul(x, y))
-multiply_add = _lanewise(lambda op, x, y, z: _math(op, "fmuladd", x, y, z))
-inverse_root = _lanewise(lambda op, x: op.fdiv(x.type([1.0] * x.type.count), _math(op, "sqrt", x)))
-#: These two give their second argument where the first is NaN.
-smaller = _lanewise(lambda op, x, y: op.select(op.fcmp_ordered("<", x, y), x, y))
-larger = _lanewise(lambda op, x, y: op.select(op.fcmp_ordered(">", x, y), x, y))
-#: ``where_free(strength, x, y)``: x where the strength is not negative, and else y.
-where_free = _lanewise(lambda op, s, x, y: op.select(op.fcmp_ordered(">=", s, s.type(None)), x, y))
-#: ``if_below(x, bound)``: x where it is, and 0 elsewhere.
-if_below = _lanewise(
-    lambda op, x, bound: op.select(op.fcmp_ordered("<", x, bound), x, x.type(None))
+#: Write the first ``count`` lanes.
+store = primitive(
+    lambda row, start, count, strip: np.copyto(row[start : start + count], strip[:count]), _store
 )
-#: ``if_within(x, bound, y)``: y where ``|x| <= bound``, and 0 elsewhere, NaN included.
-if_within = _lanewise(
+#: Ask for the cache line there. It never faults, wherever that is.
+prefetch = primitive(lambda row, start: None, _prefetch)
+fill = primitive(lambda value: np.full(WIDTH, value), _fill)
+exceeds = primitive(lambda strip, bound: bool(np.any(strip > bound)), _exceeds)
+#: A bit for each lane that is not below, the first lane's lowest.
+not_below = primitive(
+    lambda strip, bound: int(np.sum(1 << np.flatnonzero(~(strip < bound)))), _not_below
+)
+#: Of lanes that are not negative.
+greatest = primitive(np.max, _greatest)
+
+add = lanewise(np.add, lambda op, x, y: op.fadd(x, y))
+subtract = lanewise(np.subtract, lambda op, x, y: op.fsub(x, y))
+magnitude = lanewise(np.abs, lambda op, x: _math(op, "fabs", x))
+multiply = lanewise(np.multiply, lambda op, x, y: op.fmul(x, y))
+multiply_add = lanewise(
+    lambda x, y, z: x * y + z, lambda op, x, y, z: _math(op, "fmuladd", x, y, z)
+)
+inverse_root = lanewise(
+    lambda x: 1 / np.sqrt(x),
+    lambda op, x: op.fdiv(x.type([1.0] * x.type.count), _math(op, "sqrt", x)),
+)
+#: These two give their second argument where the first is NaN.
+smaller = lanewise(
+    lambda x, y: np.where(x < y, x, y), lambda op, x, y: op.select(op.fcmp_ordered("<", x, y), x, y)
+)
+larger = lanewise(
+    lambda x, y: np.where(x > y, x, y), lambda op, x, y: op.select(op.fcmp_ordered(">", x, y), x, y)
+)
+where_free = lanewise(
+    lambda strength, x, y: np.where(strength >= 0, x, y),
+    lambda op, s, x, y: op.select(op.fcmp_ordered(">=", s, s.type(None)), x, y),
+)
+if_below = lanewise(
+    lambda x, bound: np.where(x < bound, x, 0.0),
+    lambda op, x, bound: op.select(op.fcmp_ordered("<", x, bound), x, x.type(None)),
+)
+if_within = lanewise(
+    lambda x, bound, y: np.where(np.abs(x) <= bound, y, 0.0),
     lambda op, x, bound, y: op.select(
         op.fcmp_ordered("<=", _math(op, "fabs", x), bound), y, x.type(None)
-    )
+    ),
 )

@@ -32,7 +32,7 @@ def disagrees(
 
 
 @compiled
-def _culprit(column: Floats, window: int, radius: Floats, constant: float) -> int:
+def _disagreeing_asset(column: Floats, window: int, radius: Floats, constant: float) -> int:
     """The asset whose estimate on this window disagrees with a shorter one's, if there is one."""
     found, assets = NOBODY, column.shape[1]
     for first in range(0, assets, WIDTH):
@@ -67,14 +67,14 @@ def select_window(
     """
     while known < count:
         slot = spot.slots[known]
-        if spot.culprits[slot, window] == UNCOMPARED:
+        if spot.disagreeing[slot, window] == UNCOMPARED:
             if spot.sharing.unfinished[slot]:
                 _finish_column(spot, slot)
-            spot.culprits[slot, window] = _culprit(
+            spot.disagreeing[slot, window] = _disagreeing_asset(
                 spot.columns[slot], window, spot.radius, constant
             )
-        culprit = spot.culprits[slot, window]
-        if (culprit == NOBODY) | (culprit == response):
+        asset = spot.disagreeing[slot, window]
+        if (asset == NOBODY) | (asset == response):
             known += 1
         else:
             window, known = window - 1, 0

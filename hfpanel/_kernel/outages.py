@@ -13,13 +13,13 @@ from .session import session_bounds
 _AROUND = 30  # bars on each side, at least
 _MISSING_MOVES = 30.0  # none of so many expected moves has a chance of 1e-13
 _CHANCE = 1e-6
-_STRAGGLERS = 50  # one asset in so many may go on moving, as one from another feed would
+_STILL_MOVING = 50  # one asset in so many may go on moving, as one from another feed would
 
 
 class Feed(NamedTuple):
     """Some columns of a day."""
 
-    heard: Flags
+    in_use: Flags
     column: int  # the first that `heard` speaks of
     assets: int  # how many are trading
     begin: int
@@ -30,8 +30,8 @@ class Feed(NamedTuple):
 @compiled
 def _movers(bar: Returns, feed: Feed, enough: int) -> int:
     count = 0
-    for j in range(len(feed.heard)):
-        count += feed.heard[j] & (abs(bar[feed.column + j]) > 0)
+    for j in range(len(feed.in_use)):
+        count += feed.in_use[j] & (abs(bar[feed.column + j]) > 0)
         if count > enough:
             break
     return count
@@ -40,7 +40,7 @@ def _movers(bar: Returns, feed: Feed, enough: int) -> int:
 @compiled
 def outage_at(day: Returns, bar: int, feed: Feed) -> tuple[int, int, bool]:
     """The run of silent bars around one, which may be empty, and whether it is an outage."""
-    few, first, last = feed.assets // _STRAGGLERS, bar, bar
+    few, first, last = feed.assets // _STILL_MOVING, bar, bar
     while last < feed.end and _movers(day[last], feed, few) <= few:
         last += 1
     while last > bar and first > feed.begin and _movers(day[first - 1], feed, few) <= few:
@@ -51,7 +51,7 @@ def outage_at(day: Returns, bar: int, feed: Feed) -> tuple[int, int, bool]:
     reach, moves, silent, bars = max(_AROUND, length), 0, 0, 0
     for other in range(max(first - reach, feed.begin), min(last + reach, feed.end)):
         if other < first or other >= last:
-            count = _movers(day[other], feed, len(feed.heard))
+            count = _movers(day[other], feed, len(feed.in_use))
             moves, silent, bars = moves + count, silent + (count <= few), bars + 1
     rate = moves / max(bars, 1)
     busy = length * (rate - 5 * few) >= _MISSING_MOVES
@@ -61,7 +61,7 @@ def outage_at(day: Returns, bar: int, feed: Feed) -> tuple[int, int, bool]:
 @compiled
 def is_busy(day: Returns, first: int, last: int, feed: Feed, spare: int) -> bool:
     """A quick proof that no outage touches these bars, even with ``spare`` assets fewer."""
-    few = feed.assets // _STRAGGLERS + spare
+    few = feed.assets // _STILL_MOVING + spare
     for bar in range(first, last - 1 + feed.shortest, feed.shortest):
         if _movers(day[min(bar, last - 1)], feed, few) <= few:
             return False
@@ -82,14 +82,14 @@ def touches_outage(day: Returns, first: int, last: int, feed: Feed) -> bool:
 
 
 @entry
-def mark_outages(day: Returns, heard: Flags, shortest: int, out: Flags) -> tuple[int, int]:
+def mark_outages(day: Returns, in_use: Flags, shortest: int, out: Flags) -> tuple[int, int]:
     """Mark every bar that lies in an outage, and return the session's bounds."""
-    begin, end = session_bounds(day, heard, len(day))
+    begin, end = session_bounds(day, in_use, len(day))
     trading, bar = 0, begin
-    for j in range(len(heard) if end else 0):
-        trading += heard[j] & (day[begin, j] == day[begin, j])
+    for j in range(len(in_use) if end else 0):
+        trading += in_use[j] & (day[begin, j] == day[begin, j])
     while bar < end:
-        first, last, found = outage_at(day, bar, Feed(heard, ZERO, trading, begin, end, shortest))
+        first, last, found = outage_at(day, bar, Feed(in_use, ZERO, trading, begin, end, shortest))
         if found:
             out[first:last] = True
         bar = max(bar, last) + shortest

@@ -19,7 +19,7 @@ _ANY_PARTNER = 2.0  # the price of a partner that was picked from all p
 _NEAREST_PARTNER = 0.3  # and of the most correlated one, which was picked without the response
 _RELATED = 4.0  # k rho^2 / log(p) beyond which a correlation is no accident, among all pairs
 _CLEAR = 2.5  # a step that gains this much joins the core
-_HEDGED_TENTHS = 3  # of the list
+_FROM_CORE_TENTHS = 3  # of the list
 _SHRINKAGE = 0.8
 _COLLINEAR = 1e-9
 
@@ -63,7 +63,7 @@ def _set_gains(scores: Floats, variances: Floats, active: ActiveSet, search: Pai
 
 
 @compiled
-def _hedge(marginal: Floats, core: int, active: ActiveSet, search: PairSearch) -> None:
+def _gains_given_core(marginal: Floats, core: int, active: ActiveSet, search: PairSearch) -> None:
     """Gains given only the core, and a shrunken fit of it.
 
     Beyond the core the path has mostly fitted noise, which hides weak drivers that stand alone.
@@ -95,8 +95,8 @@ def _find(assets: Integers, asset: int) -> int:
 def _fetch(spot: SpotCorrelations, window: int, leaders: Integers, search: PairSearch) -> None:
     """Have the leaders' correlation columns at hand. Most were leaders a step ago too."""
     state = search.state
-    stale = state[_WINDOW] != window or state[_KEPT] + len(leaders) > len(search.kept)
-    kept = first = 0 if stale else state[_KEPT]
+    outdated = state[_WINDOW] != window or state[_KEPT] + len(leaders) > len(search.kept)
+    kept = first = 0 if outdated else state[_KEPT]
     for leader in leaders:
         if _find(search.kept[:first], leader) < 0:
             search.kept[kept] = leader
@@ -145,8 +145,8 @@ def choose_next(
         partner, state[_PARTNER] = state[_PARTNER], -1
         return partner
     residual = _project(spot, window, placed, active, search)
-    if state[_CORE] < placed and placed >= size - (size - first) * _HEDGED_TENTHS // 10:
-        _hedge(spot.columns[0, window], state[_CORE], active, search)
+    if state[_CORE] < placed and placed >= size - (size - first) * _FROM_CORE_TENTHS // 10:
+        _gains_given_core(spot.columns[0, window], state[_CORE], active, search)
         take_strongest(search.gain, best)
         return best[0]
 

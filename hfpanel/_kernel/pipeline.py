@@ -7,6 +7,7 @@ only an entry, with everything linked in, is optimised and made into machine cod
 
 from typing import Any
 
+import numba
 from llvmlite import binding as llvm
 from numba.core import codegen, compiler, compiler_machinery, typed_passes
 
@@ -69,33 +70,39 @@ class _Lowering(typed_passes.NativeLowering):
         return True
 
 
-class Inner(compiler.CompilerBase):
-    """The pipeline of a function that only compiled code calls."""
-
-    def define_pipelines(self) -> list[Any]:
-        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        passes.passes = [
-            (_Lowering if each is typed_passes.NativeLowering else each, what)
-            for each, what in passes.passes
-            if each.name() not in _UNUSED
-        ]
-        passes.finalize()
-        return [passes]
+def inner(owner: Any) -> list[Any]:
+    """The passes of a function that only compiled code calls."""
+    passes = compiler.DefaultPassBuilder.define_nopython_pipeline(owner.state)
+    passes.passes = [
+        (_Lowering if each is typed_passes.NativeLowering else each, what)
+        for each, what in passes.passes
+        if each.name() not in _UNUSED
+    ]
+    passes.finalize()
+    return [passes]
 
 
-class Unshared(Inner):
+def unshared(owner: Any) -> list[Any]:
     """The same, with the promise that no array that is written overlaps another."""
-
-    def define_pipelines(self) -> list[Any]:
-        self.state.flags.noalias = True
-        return super().define_pipelines()
+    owner.state.flags.noalias = True
+    return inner(owner)
 
 
-class Entry(compiler.Compiler):
-    """The pipeline of a function that Python calls."""
+def entry(owner: Any) -> list[Any]:
+    """The passes of a function that Python calls."""
+    state = owner.state
+    state.library = _Library(state.targetctx.codegen(), state.func_id.func_qualname)
+    state.library.enable_object_caching()
+    return compiler.Compiler.define_pipelines(owner)
 
-    def define_pipelines(self) -> list[Any]:
-        state = self.state
-        state.library = _Library(state.targetctx.codegen(), state.func_id.func_qualname)
-        state.library.enable_object_caching()
-        return super().define_pipelines()
+
+def try_out(options: dict[str, Any]) -> None:
+    """Raise unless a call from an entry to an inner function compiles, and gives its answer."""
+
+    def build(passes: Any, function: Any, **more: Any) -> Any:
+        pipeline = type("Trial", (compiler.Compiler,), {"define_pipelines": passes})
+        return numba.njit(pipeline_class=pipeline, **options, **more)(function)
+
+    double = build(unshared, lambda value: 2 * value, no_cpython_wrapper=True)
+    if build(entry, lambda value: double(value) + 1)(3) != 7:
+        raise RuntimeError("the pipeline gave a wrong answer")

@@ -67,15 +67,15 @@ def _shell_sort(strength: Floats, order: Integers) -> None:
 
 
 @compiled
-def rank_rest(strength: Floats, order: Integers, room: Buckets) -> None:
+def rank_rest(strength: Floats, order: Integers, space: Buckets) -> None:
     """Fill ``order`` with the assets that still have a strength.
 
     Scores are spread smoothly, so dealing them into buckets by value nearly sorts them, in linear
     time. A crowded bucket is sorted on its own, which bounds the worst case.
     """
-    count, buckets = len(order), room.of_asset
+    count, buckets = len(order), space.of_asset
     last = 2 * count  # the bucket of the assets that are left out
-    ends = room.ends[: last + 2]
+    ends = space.ends[: last + 2]
     top = 1e-300
     for value in strength:
         top = value if value > top else top

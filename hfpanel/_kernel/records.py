@@ -22,7 +22,6 @@ ZERO: Any = np.intp(0)
 WHOLE_STRIP: Any = np.intp(WIDTH)
 
 # An option's choices arrive as their places in its declaration.
-PR_SISIS, M_SIS, PAIRWISE = range(3)
 BIPOWER, FIXED, UNTRUNCATED = range(3)
 SKIP, SCREEN = range(2)
 KEEP, CORRECT = range(2)
@@ -100,7 +99,7 @@ class Days(NamedTuple):
     returns: Returns  # (day, bar, asset)
     coverage: Floats  # (day, asset)
     allowed: Flags  # (day, asset): may be a candidate
-    heard: Flags  # (day, asset): that, or a response or a control
+    in_use: Flags  # (day, asset): that, or a response or a control
     responses: Floats  # (day, bar, response); the kernel copies in those that are assets
     response_coverage: Floats
     suspect: Flags  # set for a day with a column that is infinite or always positive
@@ -136,6 +135,6 @@ class Outcome(NamedTuple):
 def aligned(*shape: int, dtype: Any = np.float64) -> Any:
     """An empty array that starts on a cache line, so that a vector does not straddle two."""
     size = math.prod(shape)
-    room = np.empty(size + 16, dtype)
-    start = -room.ctypes.data % 64 // room.itemsize
-    return room[start : start + size].reshape(shape)
+    buffer = np.empty(size + 16, dtype)
+    start = -buffer.ctypes.data % 64 // buffer.itemsize
+    return buffer[start : start + size].reshape(shape)

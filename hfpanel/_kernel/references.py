@@ -5,8 +5,9 @@ and LLVM would spend most of its time taking those copies apart.
 """
 
 import hashlib
-from typing import Any
+from typing import Any, NamedTuple
 
+import numba
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
@@ -51,12 +52,20 @@ def _field(context: Any, builder: Any, kind: _Reference, value: Any, name: str) 
     return place if isinstance(kind.field(name), _Reference) else builder.load(place)
 
 
-def _by_reference(typing: Any, record: Any) -> Any:
+def by_reference(typing: Any, record: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return cgutils.alloca_once_value(builder, args[0])
 
     return _Reference(record)(record), generate
 
 
-#: The same record, valid until the calling function returns.
-by_reference: Any = intrinsic(_by_reference)
+class _Trial(NamedTuple):
+    first: int
+    second: int
+
+
+def try_out(options: dict[str, Any]) -> None:
+    """Raise unless a field can be read through a reference."""
+    refer: Any = intrinsic(by_reference)
+    if numba.njit(**options)(lambda record: refer(record).second)(_Trial(1, 2)) != 2:
+        raise RuntimeError("a reference gave the wrong field")

@@ -7,21 +7,21 @@ from .records import Flags, Returns, WindowGrid
 
 
 @compiled
-def _is_silent(bar: Returns, heard: Flags) -> bool:
+def _is_silent(bar: Returns, in_use: Flags) -> bool:
     for j in range(len(bar)):  # noqa: SIM110 (Numba cannot compile a generator here)
-        if heard[j] and not np.isnan(bar[j]):
+        if in_use[j] and not np.isnan(bar[j]):
             return False
     return True
 
 
 @compiled
-def session_bounds(day: Returns, heard: Flags, limit: int) -> tuple[int, int]:
+def session_bounds(day: Returns, in_use: Flags, limit: int) -> tuple[int, int]:
     """The first bar with any return, and one past the last, among the bars before ``limit``."""
     end = limit
-    while end > 0 and _is_silent(day[end - 1], heard):
+    while end > 0 and _is_silent(day[end - 1], in_use):
         end -= 1
     begin = 0
-    while begin < end and _is_silent(day[begin], heard):
+    while begin < end and _is_silent(day[begin], in_use):
         begin += 1
     return begin, end
 

@@ -44,14 +44,14 @@ def _file_tile(
 ) -> None:
     """Put a tile and its mirror image in the table, and unmark the columns that it fails."""
     tile, own = spot.sharing.tile, len(spot.slots)
-    table, culprits = spot.columns[own:], spot.culprits[own:]
+    table, disagreeing = spot.columns[own:], spot.disagreeing[own:]
     for a in range(GROUP):
         lanes.store(table[start + a, w], j, count, lanes.load(tile[a, w], 0, WIDTH))
         if disagrees(tile[a], w, ZERO, WHOLE_STRIP, spot.radius, constant):
-            culprits[start + a, w] = UNCOMPARED
+            disagreeing[start + a, w] = UNCOMPARED
             for lane in range(count):
                 if disagrees(tile[a], w, lane, ZERO + 1, spot.radius, constant):
-                    culprits[j + lane, w] = UNCOMPARED
+                    disagreeing[j + lane, w] = UNCOMPARED
     for lane in range(np.uintp(count)):
         mirrored = table[np.uintp(j) + lane, np.uintp(w)]
         for a in range(GROUP):
@@ -66,7 +66,7 @@ def fill_table(spot: SpotCorrelations, windows: int, constant: float) -> None:
     for j in range(total):
         sharing.slot_of[j], sharing.unfinished[own + j] = own + j, True
         for w in range(windows):
-            spot.culprits[own + j, w] = NOBODY if w >= shortest else UNCOMPARED
+            spot.disagreeing[own + j, w] = NOBODY if w >= shortest else UNCOMPARED
     sharing.state[FREE] = own + total
     for group in range(0, total, GROUP):
         start = min(group, total - GROUP)  # the last group may overlap the one before

@@ -4,11 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .procedures import M_SIS, PAIRWISE, PROCEDURES
 from .records import (
     CORRECT,
     LISTS,
-    M_SIS,
-    PAIRWISE,
     WIDTH,
     Flags,
     Floats,
@@ -17,7 +16,7 @@ from .records import (
     Returns,
     aligned,
 )
-from .shortcut.room import Shortcut, allocate_shortcut
+from .sketch.state import Sketch, allocate_sketch
 
 MARGIN = 30  # bars beyond a window in which a stale price is followed
 GROUP = 4  # columns of the table that one pass computes
@@ -25,7 +24,7 @@ _SHARED_BYTES = 2**27
 _LEADERS = 40  # assets that the pairwise procedure tries with every partner
 
 #: Shared work: the sketch lasts as long as the thresholds do, and the others for one target.
-SKETCHED, ROUTED = range(2)
+SKETCHED, ROWS_ORDERED = range(2)
 #: The state of the sharing: the next free slot, and the windows and p that the columns are for.
 FREE, WINDOWS, CANDIDATES = range(3)
 _FEWEST_SKETCHED = 128  # assets; with fewer, the full screen is as quick
@@ -70,7 +69,7 @@ class SpotCorrelations(NamedTuple):
 
     columns: Floats  # (slot, window, asset): 1 + active slots of a case's own, then shared ones
     slots: Integers  # (1 + active,): where r(k) is, and then each active column of R(k)
-    culprits: Integers  # (slot, window): the asset that fails Lepski's comparison
+    disagreeing: Integers  # (slot, window): the asset that fails Lepski's comparison
     sharing: Sharing
     radius: Floats  # (window,): a_k
     response_squares: Floats  # (window,)
@@ -90,7 +89,7 @@ class Filling(NamedTuple):
     sums: Floats  # (2, column): whatever a step adds up
 
 
-class Bridge(NamedTuple):
+class StaleCorrection(NamedTuple):
     """The state of the estimator for stale prices."""
 
     assets: Filling
@@ -153,8 +152,8 @@ class Workspace(NamedTuple):
     ready: Flags  # which of the shared work has been done
     # Where one of these is None, Numba does not compile the code that uses it.
     pairs: PairSearch | None
-    bridge: Bridge | None
-    shortcut: Shortcut | None
+    correction: StaleCorrection | None
+    sketch: Sketch | None
 
 
 def _pair_search(assets: int, size: int) -> PairSearch:
@@ -171,7 +170,7 @@ def _pair_search(assets: int, size: int) -> PairSearch:
     )
 
 
-def _bridge(bars: int, reach: int, assets: int, dtype: Any) -> Bridge:
+def _stale_correction(bars: int, reach: int, assets: int, dtype: Any) -> StaleCorrection:
     def filling(columns: int) -> Filling:
         return Filling._make(
             [*np.empty((3, reach, columns), dtype), *np.empty((3, columns)), np.empty((2, columns))]
@@ -180,12 +179,12 @@ def _bridge(bars: int, reach: int, assets: int, dtype: Any) -> Bridge:
     series, bounds = np.empty((bars, 1)), np.zeros(2, np.intp)
     factor, variance, common = np.empty((3, reach))
     mixed = np.empty((bars, assets), dtype)
-    return Bridge(
+    return StaleCorrection(
         filling(assets), filling(1), series, np.empty(1), bounds, factor, variance, common, mixed
     )
 
 
-def _table_room(question: Question, assets: int) -> int:
+def _most_columns(question: Question, assets: int) -> int:
     return _SHARED_BYTES // (8 * len(question.grid.windows) * assets)
 
 
@@ -194,14 +193,14 @@ def _shared_columns(question: Question, assets: int) -> int:
     if (responses := len(question.response_columns)) == 1:
         return 0
     return max(
-        min(assets, responses * (1 + question.tuning.size), _table_room(question, assets)), 1
+        min(assets, responses * (1 + question.tuning.size), _most_columns(question, assets)), 1
     )
 
 
 def _is_tabled(question: Question, assets: int) -> bool:
     """Whether so many assets are responses that all the columns are worth computing at once."""
     many = 4 * np.count_nonzero(question.response_columns >= 0) > assets
-    return bool(many) and GROUP <= assets <= _table_room(question, assets)
+    return bool(many) and GROUP <= assets <= _most_columns(question, assets)
 
 
 def allocate(question: Question, day_bars: int, assets: int, dtype: Any) -> Workspace:
@@ -209,8 +208,8 @@ def allocate(question: Question, day_bars: int, assets: int, dtype: Any) -> Work
     active = question.tuning.size if np.any(question.procedures != M_SIS) else 0
     active += len(question.controls)
     own = 1 + max(active, 1)
-    # Corrected columns depend on the response, and pairwise keeps its own.
-    plain = question.tuning.stale != CORRECT and PAIRWISE not in question.procedures
+    by_score = all([*PROCEDURES.values()][p].by_score_alone for p in question.procedures)
+    plain = by_score and question.tuning.stale != CORRECT  # corrected columns suit one response
     lists = plain and question.tuning.keep == LISTS
     tabled = lists and _is_tabled(question, assets)
     sketched = lists and not tabled and assets >= _FEWEST_SKETCHED and bars <= _MOST_SKETCHED
@@ -222,7 +221,7 @@ def allocate(question: Question, day_bars: int, assets: int, dtype: Any) -> Work
         spot=SpotCorrelations(
             columns=aligned(slots, windows, assets),
             slots=np.empty(own, np.intp),
-            culprits=np.empty((slots, windows), np.intp),
+            disagreeing=np.empty((slots, windows), np.intp),
             sharing=Sharing(
                 slot_of=np.zeros(assets, np.int32),
                 wanted=np.empty(own, np.int32),
@@ -257,8 +256,8 @@ def allocate(question: Question, day_bars: int, assets: int, dtype: Any) -> Work
         own_feed=np.ones(1, bool),
         eligible=np.empty(assets, bool),
         ready=np.zeros(2, bool),
-        shortcut=allocate_shortcut(question, day_bars, assets * sketched) if lists else None,
-        bridge=_bridge(
+        sketch=allocate_sketch(question, day_bars, assets * sketched) if lists else None,
+        correction=_stale_correction(
             day_bars, min(day_bars, question.grid.windows[-1] + 2 * MARGIN), assets, dtype
         )
         if question.tuning.stale == CORRECT

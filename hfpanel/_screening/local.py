@@ -118,20 +118,23 @@ def read_day(whole: Task, place: tuple[int, ...], *inputs: np.ndarray) -> Day | 
     if not (fits := np.isfinite(spot.radius)).any():
         return None
     corrected = {}
-    if (bridge := work.bridge) and (first := bridge.bounds[0]) < (last := bridge.bounds[1]):
+    if (correction := work.correction) and (first := correction.bounds[0]) < (
+        last := correction.bounds[1]
+    ):
         filled, spans = np.zeros((2, run.returns.shape[1], run.returns.shape[2] + 1))
         for whole_day, name in [(filled, "filled"), (spans, "spans")]:
             parts = (
-                getattr(each, name)[: last - first] for each in (bridge.assets, bridge.response)
+                getattr(each, name)[: last - first]
+                for each in (correction.assets, correction.response)
             )
             whole_day[first:last] = np.column_stack([*parts])
         bars = window.bars[: grid.counts[fits][-1]]
-        mixed = np.column_stack([bridge.mixed[bars], window.response[: len(bars)]])
+        mixed = np.column_stack([correction.mixed[bars], window.response[: len(bars)]])
         corrected = {"filled": filled, "mixed": mixed, "fresh": spans > 0}
     return Day(
         **corrected,
         returns=run.returns[0],
-        assets=whole.cast.assets,
+        assets=whole.columns.assets,
         controls=question.controls,
         response=run.series[0, :, 0],
         threshold=np.append(window.threshold, work.responses.threshold[0]),

@@ -11,8 +11,8 @@ import xarray as xr
 
 from .._core.errors import HfpanelError, check_choice
 from .._core.grid import check_bar_labels, shortest_outage
-from .._core.options import DEFAULT_WINDOWS, DEFAULTS, PROCEDURES, Options
-from .._core.question.cast import Cast
+from .._core.options import DEFAULT_WINDOWS, DEFAULTS, Options
+from .._core.question.columns import Columns
 from .._core.question.defaults import panel_defaults
 from .._core.question.inputs import Inputs
 from .._core.question.responses import align_scales
@@ -21,6 +21,7 @@ from .._core.question.targets import Bars, make_grid, place_in_sessions
 from .._core.question.timetable import Timetable
 from .._core.schema import check_panel
 from .._core.values import is_many
+from .._kernel.procedures import PROCEDURES
 from .._kernel.records import Question, Tuning
 from .labels import Labels, target_times
 from .task import Task
@@ -50,7 +51,12 @@ class Plan:
 
 
 def _question(
-    cast: Cast, scales: list[np.ndarray], options: Options, means: bool, bars: Bars, placed: Any
+    columns: Columns,
+    scales: list[np.ndarray],
+    options: Options,
+    means: bool,
+    bars: Bars,
+    placed: Any,
 ) -> Question:
     """A screen in the kernel's terms, for one set of hours."""
     positions, windows = placed
@@ -62,14 +68,14 @@ def _question(
     return Question(
         targets=np.array(positions, np.intp)[order],
         target_slots=order,
-        response_columns=cast.response_columns,
-        controls=cast.control_columns,
-        procedures=np.array([PROCEDURES.index(name) for name in options.procedures], np.intp),
+        response_columns=columns.response_columns,
+        controls=columns.control_columns,
+        procedures=np.array([[*PROCEDURES].index(name) for name in options.procedures], np.intp),
         asset_scales=scales[0],
         response_scales=scales[1],
         session_bars=bars.session,
         shortest_outage=shortest_outage(bars.length),
-        marked_zeros=cast.was_read,
+        marked_zeros=columns.was_read,
         grid=make_grid(windows, options.direction, options.split, means),
         dependence=1 + 2 * _AUTOCORRELATION**2 * means,
         tuning=tuning,
@@ -117,19 +123,20 @@ def plan_screen(
     asked = targets if is_many(at) or isinstance(at, slice) else targets[0]
     labels = Labels.of(ds, roles, asked, times, options, attrs)
 
-    cast, names = Cast.of(ds, roles), responses.names * responses.copies
+    columns, names = Columns.of(ds, roles), responses.names * responses.copies
     fixed = [np.array([*scales.values()]), np.array([scales.get(str(k), np.nan) for k in names])]
     questions = [
-        _question(cast, fixed, options, means, *own) for own in zip(sessions, placed, strict=True)
+        _question(columns, fixed, options, means, *own)
+        for own in zip(sessions, placed, strict=True)
     ]
     shapes = {name: tuple(labels.sizes(name).values()) for name in labels.variables}
     task = Task(
-        cast,
+        columns,
         timetable,
         questions,
         labels.inner["step"],
         shapes,
-        cautious=not lenient and options.stale == "keep",
+        warn_if_stale=not lenient and options.stale == "keep",
     )
     text = "; ".join(f"{b.count} from {b.text(0)} to {b.text(b.count)}" for b in sessions)
     return Plan(Inputs.of(ds, roles), task, labels, options, windows, scales, text)

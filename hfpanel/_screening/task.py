@@ -11,7 +11,7 @@ import numpy as np
 from .._core.blocks import BLOCK_BYTES
 from .._core.checks import STALE, stale_share
 from .._core.errors import warn
-from .._core.question.cast import Cast, Run
+from .._core.question.columns import Columns, Run
 from .._core.question.timetable import Timetable, places_of, run_of
 from .._core.schema import LISTS, RESULT
 from .._kernel.records import BACKWARD, Days, Outcome, Question
@@ -33,14 +33,14 @@ def _for_kernel(array: np.ndarray, dtype: Any = np.float64) -> np.ndarray:
 class Task:
     """A screen, reduced to what a worker needs. Each day is screened on its own regular hours."""
 
-    cast: Cast
+    columns: Columns
     timetable: Timetable
     questions: list[Question]  # one for each session of the timetable
     steps: int
     #: Each result variable's shape after the mapped axes.
     shapes: dict[str, tuple[int, ...]]
     #: Whether to warn of stale prices, which the panel's first block does.
-    cautious: bool
+    warn_if_stale: bool
 
     def __call__(
         self,
@@ -56,25 +56,27 @@ class Task:
         for session, days in self.timetable.runs(places, only):
             self._screen(session, inputs, days, places, out, threads)
         if (
-            self.cautious
+            self.warn_if_stale
             and not any(origin)
             and (done := np.flatnonzero(out.window.any(axis=(1, 2, 3)))).size
         ):
-            self._mind_stale_prices(inputs, places, int(done[0]))
+            self._warn_of_stale_prices(inputs, places, int(done[0]))
         arrays = out._asdict()
-        for name in self.shapes if self.cast.added else ():
+        for name in self.shapes if self.columns.added else ():
             if "asset" in (RESULT | LISTS)[name].dims:
-                arrays[name] = arrays[name][..., : self.cast.assets]
+                arrays[name] = arrays[name][..., : self.columns.assets]
         return {name: arrays[name].reshape(mapped + shape) for name, shape in self.shapes.items()}
 
-    def _mind_stale_prices(self, inputs: Sequence[np.ndarray], places: np.ndarray, d: int) -> None:
+    def _warn_of_stale_prices(
+        self, inputs: Sequence[np.ndarray], places: np.ndarray, d: int
+    ) -> None:
         session = self.timetable.numbers(places[d : d + 1])[0]
         parts = [run_of(array, places.shape[1], d, d + 1) for array in inputs]
         run, question = self.prepare(session, places[d : d + 1], parts), self.questions[session]
         bars = np.clip(question.targets[0] + question.grid.offsets, 0, run.returns.shape[1] - 1)
         some = np.flatnonzero(run.allowed[0])
         window = run.returns[0][np.ix_(bars, some[:: len(some) // 64 + 1])]
-        if (share := stale_share(window, self.cast.was_read)) > STALE:
+        if (share := stale_share(window, self.columns.was_read)) > STALE:
             warn(
                 "Prices are stale: on the first day the median asset has no fresh one in "
                 f"{share:.0%} of the window's bars. Thin drivers then lose to liquid look-alikes, "
@@ -95,7 +97,7 @@ class Task:
         # Runs are short enough to copy if the layout needs it, and to share between threads.
         most = max(BLOCK_BYTES // (returns.nbytes // len(places)), 1)
         ready = returns.flags.c_contiguous and returns.dtype in (np.float32, np.float64)
-        whole = self.timetable.sessions[session].among is None and not self.cast.added
+        whole = self.timetable.sessions[session].among is None and not self.columns.added
         if ready and whole:  # no copy is made, but Ctrl-C must wait for the run's end
             most *= 32 if len(question.response_columns) == len(question.targets) == 1 else 8
         length = min(most, math.ceil(len(days) / (1 if threads == 1 else 8 * threads)))
@@ -124,18 +126,18 @@ class Task:
 
     def prepare(self, session: int, places: np.ndarray, inputs: Sequence[np.ndarray]) -> Run:
         bars = self.timetable.sessions[session]
-        run = self.cast.sort(*self.cast.on_bars(bars.among, 1, inputs))
+        run = self.columns.arrange(*self.columns.on_bars(bars.among, 1, inputs))
         if bars.backward and bars.ends is not None:
-            return self.cast.as_it_stood(
+            return self.columns.carry_prices_forward(
                 run, places, bars.ends, self.questions[session].targets[-1]
             )
         return run
 
     def compile(self, dtype: Any) -> None:
         """Compile or load the kernel now, by screening no days."""
-        columns, question = self.cast.assets + self.cast.added, self.questions[0]
+        columns, question = self.columns.assets + self.columns.added, self.questions[0]
         flags, series = np.empty((0, columns), bool), np.empty((0, 1, 1))
-        returns = np.empty((0, 1, columns), np.float64 if self.cast.added else dtype)
+        returns = np.empty((0, 1, columns), np.float64 if self.columns.added else dtype)
         run = Run(returns, flags * 1.0, flags, flags, series)
         self.run_kernel(question, self.workspace(question, run), self.empty_outcome(0), run, flags)
 
@@ -144,7 +146,7 @@ class Task:
         return allocate(question, bars, columns, _kernel_type(run.returns.dtype))
 
     def empty_outcome(self, days: int) -> Outcome:
-        question, columns = self.questions[0], self.cast.assets + self.cast.added
+        question, columns = self.questions[0], self.columns.assets + self.columns.added
         cells = (days, len(question.response_columns), len(question.targets))
         sizes = {"procedure": len(question.procedures), "step": self.steps, "asset": 0, "place": 0}
         sizes |= {"place": question.tuning.size} if "listed" in self.shapes else {"asset": columns}
@@ -166,7 +168,7 @@ class Task:
             returns=_for_kernel(run.returns, _kernel_type(run.returns.dtype)),
             coverage=_for_kernel(run.coverage),
             allowed=run.allowed,
-            heard=run.heard,
+            in_use=run.in_use,
             responses=run.series,
             response_coverage=_for_kernel(np.where(columns < 0, 1.0, run.coverage[:, columns])),
             suspect=np.zeros(len(places), bool),
@@ -174,4 +176,4 @@ class Task:
         screen_days(days, question, work, out)
         seen = slice(question.targets[-1] if question.tuning.direction == BACKWARD else None)
         for day in np.flatnonzero(days.suspect).tolist():
-            self.cast.check(run, day, places[day], seen)
+            self.columns.check(run, day, places[day], seen)

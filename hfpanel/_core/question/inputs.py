@@ -26,7 +26,7 @@ def _at_origin(
 
 @dataclass(frozen=True)
 class Inputs:
-    """The arrays in the order that ``Cast`` gives, with the mapped dimensions first."""
+    """The arrays in the order that ``Columns`` gives, with the mapped dimensions first."""
 
     variables: list[xr.Variable]
     #: The same as the panel holds them.

@@ -21,7 +21,7 @@ class Run(NamedTuple):
     returns: np.ndarray  # (day, bar, column)
     coverage: np.ndarray  # (day, column)
     allowed: np.ndarray  # (day, column): may be a candidate
-    heard: np.ndarray  # (day, column): plays any part
+    in_use: np.ndarray  # (day, column): plays any part
     series: np.ndarray  # (day, bar, response), zero for those that are assets
 
 
@@ -39,7 +39,7 @@ def _scheduled_close(calendar: str, day: pd.Timestamp) -> float:
 
 
 @dataclass(frozen=True)
-class Cast:
+class Columns:
     """The inputs are returns, then coverage and a mask if there are any, controls and responses."""
 
     has_coverage: bool
@@ -56,7 +56,7 @@ class Cast:
     labels: bytes
 
     @classmethod
-    def of(cls, ds: xr.Dataset, roles: Roles) -> "Cast":
+    def of(cls, ds: xr.Dataset, roles: Roles) -> "Columns":
         responses, controls, assets = roles.responses, roles.controls, ds.sizes["asset"]
         columns = np.array(controls.columns, np.intp)
         columns[columns < 0] = assets + np.arange(len(controls.variables))
@@ -94,7 +94,7 @@ class Cast:
             for i, array in enumerate(inputs)
         ]
 
-    def sort(self, returns: np.ndarray, *others: np.ndarray) -> Run:
+    def arrange(self, returns: np.ndarray, *others: np.ndarray) -> Run:
         (days, bars, assets), rest = returns.shape, iter(others)
         coverage = next(rest) if self.has_coverage else np.ones((days, assets))
         allowed = np.tile(np.unpackbits(self.allowed, count=assets).view(bool), (days, 1))
@@ -103,14 +103,16 @@ class Cast:
             returns = np.dstack([returns, *(next(rest) for _ in range(added))])
             coverage = np.pad(coverage, ((0, 0), (0, added)), constant_values=1)
             allowed = np.pad(allowed, ((0, 0), (0, added)))
-        columns, heard = self.response_columns, allowed.copy()
-        heard[:, np.r_[columns[columns >= 0], self.control_columns]] = True
+        columns, in_use = self.response_columns, allowed.copy()
+        in_use[:, np.r_[columns[columns >= 0], self.control_columns]] = True
         series = np.zeros((days, bars, len(columns)))
         if variables := list(rest):
             series[:, :, columns < 0] = np.stack(variables, axis=-1).reshape(days, bars, -1)
-        return Run(returns, coverage, allowed, heard, series)
+        return Run(returns, coverage, allowed, in_use, series)
 
-    def as_it_stood(self, run: Run, places: np.ndarray, ends: np.ndarray, target: int) -> Run:
+    def carry_prices_forward(
+        self, run: Run, places: np.ndarray, ends: np.ndarray, target: int
+    ) -> Run:
         """Carry prices on where a feed stops before the target, as later rows would have had it."""
         stopped = np.flatnonzero(np.isnan(run.returns[:, target - 1]).all(axis=1))
         if not (self.was_read and len(stopped)):
@@ -136,6 +138,6 @@ class Cast:
         indexes, assets, names, _ = pickle.loads(self.labels)
         pairs = zip(indexes.items(), place, strict=True)
         where = ", ".join(f"{dim} {label_text(labels[i])}" for (dim, labels), i in pairs)
-        heard = np.flatnonzero(run.heard[day])
-        check_returns(run.returns[day, bars][:, heard], [assets[j] for j in heard], where)
+        in_use = np.flatnonzero(run.in_use[day])
+        check_returns(run.returns[day, bars][:, in_use], [assets[j] for j in in_use], where)
         check_returns(run.series[day, bars], names, where)

@@ -1,4 +1,4 @@
-"""The shortcut's working state."""
+"""The sketch's working state."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from ..records import BREADTH, WIDTH, Flags, Floats, Integers, Question, Returns, aligned
 
 
-class Sketch(NamedTuple):
+class Rounded(NamedTuple):
     """Some bars' truncated returns as small integers, each asset on a scale of its own."""
 
     codes: Integers  # (strip, row * BREADTH): a row holds two adjacent bars
@@ -17,7 +17,7 @@ class Sketch(NamedTuple):
     inverse_norm: Returns  # (strip, window, BREADTH)
 
 
-class Route(NamedTuple):
+class RowOrder(NamedTuple):
     """The rows of a sketch, in the order that one target's windows take them."""
 
     rows: Integers  # where each starts in its strip
@@ -30,12 +30,13 @@ class Route(NamedTuple):
 class Sweep(NamedTuple):
     """Passes over a sketch, each of which sets two members against every asset."""
 
-    series: Integers  # (2, 2 * rows), laid out as the route is
+    series: Integers  # (2, 2 * rows), laid out in the order of the rows
     unit: Returns  # (2, window): takes a sum of products to a correlation
     slack: Returns  # (2, window): C_L a_k, less the series' own rounding
     root: Returns  # (window,): sqrt(k)
     columns: Returns  # (member, asset): the estimates on the present window
-    doubt: Returns  # (asset,): positive if the asset may fail a comparison
+    window: Integers  # one number: that window
+    excess: Returns  # (asset,): positive if the asset may fail a comparison
     bound: Returns  # (asset,): on its absolute score
 
 
@@ -52,20 +53,20 @@ class Members(NamedTuple):
     own_inverse: Floats
 
 
-class Shortcut(NamedTuple):
-    sketch: Sketch
-    route: Route
+class Sketch(NamedTuple):
+    rounded: Rounded
+    order: RowOrder
     sweep: Sweep
     members: Members
-    known: Integers  # one number: how many members there are
-    patience: Integers  # one number: how many more assets may be worked out exactly
+    constant: Floats  # one number: C_L
+    budget: Integers  # one number: how many more assets may be worked out exactly
 
 
 def _padded(count: int, width: int) -> int:
     return -(-count // width) * width
 
 
-def allocate_shortcut(question: Question, day_bars: int, assets: int) -> Shortcut:
+def allocate_sketch(question: Question, day_bars: int, assets: int) -> Sketch:
     windows, bars, assets = (
         len(question.grid.windows),
         len(question.grid.offsets),
@@ -74,15 +75,15 @@ def allocate_shortcut(question: Question, day_bars: int, assets: int) -> Shortcu
     reach = np.ptp(question.targets) + question.grid.windows[-1]
     rows, strips = (min(reach, day_bars) + 1) // 2, assets // BREADTH
     members = _padded(2 + len(question.controls) + question.tuning.size, WIDTH)
-    return Shortcut(
-        Sketch(
+    return Sketch(
+        Rounded(
             codes=aligned(strips, rows * BREADTH, dtype=np.int32),
             span=np.zeros(2, np.intp),
             scale=aligned(assets),
             least=aligned(assets, dtype=np.float32),
             inverse_norm=aligned(strips, windows, BREADTH, dtype=np.float32),
         ),
-        Route(
+        RowOrder(
             rows=np.empty(bars, np.intp),
             ends=np.empty(windows, np.intp),
             taken=np.empty(2 * bars, np.int16),
@@ -95,7 +96,8 @@ def allocate_shortcut(question: Question, day_bars: int, assets: int) -> Shortcu
             slack=np.empty((2, windows), np.float32),
             root=np.sqrt(question.grid.counts, dtype=np.float32),
             columns=aligned(members, assets, dtype=np.float32),
-            doubt=aligned(assets, dtype=np.float32),
+            window=np.empty(1, np.intp),
+            excess=aligned(assets, dtype=np.float32),
             bound=aligned(assets, dtype=np.float32),
         ),
         Members(
@@ -108,6 +110,6 @@ def allocate_shortcut(question: Question, day_bars: int, assets: int) -> Shortcu
             squares=np.empty(windows),
             own_inverse=np.empty(windows),
         ),
-        known=np.empty(1, np.intp),
-        patience=np.empty(1, np.intp),
+        constant=np.empty(1),
+        budget=np.empty(1, np.intp),
     )

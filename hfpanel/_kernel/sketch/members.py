@@ -11,7 +11,7 @@ from ..jit import compiled
 from ..records import WIDTH, ZERO, Floats, Integers, Returns
 from ..truncation import truncate_column
 from ..workspace import PackedWindow
-from .room import Members
+from .state import Members
 
 
 @compiled
@@ -23,7 +23,7 @@ def _take_norms(floor: Floats, windows: int, members: Members) -> None:
 
 
 @compiled
-def _enrol(member: int, counts: Integers, members: Members) -> None:
+def _record(member: int, counts: Integers, members: Members) -> None:
     series, strip = members.series[member], members.strips[member // WIDTH]
     lane = np.uintp(member % WIDTH)
     for i in range(counts[-1]):
@@ -40,7 +40,7 @@ def start_members(window: PackedWindow, counts: Integers, members: Members) -> N
         members.series[0, i] = window.response[i]
     sum_squares(window.response, counts, members.squares)
     _take_norms(window.floor, len(counts), members)
-    _enrol(ZERO, counts, members)
+    _record(ZERO, counts, members)
 
 
 @compiled
@@ -75,6 +75,6 @@ def add_member(
     """Put an asset after the ``known`` members."""
     out = members.columns[known]
     correlate(day, asset, known, counts, window, members)
-    _enrol(known, counts, members)
+    _record(known, counts, members)
     for w in range(len(counts)):
         out[w, known] = members.squares[w] * (members.own_inverse[w] * members.own_inverse[w])

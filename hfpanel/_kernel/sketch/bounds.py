@@ -14,7 +14,7 @@ from .. import lanes
 from ..jit import bits, compiled, inlined
 from ..records import BREADTH, ZERO, Floats, Integers, Returns
 from . import narrow
-from .room import Shortcut
+from .state import Sketch
 
 _NORM = 32_000.0  # of a member's series, once scaled
 _SINGLE = 1e-5  # far more than float32 adds to the error of a correlation
@@ -22,13 +22,13 @@ _SINGLE = 1e-5  # far more than float32 adds to the error of a correlation
 
 @compiled
 def set_series(
-    which: int, member: int, counts: Integers, radius: Floats, constant: float, room: Shortcut
+    which: int, member: int, counts: Integers, radius: Floats, constant: float, sketch: Sketch
 ) -> None:
     """Make a member one of the two series of the next sweep."""
-    members, sweep, places = room.members, room.sweep, room.route.places
+    members, sweep, places = sketch.members, sketch.sweep, sketch.order.places
     values, out = members.series[member], sweep.series[which]
     scale = _NORM * members.inverse_norm[len(counts) - 1, member]
-    for i in range(2 * room.route.ends[len(counts) - 1]):
+    for i in range(2 * sketch.order.ends[len(counts) - 1]):
         out[i] = 0
     for i in range(counts[-1]):
         out[np.uintp(places[i])] = np.int16(np.rint(values[i] * scale))
@@ -53,29 +53,29 @@ def _estimate(sums: Any, inverse: Any, unit: float) -> Any:
 
 
 @compiled
-def sweep_assets(pair: tuple[int, int], top: int, room: Shortcut) -> bool:
+def sweep_assets(pair: tuple[int, int], top: int, sketch: Sketch) -> bool:
     """Estimate two members' columns on the window ``top``, and say whether any asset is in doubt.
 
     An asset passes all its comparisons if the intervals ``estimate +- C_L a_k`` of all the windows
     have a point in common. It is in doubt unless they have, when narrowed by their errors.
     """
-    sketch, route, sweep = room.sketch, room.route, room.sweep
+    rounded, order, sweep = sketch.rounded, sketch.order, sketch.sweep
     upper_series, lower_series, doubtful = sweep.series[0], sweep.series[1], False
-    for s in range(len(sketch.codes)):
-        strip, first = sketch.codes[s], np.uintp(0)
+    for s in range(len(rounded.codes)):
+        strip, first = rounded.codes[s], np.uintp(0)
         upper_sums = lower_sums = narrow.fill(0)
         upper = lower = upper_low = lower_low = narrow.fill(-np.inf)
         upper_high = lower_high = narrow.fill(np.inf)
         for w in range(top + 1):
-            for n in range(first, np.uintp(route.ends[w])):
-                pairs = narrow.load(strip, route.rows[n])
+            for n in range(first, np.uintp(order.ends[w])):
+                pairs = narrow.load(strip, order.rows[n])
                 upper_sums = narrow.add_products(
                     pairs, narrow.fill_pair(upper_series, 2 * n), upper_sums
                 )
                 lower_sums = narrow.add_products(
                     pairs, narrow.fill_pair(lower_series, 2 * n), lower_sums
                 )
-            first, inverse = np.uintp(route.ends[w]), narrow.load(sketch.inverse_norm[s, w], 0)
+            first, inverse = np.uintp(order.ends[w]), narrow.load(rounded.inverse_norm[s, w], 0)
             error = lanes.multiply(inverse, narrow.fill(sweep.root[w]))
             upper = _estimate(upper_sums, inverse, sweep.unit[0, w])
             lower = _estimate(lower_sums, inverse, sweep.unit[1, w])
@@ -87,30 +87,30 @@ def sweep_assets(pair: tuple[int, int], top: int, room: Shortcut) -> bool:
             )
         narrow.store(sweep.columns[pair[0]], s * BREADTH, upper)
         narrow.store(sweep.columns[pair[1]], s * BREADTH, lower)
-        doubt = lanes.larger(
+        excess = lanes.larger(
             lanes.subtract(upper_low, upper_high), lanes.subtract(lower_low, lower_high)
         )
-        narrow.store(sweep.doubt, s * BREADTH, doubt)
-        doubtful |= lanes.exceeds(doubt, 0.0)
+        narrow.store(sweep.excess, s * BREADTH, excess)
+        doubtful |= lanes.exceeds(excess, 0.0)
     return doubtful
 
 
 @compiled
-def bound_scores(window: int, coefficients: Floats, room: Shortcut) -> None:
+def bound_scores(window: int, coefficients: Floats, sketch: Sketch) -> None:
     """Bound each asset's absolute score from above, given the columns of all the members."""
-    sweep, weight, unexplained = room.sweep, 1.0, 1.0
+    sweep, weight, unexplained = sketch.sweep, 1.0, 1.0
     for a in range(len(coefficients)):
         weight += abs(coefficients[a])
-        unexplained -= coefficients[a] * room.members.columns[1 + a, window, 0]
+        unexplained -= coefficients[a] * sketch.members.columns[1 + a, window, 0]
     residual_norm = np.sqrt(max(unexplained, 0.0) + 1e-12 * weight * weight)
     per_norm = narrow.fill(residual_norm * sweep.root[window])
     margin = narrow.fill(weight * (0.5 * sweep.root[window] / _NORM + _SINGLE))
-    for s in range(len(room.sketch.codes)):
+    for s in range(len(sketch.rounded.codes)):
         score = narrow.load(sweep.columns[0], s * BREADTH)
         for a in range(len(coefficients)):
             column = narrow.load(sweep.columns[1 + a], s * BREADTH)
             score = lanes.multiply_add(column, narrow.fill(-coefficients[a]), score)
-        inverse = narrow.load(room.sketch.inverse_norm[s, window], 0)
+        inverse = narrow.load(sketch.rounded.inverse_norm[s, window], 0)
         error = lanes.multiply_add(inverse, per_norm, margin)
         narrow.store(sweep.bound, s * BREADTH, lanes.add(lanes.magnitude(score), error))
 

@@ -2,14 +2,22 @@
 
 import numpy as np
 
-from .bridge import bridge_window
 from .correlation import estimate_columns, marginal_correlations, sum_squares
 from .jit import compiled, inlined, read_only
 from .lepski import UNCOMPARED, set_radii
 from .records import ZERO, Case, Floats, Integers, Question, Returns
-from .shortcut.room import Shortcut
+from .sketch.state import Sketch
+from .stale import correct_window
 from .table import fill_table
-from .workspace import CANDIDATES, FREE, WINDOWS, Bridge, PackedWindow, SpotCorrelations, Workspace
+from .workspace import (
+    CANDIDATES,
+    FREE,
+    WINDOWS,
+    PackedWindow,
+    SpotCorrelations,
+    StaleCorrection,
+    Workspace,
+)
 
 
 @compiled
@@ -19,35 +27,39 @@ def _source(
     session: int,
     question: Question,
     window: PackedWindow,
-    bridge: Bridge | None,
+    correction: StaleCorrection | None,
 ) -> tuple[Returns, float]:
     """The returns to correlate, and by how much their noise exceeds that of the paper's."""
-    if bridge is not None:
-        stale = bridge_window(
-            day, bars, session, question.marked_zeros, question.tuning, bridge, window
+    if correction is not None:
+        stale = correct_window(
+            day, bars, session, question.marked_zeros, question.tuning, correction, window
         )
         if stale:
-            return read_only(bridge.mixed), min(1 / (1 - stale), 2.0)
+            return read_only(correction.mixed), min(1 / (1 - stale), 2.0)
     return day, 1.0
 
 
 @compiled
-def show_response(
-    responses: Floats, r: int, threshold: float, bounds: tuple[int, int], bridge: Bridge | None
+def set_response(
+    responses: Floats,
+    r: int,
+    threshold: float,
+    bounds: tuple[int, int],
+    correction: StaleCorrection | None,
 ) -> None:
     """Tell an estimator that needs more than the window which response and session are next."""
-    if bridge is not None:
-        bridge.bounds[0], bridge.bounds[1] = bounds
-        bridge.response_threshold[0] = threshold
+    if correction is not None:
+        correction.bounds[0], correction.bounds[1] = bounds
+        correction.response_threshold[0] = threshold
         for bar in range(bounds[0], bounds[1]):
-            bridge.series[bar, 0] = responses[bar, r]
+            correction.series[bar, 0] = responses[bar, r]
 
 
 @compiled
 def _forget_comparisons(spot: SpotCorrelations, first: int, stop: int) -> None:
     for slot in range(first, stop):
-        for w in range(spot.culprits.shape[1]):
-            spot.culprits[slot, w] = UNCOMPARED
+        for w in range(spot.disagreeing.shape[1]):
+            spot.disagreeing[slot, w] = UNCOMPARED
 
 
 @compiled
@@ -82,7 +94,7 @@ def start_target(spot: SpotCorrelations) -> None:
 
 @compiled
 def _fill_table(
-    question: Question, windows: int, spot: SpotCorrelations, lists: Shortcut | None
+    question: Question, windows: int, spot: SpotCorrelations, lists: Sketch | None
 ) -> None:
     if lists is not None:
         fill_table(spot, windows, question.tuning.lepski_constant)
@@ -112,7 +124,7 @@ def estimate_marginal(
     """
     spot, state = work.spot, work.spot.sharing.state
     counts, window, own = spot.counts[: case.windows], spot.source, len(spot.slots)
-    source, noise = _source(day, counts[-1], case.session, question, window, work.bridge)
+    source, noise = _source(day, counts[-1], case.session, question, window, work.correction)
     candidates = set_limits(case, noise, question, spot)
     sum_squares(window.response, counts, spot.response_squares)
 
@@ -133,7 +145,7 @@ def estimate_marginal(
     _forget_comparisons(spot, ZERO, 1 if state[CANDIDATES] == candidates else state[FREE])
     spot.slots[0], state[CANDIDATES], pair = 0, candidates, work.active.order
     if pack and len(spot.sharing.tile):
-        _fill_table(question, case.windows, spot, work.shortcut)
+        _fill_table(question, case.windows, spot, work.sketch)
     if borrowed:
         pair[0] = column
         provide_columns(spot, case.windows - 1, ZERO, pair[:1])

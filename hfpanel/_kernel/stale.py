@@ -16,7 +16,7 @@ import numpy as np
 
 from .jit import compiled, read_only, summing, unshared
 from .records import BIPOWER, Floats, Integers, Returns, Tuning
-from .workspace import MARGIN, Bridge, Filling, PackedWindow
+from .workspace import MARGIN, Filling, PackedWindow, StaleCorrection
 
 _TO_DEVIATION = float(np.sqrt(np.pi / 2))
 _COMMON_REMOVED = 0.8
@@ -119,9 +119,11 @@ def _fill(bars: int, factor: Floats, own: Filling) -> None:
 
 
 @unshared
-def _mix(rows: Integers, first: int, strength: float, bridge: Bridge, response: Floats) -> None:
-    """Weigh the window's rows and shrink their common direction, into ``bridge.mixed``."""
-    own, weights, common = bridge.assets, bridge.variance, bridge.common
+def _mix(
+    rows: Integers, first: int, strength: float, correction: StaleCorrection, response: Floats
+) -> None:
+    """Weigh the window's rows and shrink their common direction, into ``correction.mixed``."""
+    own, weights, common = correction.assets, correction.variance, correction.common
     inverse, loads, count = own.sums[0], own.sums[1], 0
     inverse[:] = loads[:] = 0.0
     for bar in rows:
@@ -135,7 +137,10 @@ def _mix(rows: Integers, first: int, strength: float, bridge: Bridge, response: 
     for i in range(len(rows)):
         row, weight = own.filled[rows[i] - first], weights[rows[i] - first]
         total = _dot(row, inverse)
-        common[i], response[i] = weight * total, weight * bridge.response.filled[rows[i] - first, 0]
+        common[i], response[i] = (
+            weight * total,
+            weight * correction.response.filled[rows[i] - first, 0],
+        )
         norm, own_load = norm + common[i] ** 2, own_load + common[i] * response[i]
         for j in range(len(row)):
             loads[j] += common[i] * weight * row[j]
@@ -149,44 +154,44 @@ def _mix(rows: Integers, first: int, strength: float, bridge: Bridge, response: 
     )
     for i in range(len(rows)):
         row, weight = own.filled[rows[i] - first], weights[rows[i] - first]
-        out, pull = bridge.mixed[rows[i]], removed * common[i] / max(norm, 1.0)
+        out, pull = correction.mixed[rows[i]], removed * common[i] / max(norm, 1.0)
         response[i] -= pull * own_load
         for j in range(len(row)):
             out[j] = weight * row[j] - pull * loads[j]
 
 
 @compiled
-def bridge_window(
+def correct_window(
     day: Returns,
     bars: int,
     session: int,
     marked: bool,
     tuning: Tuning,
-    bridge: Bridge,
+    correction: StaleCorrection,
     window: PackedWindow,
 ) -> float:
-    """Put the corrected window in ``bridge.mixed``, and return its share of stale bars.
+    """Put the corrected window in ``correction.mixed``, and return its share of stale bars.
 
-    If that is 0 nothing is done. ``bridge.bounds`` are the session's; they become the filled bars'.
+    If that is 0 nothing is done. The ``bounds`` are the session's; they become the filled bars'.
     """
-    rows, (first, last) = window.bars[:bars], bridge.bounds
+    rows, (first, last) = window.bars[:bars], correction.bounds
     low = high = rows[0]
     for bar in rows:
         low, high = min(low, bar), max(high, bar)
     first, last = max(low - MARGIN, first), min(high + 1 + MARGIN, last)
-    series, own = read_only(bridge.series), bridge.response_threshold
-    stale = _measure(day, first, last, marked, window.threshold, bridge.assets)
-    stale = max(stale, _measure(series, first, last, marked, own, bridge.response) / 2)
-    bridge.bounds[0], bridge.bounds[1] = first, last if stale else first
+    series, own = read_only(correction.series), correction.response_threshold
+    stale = _measure(day, first, last, marked, window.threshold, correction.assets)
+    stale = max(stale, _measure(series, first, last, marked, own, correction.response) / 2)
+    correction.bounds[0], correction.bounds[1] = first, last if stale else first
     if stale:
         jump = tuning.threshold_multiplier * session ** (0.5 - tuning.threshold_exponent)
         jump = jump if tuning.truncation == BIPOWER else 0.0
-        _standardise(day, first, last, jump, window.threshold, bridge.assets)
-        _standardise(series, first, last, jump, own, bridge.response)
-        _cross_section(last - first, bridge.assets, bridge.factor, bridge.variance)
-        _fill(last - first, bridge.factor, bridge.assets)
-        _fill(last - first, bridge.factor, bridge.response)
-        _mix(rows, first, min(stale / _FULLY_STALE, 1.0), bridge, window.response)
+        _standardise(day, first, last, jump, window.threshold, correction.assets)
+        _standardise(series, first, last, jump, own, correction.response)
+        _cross_section(last - first, correction.assets, correction.factor, correction.variance)
+        _fill(last - first, correction.factor, correction.assets)
+        _fill(last - first, correction.factor, correction.response)
+        _mix(rows, first, min(stale / _FULLY_STALE, 1.0), correction, window.response)
         for j in range(len(window.threshold)):
             window.threshold[j] = np.inf if window.threshold[j] >= 0 else window.threshold[j]
     return stale

@@ -2,11 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from ..lanes import Strip, address, repeat
+from ..jit import primitive
+from ..lanes import Strip, address, lanewise, repeat
 from ..records import BREADTH, WIDTH
 
 _SHORT, _INT, _LONG = ir.IntType(16), ir.IntType(32), ir.IntType(64)
@@ -73,10 +74,6 @@ def _add_products(typing: Any, x: Any, y: Any, total: Any) -> Any:
     return _PAIRS(_PAIRS, _PAIRS, _PAIRS), generate
 
 
-def _masked(typing: Any, pairs: Any, mask: Any) -> Any:
-    return _PAIRS(_PAIRS, _PAIRS), lambda context, builder, signature, args: builder.and_(*args)
-
-
 def _as_float(typing: Any, sums: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.sitofp(args[0], ir.VectorType(ir.FloatType(), BREADTH))
@@ -84,17 +81,26 @@ def _as_float(typing: Any, sums: Any) -> Any:
     return _SINGLES(_PAIRS), generate
 
 
-#: ``load(row, start)`` and ``store(row, start, strip)``, in the row's own type.
-load: Any = intrinsic(_load)
-store: Any = intrinsic(_store)
-#: ``fill(value)``: a float32 or an int32 in every lane.
-fill: Any = intrinsic(_fill)
-#: ``fill_pair(row, start)``: two adjacent int16 in every lane.
-fill_pair: Any = intrinsic(_fill_pair)
-#: ``pair_up(first, second)``: the low 16 bits of two float64 strips, paired lane by lane.
-pair_up: Any = intrinsic(_pair_up)
-#: ``add_products(x, y, total)``: the total, plus the two products of each lane's pairs.
-add_products: Any = intrinsic(_add_products)
-#: ``masked(pairs, mask)``: the halves at which the mask has -1.
-masked: Any = intrinsic(_masked)
-as_float: Any = intrinsic(_as_float)
+def _halves(pairs: Any) -> Any:
+    return pairs.view(np.int16).reshape(-1, 2).astype(np.int32)
+
+
+#: These two keep the row's own type.
+load = primitive(lambda row, start: row[start : start + BREADTH].copy(), _load)
+store = primitive(lambda row, at, strip: np.copyto(row[at : at + len(strip)], strip), _store)
+fill = primitive(
+    lambda value: np.full(BREADTH, value, np.int32 if isinstance(value, int) else np.float32), _fill
+)
+#: Two adjacent int16 in every lane.
+fill_pair = primitive(lambda row, at: np.tile(row[at : at + 2], BREADTH).view(np.int32), _fill_pair)
+#: The low 16 bits of two float64 strips, paired lane by lane.
+pair_up = primitive(
+    lambda first, second: np.c_[first, second].view(np.int64).astype(np.int16).view(np.int32)[:, 0],
+    _pair_up,
+)
+add_products = primitive(
+    lambda x, y, total: total + np.sum(_halves(x) * _halves(y), 1, np.int32), _add_products
+)
+#: The halves at which the mask has -1.
+masked = lanewise(np.bitwise_and, lambda op, pairs, mask: op.and_(pairs, mask))
+as_float = primitive(np.float32, _as_float)
