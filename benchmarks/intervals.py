@@ -26,8 +26,13 @@ def coverage(name: str, replications: int, estimator: str = "ols") -> dict[str, 
         kept = np.flatnonzero(np.isfinite(lower))
         times = design.target + (np.arange(k) + 0.5) / design.bars
         weights = (1 + design.periodicity * np.sin(2 * np.pi * times)) ** 2
-        swing = np.average(1 + 0.1 * np.sin(2 * np.pi * (times - design.target)), weights=weights)
-        for kind, matrix, scale in [("window", matrices[k], swing), ("target", matrices[None], 1)]:
+        coefficient_scale = np.average(
+            1 + 0.1 * np.sin(2 * np.pi * (times - design.target)), weights=weights
+        )
+        for kind, matrix, scale in [
+            ("window", matrices[k], coefficient_scale),
+            ("target", matrices[None], 1),
+        ]:
             truth = scale * np.linalg.solve(matrix[np.ix_(kept, kept)], matrix[kept] @ beta)
             hits[kind] += list((lower[kept] <= truth) & (truth <= upper[kept]))
     return {

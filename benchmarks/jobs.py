@@ -15,7 +15,6 @@ from distributed.protocol import dumps
 from distributed.protocol.serialize import ToPickle
 
 import hfpanel
-from hfpanel._core.blocks import block_graph
 from hfpanel._core.running.batches import batched
 from hfpanel._core.running.execute import Executor
 from hfpanel._jobs.clusters import connect
@@ -49,8 +48,8 @@ def _graph(days: int) -> tuple[float, int]:
     """The time to build a job's graph, and its size as sent. The job stops where it would run."""
     found = []
 
-    def look(self: Any, title: str, blocks: Any, wanted: Any, finished: Any) -> None:
-        graph = batched(*block_graph(blocks, wanted), threads=1)[0]
+    def look(self: Any, title: str, blocks: Any, add: Any, only: Any) -> None:
+        graph = batched(*blocks.graph(only), threads=1)[0]
         found.extend(
             [time.perf_counter() - started, sum(map(len, dumps({"graph": ToPickle(graph)})))]
         )
@@ -58,13 +57,13 @@ def _graph(days: int) -> tuple[float, int]:
 
     # A store whose chunks are never read, so they need not be written.
     with (
-        mock.patch("hfpanel._storage.panels.compute_blocks"),
+        mock.patch("hfpanel._storage.panels.Executor"),
         mock.patch("hfpanel._storage.layout.Layout.large_keys", return_value=[]),
     ):
         hfpanel.write_panel(lazy_panel(days, 5_000), "large.zarr")
     started = time.perf_counter()
     try:
-        with mock.patch.object(Executor, "compute", look):
+        with mock.patch.object(Executor, "reduce", look):
             _job("large.zarr")
     except InterruptedError:
         pass

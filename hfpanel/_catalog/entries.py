@@ -15,6 +15,7 @@ import xarray as xr
 from .._core.errors import HfpanelError, check_choice, suggestion
 from .._core.options import DEFAULTS, PANEL_DEFAULTS, ROLES, Options, parse_target
 from .._core.running.execute import Executor
+from .._core.yaml_files import check_keys, read_yaml
 from .._jobs.results import open_results
 from .._reading.metadata import with_metadata
 from .._reading.public import PRICE_OPTIONS, read_prices, read_returns
@@ -25,7 +26,6 @@ from .._simulation.simulate import simulate
 from .._storage.folder import Folder
 from .._storage.panels import open_panel
 from .._storage.root import read_layout
-from .yaml_files import check_keys, read_yaml
 
 FILE_NAME = "data_catalog.yaml"
 _SIMULATION_OPTIONS = ("replications", "days", "seed", "beta_min", "assets", "trading", "noise")
@@ -55,21 +55,21 @@ class Entry:
             reader: Any = read_prices if self.kind == "prices" else read_returns
             ds = reader(self.source, **self.options)
             ds.encoding["source"] = str(self.source)
-        return self._dress(ds)
+        return self._with_extras(ds)
 
     @contextlib.contextmanager
     def streamed(
         self, scratch: str | None = None, executor: Executor | None = None
     ) -> Iterator[xr.Dataset]:
         """The panel, lazy even if it is read from files, for the length of a ``with`` block."""
-        from .._reading.outline import streamed
+        from .._reading.pipeline import read
 
         if self.kind not in ("prices", "returns"):
             yield self.open()
             return
         settings = Settings(quantity=self.kind, **self.options)
-        with streamed(self.source, settings, scratch, executor or Executor(True, 0, False)) as ds:
-            yield self._dress(ds)
+        with read(self.source, settings, executor or Executor(here=True), scratch) as ds:
+            yield self._with_extras(ds)
 
     def is_present(self) -> bool:
         """False if the entry names local files, and there are none."""
@@ -77,7 +77,7 @@ class Entry:
         found = ("://" in p or os.path.exists(p) or glob.glob(p, recursive=True) for p in paths)
         return self.kind == "simulation" or all(found)
 
-    def _dress(self, ds: xr.Dataset) -> xr.Dataset:
+    def _with_extras(self, ds: xr.Dataset) -> xr.Dataset:
         ds = with_metadata(ds, self.assets) if self.assets else ds
         ds = resample(ds, self.every) if self.every else ds
         if self.screen and "returns" in ds:

@@ -9,13 +9,13 @@ import xarray as xr
 
 from .._core.errors import HfpanelError, listing
 from .._core.options import DEFAULTS, Options
+from .._core.running.execute import Executor
 from .._core.running.progress import say
 from .._display.report import report as write_report
 from .._jobs.clusters import connect
-from .._jobs.in_memory import screen_into_memory
 from .._jobs.run import run
 from .._reading.metadata import read_metadata
-from .._screening.plan import make_plan
+from .._screening.plan import Plan, make_plan
 from .._screening.regress import regress
 from .._summaries.coefficients import daily_betas
 from .._summaries.network import network
@@ -110,7 +110,7 @@ def screen(args: argparse.Namespace) -> int:
             }
             result = run(ds, out.source, **job, **question)
         else:
-            result = screen_into_memory(plan, args.worker_timeout)
+            result = _screen_now(plan, args)
     if args.report:
         say(f"Wrote {write_report(result, args.report, panel=ds)}")
     _show(args, result, ds)
@@ -119,9 +119,13 @@ def screen(args: argparse.Namespace) -> int:
     return 0
 
 
+def _screen_now(plan: Plan, args: argparse.Namespace) -> xr.Dataset:
+    return plan.result(Executor(plan.inputs.in_memory, args.worker_timeout, True, plan.cases))
+
+
 def _new_lists(args: argparse.Namespace, ds: xr.Dataset) -> _Lists:
     ds, _, plan = _plan(args, ds, **({"split": True} if args.interval else {}))
-    return ds, None, lambda: screen_into_memory(plan, args.worker_timeout)
+    return ds, None, lambda: _screen_now(plan, args)
 
 
 def _stored_lists(args: argparse.Namespace, ds: xr.Dataset) -> _Lists:

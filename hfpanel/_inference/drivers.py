@@ -6,7 +6,6 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from .._core.blocks import block_days
 from .._core.question.defaults import panel_defaults
 from .._core.running.execute import Executor
 from .._core.running.workers import WAIT_SECONDS
@@ -26,16 +25,16 @@ def _search(study: Study, executor: Executor) -> dict[Case, Search]:
     for number in itertools.count(1):
         if not (models := {case: each.model for case, each in searches.items() if each.model}):
             break
-        blocks = study.inputs.map(
-            partial(study.days, models, number == 1), study.inputs.natural_chunks(), "pool"
-        )
+        blocks = study.inputs.blocks(partial(study.days, models, number == 1), "pool")
         live = len({case[:2] for case in models})
-        room = _HELD_BYTES // (8 * 100 * study.days.columns.assets * live)
+        held = max(_HELD_BYTES // (8 * 100 * study.days.columns.assets * live), 1)
         totals: dict[Case, Sums] = {case: {} for case in models}
-        # Sums are added in the days' order, so that the answer does not depend on the schedule.
-        for block in executor.in_order(f"Pooling, pass {number}", blocks, block_days(blocks), room):
+
+        def add(_: Any, block: dict[Case, Sums], totals: dict[Case, Sums] = totals) -> None:
             for case, sums in block.items():
                 add_to(totals[case], sums)
+
+        executor.reduce(f"Pooling, pass {number}", blocks, add, in_order=held)
         for case, sums in totals.items():
             searches[case].take(sums)
     return searches

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.blocks import one_blas_thread
 from .._core.grid import outage_bars, shortest_outage
 from .._core.question.columns import Columns, Run
 from .._core.question.timetable import Timetable, places_of, run_of
+from .._core.running.threads import one_blas_thread
 from .day import Span, Window
 from .sums import Model, Sums, add_to, day_sums
 

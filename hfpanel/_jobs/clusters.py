@@ -10,13 +10,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .._catalog.yaml_files import check_keys, read_yaml
 from .._core.errors import HfpanelError, check_choice
 from .._core.running.progress import say
 from .._core.values import whole_number
+from .._core.yaml_files import check_keys, read_yaml
 from . import local_worker
-from .interrupts import deaf_children, held_back
-from .staffing import keep_staffed
+from .interrupts import children_ignore_interrupts, interrupts_deferred
+from .resubmit import keep_submitted
 
 _CONNECT_SECONDS = 15
 
@@ -60,7 +60,7 @@ def _local(options: dict[str, Any], stack: contextlib.ExitStack) -> Any:
         "distributed.admin.system-monitor.interval": "2s",
         "distributed.worker.memory.monitor-interval": "500ms",
     }
-    with dask.config.set(settings), held_back(), deaf_children():
+    with dask.config.set(settings), interrupts_deferred(), children_ignore_interrupts():
         return stack.enter_context(LocalCluster(**defaults | options))
 
 
@@ -76,7 +76,7 @@ def _from_file(file: Path, stack: contextlib.ExitStack) -> Any:
         return _local(options, stack)
     jobs = whole_number("jobs", spec.get("jobs", 1))
     cluster = stack.enter_context(_library("dask_jobqueue", "slurm").SLURMCluster(**options))
-    keep_staffed(cluster, jobs)
+    keep_submitted(cluster, jobs)
     return cluster
 
 
@@ -87,7 +87,7 @@ def _closed_quietly() -> Iterator[contextlib.ExitStack]:
     try:
         yield stack
     finally:
-        with held_back():
+        with interrupts_deferred():
             muted = logging.root.manager.disable
             logging.disable()
             try:

@@ -57,7 +57,7 @@ def interruptible() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def held_back() -> Iterator[None]:
+def interrupts_deferred() -> Iterator[None]:
     """Put off a first press until the block ends, for steps that must not be left half done."""
     if not _handled_by(_stop):
         yield
@@ -76,7 +76,7 @@ def held_back() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def deaf_children() -> Iterator[None]:
+def children_ignore_interrupts() -> Iterator[None]:
     """Keep Ctrl-C from threads and processes that are started in this block, from their birth."""
     if sys.platform == "win32":
         yield

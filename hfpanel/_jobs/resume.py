@@ -86,21 +86,23 @@ def _both_digests(task: Task, origin: Index, returns: np.ndarray, *others: np.nd
 
 
 def changed_days(
-    layout: Layout, recorded: np.ndarray, vouched: set[str], plan: Plan, executor: Executor
+    layout: Layout, recorded: np.ndarray, unchanged: set[str], plan: Plan, executor: Executor
 ) -> np.ndarray:
-    """The finished days whose input differs now. The ``vouched`` blocks are not read."""
+    """The finished days whose input differs now. The ``unchanged`` blocks are not read."""
     changed = np.zeros(recorded.shape, bool)
     regions = {block: layout.cells(block) for block in layout.blocks()}
     doubtful = {
         block: int(count)
         for block, region in regions.items()
-        if block_name(block) not in vouched and (count := np.count_nonzero(recorded[region]))
+        if block_name(block) not in unchanged and (count := np.count_nonzero(recorded[region]))
     }
-    if doubtful:
-        blocks = plan.inputs.map(partial(_both_digests, plan.task), layout.steps, "digest")
-        for block, found in executor.compute("Comparing finished days", blocks, doubtful).items():
-            before = recorded[regions[block]]
-            changed[regions[block]] = (before != 0) & (before != found).all(axis=0)
+
+    def compare(block: Index, found: np.ndarray) -> None:
+        before = recorded[regions[block]]
+        changed[regions[block]] = (before != 0) & (before != found).all(axis=0)
+
+    blocks = plan.inputs.blocks(partial(_both_digests, plan.task), "digest", chunks=layout.steps)
+    executor.reduce("Comparing finished days", blocks, compare, only=doubtful)
     return changed
 
 

@@ -25,7 +25,7 @@ from . import resume
 from .blocks import BlockJob, Publisher
 from .ledger import Ledger
 from .results import open_results
-from .start import go_on, start_afresh
+from .start import continue_job, start_job
 
 
 def _outline(plan: Plan, source: str) -> xr.Dataset:
@@ -53,9 +53,8 @@ def _screen_missing(
     kept = {block: (layout.extent(block), masks[block]) for block in missing if masks[block].any()}
     job = BlockJob(plan.task, writer.stage, layout.arrays, layout.generation, kept)
     with Publisher(writer, layout) as publisher:
-        executor.compute(
-            "Screening", plan.inputs.map(job, layout.steps, "screen"), missing, publisher.add
-        )
+        blocks = plan.inputs.blocks(job, "screen", chunks=layout.steps)
+        executor.reduce("Screening", blocks, lambda block, _: publisher.add(block), only=missing)
     for block in missing:
         layout.set_extent(block, layout.full_extent(block))
     del layout.attrs[UNFINISHED]
@@ -119,7 +118,7 @@ def run(
         raise HfpanelError("overwrite discards the days that refresh would keep. Give one of them.")
     with writing(folder, "results") as writer:
         if writer.committed is None or overwrite:
-            layout, digests = start_afresh(writer, _outline(plan, source), plan)
+            layout, digests = start_job(writer, _outline(plan, source), plan)
         else:
             stored = open_dataset(folder, writer.committed)
             if (aligned := resume.align_assets(ds, stored)) is not ds:
@@ -132,7 +131,7 @@ def run(
                     then = _outline(make_plan(aligned.isel(day=old), response, at, options), source)
             resume.check_same_options(folder, stored.attrs, then.attrs)
             resume.check_labels(folder, stored, outline, plan.inputs.mapped, refresh)
-            layout, digests = go_on(writer, outline, stored, plan, executor, refresh)
+            layout, digests = continue_job(writer, outline, stored, plan, executor, refresh)
         before, total = np.count_nonzero(digests), digests.size
         if before < total:
             _screen_missing(writer, layout, np.asarray(digests != 0), plan, executor)

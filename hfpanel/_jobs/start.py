@@ -54,7 +54,7 @@ def _keep_foreign(writer: Writer, previous: Layout, layout: Layout, unmoved: boo
         layout.metadata.setdefault(name, meta | {"shape": shape})
 
 
-def start_afresh(writer: Writer, outline: xr.Dataset, plan: Plan) -> tuple[Layout, np.ndarray]:
+def start_job(writer: Writer, outline: xr.Dataset, plan: Plan) -> tuple[Layout, np.ndarray]:
     """Commit an empty store. Returns its layout, and each day's digest: none yet."""
     layout, small = draft(
         outline, "results", [*plan.task.shapes], _steps(plan), writer.committed, False
@@ -70,7 +70,7 @@ def start_afresh(writer: Writer, outline: xr.Dataset, plan: Plan) -> tuple[Layou
     return layout, ledger.digests(layout)
 
 
-def go_on(
+def continue_job(
     writer: Writer,
     outline: xr.Dataset,
     stored: xr.Dataset,
@@ -99,8 +99,8 @@ def go_on(
     ledger, marks = _written(writer, previous), stamps(plan, layout)
     days = np.pad(np.atleast_1d(ledger.digests(previous)), (0, 1))  # a position of -1 gets 0
     days = days[np.ix_(*sources.values())] if sources else days[:1].reshape(())
-    vouched = {name for name in marks if in_place and marks[name] == ledger.stamps.get(name)}
-    changed = resume.changed_days(layout, days, vouched, plan, executor)
+    unchanged = {name for name in marks if in_place and marks[name] == ledger.stamps.get(name)}
+    changed = resume.changed_days(layout, days, unchanged, plan, executor)
     if not refresh:
         resume.refuse_changes(folder, outline, layout.steps, changed)
     days[changed] = 0

@@ -56,7 +56,7 @@ def head_path(
     normals: Floats,
     shocks: Floats,
     scale: Floats,
-    swing: Floats,
+    coefficient_scale: Floats,
     exposure: Floats,
     mixing: Mixing,
     mixed: Floats,
@@ -82,7 +82,7 @@ def head_path(
         for j in range(len(z)):
             head[bar, j] += scale[s] * mixed[j]
             total += exposure[j] * mixed[j]
-        signal[bar] += swing[s] * scale[s] * total
+        signal[bar] += coefficient_scale[s] * scale[s] * total
 
 
 @entry

@@ -60,7 +60,10 @@ def _pipeline(name: str) -> Any:
     return Pipeline
 
 
-_INNER = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _pipeline("inner")}
+_INNER: dict[str, Any] = _OPTIONS | {
+    "no_cpython_wrapper": True,
+    "pipeline_class": _pipeline("inner"),
+}
 
 
 class _Notice(event.Listener):
@@ -89,8 +92,7 @@ def compiled(function: F) -> F:
 
 def unshared(function: F) -> F:
     """Compile a function whose arrays never overlap, so that loops over many of them vectorise."""
-    options: dict[str, Any] = _INNER | {"pipeline_class": _pipeline("unshared")}
-    return cast(F, numba.njit(**options)(function))
+    return cast(F, numba.njit(**_INNER | {"pipeline_class": _pipeline("unshared")})(function))
 
 
 def summing(function: F) -> F:
@@ -106,7 +108,7 @@ def inlined(function: F) -> F:
 def entry(function: F) -> F:
     """Compile a function that Python calls, and keep the machine code on disk."""
     if _INTERPRETED:
-        return cast(F, np.errstate(all="ignore")(function))  # as compiled code divides by zero
+        return np.errstate(all="ignore")(function)  # as compiled code divides by zero
     dispatcher = numba.njit(pipeline_class=_pipeline("entry"), **_OPTIONS)(function)
     keep_on_disk(dispatcher)
     build = dispatcher.compile

@@ -131,7 +131,7 @@ def lanewise(plain: Callable[..., Any], operation: Callable[..., Any]) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return operation(builder, *args)
 
-    typers = {
+    typers: dict[int, Any] = {
         1: lambda typing, a: (a(a), generate),
         2: lambda typing, a, b: (a(a, a), generate),
         3: lambda typing, a, b, c: (a(a, a, a), generate),

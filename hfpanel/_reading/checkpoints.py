@@ -11,10 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 import xxhash
 
 from .._core.errors import HfpanelError
 from .._core.running.execute import Executor
+from .._core.running.tasks import Blocks
 
 #: Writes a file, and returns what else it found, in JSON's types.
 Step = Callable[[Path], dict[str, Any]]
@@ -36,7 +38,12 @@ def _finished(file: Path) -> dict[str, Any] | None:
         return None
 
 
-def _take(step: Step, file: Path) -> dict[str, Any]:
+def _file(folder: Path, unit: str, number: int) -> Path:
+    return folder / f"{unit}-{number}.bin"
+
+
+def _take(folder: Path, unit: str, origin: tuple[int], steps: np.ndarray) -> dict[str, Any]:
+    (step,), file = steps, _file(folder, unit, *origin)
     if not file.parent.is_dir():
         raise HfpanelError(
             f"A worker cannot see {file.parent}. Give --scratch a folder that all workers share."
@@ -58,19 +65,12 @@ class Checkpoints:
         self, title: str, unit: str, steps: list[tuple[int, Step]]
     ) -> list[tuple[Path, dict[str, Any]]]:
         """Each step's file and record. A step comes with how many units it holds."""
-        import dask.array as da
-        from dask.task_spec import Task
-
-        files = [self.folder / f"{unit}-{i}.bin" for i in range(len(steps))]
+        files = [_file(self.folder, unit, i) for i in range(len(steps))]
         records: dict[Any, Any] = {(i,): _finished(file) for i, file in enumerate(files)}
         missing = {at: steps[at[0]][0] for at, record in records.items() if record is None}
         if before := sum(count for count, _ in steps) - sum(missing.values()):
             logging.getLogger("hfpanel").info(f"{title}: {before:,} {unit}s were done before.")
-        name = f"{unit}-{uuid.uuid4().hex}"
-        tasks = {
-            (name, i): Task((name, i), partial(_take, step, file))
-            for i, ((_, step), file) in enumerate(zip(steps, files, strict=True))
-        }
-        blocks = da.Array(tasks, name, ((1,) * len(steps),), meta=np.empty(0, object))
-        records |= self.executor.compute(title, blocks, missing, unit=unit)
+        work = xr.Variable(unit, np.fromiter((step for _, step in steps), object))
+        blocks = Blocks(partial(_take, self.folder, unit), [work], {unit: 1}, unit)
+        self.executor.reduce(title, blocks, records.__setitem__, only=missing, unit=unit)
         return list(zip(files, records.values(), strict=True))

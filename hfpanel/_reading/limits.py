@@ -10,7 +10,7 @@ LONGEST_LINE = 64 * 2**20
 MOST_EXPANSION, ALWAYS_FINE = 200, 64 * 2**20
 
 
-def check_room(needed: int, what: str, remedy: str) -> None:
+def check_memory(needed: int, what: str, remedy: str) -> None:
     """Refuse to make what memory would not hold."""
     import psutil
 

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from .._core.encodings import decode
 from .._core.errors import HfpanelError, listing, warn
 from .columns.cells import MISSING, plain_label, plain_name
 from .observations.headings import CODES
@@ -19,7 +20,7 @@ def read_rows(path: Path, encoding: str | None = None) -> list[list[str]]:
     """A small table's rows that hold anything, as text."""
     from .columns.sources import reading
     from .columns.tables import sheet_rows
-    from .columns.text import SEPARATORS, decode, split_lines
+    from .columns.text import SEPARATORS, split_lines
 
     with reading(str(path)):
         data = path.read_bytes()

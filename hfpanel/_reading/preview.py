@@ -15,7 +15,7 @@ from .bars.panel import sample_panel
 from .bars.sessions import Schedule
 from .columns.sources import find_tables
 from .log import Log
-from .observations.gathering import gather
+from .observations.gathering import conclude, gather, open_tables
 from .observations.spool import Spool
 from .settings import Settings
 
@@ -28,9 +28,8 @@ def _infer(source: Any, settings: Settings, log: Log) -> Iterator[tuple[str, Any
     some = tables[:_TABLES]
     log.note("Sample", f"the start of {len(some)} of {plural(len(tables), 'table')}", "")
     with contextlib.closing(Spool()) as spool:
-        observations = gather(
-            some, schedule.zone, spool, settings, log, _BATCHES // len(some or "1")
-        )
+        opened = open_tables(some, schedule.zone, settings, log)
+        observations = conclude(opened, gather(opened, spool, _BATCHES // len(some)))
         yield "columns", observations.roles[0].described
         ds = sample_panel(observations, schedule, None, settings, log)
     first = ds["returns"].isel(day=0).dropna("asset", how="all")[:_SHOWN, :_SHOWN]

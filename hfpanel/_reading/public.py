@@ -123,6 +123,7 @@ def read_returns(
 
 
 def _read(source: Any, settings: Settings) -> xr.Dataset:
-    from .outline import read  # imports Arrow, which `import hfpanel` should not
+    from .pipeline import read  # imports Arrow, which `import hfpanel` should not
 
-    return read(source, settings)
+    with read(source, settings) as ds:
+        return ds

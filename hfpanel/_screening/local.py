@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from .._core.blocks import take_from_blocks
 from .._core.errors import HfpanelError, listing
+from .._core.running.execute import map_blocks
 from .asynchronous import overlapping_products
 from .plan import Plan
 from .task import Task
@@ -200,18 +200,8 @@ def map_days(
     task = partial(
         _estimate_block, plan.task, len(plan.inputs.variables), estimate, unscreened, outputs
     )
-    arrays: dict[str, Any]
-    if plan.inputs.in_memory and not any(variable.chunks for variable in more):
-        arrays = task(
-            (0,) * len(plan.inputs.mapped),
-            *(each.to_numpy() for each in (*plan.inputs.variables, *more)),
-        )
-    else:
-        blocks = plan.inputs.map(task, plan.inputs.natural_chunks(), "estimate", *more)
-        arrays = {
-            name: take_from_blocks(blocks, name, [*each.sizes.values()], np.array(each.fill).dtype)
-            for name, each in outputs.items()
-        }
+    shapes = {k: ([*each.sizes.values()], np.array(each.fill).dtype) for k, each in outputs.items()}
+    arrays = map_blocks("Estimating", plan.inputs.blocks(task, "estimate", *more), shapes)
     variables = {
         name: ((*plan.inputs.mapped, *each.sizes), arrays[name], {"long_name": each.meaning})
         for name, each in outputs.items()

@@ -3,12 +3,14 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from .._core.blocks import usual_steps
 from .._core.errors import HfpanelError, check_choice
 from .._core.grid import check_bar_labels, shortest_outage
 from .._core.options import DEFAULT_WINDOWS, DEFAULTS, Options
@@ -19,6 +21,8 @@ from .._core.question.responses import align_scales
 from .._core.question.roles import Roles, assign_roles
 from .._core.question.targets import Bars, make_grid, place_in_sessions
 from .._core.question.timetable import Timetable
+from .._core.running.execute import Executor, map_blocks
+from .._core.running.threads import thread_count
 from .._core.schema import check_panel
 from .._core.values import is_many
 from .._kernel.procedures import PROCEDURES
@@ -48,6 +52,24 @@ class Plan:
     @property
     def cases(self) -> int:
         return math.prod(self.labels.cases.values())
+
+    def result(self, executor: Executor | None = None) -> xr.Dataset:
+        """The screen's result. It is lazy if the panel is, unless an ``executor`` is given."""
+        task, inputs = self.task, self.inputs
+        outputs = {k: (task.shapes[k], each.dtype) for k, each in self.labels.variables.items()}
+        if not inputs.in_memory:
+            blocks = inputs.blocks(task, "screen")
+            return self.labels.result(map_blocks("Screening", blocks, outputs, executor))
+        # Nothing is read, so blocks may be long, while each thread gets eight and Ctrl-C is heard.
+        days, threads = math.prod(self.labels.mapped.values()), thread_count()
+        share = days if threads == 1 else math.ceil(days / (8 * threads))
+        chunks = usual_steps(inputs.variables[0], 32 if self.cases == 1 else 8, share)
+        quiet = partial(replace(task, warn_if_stale=False), workspaces={})
+        blocks = inputs.blocks(quiet, "screen", chunks=chunks)
+        arrays = map_blocks("Screening", blocks, outputs, executor)
+        if task.warn_if_stale:  # here, so that the warning names the user's line
+            task.warn_of_stale_prices(inputs.arrays(), arrays["window"])
+        return self.labels.result(arrays)
 
 
 def _question(

@@ -7,7 +7,6 @@ from typing import Any, Literal, TypeVar, cast
 
 import xarray as xr
 
-from .._core.blocks import take_from_blocks, thread_count
 from .._core.errors import check_choice
 from .._core.options import DEFAULTS, Options
 from .._core.question.defaults import panel_defaults
@@ -143,17 +142,4 @@ def screen(
     {'3': 1.0, '7': 1.0}
     """
     options = {name: value for name, value in locals().items() if name in DEFAULTS}
-    plan = plan_screen(ds, response, at, Options(**options))
-    if plan.inputs.in_memory:
-        arrays = plan.inputs.arrays()
-        return plan.labels.result(
-            plan.task((0,) * len(plan.inputs.mapped), *arrays, threads=thread_count())
-        )
-
-    blocks = plan.inputs.map(plan.task, plan.inputs.natural_chunks(), "screen")
-    return plan.labels.result(
-        {
-            name: take_from_blocks(blocks, name, plan.task.shapes[name], variable.dtype)
-            for name, variable in plan.labels.variables.items()
-        }
-    )
+    return plan_screen(ds, response, at, Options(**options)).result()

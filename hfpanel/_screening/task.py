@@ -1,8 +1,7 @@
 """Screen a block of days that is in memory. This is what a Dask task runs."""
 
-import math
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,30 +45,34 @@ class Task:
         self,
         origin: tuple[int, ...],
         *inputs: np.ndarray,
-        threads: int = 1,
         only: np.ndarray | None = None,
+        workspaces: dict[Any, Workspace] | None = None,
     ) -> dict[str, np.ndarray]:
-        """Screen the block that starts at ``origin``, or ``only`` some days of it."""
+        """Screen the block that starts at ``origin``, or ``only`` some days of it.
+
+        Each thread keeps its state in ``workspaces`` for its next block, if they are given.
+        """
         mapped = inputs[0].shape[:-2]
         places = places_of(origin, mapped)
         out = self.empty_outcome(len(places))
         for session, days in self.timetable.runs(places, only):
-            self._screen(session, inputs, days, places, out, threads)
-        if (
-            self.warn_if_stale
-            and not any(origin)
-            and (done := np.flatnonzero(out.window.any(axis=(1, 2, 3)))).size
-        ):
-            self._warn_of_stale_prices(inputs, places, int(done[0]))
+            self._screen(
+                session, inputs, days, places, out, {} if workspaces is None else workspaces
+            )
+        if self.warn_if_stale and not any(origin):
+            self.warn_of_stale_prices(inputs, out.window)
         arrays = out._asdict()
         for name in self.shapes if self.columns.added else ():
             if "asset" in (RESULT | LISTS)[name].dims:
                 arrays[name] = arrays[name][..., : self.columns.assets]
         return {name: arrays[name].reshape(mapped + shape) for name, shape in self.shapes.items()}
 
-    def _warn_of_stale_prices(
-        self, inputs: Sequence[np.ndarray], places: np.ndarray, d: int
-    ) -> None:
+    def warn_of_stale_prices(self, inputs: Sequence[np.ndarray], windows: np.ndarray) -> None:
+        """Look at the first day that was screened, in a block that starts the panel."""
+        places = places_of((0,) * (inputs[0].ndim - 2), inputs[0].shape[:-2])
+        if not (screened := windows.reshape(len(places), -1).any(axis=1)).any():
+            return
+        d = int(screened.argmax())
         session = self.timetable.numbers(places[d : d + 1])[0]
         parts = [run_of(array, places.shape[1], d, d + 1) for array in inputs]
         run, question = self.prepare(session, places[d : d + 1], parts), self.questions[session]
@@ -91,38 +94,23 @@ class Task:
         days: range,
         places: np.ndarray,
         out: Outcome,
-        threads: int,
+        workspaces: dict[Any, Workspace],
     ) -> None:
         returns, question = inputs[0], self.questions[session]
-        # Runs are short enough to copy if the layout needs it, and to share between threads.
-        most = max(BLOCK_BYTES // (returns.nbytes // len(places)), 1)
         ready = returns.flags.c_contiguous and returns.dtype in (np.float32, np.float64)
         whole = self.timetable.sessions[session].among is None and not self.columns.added
-        if ready and whole:  # no copy is made, but Ctrl-C must wait for the run's end
-            most *= 32 if len(question.response_columns) == len(question.targets) == 1 else 8
-        length = min(most, math.ceil(len(days) / (1 if threads == 1 else 8 * threads)))
-        starts = iter(days[::length])
-
-        def work_through(starts: Iterator[int]) -> None:
-            work = None
-            for start in starts:
-                stop = min(start + length, days.stop)
-                parts = [run_of(array, returns.ndim - 2, start, stop) for array in inputs]
-                run = self.prepare(session, places[start:stop], parts)
-                work = work or self.workspace(question, run)
-                part = Outcome._make(array[start:stop] for array in out)
-                self.run_kernel(question, work, part, run, places[start:stop])
-
-        threads = min(threads, len(days))
-        if threads == 1:
-            work_through(starts)
-            return
-        with ThreadPoolExecutor(threads) as pool:
-            try:
-                list(pool.map(work_through, [starts] * threads))
-            finally:
-                for _ in starts:  # after an error or Ctrl-C, leave the threads nothing to do
-                    pass
+        # Where the layout needs a copy, it is of a few days at a time.
+        length = (
+            len(days) if ready and whole else max(BLOCK_BYTES * len(places) // returns.nbytes, 1)
+        )
+        for start in days[::length]:
+            own = slice(start, min(start + length, days.stop))
+            parts = [run_of(array, returns.ndim - 2, start, own.stop) for array in inputs]
+            run = self.prepare(session, places[own], parts)
+            if (key := (threading.get_ident(), session)) not in workspaces:
+                workspaces[key] = self.workspace(question, run)
+            part = Outcome._make(array[own] for array in out)
+            self.run_kernel(question, workspaces[key], part, run, places[own])
 
     def prepare(self, session: int, places: np.ndarray, inputs: Sequence[np.ndarray]) -> Run:
         bars = self.timetable.sessions[session]

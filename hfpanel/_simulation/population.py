@@ -21,19 +21,23 @@ class Curves(NamedTuple):
     """The deterministic parts of a design, at some times."""
 
     scale: np.ndarray  # s(t)
-    swing: np.ndarray  # g(t)
+    coefficient_scale: np.ndarray  # g(t)
     residual: np.ndarray  # the residual variance
     moved: np.ndarray  # how far the blocks have gone towards the later ones
 
 
 def curves(design: Parameters, times: np.ndarray) -> Curves:
-    swing = 1 + 0.1 * np.sin(2 * np.pi * (times - design.target))
+    coefficient_scale = 1 + 0.1 * np.sin(2 * np.pi * (times - design.target))
     residual, moved = np.full(len(times), float(design.residual_variance)), np.zeros(len(times))
     if design.coefficient_path:
-        swing = np.broadcast_to(design.coefficient_path(times), times.shape).astype(np.float64)
+        coefficient_scale = np.broadcast_to(design.coefficient_path(times), times.shape).astype(
+            np.float64
+        )
     if design.residual_path:
         residual = residual * design.residual_path(times)
-    if not (np.isfinite(swing).all() and np.isfinite(residual).all() and residual.min() >= 0):
+    if not (
+        np.isfinite(coefficient_scale).all() and np.isfinite(residual).all() and residual.min() >= 0
+    ):
         raise HfpanelError(
             "coefficient_path must be finite, and residual_path finite and not negative, at every "
             "time from 0 to 1. Mend the one that is not."
@@ -42,7 +46,9 @@ def curves(design: Parameters, times: np.ndarray) -> Curves:
         start, stop = design.transition
         z = np.clip(((times - design.target) * design.bars - start) / (stop - start), 0, 1)
         moved = 3 * z**2 - 2 * z**3
-    return Curves(1 + design.periodicity * np.sin(2 * np.pi * times), swing, residual, moved)
+    return Curves(
+        1 + design.periodicity * np.sin(2 * np.pi * times), coefficient_scale, residual, moved
+    )
 
 
 def labels(design: Parameters) -> pd.Index:
@@ -67,7 +73,7 @@ def _times(design: Parameters, vectors: np.ndarray, moved: float = 0.0) -> np.nd
 def _at_target(design: Parameters) -> tuple[np.ndarray, np.ndarray, float, float]:
     """The coefficients, covariances with the response, and explained and residual variances."""
     now = curves(design, np.array([design.target]))
-    beta = now.swing[0] * coefficients(design)
+    beta = now.coefficient_scale[0] * coefficients(design)
     covariance = _times(design, beta[:, None])[:, 0]
     return beta, covariance, float((beta * covariance).sum()), float(now.residual[0])
 
@@ -87,14 +93,14 @@ def multiplier(design: Parameters, wanted: float) -> float:
     """The lambda that solves ``a = lambda b_min / sqrt(lambda^2 b'Rb + c)``."""
     wanted = real_number("beta_min", wanted)
     beta, _, explained, residual = _at_target(design)
-    room = _smallest(beta) ** 2 - wanted**2 * explained
-    if wanted <= 0 or room <= 0:
+    spare = _smallest(beta) ** 2 - wanted**2 * explained
+    if wanted <= 0 or spare <= 0:
         raise HfpanelError(
             f"beta_min={wanted:g} is out of reach in design {design.name}: larger coefficients "
             "also raise the response's variance. The reachable range is above 0 and below "
             f"{_smallest(beta) / math.sqrt(explained):.4f}."
         )
-    return wanted * math.sqrt(residual / room)
+    return wanted * math.sqrt(residual / spare)
 
 
 def scores(design: Parameters, given: Sequence[str]) -> xr.DataArray:
@@ -129,10 +135,10 @@ def correlation(design: Parameters, window: int | None) -> xr.Dataset:
         return (weight @ factor) * now + (weight @ (factor * path.moved)) * (later - now)
 
     beta, assets = coefficients(design)[:, None], labels(design)
-    variance = (beta * averaged(beta, path.swing**2)).sum() + weight @ path.residual
+    variance = (beta * averaged(beta, path.coefficient_scale**2)).sum() + weight @ path.residual
     return xr.Dataset(
         {
-            "vector": ("asset", averaged(beta, path.swing)[:, 0] / np.sqrt(variance)),
+            "vector": ("asset", averaged(beta, path.coefficient_scale)[:, 0] / np.sqrt(variance)),
             "matrix": (("asset", "other"), averaged(np.eye(len(assets)), np.ones(len(times)))),
         },
         {"asset": assets, "other": assets.rename("other")},

@@ -160,7 +160,7 @@ class Process:
             normals,
             shocks,
             scale,
-            curves.swing,
+            curves.coefficient_scale,
             self.exposure,
             Mixing(**mixing),
             mixed,
@@ -192,6 +192,6 @@ class Process:
         for jump in head.jumps:
             s, unit = jump.substep, self._jump_unit(head, jump)
             inherited = (self.coefficients[jump.assets] * jump.sizes).sum()
-            head.signal[s // SUBSTEPS] += unit * self.curves.swing[s] * inherited
+            head.signal[s // SUBSTEPS] += unit * self.curves.coefficient_scale[s] * inherited
             head.noise[s // SUBSTEPS] += unit * math.sqrt(self.curves.residual[s]) * jump.residual
         out[:] = (multipliers[:, None] * head.signal + head.noise).reshape(out.shape)

@@ -2,15 +2,16 @@
 
 import itertools
 from collections.abc import Hashable, Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .._core.blocks import compute_blocks, in_blocks, map_over_blocks, thread_count
 from .._core.errors import StoreError
+from .._core.running.execute import Executor
+from .._core.running.tasks import Blocks
+from .._core.running.threads import threaded_map
 from .chunks import EVERY_ASSET, BlockedArray, ChunkFault, Index
 from .layout import Layout
 from .snapshot import Snapshot
@@ -24,7 +25,7 @@ _RUN = 64  # blocks that one thread copies in a row, so that it reads a large ol
 
 
 @dataclass(frozen=True)
-class _Carrier:
+class _Copier:
     """Fills blocks of the next layout with what the store holds."""
 
     stage: Stage
@@ -66,14 +67,14 @@ class _Carrier:
 class _Patch:
     """What a worker does with the given values of one block."""
 
-    carrier: _Carrier
+    copier: _Copier
     names: list[str]
     targets: Positions  # where the given days, bars and assets go
     in_place: bool
 
     def _runs(self, array: BlockedArray, block: Index) -> list[slice]:
         """The runs of chunks to write: those with given assets, and those that grow."""
-        stored, extent = self.carrier.stored, self.carrier.extent(block)
+        stored, extent = self.copier.stored, self.copier.extent(block)
         if not (array.by_asset and self.in_place and stored.extent(block)[:-1] == extent[:-1]):
             return [EVERY_ASSET]
         grown = np.arange(stored.extent(block)[-1], extent[-1])
@@ -81,18 +82,18 @@ class _Patch:
         runs = np.split(chunks * array.chunks[-1], np.flatnonzero(np.diff(chunks) > 1) + 1)
         return [array.whole_chunks(int(run[0]), int(run[-1])) for run in runs]
 
-    def __call__(self, index: Index, *given: np.ndarray) -> tuple[Index, list[str]]:
-        carrier, keys, first = self.carrier, [], self.carrier.arrays[self.names[0]]
-        carrier.stage.check()
+    def __call__(self, origin: Index, *given: np.ndarray) -> tuple[Index, list[str]]:
+        copier, keys, first = self.copier, [], self.copier.arrays[self.names[0]]
+        copier.stage.check()
         places, numbers = dict(self.targets), []
-        for dim, i, step in zip(first.dims, index, first.chunks, strict=False):
-            numbers.append(int(np.unique(places[dim] // step)[i]))
+        for dim, i, step in zip(first.dims, origin, first.chunks, strict=False):
+            numbers.append(int(places[dim][i] // step))
             places[dim] = places[dim][places[dim] // step == numbers[-1]] % step
         block = tuple(numbers)
         for name, values in zip(self.names, given, strict=True):
-            array = carrier.arrays[name]
+            array = copier.arrays[name]
             for run in self._runs(array, block):
-                out, part = carrier.load(name, block, run), values
+                out, part = copier.load(name, block, run), values
                 at = [
                     places.get(d, np.arange(n)) for d, n in zip(array.dims, out.shape, strict=True)
                 ]
@@ -101,9 +102,9 @@ class _Patch:
                     inside = (columns >= 0) & (columns < out.shape[-1])
                     at[-1], part = columns[inside], values if inside.all() else values[..., inside]
                 out[np.ix_(*at)] = part
-                keys += array.write(carrier.stage.put, block, carrier.extent(block), out, run)
-        absent = [name for name in carrier.arrays if name not in self.names]
-        return block, keys if self.in_place else keys + carrier.copy([block], absent)
+                keys += array.write(copier.stage.put, block, copier.extent(block), out, run)
+        absent = [name for name in copier.arrays if name not in self.names]
+        return block, keys if self.in_place else keys + copier.copy([block], absent)
 
 
 def carry_over(
@@ -112,16 +113,13 @@ def carry_over(
     """Stage some blocks of a new layout as copies of the committed values."""
     assert writer.committed
     stored = Snapshot(writer.folder, writer.committed)
-    carrier, blocks = (
-        _Carrier(writer.stage, stored, layout.arrays, sources, layout.sizes["asset"]),
+    copier, blocks = (
+        _Copier(writer.stage, stored, layout.arrays, sources, layout.sizes["asset"]),
         list(blocks),
     )
     runs = [blocks[i : i + _RUN] for i in range(0, len(blocks), _RUN)]
-    pool = ThreadPoolExecutor(thread_count())
-    try:
-        return [*itertools.chain(*pool.map(lambda run: carrier.copy(run, layout.arrays), runs))]
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    with threaded_map() as each:
+        return [*itertools.chain(*each(lambda run: copier.copy(run, layout.arrays), runs))]
 
 
 def patch(
@@ -139,8 +137,10 @@ def patch(
         dim: tuple(np.unique(targets[dim] // step, return_counts=True)[1].tolist())
         for dim, step in layout.steps.items()
     }
-    carrier = _Carrier(writer.stage, stored, layout.arrays, sources, layout.sizes["asset"])
-    task = _Patch(carrier, names, targets, layout.generation == stored.generation)
-    arrays = [in_blocks(given[name].variable, lengths) for name in names]
-    blocks = map_over_blocks(task, arrays, len(lengths), "write")
-    return dict(compute_blocks(blocks, here=not given["returns"].chunks))
+    copier = _Copier(writer.stage, stored, layout.arrays, sources, layout.sizes["asset"])
+    task = _Patch(copier, names, targets, layout.generation == stored.generation)
+    blocks = Blocks(task, [given[name].variable for name in names], lengths, "write")
+    keys: dict[Index, list[str]] = {}
+    executor = Executor(here=not given["returns"].chunks)
+    executor.reduce("Writing", blocks, lambda _, found: keys.update([found]))
+    return keys

@@ -227,10 +227,10 @@ class Folder:
         if not self.local:
             self.delete(self.names(prefix))
             return
-        doomed = self.path(prefix).removesuffix(PARTIAL) + PARTIAL
+        renamed = self.path(prefix).removesuffix(PARTIAL) + PARTIAL
         with contextlib.suppress(FileNotFoundError):
-            os.rename(self.path(prefix), doomed)
-        shutil.rmtree(doomed, ignore_errors=True)
+            os.rename(self.path(prefix), renamed)
+        shutil.rmtree(renamed, ignore_errors=True)
 
     def prune(self, keys: Iterable[str]) -> None:
         """Remove the empty folders inside the store that these objects have left."""

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._core.blocks import compute_blocks, in_blocks, map_over_blocks, usual_steps
+from .._core.blocks import usual_steps
 from .._core.errors import StoreError
+from .._core.running.execute import Executor
+from .._core.running.tasks import Blocks
 from .._core.schema import check_panel, mapped_dims
 from .chunks import BlockedArray, Index
 from .drafting import draft
@@ -71,9 +73,10 @@ def arrange(ds: xr.Dataset) -> tuple[xr.Dataset, list[Hashable]]:
 
 
 def _write_block(
-    stage: Stage, arrays: list[BlockedArray], block: Index, *blocks: np.ndarray
+    stage: Stage, arrays: list[BlockedArray], origin: Index, *blocks: np.ndarray
 ) -> None:
     stage.check()
+    block = tuple(at // step for at, step in zip(origin, arrays[0].chunks, strict=False))
     extent = (*blocks[0].shape[: len(block)], blocks[0].shape[-1])
     for array, values in zip(arrays, blocks, strict=True):
         array.write(stage.put, block, extent, values)
@@ -88,11 +91,10 @@ def store_blocks(
 ) -> None:
     """Write a whole Dataset, and commit it. The first of the ``blocked`` runs along the assets."""
     layout, small = draft(ds, kind, blocked, steps, writer.committed, extend=False)
-    arrays = [in_blocks(ds[name].variable, steps) for name in blocked]
     writer.begin(layout)
     task = partial(_write_block, writer.stage, list(layout.arrays.values()))
-    blocks = map_over_blocks(task, arrays, len(steps), "write")
-    compute_blocks(blocks, here=not ds[blocked[0]].chunks)
+    blocks = Blocks(task, [ds[name].variable for name in blocked], steps, "write")
+    Executor(here=not ds[blocked[0]].chunks).reduce("Writing", blocks)
     writer.commit(layout, small, layout.large_keys())
 
 

@@ -25,13 +25,13 @@ def stream_block(
         return None
     whole, rest = divmod(shape[-1], width)
     out = np.empty((rows, shape[-1]), array.dtype)
-    room = np.empty((whole + 1, step, width), array.dtype)
+    buffer = np.empty((whole + 1, step, width), array.dtype)
     with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
         keys = (key for key, *_ in array.pieces(block, extent))
         files = [stack.enter_context(open(folder.path(key), "rb", 0)) for key in keys]
         sums = [0] * len(files)
         for first in range(0, rows, step):
-            pieces, place = room[:, : rows - first], out[first : first + step]
+            pieces, place = buffer[:, : rows - first], out[first : first + step]
             for i, file in enumerate(files):
                 data: Any = pieces[i].reshape(-1).view(np.uint8)
                 if file.readinto(data) != data.size:

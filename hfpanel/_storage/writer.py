@@ -170,7 +170,7 @@ class Writer:
             found |= {f"{name}/{ROOT}", *chunk_keys(name, meta)}  # these may lie behind a link
         self.delete(sorted(found - wanted, key=lambda key: not key.endswith(ROOT)))
 
-    def withdraw(self) -> None:
+    def clean_up(self) -> None:
         """After a failure, give back the room that the write took, or finish it if it committed."""
         self.lease.check()
         self.committed = layout = read_layout(self.folder)
@@ -216,7 +216,7 @@ def writing(folder: Folder, kind: str) -> Iterator[Writer]:
                 yield writer
             except BaseException:
                 with contextlib.suppress(OSError, StoreError):  # then the next write does it
-                    writer.withdraw()
+                    writer.clean_up()
                     writer.leave()
                 raise
             writer.leave()

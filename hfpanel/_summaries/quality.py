@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._core.blocks import compute_blocks, map_over_blocks, usual_steps
+from .._core.blocks import usual_steps
 from .._core.checks import stale_share
 from .._core.clock import MINUTE, nanoseconds
 from .._core.errors import HfpanelError, listing
 from .._core.grid import outage_bars, shortest_outage
 from .._core.hours import bar_length, regular_bars
+from .._core.running.execute import Executor
+from .._core.running.tasks import Blocks
 from .._core.schema import check_panel, mapped_dims
 from .signature import advise, bar_lengths, day_signature
 
@@ -36,7 +38,7 @@ def _twins(standard: np.ndarray, columns: np.ndarray) -> list[tuple[int, int]]:
 
 
 def _examine(
-    shortest: int, multiples: np.ndarray, marked: bool, index: tuple[int, ...], block: np.ndarray
+    shortest: int, multiples: np.ndarray, marked: bool, origin: tuple[int, ...], block: np.ndarray
 ) -> tuple[Any, ...]:
     """A block's sums by asset, its twins, and each day's bars and assets."""
     sums = {name: np.zeros(block.shape[-1]) for name in _SUMS}
@@ -133,14 +135,16 @@ def quality(ds: xr.Dataset) -> xr.Dataset:
     returns = ds["returns"].variable.transpose("day", "minute", "asset")
     whole_days = returns.chunks and returns.data.numblocks[1:] == (1, 1)
     days = returns.chunksizes["day"] if whole_days else usual_steps(returns)["day"]
-    chunked = returns.chunk({"day": days, "minute": -1, "asset": -1}).data
     timed = ds["minute"].dtype.kind == "m"
     length = bar_length(nanoseconds(ds["minute"])) if timed else MINUTE
     lengths = bar_lengths(length, ds.sizes["minute"])
     examine = partial(
         _examine, shortest_outage(length), lengths // length, "source_bars" in ds.attrs
     )
-    parts = compute_blocks(map_over_blocks(examine, [chunked], 1, "quality"))
+    blocks, parts = Blocks(examine, [returns], {"day": days}, "quality"), list[Any]()
+    Executor(blocks.in_memory).reduce(
+        "Checking", blocks, lambda _, part: parts.append(part), in_order=len(blocks.places)
+    )
     sums: dict[Any, Any] = {name: sum(part[0][name] for part in parts) for name in _SUMS}
     bars, present, silent, silent_from = np.array([size for part in parts for size in part[2]]).T
 

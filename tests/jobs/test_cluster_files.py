@@ -11,10 +11,10 @@ import yaml
 from distributed import Status, Worker
 
 from hfpanel import HfpanelError
-from hfpanel._catalog.yaml_files import read_yaml
 from hfpanel._cli import build_parser
+from hfpanel._core.yaml_files import read_yaml
 from hfpanel._jobs.clusters import connect
-from hfpanel._jobs.staffing import Roster
+from hfpanel._jobs.resubmit import JobWatch
 
 from ..support import ROOT, wait_for
 
@@ -72,8 +72,8 @@ def test_the_slurm_file_makes_a_job_script():
 @pytest.mark.slow
 def test_a_batch_job_whose_workers_have_retired_is_replaced(processes, monkeypatch):
     """SLURM is stood in for by jobs whose workers run in this process."""
-    monkeypatch.setattr("hfpanel._jobs.staffing._GRACE_SECONDS", 0.2)
-    monkeypatch.setattr("hfpanel._jobs.staffing._LOOK_SECONDS", 0.05)
+    monkeypatch.setattr("hfpanel._jobs.resubmit._GRACE_SECONDS", 0.2)
+    monkeypatch.setattr("hfpanel._jobs.resubmit._LOOK_SECONDS", 0.05)
     submitted = []
 
     async def start(job):
@@ -99,6 +99,6 @@ def test_a_batch_job_whose_workers_have_retired_is_replaced(processes, monkeypat
 
 
 def test_a_job_in_the_queue_or_with_one_worker_left_is_kept():
-    roster, specs = Roster(), {"a": {"group": ["-0", "-1"]}, "b": {"group": ["-0", "-1"]}}
-    assert roster.ended(specs, {"a-0", "a-1"}, 0) == roster.ended(specs, {"a-1"}, 100) == []
-    assert (roster.ended(specs, set(), 101), roster.ended(specs, set(), 200)) == ([], ["a"])
+    watched, specs = JobWatch(), {"a": {"group": ["-0", "-1"]}, "b": {"group": ["-0", "-1"]}}
+    assert watched.ended(specs, {"a-0", "a-1"}, 0) == watched.ended(specs, {"a-1"}, 100) == []
+    assert (watched.ended(specs, set(), 101), watched.ended(specs, set(), 200)) == ([], ["a"])

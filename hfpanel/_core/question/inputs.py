@@ -3,25 +3,15 @@
 import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from functools import partial
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..blocks import in_blocks, map_over_blocks, usual_steps
+from ..blocks import usual_steps
+from ..running.tasks import Blocks
 from ..schema import mapped_dims
 from .roles import Roles
-
-
-def _at_origin(
-    function: Callable[..., Any], runs: list[Any], index: tuple[int, ...], *blocks: np.ndarray
-) -> Any:
-    lengths = (np.repeat(*np.transpose(axis)) for axis in runs)
-    return function(
-        tuple(int(each[:i].sum()) for each, i in zip(lengths, index, strict=True)), *blocks
-    )
 
 
 @dataclass(frozen=True)
@@ -66,15 +56,13 @@ class Inputs:
             return {dim: chunks[dim] for dim in self.mapped}
         return steps
 
-    def map(
+    def blocks(
         self,
         function: Callable[..., Any],
-        chunks: Mapping[Hashable, Any],
         name: str,
         *more: xr.Variable,
-    ) -> Any:
-        """A Dask array of ``function(origin, *inputs, *more)`` for each block of whole days."""
-        arrays = [in_blocks(variable, chunks) for variable in (*self.variables, *more)]
-        # Origins are worked out in the task, as a list of them all would travel with every task.
-        runs = [[(n, len([*same])) for n, same in groupby(axis)] for axis in arrays[0].chunks[:-2]]
-        return map_over_blocks(partial(_at_origin, function, runs), arrays, len(self.mapped), name)
+        chunks: Mapping[Hashable, Any] | None = None,
+    ) -> Blocks:
+        """``function(origin, *inputs, *more)`` for each block of whole days."""
+        chunks = self.natural_chunks() if chunks is None else chunks
+        return Blocks(function, [*self.variables, *more], chunks, name)

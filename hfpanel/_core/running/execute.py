@@ -1,93 +1,114 @@
-"""Compute chosen blocks, with progress, on the current client or on this machine's threads."""
+"""The one way to reduce blocks of days, and the one way to map them to arrays."""
 
-import itertools
+import math
+import operator
 import queue
+import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from ..blocks import block_graph, cull, scheduler, thread_count
+import numpy as np
+
 from ..errors import ClusterError
 from .batches import submit
 from .progress import Progress
-from .workers import check_cluster, current_client, no_workers
+from .tasks import Blocks, Index
+from .threads import thread_count, threaded_map
+from .workers import WAIT_SECONDS, check_cluster, current_client, no_workers
 
-Index = tuple[int, ...]
+
+def _cull(graph: Mapping[Any, Any], keys: list[Any]) -> dict[Any, Any]:
+    """The part of a graph that some keys need."""
+    needed, pending = {}, list(keys)
+    while pending:
+        if (key := pending.pop()) not in needed:
+            needed[key] = graph[key]
+            pending += getattr(graph[key], "dependencies", ())
+    return needed
 
 
 @dataclass
 class Executor:
-    """Where blocks run. Making one checks the cluster, if there is one."""
+    """Where blocks run: on the current client if there is one, or else on this machine."""
 
-    here: bool  # the data are in this process's memory
-    worker_timeout: float
-    show: bool
+    #: The data are in this process's memory, and sending them would cost more than the work.
+    here: bool
+    #: With a limit, the cluster is checked first. Without, one that scales up on demand will do.
+    worker_timeout: float = math.inf
+    show: bool = False
     cases: int = 1  # a block's work, in screens
 
     def __post_init__(self) -> None:
         self.client: Any = None if self.here else current_client()
-        if self.client:
+        if self.client and self.worker_timeout < math.inf:
             check_cluster(self.client, self.worker_timeout, self.show)
 
-    def compute(
+    def reduce(
         self,
         title: str,
-        blocks: Any,
-        days: Mapping[Index, int],
-        finished: Callable[[Index], None] | None = None,
+        blocks: Blocks,
+        add: Callable[[Index, Any], None] | None = None,
+        *,
+        only: Mapping[Index, int] | None = None,
+        in_order: int = 0,
         unit: str = "day",
-    ) -> dict[Index, Any]:
-        """Compute the blocks in ``days``, which says how many days each holds.
-
-        If ``finished`` is given, it hears of each block, whose value is left on the cluster.
-        """
-        values: dict[Index, Any] = {}
-        if not days:
-            return values
-        with Progress(title, sum(days.values()), self.show, unit) as progress:
-
-            def arrived(block: Index, value: Any) -> None:
-                values[block] = value
-                if finished:
-                    finished(block)
-                progress.advance(days[block])
-
-            self._run(*block_graph(blocks, days), blocks, arrived, fetch=not finished)
-        return values
-
-    def in_order(
-        self, title: str, blocks: Any, days: Mapping[Index, int], room: int
-    ) -> Iterator[Any]:
-        """The blocks' values in their order, computed about ``room`` at a time."""
-        threads = sum(self.client.nthreads().values()) if self.client else thread_count()
-        (graph, keys), step = block_graph(blocks, days), max(room, 2 * threads)
-        values: dict[Index, Any] = {}
-        with Progress(title, sum(days.values()), self.show) as progress:
-
-            def arrived(block: Index, value: Any) -> None:
-                values[block] = value
-                progress.advance(days[block])
-
-            for wave in (keys[i : i + step] for i in range(0, len(keys), step)):
-                self._run(cull(graph, wave), wave, blocks, arrived, fetch=True)
-                yield from (values.pop(key[1:]) for key in wave)
-
-    def _run(
-        self, graph: Any, keys: list[Any], blocks: Any, arrived: Callable[..., None], fetch: bool
     ) -> None:
+        """Call ``add(index, value)`` on this thread for each block, as it is finished.
+
+        ``only`` names the blocks to run, with how many units each counts for in the progress. With
+        ``in_order`` they are added in the days' order, so that a sum does not depend on the
+        schedule, and about that many values wait in memory.
+        """
+        sizes = blocks.days if only is None else only
+        threads = sum(self.client.nthreads().values()) if self.client else thread_count()
+        indices, step = [*sizes], max(in_order, 2 * threads) if in_order else len(sizes) or 1
+        plain = blocks.in_memory and not self.client
+        graph, keys = ({}, indices) if plain or not sizes else blocks.graph(indices)
+        waiting: dict[Index, Any] = {}
+        with Progress(title, sum(sizes.values()), self.show and bool(sizes), unit) as progress:
+
+            def arrived(index: Index, value: Any) -> None:
+                if in_order:
+                    waiting[index] = value
+                elif add:
+                    add(index, value)
+                progress.advance(sizes[index])
+
+            for start in range(0, len(indices), step):
+                wave = keys[start : start + step]
+                if plain:
+                    with threaded_map(len(wave)) as each:
+                        values = each(operator.call, map(blocks.call, wave))
+                        for index, value in zip(wave, values, strict=True):
+                            arrived(index, value)
+                else:
+                    run = self._on_cluster if self.client else self._on_dask
+                    run(_cull(graph, wave), wave, arrived)
+                for index in indices[start : start + step] if in_order and add else ():
+                    add(index, waiting.pop(index))  # type: ignore[misc]
+
+    def _on_dask(self, graph: Any, keys: list[Any], arrived: Callable[..., None]) -> None:
+        from dask import config, threaded
+        from dask.base import get_scheduler
+
+        # Asking Dask imports `distributed`, which is slow, and without which there is no client.
+        chosen = "distributed" in sys.modules or config.get("scheduler", None)
+        get = chosen and not self.here and get_scheduler()
+        get, pending = get or partial(threaded.get, num_workers=thread_count()), set(keys)
+
         def note(key: Any, value: Any, *_: Any) -> None:
-            if isinstance(key, tuple) and key[0] == blocks.name:
+            if key in pending:
+                pending.remove(key)
                 arrived(key[1:], value)
 
-        if self.client:
-            self._on_cluster(graph, keys, note, fetch)
-        else:
-            scheduler(blocks, self.here)(graph, keys, callbacks=[(None, None, None, note, None)])
+        values = get(graph, keys, callbacks=[(None, None, None, note, None)])
+        for key, value in zip(keys, values, strict=True):  # a scheduler need not call back
+            note(key, value)
 
-    def _on_cluster(
-        self, graph: Any, keys: list[Any], arrived: Callable[..., None], fetch: bool
-    ) -> None:
+    def _on_cluster(self, graph: Any, keys: list[Any], arrived: Callable[..., None]) -> None:
         from distributed import KilledWorker
         from distributed.client import FutureCancelledError
 
@@ -95,23 +116,22 @@ class Executor:
         pending = submit(client, graph, keys, self.cases)
         for future in pending:
             future.add_done_callback(finished.put)
-        staffed = time.monotonic()
+        last_seen = time.monotonic()
         try:
             while pending:
                 try:
                     future = finished.get(timeout=1)
                 except queue.Empty:
                     if client.nthreads():
-                        staffed = time.monotonic()
-                    elif time.monotonic() - staffed > self.worker_timeout:
+                        last_seen = time.monotonic()
+                    elif time.monotonic() - last_seen > self.worker_timeout:
                         raise no_workers(client, self.worker_timeout) from None
                     continue
-                failed = future.status in ("error", "cancelled")
-                values = self._value(future) if fetch or failed else itertools.repeat(None)
-                for key, value in zip(pending.pop(future), values, strict=False):
-                    arrived(key, value)
+                for key, value in zip(pending[future], self._value(future), strict=True):
+                    arrived(key[1:], value)
+                del pending[future]
                 future.release()  # or Dask would redo it if its worker died
-                staffed = time.monotonic()
+                last_seen = time.monotonic()
         except KilledWorker as error:
             raise ClusterError(
                 f"Workers keep dying on one block, most often for lack of memory: {error}"
@@ -131,9 +151,49 @@ class Executor:
         """A finished future's value. If its worker has just died, it is computed again."""
         while True:
             try:
-                return future.result(timeout=self.worker_timeout)
+                return future.result(timeout=min(self.worker_timeout, WAIT_SECONDS))
             except TimeoutError:
                 if future.status == "error":
                     raise
                 if not self.client.nthreads():
-                    raise no_workers(self.client, self.worker_timeout) from None
+                    raise no_workers(self.client, min(self.worker_timeout, WAIT_SECONDS)) from None
+
+
+def map_blocks(
+    title: str,
+    blocks: Blocks,
+    outputs: Mapping[str, tuple[Sequence[int], Any]],
+    executor: Executor | None = None,
+) -> dict[str, Any]:
+    """Join the arrays that each block gives by name. ``outputs`` has their own shapes and types.
+
+    They are lazy if the blocks are, unless an ``executor`` is given to compute them now.
+    """
+    if executor is None and not blocks.in_memory:
+        import dask.array as da
+
+        lazy, outer, arrays = blocks.lazy(), tuple(range(len(blocks.shape))), {}
+        for name, (shape, dtype) in outputs.items():
+            inner = dict(enumerate(shape, start=len(outer)))
+            meta = np.empty((0,) * (len(outer) + len(inner)), dtype)
+            arrays[name] = da.blockwise(
+                operator.getitem,
+                (*outer, *inner),
+                lazy,
+                outer,
+                name,
+                None,
+                new_axes=inner,
+                meta=meta,
+            )
+        return arrays
+    arrays = {
+        name: np.empty((*blocks.shape, *own), dtype) for name, (own, dtype) in outputs.items()
+    }
+
+    def place(index: Index, parts: dict[str, np.ndarray]) -> None:
+        for name in outputs:
+            arrays[name][blocks.places[index]] = parts.pop(name)
+
+    (executor or Executor(here=True)).reduce(title, blocks, place)
+    return arrays

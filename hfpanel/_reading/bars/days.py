@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._core.blocks import block_steps
 from ..checkpoints import Checkpoints
-from ..limits import check_room
+from ..limits import check_memory
 from ..log import Log
 from ..observations.gathering import in_threads
 from ..observations.parts import PartedSpool
@@ -32,7 +32,7 @@ def _in_memory(sampler: Sampler, sessions: list[Session], shape: tuple[int, int]
             found.append(i)
         return own.log
 
-    for log in in_threads(sample, range(len(sessions)), sampler.spool.room_for_days()):
+    for log in in_threads(sample, range(len(sessions)), sampler.spool.days_at_once()):
         sampler.log.include(log.as_record())
     for place, i in enumerate(kept := sorted(found)):
         if place != i:
@@ -95,10 +95,10 @@ def sample_days(
 ) -> Sampled:
     shape = (len(sampler.ends), len(sampler.labels))
     size = "{:,} bars x {:,} assets".format(*shape)
-    check_room(48 * shape[0] * shape[1], f"A day of {size}", "Choose a longer every=.")
+    check_memory(48 * shape[0] * shape[1], f"A day of {size}", "Choose a longer every=.")
     if checkpoints:
         return _in_files(sampler, sessions, shape, checkpoints)
-    check_room(
+    check_memory(
         len(sessions) * shape[0] * shape[1] * np.dtype(sampler.settings.dtype).itemsize,
         f"A panel of {len(sessions):,} days x {size}",
         "Write it to a store with `hfpanel ingest`, which holds a day at a time.",

@@ -130,6 +130,6 @@ def closed_days(spool: Spool, sessions: list[Session], regular: Spans) -> list[s
     starts, dates = np.concatenate(halves), []
     for date in itertools.islice(suspects, 200):
         minutes = _minutes(spool.times_on(date))
-        heard = np.searchsorted(minutes, starts + 30 * MINUTE) > np.searchsorted(minutes, starts)
-        dates += [str(np.datetime64(date, "D"))] * bool(heard.mean() > 0.7)
+        has_rows = np.searchsorted(minutes, starts + 30 * MINUTE) > np.searchsorted(minutes, starts)
+        dates += [str(np.datetime64(date, "D"))] * bool(has_rows.mean() > 0.7)
     return dates

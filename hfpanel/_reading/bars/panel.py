@@ -123,7 +123,7 @@ def _conclude(log: Log, hours: str) -> None:
         warn(f"Dropped {counts['rows_invalid']:,} of the prices as zero, negative or infinite.")
 
 
-def _mind_namesakes(labels: np.ndarray, log: Log) -> None:
+def _warn_of_similar_labels(labels: np.ndarray, log: Log) -> None:
     plain = pd.Series(
         [unicodedata.normalize("NFKC", each).casefold().rstrip(".") for each in labels]
     )
@@ -161,7 +161,7 @@ def sample_panel(
     ends = bar_ends([each for each in survey.sessions if each.date in survey.by_day], every)
     spooled = np.array(list(observations.spool.assets), object)
     labels, columns = np.sort(spooled), np.argsort(np.argsort(spooled))
-    _mind_namesakes(labels, log)
+    _warn_of_similar_labels(labels, log)
     sampler = Sampler(observations.spool, settings, log, stamps, ends, every, labels, columns)
     ds = _sample(sampler, survey.sessions, checkpoints)
     _conclude(log, hours)

@@ -88,16 +88,16 @@ class Sampler:
                 if not np.any(times == pause) and np.any(times == pause - bar):
                     times[times == resume] = pause
 
-    def _unclean(self, records: Rows) -> np.ndarray:
-        dirty, assets = np.zeros(len(records), bool), records.asset
+    def _bad_ticks(self, records: Rows) -> np.ndarray:
+        bad, assets = np.zeros(len(records), bool), records.asset
         if self.stamps.bar or self.settings.quantity != "prices" or not self.settings.clean:
-            return dirty
+            return bad
         if (quotes := np.signbit(records.open) & ~np.isnan(records.open)).any():
-            dirty[quotes] = too_wide(-records.open[quotes], assets[quotes])
-            self.log.count("rows_wide", dirty.sum())
-        dirty[~dirty] = bounced = bounces(records.value[~dirty], assets[~dirty])
+            bad[quotes] = too_wide(-records.open[quotes], assets[quotes])
+            self.log.count("rows_wide", bad.sum())
+        bad[~bad] = bounced = bounces(records.value[~bad], assets[~bad])
         self.log.count("rows_bounced", bounced.sum())
-        return dirty
+        return bad
 
     def _means(self, records: Rows, cells: np.ndarray, prices: np.ndarray, date: int) -> np.ndarray:
         """Each bar's mean price: the one it began with, and each change for as long as it held."""
@@ -175,9 +175,9 @@ class Sampler:
         if len(repeats := self._repeats(records, session)):
             kept = np.delete(np.arange(len(places)), repeats)
             records, places = records.only(kept), places[kept]
-        if (dirty := self._unclean(records)).any():
-            records, places = records.only(~dirty), places[~dirty]
-        if (heard := int(places.max(initial=0))) == 0:
+        if (bad := self._bad_ticks(records)).any():
+            records, places = records.only(~bad), places[~bad]
+        if (last_priced := int(places.max(initial=0))) == 0:
             return None
 
         columns, width = self.columns[records.asset[records.firsts]], len(self.ends) + 1
@@ -190,7 +190,7 @@ class Sampler:
         first, stop = np.searchsorted(
             self.ends, [session.spans[0][0], session.spans[-1][1]], "right"
         )
-        stop = heard if (stop - heard) * self.every >= _SILENCE else stop
+        stop = last_priced if (stop - last_priced) * self.every >= _SILENCE else stop
         if settings.quantity == "prices":
             ratios = self._from_prices(records, cells, len(columns), first, session.date)
             self._check_moves(ratios, columns, session)
@@ -215,8 +215,8 @@ class Sampler:
         return day, coverage
 
     def _check_moves(self, ratios: np.ndarray, columns: np.ndarray, session: Session) -> None:
-        if (wild := (ratios > _SUSPECT_MOVE) | (ratios < 1 / _SUSPECT_MOVE)).any():
-            row, bar = np.argwhere(wild)[0]
+        if (suspect := (ratios > _SUSPECT_MOVE) | (ratios < 1 / _SUSPECT_MOVE)).any():
+            row, bar = np.argwhere(suspect)[0]
             self.log.caution(
                 "moves",
                 "Some prices more than double or halve in one bar, such as "

@@ -12,7 +12,7 @@ from ..log import Log
 from ..observations.gathering import Observations, in_threads
 from ..observations.spool import Spool
 from ..settings import Settings
-from .looks import AT_OPEN, DAYS, LIKE_END, LIKE_START, Look, look_at
+from .evidence import AT_OPEN, DAYS, LIKE_END, LIKE_START, Evidence, evidence_in
 from .sessions import Session
 
 _TO_THE_CLOSE = "rows run to the close and no further; one at the open is the opening price"
@@ -46,25 +46,27 @@ class Survey:
         )
         # From the first open to the first row, and from the last row to the last close.
         self.extremes: tuple[int, ...] = ()
-        look_in, most = partial(look_at, spool, self.whole_days), spool.room_for_days()
+        examine, most = partial(evidence_in, spool, self.whole_days), spool.days_at_once()
         for some in (sessions[i : i + _AT_ONCE] for i in range(0, len(sessions), _AT_ONCE)):
-            looks = in_threads(look_in, some, most)
-            for session, look in zip(some, looks, strict=True):
-                if look:
-                    self._add(session, look)
+            evidence_by_day = in_threads(examine, some, most)
+            for session, evidence in zip(some, evidence_by_day, strict=True):
+                if evidence:
+                    self._add(session, evidence)
 
-    def _add(self, session: Session, look: Look) -> None:
+    def _add(self, session: Session, evidence: Evidence) -> None:
         self.sessions.append(session)
-        self.rows += look.rows
-        self.on_the_minute += look.on_the_minute
-        self.gaps.update(look.gaps)
-        if look.counts is None:
+        self.rows += evidence.rows
+        self.on_the_minute += evidence.on_the_minute
+        self.gaps.update(evidence.gaps)
+        if evidence.counts is None:
             return
-        for gap in np.unique(look.steady[look.steady > 0]).tolist():
-            self.steady.setdefault(gap, set()).update(look.assets[look.steady == gap].tolist())
-        self.extremes = (self.extremes or look.extremes)[0], look.extremes[1]
-        self.by_asset[look.assets] += look.counts
-        self.by_day[session.date] = look.counts.sum(axis=0)
+        for gap in np.unique(evidence.steady[evidence.steady > 0]).tolist():
+            self.steady.setdefault(gap, set()).update(
+                evidence.assets[evidence.steady == gap].tolist()
+            )
+        self.extremes = (self.extremes or evidence.extremes)[0], evidence.extremes[1]
+        self.by_asset[evidence.assets] += evidence.counts
+        self.by_day[session.date] = evidence.counts.sum(axis=0)
 
     def bar_length(self) -> int | None:
         """The longest bar of which nearly all gaps are multiples, or None if under a second."""
@@ -93,7 +95,7 @@ class Survey:
             return "end", _TO_THE_CLOSE
         return None
 
-    def dissent(self, edge: str) -> tuple[list[str], int]:
+    def stamped_otherwise(self, edge: str) -> tuple[list[str], int]:
         """The assets or days whose rows are plainly stamped the other way, and on how many days."""
         other = LIKE_END if edge == "start" else LIKE_START
         groups = list(zip(self.labels, self.by_asset, strict=True))
@@ -179,7 +181,7 @@ def settle_stamps(
         if reason == _TO_THE_CLOSE:
             edge, reason = _by_volumes(observations.volumes(), survey.sessions, bar, log) or found
     else:
-        mixed = [survey.dissent(edge)[0] for edge in ("end", "start")]
+        mixed = [survey.stamped_otherwise(edge)[0] for edge in ("end", "start")]
         raise HfpanelError(
             _mixed(*mixed)
             if all(mixed)
@@ -187,7 +189,7 @@ def settle_stamps(
             "and a wrong guess would shift every return by one bar. See the vendor's notes, and "
             f"give stamps='start' or stamps='end' (--stamps).{hint}"
         )
-    names, days = survey.dissent(edge)
+    names, days = survey.stamped_otherwise(edge)
     other = "end" if edge == "start" else "start"
     if named >= {"start", "end"} and not settings.stamps:
         raise HfpanelError(_mixed(["some files"], ["others"]))

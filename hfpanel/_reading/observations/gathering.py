@@ -2,13 +2,12 @@
 
 import contextlib
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..._core.blocks import thread_count
 from ..._core.errors import HfpanelError, listing
+from ..._core.running.threads import threaded_map
 from ..._core.schema import COUNTS
 from ..columns.sources import reading
 from ..columns.tables import EmptyTable, Table
@@ -32,11 +31,8 @@ def in_threads(
     function: Callable[[Any], T], items: Iterable[Any], most: int = _MOST_THREADS
 ) -> list[T]:
     """Map on a few threads, and stop at the first error."""
-    pool = ThreadPoolExecutor(min(thread_count(), _MOST_THREADS, most))
-    try:
-        return list(pool.map(function, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with threaded_map(min(_MOST_THREADS, most)) as each:
+        return list(each(function, items))
 
 
 class Opened(NamedTuple):
@@ -146,18 +142,7 @@ def conclude(opened: Opened, spool: Spool) -> Observations:
     )
 
 
-def gather(
-    tables: list[Table],
-    zone: str | None,
-    spool: Spool,
-    settings: Settings,
-    log: Log,
-    batches: int | None = None,
-) -> Observations:
-    """Put some tables' observations in the spool, at the wall time of a ``zone``.
-
-    ``batches`` limits how much of each table is read.
-    """
-    opened = open_tables(tables, zone, settings, log)
+def gather(opened: Opened, spool: Spool, batches: int | None = None) -> Spool:
+    """Put the tables' observations in the spool. ``batches`` limits how much of each is read."""
     in_threads(lambda each: each.spool(spool, batches), opened.sources)
-    return conclude(opened, spool)
+    return spool

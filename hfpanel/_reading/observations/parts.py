@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..checkpoints import Checkpoints
-from ..log import Log
-from .gathering import Observations, Opened, conclude
+from .gathering import Opened
 from .spool import RECORD, Spool
 
 _MOST_PARTS = 64
@@ -82,8 +81,8 @@ def _spool_part(reopen: Callable[[], Opened], numbers: range, file: Path) -> dic
 
 
 def gather_in_parts(
-    opened: Opened, reopen: Callable[[], Opened], checkpoints: Checkpoints, log: Log
-) -> Observations:
+    opened: Opened, reopen: Callable[[], Opened], checkpoints: Checkpoints
+) -> Spool:
     """As ``gather``. ``reopen`` gives a worker the same ``opened``."""
     count, spool = len(opened.sources), PartedSpool()
     step = -(-count // _MOST_PARTS)
@@ -96,9 +95,9 @@ def gather_in_parts(
         _opened.clear()
     for group, (file, record) in zip(groups, parts, strict=True):
         spool.include(file, record)
-        log.include(record["log"])
+        opened.log.include(record["log"])
         opened.order.assumed_for = opened.order.assumed_for or record["assumed_for"]
         for i, found in zip(group, record["parsers"], strict=True):
             parser = opened.sources[i].parser
             parser.zoned, parser.numbers.reading = found
-    return conclude(opened, spool)
+    return spool

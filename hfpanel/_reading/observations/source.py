@@ -15,7 +15,7 @@ from ..columns.cells import MISSING, shape_of
 from ..columns.sources import reading
 from ..columns.tables import Batch, Table
 from .head import Roles
-from .mingling import tells_assets_apart
+from .mixed_assets import separates_assets
 from .numbers import is_text, parse_numbers
 from .paths import date_in_path
 from .spool import RECORD, Spool
@@ -118,7 +118,7 @@ class Source:
 
     def _check_unknown(self, batch: Batch, times: np.ndarray, prices: np.ndarray) -> None:
         for i, heading in self.roles.unknown.items():
-            if values := tells_assets_apart(batch[i], times, prices):
+            if values := separates_assets(batch[i], times, prices):
                 raise HfpanelError(
                     f"In {self.table.name}, several assets seem to share a label: {heading!r} "
                     f"({listing(values, 3)}) tells their prices apart. Give "

@@ -13,12 +13,12 @@ import numpy as np
 from ..._core.clock import DAY
 from ..._core.errors import HfpanelError
 from ..columns.cells import plain_label
-from ..limits import MOST_ASSETS, check_room
+from ..limits import MOST_ASSETS, check_memory
 from .scratch import Scratch
 
 #: For a quote, "open" holds the spread as a share of the price, with a minus sign.
 RECORD = np.dtype([("time", "i8"), ("asset", "i8"), ("value", "f8"), ("open", "f8")])
-_ROOM = 2**29
+_WORKING_MEMORY = 2**29
 _WORKING_BYTES = 5 * RECORD.itemsize  # for each row of a day, while it is sorted and sampled
 
 
@@ -84,10 +84,10 @@ class Spool(Scratch):
         """Where everything lies in the file, in JSON's types."""
         return {"assets": [*self.assets], "runs": {d: v.tolist() for d, v in self._runs.items()}}
 
-    def room_for_days(self) -> int:
+    def days_at_once(self) -> int:
         """How many days to work on at once."""
         most = max(self.rows_by_date().values())
-        return max(_ROOM // (_WORKING_BYTES * most), 1)
+        return max(_WORKING_MEMORY // (_WORKING_BYTES * most), 1)
 
     @property
     def dates(self) -> list[int]:
@@ -114,7 +114,7 @@ class Spool(Scratch):
         runs = np.frombuffer(b"".join(self._runs[date] for date in dates), np.int64).reshape(-1, 3)
         count = int(runs[:, 2].sum()) // RECORD.itemsize
         what = f"Sorting the {count:,} rows near {np.datetime64(last // DAY, 'D')}"
-        check_room(
+        check_memory(
             _WORKING_BYTES * count, what, "Read fewer assets at a time, and join the panels."
         )
         records = np.empty(count, RECORD)

@@ -12,7 +12,7 @@ _LOOK_SECONDS = 1.0
 _GRACE_SECONDS = 10.0  # a nanny restarts its worker in less
 
 
-class Roster:
+class JobWatch:
     """When each job last had a worker."""
 
     def __init__(self) -> None:
@@ -26,14 +26,14 @@ class Roster:
         return [job for job in specs if now - self.seen.get(job, now) > _GRACE_SECONDS]
 
 
-def keep_staffed(cluster: Any, jobs: int) -> None:
+def keep_submitted(cluster: Any, jobs: int) -> None:
     """Submit ``jobs`` jobs, and another whenever one ends."""
 
     async def watch() -> None:
-        roster = Roster()
+        watched = JobWatch()
         while cluster.status.name == "running":
             workers = {str(worker.name) for worker in cluster.scheduler.workers.values()}
-            if ended := roster.ended(cluster.worker_spec, workers, time.monotonic()):
+            if ended := watched.ended(cluster.worker_spec, workers, time.monotonic()):
                 cluster.scale(jobs=jobs + len(ended))  # first, so that no name is used again
                 await cluster.scale_down(ended)
             await asyncio.sleep(_LOOK_SECONDS)

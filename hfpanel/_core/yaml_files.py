@@ -5,7 +5,8 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from .._core.errors import HfpanelError, suggestion
+from .encodings import decode
+from .errors import HfpanelError, suggestion
 
 #: Only these plain scalars are not text. YAML 1.1 would read 10:00 as 600, 000010 as 8, and the
 #: tickers ON, NO and TRUE as booleans.
@@ -21,8 +22,6 @@ _NOT_TEXT = {
 def read_yaml(file: Path) -> dict[str, Any]:
     """A file's top mapping. A key that is given twice is an error."""
     import yaml
-
-    from .._reading.columns.text import decode
 
     class Loader(yaml.SafeLoader):
         yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012

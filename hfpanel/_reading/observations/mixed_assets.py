@@ -10,7 +10,7 @@ _SIDES = {"A", "B", "S", "N", "ASK", "BID", "BUY", "SELL", "TRADE", "1", "-1", "
 _ROWS = 20_000
 
 
-def tells_assets_apart(column: pa.Array, times: np.ndarray, prices: np.ndarray) -> list[str]:
+def separates_assets(column: pa.Array, times: np.ndarray, prices: np.ndarray) -> list[str]:
     """Its values, if their prices lie at different levels, or if each has its own row in a bar."""
     coded = pc.fill_null(column[:_ROWS].cast(pa.string()), "").dictionary_encode()
     values, labels = coded.dictionary.to_pylist(), coded.indices.to_numpy()

@@ -23,39 +23,15 @@ from .checkpoints import Checkpoints
 from .columns.sources import find_files, find_tables
 from .log import Log
 from .metadata import read_metadata, with_metadata
-from .observations.gathering import Opened, gather, open_tables
+from .observations.gathering import Opened, conclude, gather, open_tables
 from .observations.parts import gather_in_parts
 from .observations.spool import Spool
 from .settings import Settings
 
 
-def _metadata(settings: Settings) -> Any:
-    if settings.metadata is not None:
-        return read_metadata(settings.metadata, settings.encoding)
-
-
-def _finish(ds: xr.Dataset, metadata: Any, log: Log) -> xr.Dataset:
-    for message in log.warnings.values():
-        warn(message)
-    logging.getLogger("hfpanel").info("\n".join(describe(ds)))
-    return ds if metadata is None else with_metadata(ds, metadata)
-
-
-def read(source: Any, settings: Settings) -> xr.Dataset:
-    """The panel, in memory."""
-    log, schedule, metadata = Log(), Schedule(settings), _metadata(settings)
-    with contextlib.closing(Spool()) as spool:
-        observations = gather(
-            find_tables(source, settings, log), schedule.zone, spool, settings, log
-        )
-        return _finish(sample_panel(observations, schedule, None, settings, log), metadata, log)
-
-
-def _open(
-    files: list[Path], zone: str | None, settings: Settings, log: Log | None = None
-) -> Opened:
+def _open(source: Any, zone: str | None, settings: Settings, log: Log | None = None) -> Opened:
     log = log or Log()
-    return open_tables(find_tables(files, settings, log), zone, settings, log)
+    return open_tables(find_tables(source, settings, log), zone, settings, log)
 
 
 def _fingerprint(files: list[Path], settings: Settings) -> str:
@@ -87,23 +63,32 @@ def _folder(stem: str | None, fingerprint: str) -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def streamed(
-    source: Any, settings: Settings, scratch: str | None, executor: Executor
+def read(
+    source: Any, settings: Settings, executor: Executor | None = None, scratch: str | None = None
 ) -> Iterator[xr.Dataset]:
-    """The panel of some files, lazy, in a folder that lasts as long as the ``with`` block.
+    """A source's panel, in memory.
 
-    If its name is to begin with ``scratch``, a reading that is cut short leaves it to go on from.
+    With an ``executor``, the steps are checkpoints in a folder that lasts as long as the ``with``
+    block, and the panel is read lazily from there. If the folder's name is to begin with
+    ``scratch``, a reading that is cut short leaves it to go on from.
     """
-    log, schedule, metadata = Log(), Schedule(settings), _metadata(settings)
-    files, settings = find_files(source, settings, log), replace(settings, metadata=None)
-    files = [Path(os.path.abspath(file)) for file in files] if executor.client else files
-    opened, reopen = (
-        _open(files, schedule.zone, settings, log),
-        partial(_open, files, schedule.zone, settings),
-    )
-    with _folder(scratch, _fingerprint(files, settings)) as folder:
-        checkpoints = Checkpoints(folder, executor)
-        observations = gather_in_parts(opened, reopen, checkpoints, log)
-        yield _finish(
-            sample_panel(observations, schedule, checkpoints, settings, log), metadata, log
-        )
+    log, schedule, checkpoints = Log(), Schedule(settings), None
+    given, settings = settings.metadata, replace(settings, metadata=None)
+    metadata = None if given is None else read_metadata(given, settings.encoding)
+    if executor:  # workers open the files again
+        files = find_files(source, settings, log)
+        source = [Path(os.path.abspath(file)) for file in files] if executor.client else files
+    opened = _open(source, schedule.zone, settings, log)
+    with contextlib.ExitStack() as stack:
+        if executor:
+            folder = stack.enter_context(_folder(scratch, _fingerprint(source, settings)))
+            checkpoints = Checkpoints(folder, executor)
+            reopen = partial(_open, source, schedule.zone, settings)
+            spool = gather_in_parts(opened, reopen, checkpoints)
+        else:
+            spool = gather(opened, stack.enter_context(contextlib.closing(Spool())))
+        ds = sample_panel(conclude(opened, spool), schedule, checkpoints, settings, log)
+        for message in log.warnings.values():
+            warn(message)
+        logging.getLogger("hfpanel").info("\n".join(describe(ds)))
+        yield ds if metadata is None else with_metadata(ds, metadata)

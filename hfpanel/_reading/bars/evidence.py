@@ -15,7 +15,7 @@ BEGINS, AT_OPEN, ENDS, AT_CLOSE, EXTENDED, DAYS, LIKE_START, LIKE_END = range(8)
 
 
 @dataclass
-class Look:
+class Evidence:
     rows: int
     on_the_minute: int
     gaps: dict[int, int]  # how often each occurs; 1 stands for all that are no whole seconds
@@ -34,7 +34,7 @@ def _count_gaps(gaps: np.ndarray, times: np.ndarray) -> dict[int, int]:
     return {1: int(times[~whole].sum())} | found
 
 
-def look_at(spool: Spool, whole_days: bool, session: Session) -> Look | None:
+def evidence_in(spool: Spool, whole_days: bool, session: Session) -> Evidence | None:
     """``whole_days`` says that the data have sessions of regular length."""
     rows = spool.between(session.open - _MARGIN, session.close + _MARGIN)
     if not len(rows):
@@ -58,7 +58,7 @@ def look_at(spool: Spool, whole_days: bool, session: Session) -> Look | None:
         np.searchsorted(starts, first),
     )
     on_the_minute = int(np.count_nonzero(times // MINUTE * MINUTE == times))
-    look = Look(len(times), on_the_minute, _count_gaps(gaps, repeats), rows.asset[first])
+    look = Evidence(len(times), on_the_minute, _count_gaps(gaps, repeats), rows.asset[first])
     moved = np.add.reduceat(repeats * (gaps > 0), own)
     if not moved.any():
         return look
