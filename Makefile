@@ -6,7 +6,9 @@ BIN := .venv/bin
 demo: .venv/.has-core
 	$(BIN)/hfpanel demo
 
+# Many tests start a process, which would otherwise compile the source again if Python keeps no cache.
 test: .venv/.has-dev
+	$(BIN)/python -m compileall -q hfpanel
 	$(BIN)/pytest -n 2 --dist loadfile
 
 test-quick: .venv/.has-dev

@@ -7,6 +7,8 @@ import sys
 import tempfile
 import time
 
+from . import tools
+
 GROUPS = (
     "kernel",
     "network",
@@ -28,6 +30,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("groups", nargs="*", metavar="GROUP", help=f"of {', '.join(GROUPS)}")
     parser.add_argument("--quick", action="store_true", help="tiny sizes, only to see that it runs")
     args = parser.parse_args(arguments)
+    tools.QUICK = args.quick
     if unknown := set(args.groups) - set(GROUPS):
         parser.error(f"no such group: {', '.join(unknown)}")
     print(f"| {'Measure':84} | {'Measured':>8} | {'Target':12} | Note |")

@@ -27,7 +27,7 @@ def measure(quick: bool) -> Iterator[Row]:
                 with warnings.catch_warnings(action="ignore", category=hfpanel.DataWarning):
                     stored.spot.screen("y", "10:00").spot.frequency().compute()
 
-            times, spent = ratio(pool, screen, 1 if quick else 3)
+            times, spent = ratio(pool, screen, 3)
             title = (
                 f"`drivers` / a screen, from Zarr, {assets:,} assets, {at or 'whole session'}{name}"
             )

@@ -64,7 +64,7 @@ def _amending(quick: bool) -> Row:
         hfpanel.append_panel(moved, "copy.zarr", replace=True)
         hfpanel.run(hfpanel.open_panel("copy.zarr"), "results.zarr", refresh=True, **job)
 
-    times, spent = ratio(again, amend, 1 if quick else 3)
+    times, spent = ratio(again, amend, 3)
     fresh = hfpanel.run(hfpanel.open_panel("copy.zarr"), "fresh.zarr", **job)
     xr.testing.assert_equal(hfpanel.open_results("results.zarr"), fresh)
     title = "Replacing one day of ten years x 500 and refreshing / writing and screening it all"

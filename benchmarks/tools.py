@@ -18,6 +18,8 @@ import hfpanel
 
 #: Python text that gives the process's peak memory in bytes. getrusage would include its parent's.
 PEAK = "1024 * int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+#: Whether the run is only to see that it works, so that nothing need be timed well.
+QUICK = False
 
 
 @dataclass
@@ -55,8 +57,9 @@ def ratio(
     first: Callable[[], Any], second: Callable[[], Any], repeats: int = 9
 ) -> tuple[float, float]:
     """The median ratio of their times, taken in turns after a warm-up; and the first's time."""
-    first(), second()
-    pairs = [(seconds(first), seconds(second)) for _ in range(repeats)]
+    if not QUICK:
+        first(), second()
+    pairs = [(seconds(first), seconds(second)) for _ in range(1 if QUICK else repeats)]
     return statistics.median(a / b for a, b in pairs), statistics.median(a for a, _ in pairs)
 
 

@@ -1,6 +1,7 @@
 """The notebooks run in an empty folder, and show what their text says."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -46,6 +47,8 @@ def install_the_wheel(monkeypatch):
         "site",
     ]
     subprocess.run([*install, *Path().glob("*.whl")], check=True)
+    for code in (ROOT / "hfpanel").rglob("*.nbc"):  # it is named by its sources, so it serves there
+        shutil.copy(code, "site" / code.relative_to(ROOT))
     monkeypatch.setenv("PYTHONPATH", os.path.abspath("site"))
     found = subprocess.check_output(
         [sys.executable, "-c", "import hfpanel; print(hfpanel.__file__)"]

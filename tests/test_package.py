@@ -43,11 +43,32 @@ def test_nothing_but_the_interface_is_exported():
     assert {*public(hfpanel), "__version__"} == set(hfpanel.__all__)
 
 
-def test_every_public_name_has_a_docstring():
-    for owner in (hfpanel, Spot, Plots, hfpanel.Design.named("LW")):
+def documented():
+    for owner in (hfpanel, Spot, Plots, hfpanel.Design):
         for name, value in public(owner).items():
             if callable(value):
-                assert inspect.getdoc(value), name
+                yield pytest.param(value, id=f"{owner.__name__}.{name}")
+
+
+@pytest.mark.parametrize("value", documented())
+def test_public_docstrings_have_their_sections(value):
+    summary, *rest = re.split(r"^(\w+)\n-+\n", inspect.getdoc(value), flags=re.M)
+    sections = dict(zip(rest[::2], rest[1::2], strict=True))
+    assert summary.strip()
+    if inspect.isclass(value) and issubclass(value, BaseException):
+        return
+    returns = [] if inspect.isclass(value) else ["Returns"]
+    assert list(sections) == ["Parameters", *returns, "Examples"]
+    assert ">>> " in sections["Examples"]  # pytest runs them
+    described = re.findall(r"\w+", " ".join(re.findall(r"^\S.*", sections["Parameters"], re.M)))
+    assert set(inspect.signature(value).parameters) - {"self"} <= set(described)
+
+
+def test_the_reference_lists_every_public_name():
+    page = (ROOT / "docs/reference.md").read_text("utf-8")
+    for owner in (hfpanel, Spot, Plots):
+        for name in public(owner).keys() - {"plot"}:
+            assert re.search(rf"{owner.__name__}\.{name}$", page, re.M), name
 
 
 def test_every_flag_in_the_docs_exists():

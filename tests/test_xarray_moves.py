@@ -1,15 +1,19 @@
-"""After any chain of xarray's moves, a method gives the plain equivalent's answer, or refuses."""
+"""After any chain of xarray's moves, a method gives the plain equivalent's answer.
 
+`panel_is_refused` and `result_is_refused` list the cases in which it must raise instead.
+"""
+
+import contextlib
+import operator
 import os
 import warnings
+from random import Random
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import assume, given, settings
-from hypothesis import strategies as st
 
 from hfpanel import HfpanelError
 from hfpanel._accessor import Plots, Spot
@@ -22,28 +26,23 @@ LISTS = PANEL.spot.screen(["A00", "A01", "A02"], "10:00", size=3, keep="lists")
 EXAMPLES = int(os.environ.get("CHAINS", 24))
 
 
-@st.composite
-def moved(draw, whole, dims):
+def moved(seed, whole, dims):
     """A Dataset after some moves, and the plain selection that holds the same data."""
-    ds, kept = whole, {dim: list(whole.indexes[dim]) for dim in dims}
-    moves = ["sel", "one", "where", "where", "concat", "sortby", "transpose", "chunk"]
-    for move in draw(st.lists(st.sampled_from(moves), min_size=1, max_size=4)):
+    ds, kept, random = whole, {dim: list(whole.indexes[dim]) for dim in dims}, Random(seed)
+    moves = ["sel", "one", "one", "where", "concat", "sortby", "transpose", "chunk"]
+    for move in random.choices(moves, k=random.randint(1, 4)):
         if not (present := [dim for dim in dims if ds.sizes.get(dim)]):
             break
-        dim, drop = draw(st.sampled_from(present)), draw(st.booleans())
+        dim, drop = random.choice(present), random.random() < 0.5
         labels = list(ds.indexes[dim])
-        some = draw(st.permutations(labels))[: len(labels) - draw(st.integers(0, len(labels)))]
+        some = random.sample(labels, max(random.randint(0, len(labels)) for _ in range(2)))
         if move == "one":
-            at = draw(st.integers(0, len(labels) - 1))
+            at = random.randrange(len(labels))
             ds = ds.isel({dim: at}, drop=drop)
             kept[dim] = labels[at] if labels[at] in kept[dim] else []
         elif move in ("sel", "where"):
-            assume(move == "sel" or drop or dim == "day")
-            ds = (
-                ds.sel({dim: some})
-                if move == "sel"
-                else ds.where(ds[dim].isin(ds.indexes[dim][ds.indexes[dim].isin(some)]), drop=drop)
-            )
+            mask = ds[dim].copy(data=ds.indexes[dim].isin(some))
+            ds = ds.sel({dim: some}) if move == "sel" else ds.where(mask, drop=drop or dim != "day")
             kept[dim] = [label for label in kept[dim] if label in some]
         elif move == "concat" and len(labels) > 1:
             halves = [ds.isel({dim: slice(1, None)}), ds.isel({dim: slice(1)})]
@@ -57,7 +56,7 @@ def moved(draw, whole, dims):
         elif move == "sortby":
             ds = ds.sortby(dim, ascending=drop)
         elif move == "transpose":
-            ds = ds.transpose(*draw(st.permutations(list(ds.dims))))
+            ds = ds.transpose(*random.sample(list(ds.dims), len(ds.dims)))
         elif move == "chunk" and all(ds.sizes.values()):
             ds = ds.chunk({dim: 3})
     for dim in set(dims) & set(ds.dims) - {"day"}:  # their order settles defaults and ties
@@ -88,18 +87,65 @@ def agree(found, expected):
     return found == expected
 
 
-def check(method, ds, plain):
+def labels(ds, dim):
+    return set(np.atleast_1d(ds[dim])) if dim in ds.coords else set()
+
+
+def panel_is_refused(name, ds):
+    needed = {"A01", "A02"} if name == "portfolio" else {"A00"}
+    fewest = {"drivers": 2, "screen": 3, "correlation": 2, "portfolio": 2}.get(name, 0)
+    if "asset" not in ds.dims or ds.sizes["asset"] < fewest:
+        return True
+    if fewest and not needed <= labels(ds, "asset"):
+        return True
+    return name == "drivers" and ds.returns.sel(asset="A00").notnull().any("minute").sum() < 5
+
+
+def result_is_refused(name, ds):
+    one_day = "selection explain plot.scores plot.path plot.lepski"
+    steps = "path plot.path plot.window_stages report"
+    several = ds.sizes.get("day", 1) * ds.sizes.get("target", 1) > 1
+    retained = ds.selected.sum({"asset"} & set(ds.dims)) if "selected" in ds else 4
+    tables = "explain export path regress table report plot.frequency plot.window_stages plot.path"
+    plots = "plot.cluster_share plot.selection_map plot.scores plot.lepski"
+    refusals = {
+        one_day: several,
+        "explain plot.scores plot.path plot.lepski": not (ds.status < 3).any(),
+        "by turnover plot.selection_map plot.windows": "day" not in ds.dims,
+        "overlap plot.ranks": ds.sizes.get("procedure", 1) < 2,
+        "selection": "procedure" in ds.coords and "pr-sisis" not in labels(ds, "procedure"),
+        "plot.time_of_day": "target" not in ds.dims,
+        "network plot.network": "response" not in ds.coords,
+        "regress explain plot.lepski": "day" not in ds.coords
+        or ((retained < 4) & (ds.status == 1)).any(),
+        "evaluate": "A01" not in labels(ds, "asset"),
+        "cluster_share plot.cluster_share": "cluster" not in ds.coords or "asset" not in ds.dims,
+        steps: "step" not in ds.coords,
+        "path plot.path": "step" not in ds.coords or list(np.atleast_1d(ds.step)) != [1, 2],
+        f"{tables} {plots} overlap turnover network plot.ranks": "asset" not in ds.coords,
+        f"{tables} {plots} left_out window_sequences network plot.windows": "procedure"
+        not in ds.coords,
+    }
+    spread = {"asset", "step"} & set(ds.status.dims)  # by a `where` or a `concat` along those
+    unnamed = "listed" in ds and "asset" not in ds.coords
+    return spread or unnamed or any(why for each, why in refusals.items() if name in each.split())
+
+
+def check(name, method, ds, plain):
+    refused = panel_is_refused if name in OF_PANELS else result_is_refused
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        try:
+        if not all(plain.sizes.values()):  # of nothing, an empty answer will do as well
+            with contextlib.suppress(HfpanelError):
+                comparable(method(ds))
+        elif refused(name, ds):
+            with pytest.raises(HfpanelError):
+                comparable(method(ds))
+        else:
             found = comparable(method(ds))
-        except HfpanelError:
-            return
-        finally:
-            plt.close("all")
-        if all(plain.sizes.values()):
-            expected = comparable(method(plain))
-            assert agree(found, expected), (found, expected)
+            expected = True if name.startswith(("plot.", "report")) else comparable(method(plain))
+            assert agree(found, expected), (name, found, expected)
+    plt.close("all")
 
 
 SUMMARIES = {
@@ -148,39 +194,35 @@ def test_every_method_is_tried():
 
 
 @pytest.mark.slow
-@settings(max_examples=EXAMPLES)
-@given(moved(RESULT, ["day", "target", "procedure", "asset"]))
-def test_summaries(pair):
-    for method in SUMMARIES.values():
-        check(method, *pair)
+@pytest.mark.parametrize("seed", range(EXAMPLES))
+def test_summaries(seed):
+    pair = moved(seed, RESULT, ["day", "target", "procedure", "asset"])
+    for name, method in SUMMARIES.items():
+        check(name, method, *pair)
 
 
 @pytest.mark.slow
-@settings(max_examples=EXAMPLES // 2)
-@given(moved(RESULT.isel(target=0), ["day", "procedure", "asset", "step"]))
-def test_plots_and_the_report(pair):
-    ds = pair[0]
+@pytest.mark.parametrize("seed", range(EXAMPLES // 2))
+def test_plots_and_the_report(seed):
+    pair = moved(seed, RESULT.isel(target=0), ["day", "procedure", "asset", "step"])
     for name in PLOTS:
-        check(
-            lambda r, name=name: bool(getattr(r.spot.plot, name)(*[PANEL] * (name == "lepski"))),
-            ds,
-            RESULT.isel(day=[]),
-        )
-    check(lambda r: r.spot.report("a.html").name, ds, RESULT.isel(day=[]))
-    check(SUMMARIES["path"], *pair)
+        draw = operator.methodcaller(name, *[PANEL] * (name == "lepski"))
+        check(f"plot.{name}", lambda r, draw=draw: bool(draw(r.spot.plot)), *pair)
+    check("report", lambda r: r.spot.report("a.html", brief=True).is_file(), *pair)
+    check("path", SUMMARIES["path"], *pair)
 
 
 @pytest.mark.slow
-@settings(max_examples=EXAMPLES)
-@given(moved(PANEL, ["day", "asset"]))
-def test_panels(pair):
-    for method in OF_PANELS.values():
-        check(method, *pair)
+@pytest.mark.parametrize("seed", range(EXAMPLES))
+def test_panels(seed):
+    pair = moved(seed, PANEL, ["day", "asset"])
+    for name, method in OF_PANELS.items():
+        check(name, method, *pair)
 
 
 @pytest.mark.slow
-@settings(max_examples=EXAMPLES)
-@given(moved(LISTS, ["day", "response", "procedure", "asset"]))
-def test_lists_and_their_network(pair):
-    check(lambda r: r.spot.network(), *pair)
-    check(lambda r: r.spot.frequency(size=2), *pair)
+@pytest.mark.parametrize("seed", range(EXAMPLES))
+def test_lists_and_their_network(seed):
+    pair = moved(seed, LISTS, ["day", "response", "procedure", "asset"])
+    check("network", lambda r: r.spot.network(), *pair)
+    check("frequency", lambda r: r.spot.frequency(size=2), *pair)

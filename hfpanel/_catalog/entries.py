@@ -202,6 +202,11 @@ def load(name: str, catalog: str | os.PathLike[str] | None = None) -> xr.Dataset
         The file. By default the one that the environment variable ``HFPANEL_CATALOG`` names, or
         else the nearest ``data_catalog.yaml`` at or above the working folder.
 
+    Returns
+    -------
+    xarray.Dataset
+        The panel. A store or a simulation is lazy, and raw files are read into memory.
+
     Examples
     --------
     >>> import hfpanel

@@ -3,7 +3,7 @@
 import argparse
 import inspect
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -50,11 +50,9 @@ def add_cluster(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_options(group: Any, options: type[Declared], only: Collection[str] | None = None) -> None:
+def add_options(group: Any, options: type[Declared]) -> None:
     """A flag for each declared option. One that is not given is None."""
     for name, declared in options.declarations():
-        if only is not None and name not in only:
-            continue
         default, how = declared.default, dict[str, Any]()
         if default is False:
             how["action"] = "store_true"

@@ -30,7 +30,30 @@ def betas(
 ) -> Axes:
     """Plot the drivers' betas with 95% intervals, and the next few assets'.
 
-    For what ``regress`` gives, it plots the ``top`` assets' median daily beta and its quartiles.
+    For what ``regress`` returns, it plots each asset's median daily beta and its quartiles.
+
+    Parameters
+    ----------
+    ds
+        What ``drivers`` or ``regress`` returned.
+    top
+        How many assets to show.
+    procedure
+        The procedure to show. By default it is the result's first.
+    ax
+        The axes to draw on. By default the plot gets a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> betas = ds.spot.regress(ds.spot.screen(procedure="pr-sisis"))
+    >>> ax = betas.spot.plot.betas(top=5)
     """
     case, top = _case(ds, procedure, "The beta plot"), whole_number("top", top)
     if is_findings(case):
@@ -104,6 +127,29 @@ def betas_over_time(
     """Plot each of the ``top`` drivers' beta over time, a strip each, on one scale.
 
     Long histories are averaged in periods, and a band shows how the days in each one spread.
+
+    Parameters
+    ----------
+    ds
+        What ``drivers`` or ``regress`` returned.
+    top
+        How many assets to show.
+    procedure
+        The procedure to show. By default it is the result's first.
+    ax
+        The axes to draw on. By default the plot gets a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> betas = ds.spot.regress(ds.spot.screen(procedure="pr-sisis"))
+    >>> ax = betas.spot.plot.betas_over_time(top=3)
     """
     case = _case(ds, procedure, "The plot over time")
     mean, spread = _paths(case, whole_number("top", top))

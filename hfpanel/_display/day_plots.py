@@ -24,7 +24,31 @@ def _one(result: xr.Dataset, procedure: str | None, purpose: str) -> tuple[xr.Da
 def scores(
     result: xr.Dataset, procedure: str | None = None, top: int = 20, *, ax: Axes | None = None
 ) -> Axes:
-    """Plot one day's ``top`` scores in rank order, the retained ones filled."""
+    """Plot one day's best scores in rank order, with those of the retained assets filled.
+
+    Parameters
+    ----------
+    result
+        What ``screen`` returned, for one day.
+    procedure
+        The procedure to show. By default it is the result's first.
+    top
+        How many scores to show.
+    ax
+        The axes to draw on. By default the plot gets a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03-02").compute()
+    >>> day = ds.spot.screen("Market", "10:00")
+    >>> ax = day.spot.plot.scores()
+    """
     day, name = _one(result, procedure, "The score plot")
     day = as_result(day, "selected", "asset_rank", "score")
     rank = day["asset_rank"].values
@@ -42,7 +66,29 @@ def scores(
 
 
 def path(result: xr.Dataset, procedure: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Plot the order in which one day's assets entered, with each one's score and window."""
+    """Plot the order in which one day's assets entered, with each one's score and window.
+
+    Parameters
+    ----------
+    result
+        What ``screen`` returned, for one day.
+    procedure
+        The procedure to show. By default it is the result's first.
+    ax
+        The axes to draw on. By default the plot gets a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03-02").compute()
+    >>> day = ds.spot.screen("Market", "10:00")
+    >>> ax = day.spot.plot.path()
+    """
     day, name = _one(result, procedure, "The path plot")
     steps = tables.path(day)
     ax = style.axes(ax, len(steps))
@@ -65,7 +111,30 @@ def lepski(
 ) -> Axes:
     """Plot each window's worst discrepancy over its bound, at the first and the final stage.
 
-    ``ds`` is the panel that was screened. The chosen window is the longest at or under 1.
+    The chosen window is the longest whose ratio is at most 1.
+
+    Parameters
+    ----------
+    result
+        What ``screen`` returned, for one day.
+    ds
+        The panel that was screened.
+    procedure
+        The procedure to show. By default it is the result's first.
+    ax
+        The axes to draw on. By default the plot gets a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03-02").compute()
+    >>> day = ds.spot.screen("Market", "10:00")
+    >>> ax = day.spot.plot.lepski(ds)
     """
     day, name = _one(result, procedure, "The Lepski plot")
     found, ax = explain(day, ds), style.axes(ax)

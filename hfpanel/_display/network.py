@@ -30,7 +30,33 @@ def network(
     by: str = "cluster",
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot the ``top`` edges, wider where more frequent, and colour the assets ``by`` a fact."""
+    """Plot the most frequent edges round a circle, wider where they are more frequent.
+
+    Parameters
+    ----------
+    result
+        A screen of several responses.
+    procedure
+        The procedure to show. By default it is the result's first.
+    top
+        How many edges to show.
+    by
+        The coordinate along ``asset`` that colours the assets.
+    ax
+        The axes to draw on. By default the plot gets a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").isel(day=slice(5), asset=slice(40))
+    >>> result = ds.spot.screen(list(ds.asset.values), "10:00", size=3, keep="lists")
+    >>> ax = result.spot.plot.network(top=20)
+    """
     from matplotlib.patches import PathPatch
     from matplotlib.path import Path
 

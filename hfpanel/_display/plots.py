@@ -76,7 +76,29 @@ def _timeline(result: xr.Dataset, purpose: str) -> str:
 
 
 def frequency(result: xr.Dataset, top: int = 15, *, ax: Axes | None = None) -> Axes:
-    """Plot how often the ``top`` assets are retained, under each procedure."""
+    """Plot how often the leading assets are retained, under each procedure.
+
+    Parameters
+    ----------
+    result
+        What ``screen`` returned.
+    top
+        How many assets to show.
+    ax
+        The axes to draw on. By default the plot gets a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> result = ds.spot.screen("Market", "10:00")
+    >>> ax = result.spot.plot.frequency(top=5)
+    """
     result = style.prepare(result, SAMPLE_DIMS, "The frequency plot")
     shares = frequencies(result).values
     rows = _leaders(shares, top)
@@ -96,7 +118,31 @@ def frequency(result: xr.Dataset, top: int = 15, *, ax: Axes | None = None) -> A
 def cluster_share(
     result: xr.Dataset, by: str = "cluster", top: int = 8, *, ax: Axes | None = None
 ) -> Axes:
-    """Plot the share of the retained places that the ``top`` clusters take, and the rest."""
+    """Plot the share of the retained places that the leading clusters take, and the rest.
+
+    Parameters
+    ----------
+    result
+        What ``screen`` returned.
+    by
+        The coordinate along ``asset`` that names the clusters.
+    top
+        How many clusters to show.
+    ax
+        The axes to draw on. By default the plot gets a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> result = ds.spot.screen("Market", "10:00")
+    >>> ax = result.spot.plot.cluster_share()
+    """
     result = style.prepare(result, SAMPLE_DIMS, "The cluster plot")
     found = lists.cluster_share(result, by).transpose("procedure", by).compute()
     rows = _leaders(found.values, top)
@@ -109,7 +155,31 @@ def cluster_share(
 def selection_map(
     result: xr.Dataset, procedure: str | None = None, top: int = 25, *, ax: Axes | None = None
 ) -> Axes:
-    """Plot on which days the ``top`` assets are retained. Long histories are averaged in runs."""
+    """Plot on which days the leading assets are retained. Long histories are averaged in runs.
+
+    Parameters
+    ----------
+    result
+        What ``screen`` returned.
+    procedure
+        The procedure to show. By default it is the result's first.
+    top
+        How many assets to show.
+    ax
+        The axes to draw on. By default the plot gets a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> result = ds.spot.screen("Market", "10:00")
+    >>> ax = result.spot.plot.selection_map()
+    """
     result = style.prepare(result, SAMPLE_DIMS, "The selection map")
     result = result.sel(procedure=(name := choose_procedure(result, procedure)))
     along, rows = (
@@ -132,7 +202,31 @@ def selection_map(
 def time_of_day(
     result: xr.Dataset, procedure: str | None = None, top: int = 25, *, ax: Axes | None = None
 ) -> Axes:
-    """Plot how often the ``top`` assets are retained at each target of a scan."""
+    """Plot how often the leading assets are retained at each target of a scan.
+
+    Parameters
+    ----------
+    result
+        A screen of several targets.
+    procedure
+        The procedure to show. By default it is the result's first.
+    top
+        How many assets to show.
+    ax
+        The axes to draw on. By default the plot gets a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> scan = ds.spot.screen("Market", slice("10:00", "13:00", "1h"))
+    >>> ax = scan.spot.plot.time_of_day()
+    """
     if "target" not in result.dims:
         raise HfpanelError("This map needs a scan. Screen with at=slice('09:35', '13:00', '5min').")
     result = style.prepare(result, (*SAMPLE_DIMS, "target"), "The time-of-day map")
@@ -149,7 +243,27 @@ def time_of_day(
 
 
 def windows(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """Plot each day's final window, with a moving mean."""
+    """Plot each day's final window, with a moving mean.
+
+    Parameters
+    ----------
+    result
+        What ``screen`` returned.
+    ax
+        The axes to draw on. By default the plot gets a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> result = ds.spot.screen("Market", "10:00")
+    >>> ax = result.spot.plot.windows()
+    """
     result = style.prepare(result, SAMPLE_DIMS, "The window plot")
     ax, along = style.axes(ax), _timeline(result, "The window plot")
     rest = [dim for dim in sample_dims(result) if dim != along]
@@ -180,7 +294,29 @@ def windows(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 def window_stages(
     result: xr.Dataset, procedure: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Plot how often each window is chosen at each stage of the path."""
+    """Plot how often each window is chosen at each stage of the path.
+
+    Parameters
+    ----------
+    result
+        What ``screen`` returned.
+    procedure
+        The procedure to show. By default it is the result's first.
+    ax
+        The axes to draw on. By default the plot gets a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> result = ds.spot.screen("Market", "10:00")
+    >>> ax = result.spot.plot.window_stages()
+    """
     result = style.prepare(result, SAMPLE_DIMS, "The stage plot")
     name = choose_procedure(result, procedure)
     found = window_frequency(result.sel(procedure=name), stages=True).compute()
@@ -214,7 +350,31 @@ def ranks(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot each asset's rank under two procedures: one day's, or the geometric mean over days."""
+    """Plot each asset's rank under two procedures: one day's, or the geometric mean over days.
+
+    Parameters
+    ----------
+    result
+        What ``screen`` returned.
+    first, second
+        The two procedures. By default they are the result's first two.
+    top
+        How many assets to name.
+    ax
+        The axes to draw on. By default the plot gets a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> result = ds.spot.screen("Market", "10:00")
+    >>> ax = result.spot.plot.ranks()
+    """
     need_ranking(result, "The rank plot")
     result = style.prepare(result, SAMPLE_DIMS, "The rank plot")
     pair, dims = lists.two_procedures(result, first, second), sample_dims(result)

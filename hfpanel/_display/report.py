@@ -264,12 +264,29 @@ def report(
 
     Parameters
     ----------
+    result
+        What ``screen``, ``drivers`` or ``regress`` returned.
+    path
+        The HTML file to write.
     panel
         The panel that was screened. A result remembers it while it exists in this process, or as a
         local store. The page then opens with which drivers are real, shows the last year's betas,
         and says why assets were no candidates and whether the response is out of step.
     brief
         Leave out the drivers, which cost about ten screens, and the betas.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> result = ds.spot.screen("Market", "10:00")
+    >>> result.spot.report("march.html", brief=True).name
+    'march.html'
     """
     import jinja2
 

@@ -11,9 +11,27 @@ from .style import Axes
 
 
 def signature(ds: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """Plot volatility and mean correlation against bar length, for a panel or its ``quality``.
+    """Plot volatility and mean correlation against the length of a bar.
 
-    Noise raises the first on short bars, and stale prices lower the second.
+    Noise raises the volatility on short bars, and stale prices lower the correlation.
+
+    Parameters
+    ----------
+    ds
+        A panel, or what ``quality`` returned for one.
+    ax
+        The axes to draw on. By default the plot gets a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> ax = ds.spot.plot.signature()
     """
     found = quality(ds) if "returns" in ds else ds
     if "bar_length" not in found.dims:

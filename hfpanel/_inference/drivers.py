@@ -69,6 +69,8 @@ def drivers(
 
     Parameters
     ----------
+    ds
+        The panel.
     response, controls, candidates, exclude
         As in ``screen``. A panel from a catalog may bring these, but not ``at``.
     at, direction

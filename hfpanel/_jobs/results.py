@@ -42,6 +42,19 @@ def open_results(
         and summaries leave them out.
     storage_options
         Credentials and other settings for the URL's file system.
+
+    Returns
+    -------
+    xarray.Dataset
+        The results, as ``screen`` gives them for a lazy panel.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> sims = hfpanel.simulate("LW", days=3)
+    >>> _ = hfpanel.run(sims, "lw.zarr", response="y", at=0.5, progress=False)
+    >>> hfpanel.open_results("lw.zarr").sizes["day"]
+    3
     """
     folder = Folder(store, storage_options)
     layout = read_layout(folder)

@@ -127,41 +127,46 @@ def entry(function: F) -> F:
     return cast(F, dispatcher)
 
 
-def primitive(plain: Callable[..., Any], typer: Callable[..., Any]) -> Any:
-    """An operation that is written in LLVM's terms by ``typer``, and means what ``plain`` does."""
-    return plain if _INTERPRETED else intrinsic(typer)
+def primitive(plain: Any, signature: Callable[..., Any], build: Callable[..., Any]) -> Any:
+    """An operation that means what ``plain`` does, written in LLVM's terms.
 
+    ``signature`` takes the arguments' types and gives Numba's signature. ``build`` takes a builder,
+    and the arguments' values. Its ``context`` and ``signature`` are those of the call.
+    """
 
-def _unchanged(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return args[0]
+    def generate(context: Any, builder: Any, called: Any, values: Any) -> Any:
+        builder.context, builder.signature = context, called
+        value = build(builder, *values)
+        return None if called.return_type == numba.types.void else value
 
-
-def _by_reference(typing: Any, record: Any) -> Any:
-    tuned = _tuned("references")
-    return tuned.by_reference(typing, record) if tuned else (record(record), _unchanged)
-
-
-def _bits(typing: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], context.get_value_type(signature.return_type))
-
-    return numba.types.Integer.from_bitwidth(value.bitwidth)(value), generate
-
-
-def _lowest_bit(typing: Any, marks: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.cttz(args[0], cgutils.true_bit)
-
-    return marks(marks), generate
+    typers: dict[int, Any] = {
+        1: lambda typing, a: (signature(a), generate),
+        2: lambda typing, a, b: (signature(a, b), generate),
+        3: lambda typing, a, b, c: (signature(a, b, c), generate),
+        4: lambda typing, a, b, c, d: (signature(a, b, c, d), generate),
+    }
+    return plain if _INTERPRETED else intrinsic(typers[build.__code__.co_argcount - 1])
 
 
 #: The same record behind a pointer, valid until the calling function returns.
-by_reference = primitive(lambda record: record, _by_reference)
+by_reference = primitive(
+    lambda record: record,
+    lambda record: (tuned.Reference(record) if (tuned := _tuned("references")) else record)(record),
+    lambda op, record: cgutils.alloca_once_value(op, record) if _tuned("references") else record,
+)
 #: The same array with a read-only type, so that a callee is not compiled for both kinds.
 read_only = primitive(
-    lambda array: array, lambda typing, array: (array.copy(readonly=True)(array), _unchanged)
+    lambda array: array, lambda array: array.copy(readonly=True)(array), lambda op, array: array
 )
 #: A float's bits, as a signed integer.
-bits = primitive(lambda value: value.view(f"i{value.itemsize}"), _bits)
+bits = primitive(
+    lambda value: value.view(f"i{value.itemsize}"),
+    lambda value: numba.types.Integer.from_bitwidth(value.bitwidth)(value),
+    lambda op, value: op.bitcast(value, op.context.get_value_type(op.signature.return_type)),
+)
 #: The place of the lowest bit that is set, in an integer that is not 0.
-lowest_bit = primitive(lambda marks: (marks & -marks).bit_length() - 1, _lowest_bit)
+lowest_bit = primitive(
+    lambda marks: (marks & -marks).bit_length() - 1,
+    lambda marks: marks(marks),
+    lambda op, marks: op.cttz(marks, cgutils.true_bit),
+)

@@ -17,7 +17,7 @@ from numba.extending import models, register_model
 from .jit import primitive
 from .records import WIDTH
 
-_INT, _DOUBLE = ir.IntType(32), ir.DoubleType()
+_INT, _LONG, _DOUBLE = ir.IntType(32), ir.IntType(64), ir.DoubleType()
 
 
 class Strip(types.Type):
@@ -43,100 +43,65 @@ def repeat(builder: Any, value: Any, width: int) -> Any:
     return builder.shuffle_vector(one, one, ir.VectorType(_INT, width)(None))
 
 
-def address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    row = context.make_array(signature.args[0])(context, builder, args[0])
-    return builder.gep(row.data, [args[1]])
+def address(op: Any, row: Any, start: Any, kind: Any) -> Any:
+    """A pointer to a value of some ``kind`` at ``row[start]``. The row is the first argument."""
+    if op.signature.args[0].layout != "C":
+        raise TypeError("A strip needs a contiguous row.")
+    data = op.context.make_array(op.signature.args[0])(op.context, op, row).data
+    return op.bitcast(op.gep(data, [start]), kind.as_pointer())
 
 
-def _strip_at(context: Any, builder: Any, signature: Any, args: Any, width: int) -> tuple[Any, ...]:
-    """The type of the values at ``row[start]``, a pointer to them, and a mask of ``count``."""
-    vector = ir.VectorType(context.get_value_type(signature.args[0].dtype), width)
-    pointer = builder.bitcast(address(context, builder, signature, args), vector.as_pointer())
-    lane, count = ir.VectorType(_INT, width)(list(range(width))), builder.trunc(args[2], _INT)
-    return vector, pointer, builder.icmp_signed("<", lane, repeat(builder, count, width))
+def row_vector(op: Any, width: int) -> Any:
+    """The type of so many values of that row."""
+    return ir.VectorType(op.context.get_value_type(op.signature.args[0].dtype), width)
+
+
+def _masked(op: Any, verb: str, row: Any, start: Any, count: Any, width: int) -> tuple[Any, ...]:
+    """The name of a masked load or store, its values' type, and its pointer and mask."""
+    vector, lane = row_vector(op, width), ir.VectorType(_INT, width)(list(range(width)))
+    mask = op.icmp_signed("<", lane, repeat(op, op.trunc(count, _INT), width))
+    name = f"llvm.masked.{verb}.v{width}{vector.element.intrinsic_name}.p0"
+    return name, vector, address(op, row, start, vector), _INT(1), mask
 
 
 def _loader(width: int) -> Any:
-    def typer(typing: Any, row: Any, start: Any, count: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            vector, pointer, mask = _strip_at(context, builder, signature, args, width)
-            name = f"llvm.masked.load.v{width}f{row.dtype.bitwidth}.p0"
-            values = _call(builder, name, vector, pointer, _INT(1), mask, vector(None))
-            return builder.fpext(values, ir.VectorType(_DOUBLE, width))
+    def build(op: Any, row: Any, start: Any, count: Any) -> Any:
+        name, vector, *where = _masked(op, "load", row, start, count, width)
+        values = _call(op, name, vector, *where, vector(None))
+        return op.fpext(values, ir.VectorType(_DOUBLE, width))
 
-        return (Strip(width)(row, types.intp, types.intp), generate) if row.layout == "C" else None
-
-    def plain(row: Any, start: int, count: int) -> Any:
-        strip = np.zeros(width)
-        strip[:count] = row[start : start + count]
-        return strip
-
-    return primitive(plain, typer)
+    return primitive(
+        lambda row, start, count: np.r_[row[start : start + count], np.zeros(width - count)],
+        lambda row, *_: Strip(width)(row, types.intp, types.intp),
+        build,
+    )
 
 
-def _store(typing: Any, row: Any, start: Any, count: Any, strip: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector, pointer, mask = _strip_at(context, builder, signature, args, strip.width)
-        name = f"llvm.masked.store.v{strip.width}f{row.dtype.bitwidth}.p0"
-        values = builder.fptrunc(args[3], vector)
-        _call(builder, name, ir.VoidType(), values, pointer, _INT(1), mask)
-
-    return (types.void(row, types.intp, types.intp, strip), generate) if row.layout == "C" else None
+def _store(op: Any, row: Any, start: Any, count: Any, strip: Any) -> None:
+    name, vector, *where = _masked(op, "store", row, start, count, strip.type.count)
+    _call(op, name, ir.VoidType(), op.fptrunc(strip, vector), *where)
 
 
-def _prefetch(typing: Any, row: Any, start: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        place = builder.bitcast(address(context, builder, signature, args), cgutils.voidptr_t)
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), place, _INT(0), _INT(2), _INT(1))
-
-    return types.void(row, types.intp), generate
+def _prefetch(op: Any, row: Any, start: Any) -> None:
+    place = address(op, row, start, ir.IntType(8))
+    _call(op, "llvm.prefetch.p0", ir.VoidType(), place, _INT(0), _INT(2), _INT(1))
 
 
-def _fill(typing: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return repeat(builder, args[0], WIDTH)
-
-    return Strip(WIDTH)(types.float64), generate
-
-
-def _exceeds(typing: Any, strip: Any, bound: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        above = builder.fcmp_ordered(">", args[0], repeat(builder, args[1], strip.width))
-        mask = builder.bitcast(above, ir.IntType(strip.width))
-        return builder.icmp_unsigned("!=", mask, mask.type(0))
-
-    return types.boolean(strip, strip.dtype), generate
+def _marks(op: Any, compare: Any, relation: str, strip: Any, bound: Any) -> Any:
+    """A bit for each lane that stands in some relation to a bound."""
+    marks = compare(relation, strip, repeat(op, bound, strip.type.count))
+    return op.zext(op.bitcast(marks, ir.IntType(strip.type.count)), _LONG)
 
 
-def _not_below(typing: Any, strip: Any, bound: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        marks = builder.fcmp_unordered(">=", args[0], repeat(builder, args[1], strip.width))
-        return builder.zext(builder.bitcast(marks, ir.IntType(strip.width)), ir.IntType(64))
-
-    return types.int64(strip, strip.dtype), generate
+def _greatest(op: Any, strip: Any) -> Any:
+    words = op.bitcast(strip, ir.VectorType(_LONG, strip.type.count))
+    top = _call(op, f"llvm.vector.reduce.smax.v{strip.type.count}i64", _LONG, words)
+    return op.bitcast(top, _DOUBLE)
 
 
-def _greatest(typing: Any, strip: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        words = builder.bitcast(args[0], ir.VectorType(ir.IntType(64), strip.width))
-        top = _call(builder, f"llvm.vector.reduce.smax.v{strip.width}i64", ir.IntType(64), words)
-        return builder.bitcast(top, _DOUBLE)
-
-    return types.float64(Strip(strip.width)), generate
-
-
-def lanewise(plain: Callable[..., Any], operation: Callable[..., Any]) -> Any:
-    """Make ``operation(builder, *strips)``, which means ``plain(*strips)``, a primitive."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return operation(builder, *args)
-
-    typers: dict[int, Any] = {
-        1: lambda typing, a: (a(a), generate),
-        2: lambda typing, a, b: (a(a, a), generate),
-        3: lambda typing, a, b, c: (a(a, a, a), generate),
-    }
-    return primitive(plain, typers[operation.__code__.co_argcount - 1])
+def lanewise(plain: Callable[..., Any], build: Callable[..., Any]) -> Any:
+    """A primitive whose arguments and result all have one type."""
+    return primitive(plain, lambda first, *rest: first(first, *[first] * len(rest)), build)
 
 
 def _math(builder: Any, name: str, *strips: Any) -> Any:
@@ -151,18 +116,30 @@ load = _loader(WIDTH)
 load_half = _loader(WIDTH // 2)
 #: Write the first ``count`` lanes.
 store = primitive(
-    lambda row, start, count, strip: np.copyto(row[start : start + count], strip[:count]), _store
+    lambda row, start, count, strip: np.copyto(row[start : start + count], strip[:count]),
+    lambda row, start, count, strip: types.void(row, types.intp, types.intp, strip),
+    _store,
 )
 #: Ask for the cache line there. It never faults, wherever that is.
-prefetch = primitive(lambda row, start: None, _prefetch)
-fill = primitive(lambda value: np.full(WIDTH, value), _fill)
-exceeds = primitive(lambda strip, bound: bool(np.any(strip > bound)), _exceeds)
+prefetch = primitive(lambda *_: None, lambda row, _: types.void(row, types.intp), _prefetch)
+fill = primitive(
+    lambda value: np.full(WIDTH, value),
+    lambda _: Strip(WIDTH)(types.float64),
+    lambda op, value: repeat(op, value, WIDTH),
+)
+exceeds = primitive(
+    lambda strip, bound: bool(np.any(strip > bound)),
+    lambda strip, _: types.boolean(strip, strip.dtype),
+    lambda op, x, bound: op.icmp_signed("!=", _marks(op, op.fcmp_ordered, ">", x, bound), _LONG(0)),
+)
 #: A bit for each lane that is not below, the first lane's lowest.
 not_below = primitive(
-    lambda strip, bound: int(np.sum(1 << np.flatnonzero(~(strip < bound)))), _not_below
+    lambda strip, bound: int(np.sum(1 << np.flatnonzero(~(strip < bound)))),
+    lambda strip, _: types.int64(strip, strip.dtype),
+    lambda op, strip, bound: _marks(op, op.fcmp_unordered, ">=", strip, bound),
 )
 #: Of lanes that are not negative.
-greatest = primitive(np.max, _greatest)
+greatest = primitive(np.max, lambda strip: types.float64(Strip(strip.width)), _greatest)
 
 add = lanewise(np.add, lambda op, x, y: op.fadd(x, y))
 subtract = lanewise(np.subtract, lambda op, x, y: op.fsub(x, y))

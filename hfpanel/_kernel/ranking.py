@@ -22,6 +22,19 @@ def _least_needed(strength: Floats, wanted: int) -> float:
     return least
 
 
+@inlined
+def insert(asset: int, score: Floats, found: int, out: Integers) -> int:
+    """Give an asset its place among the ``found``, if it has one. Ties go by column."""
+    place, found, own = found, min(found + 1, len(out)), (abs(score[asset]), -asset)
+    while place > 0 and own > (abs(score[out[place - 1]]), -out[place - 1]):
+        if place < found:
+            out[place] = out[place - 1]
+        place -= 1
+    if place < found:
+        out[place] = asset
+    return found
+
+
 @compiled
 def take_strongest(strength: Floats, out: Integers) -> int:
     """Put the strongest assets in ``out``, best first, and return how many there were."""
@@ -30,14 +43,8 @@ def take_strongest(strength: Floats, out: Integers) -> int:
         count = min(len(strength) - first, WIDTH)
         marks = lanes.not_below(lanes.load(strength, first, count), least) & ((1 << count) - 1)
         while marks:
-            j, place = first + lowest_bit(marks), found
-            marks, found = marks & (marks - 1), min(found + 1, len(out))
-            while place > 0 and strength[out[place - 1]] < strength[j]:
-                if place < found:
-                    out[place] = out[place - 1]
-                place -= 1
-            if place < found:
-                out[place] = j
+            found = insert(first + lowest_bit(marks), strength, found, out)
+            marks &= marks - 1
             if found == len(out):
                 least = strength[out[found - 1]]
     return found

@@ -14,7 +14,7 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
 
-class _Reference(types.Type):
+class Reference(types.Type):
     def __init__(self, record: Any) -> None:
         super().__init__(name=f"&{record}")
         self.record = record
@@ -29,43 +29,36 @@ class _Reference(types.Type):
         kind = self.record[self.record.fields.index(name)]
         records: Any = types.BaseNamedTuple
         nested = isinstance(kind, records) and any(isinstance(each, records) for each in kind)
-        return _Reference(kind) if nested else kind
+        return Reference(kind) if nested else kind
 
 
-@register_model(_Reference)
+@register_model(Reference)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _Reference) -> None:
+    def __init__(self, manager: Any, kind: Reference) -> None:
         super().__init__(manager, kind, manager.lookup(kind.record).get_value_type().as_pointer())
 
 
 @infer_getattr
 class _Fields(AttributeTemplate):
-    key = _Reference
+    key = Reference
 
-    def generic_resolve(self, kind: _Reference, name: str) -> Any:  # type: ignore[override]
+    def generic_resolve(self, kind: Reference, name: str) -> Any:  # type: ignore[override]
         return kind.field(name) if name in kind.record.fields else None
 
 
-@lower_getattr_generic(_Reference)
-def _field(context: Any, builder: Any, kind: _Reference, value: Any, name: str) -> Any:
+@lower_getattr_generic(Reference)
+def _field(context: Any, builder: Any, kind: Reference, value: Any, name: str) -> Any:
     place = cgutils.gep_inbounds(builder, value, 0, kind.record.fields.index(name))
-    return place if isinstance(kind.field(name), _Reference) else builder.load(place)
-
-
-def by_reference(typing: Any, record: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return cgutils.alloca_once_value(builder, args[0])
-
-    return _Reference(record)(record), generate
-
-
-class _Trial(NamedTuple):
-    first: int
-    second: int
+    return place if isinstance(kind.field(name), Reference) else builder.load(place)
 
 
 def try_out(options: dict[str, Any]) -> None:
     """Raise unless a field can be read through a reference."""
-    refer: Any = intrinsic(by_reference)
-    if numba.njit(**options)(lambda record: refer(record).second)(_Trial(1, 2)) != 2:
+
+    def place(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return cgutils.alloca_once_value(builder, args[0])
+
+    refer: Any = intrinsic(lambda typing, record: (Reference(record)(record), place))
+    trial = NamedTuple("trial", [("first", int), ("second", int)])(1, 2)  # type: ignore
+    if numba.njit(**options)(lambda record: refer(record).second)(trial) != 2:
         raise RuntimeError("a reference gave the wrong field")

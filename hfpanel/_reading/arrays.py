@@ -83,6 +83,11 @@ def as_panel(data: Any, *, day: Any = None, minute: Any = None, asset: Any = Non
         Labels: dates, the clock times at which bars end, and names. Without them, days are
         numbered, assets are ``"0"``, ``"1"``, ..., and 390 bars are the minutes 09:31 to 16:00.
 
+    Returns
+    -------
+    xarray.Dataset
+        A panel, with ``returns`` along ``day``, ``minute`` and ``asset``.
+
     Examples
     --------
     >>> import hfpanel, numpy as np

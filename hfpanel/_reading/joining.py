@@ -43,6 +43,11 @@ def join(*panels: Any, how: Literal["outer", "inner"] = "outer") -> xr.Dataset:
     how
         Keep the days that any panel has (``"outer"``), or only those that all have (``"inner"``).
 
+    Returns
+    -------
+    xarray.Dataset
+        One panel. An asset is NaN on the days for which no panel has it.
+
     Examples
     --------
     >>> import hfpanel, numpy as np

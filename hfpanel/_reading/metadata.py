@@ -128,9 +128,31 @@ def read_metadata(table: Any, encoding: str | None = None) -> pd.DataFrame:
 def with_metadata(ds: xr.Dataset, table: Any, *, encoding: str | None = None) -> xr.Dataset:
     """Attach a table's columns, such as ``cluster`` and ``name``, as coordinates along ``asset``.
 
-    The table is a CSV, Parquet, Feather or xlsx file, or a DataFrame. One column, or the index,
-    holds the assets' labels. An asset that the table lacks gets empty text, with a warning.
-    Numbers become numbers. ``encoding`` names a legacy code page.
+    An asset that the table lacks gets empty text, with a warning. Columns of numbers become
+    numbers.
+
+    Parameters
+    ----------
+    ds
+        The panel.
+    table
+        A CSV, Parquet, Feather or xlsx file, or a DataFrame. One column, or the index, must hold
+        the assets' labels.
+    encoding
+        The file's code page, if it is a legacy one.
+
+    Returns
+    -------
+    xarray.Dataset
+        The panel with the new coordinates.
+
+    Examples
+    --------
+    >>> import hfpanel, numpy as np, pandas as pd
+    >>> ds = hfpanel.as_panel(np.zeros((390, 2)), asset=["XOM", "JPM"])
+    >>> sectors = pd.DataFrame({"ticker": ["JPM", "XOM"], "cluster": ["Banks", "Oil"]})
+    >>> ds.spot.with_metadata(sectors).cluster.values.tolist()
+    ['Oil', 'Banks']
     """
     if "asset" not in ds.dims:
         raise HfpanelError(

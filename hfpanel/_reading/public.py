@@ -85,6 +85,11 @@ def read_prices(
     dtype
         ``"float32"`` halves the panel. Screening computes in float64 either way.
 
+    Returns
+    -------
+    xarray.Dataset
+        A panel with ``returns`` and ``coverage``.
+
     Examples
     --------
     >>> import hfpanel, pandas as pd
@@ -111,11 +116,26 @@ def read_returns(
 
     Parameters
     ----------
+    source, **options
+        As in :func:`read_prices`.
     units
         ``"decimal"`` (the default) or ``"percent"``. A percent sign in a cell is understood anyway.
     kind
         Whether the source holds ``"log"`` or ``"simple"`` returns. They are kept as they are, and
         summed or compounded for a longer ``every``.
+
+    Returns
+    -------
+    xarray.Dataset
+        A panel with ``returns`` and ``coverage``.
+
+    Examples
+    --------
+    >>> import hfpanel, pandas as pd
+    >>> times = pd.date_range("2024-03-01 09:31", "2024-03-01 16:00", freq="1min")
+    >>> frame = pd.DataFrame({"SPY": [0.02, -0.02] * 195}, index=times)
+    >>> hfpanel.read_returns(frame, units="percent").returns.values[0, :2, 0].tolist()
+    [0.0002, -0.0002]
     """
     for name in options:
         check_choice("option", name, PRICE_OPTIONS)

@@ -59,6 +59,18 @@ def resample(ds: xr.Dataset, every: Any) -> xr.Dataset:
     ``coverage`` becomes the share of the longer bars with a fresh price. It is lazy if the panel
     is.
 
+    Parameters
+    ----------
+    ds
+        The panel.
+    every
+        The new length of a bar, such as ``"5min"``. It must be a multiple of the present one.
+
+    Returns
+    -------
+    xarray.Dataset
+        The panel in the longer bars.
+
     Examples
     --------
     >>> import hfpanel

@@ -54,6 +54,8 @@ def correlation(
 
     Parameters
     ----------
+    ds
+        The panel.
     response, at, **options
         As in ``screen``, with one response and one target. With ``stale="correct"`` the
         estimates are Hayashi and Yoshida's, whose matrix need not be positive definite.

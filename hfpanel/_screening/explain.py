@@ -52,8 +52,16 @@ def explain(
 ) -> xr.Dataset:
     """What one day's screen saw at each stage: its updates "1", "2", ..., then "final".
 
-    ``ds`` is the panel that was screened. ``procedure`` is by default the result's first.
-    ``response`` and ``controls`` are as in ``regress``.
+    Parameters
+    ----------
+    result
+        What ``screen`` returned, for one day.
+    ds
+        The panel that was screened.
+    procedure
+        The procedure to show. By default it is the result's first.
+    response, controls
+        They are needed only if they were DataArrays and the result has been stored since.
 
     Returns
     -------

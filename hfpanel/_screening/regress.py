@@ -201,6 +201,8 @@ def regress(
 
     Parameters
     ----------
+    ds
+        The panel that was screened.
     result
         A screen of this panel, or a selection or ``concat`` of such. Each day's scores are checked
         against the panel, so one that does not give them is refused.

@@ -39,6 +39,10 @@ class Design(Parameters):
         The AR(1) correlation of the assets after the blocks: ``chain ** |j - k|``.
     loadings
         (asset, factor) loadings on common factors. Blocks and chain then describe what is left.
+    residual_variance
+        The variance of the part of the response that no asset explains, relative to an asset's.
+    reversion, vol_of_vol, periodicity
+        The constants of the same names in the equations above.
     later_blocks, transition
         The blocks that R moves to, smoothly, between two counts of bars after the target.
     bars, target
@@ -54,6 +58,8 @@ class Design(Parameters):
     jump_size, variance_jump
         A jump's standard deviation, in those of a bar; the mean and standard deviation of the
         log of what a common jump multiplies v by.
+    name
+        What the simulated panel's attributes call the design.
 
     Examples
     --------
@@ -71,7 +77,26 @@ class Design(Parameters):
 
     @classmethod
     def named(cls, name: str, assets: int | None = None) -> "Design":
-        """One of the paper's: LW, LC-R, HC-R, HC-S, W-Fast, W-Medium or W-Slow."""
+        """One of the paper's seven designs.
+
+        Parameters
+        ----------
+        name
+            LW, LC-R, HC-R, HC-S, W-Fast, W-Medium or W-Slow.
+        assets
+            How many candidates it has. By default it has as many as in the paper.
+
+        Returns
+        -------
+        Design
+            The design.
+
+        Examples
+        --------
+        >>> import hfpanel
+        >>> hfpanel.Design.named("HC-R").assets
+        500
+        """
         check_choice("design", name, PAPER_DESIGNS)
         given: dict[str, Any] = {"chain": 0.1, "name": name} | PAPER_DESIGNS[name]
         given["assets"] = given["assets"] if assets is None else assets
@@ -91,9 +116,31 @@ class Design(Parameters):
     ) -> "Design":
         """A Gaussian alternative of the paper's lower bound.
 
-        The assets are independent, and number ``active`` alone has the correlation
-        ``signal * max(1 - |t - target| / h, 0)`` with the response, where
-        ``h = 2 (signal / holder_constant) ** (1 / smoothness)``.
+        The assets are independent. One of them has the correlation ``signal * max(1 - |t - target|
+        / h, 0)`` with the response, where ``h = 2 (signal / holder_constant) ** (1 / smoothness)``.
+
+        Parameters
+        ----------
+        signal
+            That correlation at the target.
+        assets, bars
+            How many candidates there are, and how many bars a day has.
+        active
+            The number of the asset that is correlated with the response, from 1.
+        smoothness, holder_constant
+            The exponent and the constant of the Hölder class that the correlation's path is in.
+
+        Returns
+        -------
+        Design
+            The alternative.
+
+        Examples
+        --------
+        >>> import hfpanel
+        >>> design = hfpanel.Design.lower_bound(0.3, assets=5)
+        >>> design.scores().values.round(2).tolist()
+        [0.3, 0.0, 0.0, 0.0, 0.0]
         """
         alpha = real_number("smoothness", smoothness, 1e-3, 1)
         constant = real_number("holder_constant", holder_constant, 0, strict=True)
@@ -119,7 +166,25 @@ class Design(Parameters):
         )
 
     def replace(self, **changes: Any) -> "Design":
-        """A copy with some parameters changed."""
+        """A copy with some parameters changed.
+
+        Parameters
+        ----------
+        **changes
+            New values for any of the parameters of ``Design``.
+
+        Returns
+        -------
+        Design
+            The copy.
+
+        Examples
+        --------
+        >>> import hfpanel
+        >>> design = hfpanel.Design.named("LW")
+        >>> design.replace(common_jumps=0).common_jumps
+        0
+        """
         for name in changes:
             check_choice("parameter", name, [field.name for field in dataclasses.fields(self)])
         return dataclasses.replace(self, **changes)
@@ -130,17 +195,70 @@ class Design(Parameters):
         return population.beta_min(self)
 
     def with_beta_min(self, beta_min: float) -> "Design":
-        """A copy with the coefficients scaled to give a standardised beta-min."""
+        """A copy with the coefficients scaled to give a standardised beta-min.
+
+        Parameters
+        ----------
+        beta_min
+            The smallest standardised coefficient that a driver is to have.
+
+        Returns
+        -------
+        Design
+            The copy.
+
+        Examples
+        --------
+        >>> import hfpanel
+        >>> design = hfpanel.Design.named("LW")
+        >>> round(design.with_beta_min(0.2).beta_min, 6)
+        0.2
+        """
         return self.replace(coefficients=self.coefficients * population.multiplier(self, beta_min))
 
     def scores(self, given: Sequence[str] = ()) -> xr.DataArray:
-        """Population scores at the target: marginal, or partial-residual ``given`` some assets."""
+        """The population's scores at the target.
+
+        Parameters
+        ----------
+        given
+            The labels of the active assets. The scores are then partial-residual ones. By default
+            they are plain correlations with the response.
+
+        Returns
+        -------
+        xarray.DataArray
+            A score for each asset.
+
+        Examples
+        --------
+        >>> import hfpanel
+        >>> design = hfpanel.Design.named("LW")
+        >>> design.scores(given=["X1"]).dims
+        ('asset',)
+        """
         return population.scores(self, given)
 
     def correlation(self, window: int | None = None) -> xr.Dataset:
-        """The population ``vector`` and (p x p) ``matrix`` that ``ds.spot.correlation`` estimates.
+        """The population correlations that ``ds.spot.correlation`` estimates.
 
-        They are those at the target, or of the covariances averaged over a forward ``window``.
+        Parameters
+        ----------
+        window
+            Average the covariances over this many bars after the target. By default the
+            correlations are those at the target itself.
+
+        Returns
+        -------
+        xarray.Dataset
+            The ``vector`` of correlations with the response, and the ``matrix`` among the assets.
+
+        Examples
+        --------
+        >>> import hfpanel
+        >>> design = hfpanel.Design.named("LW")
+        >>> design.correlation().matrix.shape
+        (50, 50)
         """
         return population.correlation(self, window)
 

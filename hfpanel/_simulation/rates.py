@@ -23,6 +23,8 @@ def rates(
 
     Parameters
     ----------
+    bars, assets
+        The number of bars in a day, n, and of candidates, p.
     smoothness
         The Hoelder exponent alpha of the covariance path.
     size, confidence_index, grid_size

@@ -89,6 +89,10 @@ def simulate(
         through the other bars, and the panel gets its ``coverage``. The response stays exact.
     noise
         The deviation of an independent error in each price, over that of a bar's true return.
+    replications, days
+        How many independent histories to draw, and how many days each one has.
+    seed
+        The same seed gives the same numbers, however they are chunked.
 
     Returns
     -------

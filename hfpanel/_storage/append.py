@@ -169,6 +169,11 @@ def append_panel(
         to finish a half-appended day, take a vendor's corrections, or add a new asset's past. Only
         the chunks that hold them are written, and all of it happens or none.
 
+    Returns
+    -------
+    None
+        Open the store again to see the new days.
+
     Examples
     --------
     >>> import hfpanel, numpy as np

@@ -39,6 +39,18 @@ def open_panel(store: Location, *, storage_options: Mapping[str, Any] | None = N
         A local path or an fsspec URL, such as ``s3://bucket/us.zarr``.
     storage_options
         Credentials and other settings for the URL's file system.
+
+    Returns
+    -------
+    xarray.Dataset
+        The panel, backed by Dask arrays.
+
+    Examples
+    --------
+    >>> import hfpanel, numpy as np
+    >>> hfpanel.write_panel(hfpanel.as_panel(np.zeros((3, 390, 20))), "us.zarr")
+    >>> dict(hfpanel.open_panel("us.zarr").returns.sizes)
+    {'day': 3, 'minute': 390, 'asset': 20}
     """
     folder = Folder(store, storage_options)
     layout = read_layout(folder)
@@ -135,6 +147,11 @@ def write_panel(
         Replace a panel store that is there. Nothing but a panel store is ever replaced.
     storage_options
         Credentials and other settings for the URL's file system.
+
+    Returns
+    -------
+    None
+        Open the store with :func:`open_panel`.
 
     Examples
     --------

@@ -35,6 +35,11 @@ def write_results(
     overwrite
         Replace results that are there.
 
+    Returns
+    -------
+    None
+        Open the store with :func:`open_results`.
+
     Examples
     --------
     >>> import hfpanel

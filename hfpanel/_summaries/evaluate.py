@@ -62,6 +62,8 @@ def evaluate(
 
     Parameters
     ----------
+    result
+        What ``screen`` returned.
     active
         The drivers: a mask along ``asset``, such as ``sims.active``, or their labels.
     size, dim

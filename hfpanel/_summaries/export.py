@@ -102,13 +102,35 @@ def export(
     what: Literal["table", "path", "network"] = "table",
     top: int | None = None,
 ) -> Path:
-    """Write the ``table``, every day's ``path``, or the ``network``, as .csv, .parquet or .tex.
+    """Write a table of a result to a file.
 
-    It takes what ``screen``, ``drivers`` or ``regress`` returns. The path of betas is each day's.
-    ``top`` limits the assets, the places of a list, or the edges.
+    Labels stay text. In CSV, one that a spreadsheet would run (``=cmd``) gets a leading apostrophe.
+    Parquet keeps all labels exactly. LaTeX escapes them, and uses the booktabs package.
 
-    Labels stay text. In CSV, one that a spreadsheet would run (``=cmd``) gets a leading apostrophe;
-    Parquet keeps all exactly; LaTeX escapes them, and uses the booktabs package.
+    Parameters
+    ----------
+    result
+        What ``screen``, ``drivers`` or ``regress`` returned.
+    path
+        The file. Its suffix chooses the format: ``.csv``, ``.parquet`` or ``.tex``.
+    what
+        ``"table"`` writes the summary, ``"path"`` every day's list or betas, and ``"network"`` the
+        edges.
+    top
+        Keep only this many assets, places of a list, or edges.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> result = ds.spot.screen("Market", "10:00")
+    >>> result.spot.export("top.csv", top=5).name
+    'top.csv'
     """
     file = check_destination(path)
     check_choice("file extension", file.suffix.lower(), _WRITERS)

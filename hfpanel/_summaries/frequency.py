@@ -105,6 +105,8 @@ def frequency(
 
     Parameters
     ----------
+    result
+        What ``screen`` returned.
     over
         Count all ``"screened"`` days, or only those on which the asset was ``"eligible"``.
     by
@@ -116,10 +118,16 @@ def frequency(
         Use only the first ``size`` places of each list.
     interval
         A confidence level, such as 0.95. It adds a dimension ``bound``: estimate, lower, upper.
-        Across days it is a circular block bootstrap, with blocks of ``block`` days (by default the
-        cube root of their number) drawn from ``seed``. Across replications it is binomial (Wilson).
+        Across days it is a circular block bootstrap. Across replications it is binomial (Wilson).
+    block, seed
+        The bootstrap's blocks in days, by default the cube root of their number, and its seed.
     dim
         The dimensions to average over. By default ``day`` and ``replication``.
+
+    Returns
+    -------
+    xarray.DataArray
+        The shares, along ``procedure`` and ``asset``. They are lazy if the result is.
 
     Examples
     --------

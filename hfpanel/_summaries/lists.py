@@ -24,8 +24,30 @@ def cluster_share(
 ) -> xr.DataArray:
     """The share of all retained places that each cluster of assets takes.
 
-    ``by`` names a coordinate along ``asset``; assets with no value count as ``"(none)"``.
-    ``size`` and ``dim`` are as in ``frequency``.
+    Parameters
+    ----------
+    result
+        What ``screen`` returned.
+    by
+        A coordinate along ``asset`` that names the clusters. Assets that have no value count as
+        ``"(none)"``.
+    size
+        Count only the first ``size`` places of each list.
+    dim
+        The dimensions to count over. By default they are ``day`` and ``replication``.
+
+    Returns
+    -------
+    xarray.DataArray
+        Each procedure's shares, which sum to 1 over the clusters.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> result = ds.spot.screen("Market", "10:00")
+    >>> result.spot.cluster_share().sum("cluster").values.round(6).tolist()
+    [1.0, 1.0]
     """
     result = as_result(result, "status")
     if by not in asset_facts(result):
@@ -57,7 +79,14 @@ def two_procedures(result: xr.Dataset, first: str | None, second: str | None) ->
 
 
 def overlap(result: xr.Dataset, first: str | None = None, second: str | None = None) -> xr.Dataset:
-    """How two procedures' lists agree on each day; by default the first two.
+    """How two procedures' lists agree on each day.
+
+    Parameters
+    ----------
+    result
+        What ``screen`` returned.
+    first, second
+        The two procedures. By default they are the result's first two.
 
     Returns
     -------
@@ -65,6 +94,14 @@ def overlap(result: xr.Dataset, first: str | None = None, second: str | None = N
         ``common``, the number of assets in both lists, and ``jaccard``, that over the number in
         either: NaN unless both were screened. ``only`` (procedure, asset) marks an asset that is
         in that procedure's list and not in the other.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> result = ds.spot.screen("Market", "10:00")
+    >>> list(result.spot.overlap())
+    ['common', 'jaccard', 'only']
     """
     result = with_dims(as_result(result, "status"), "asset")
     result = result.sel(procedure=two_procedures(result, first, second))
@@ -78,7 +115,26 @@ def overlap(result: xr.Dataset, first: str | None = None, second: str | None = N
 def turnover(result: xr.Dataset, *, size: int | None = None) -> xr.DataArray:
     """The share of each day's list that was not in the list of the result's day before it.
 
-    It is NaN on the first day, and where either day was left out.
+    Parameters
+    ----------
+    result
+        What ``screen`` returned.
+    size
+        Count only the first ``size`` places of each list.
+
+    Returns
+    -------
+    xarray.DataArray
+        A share for each day and procedure. It is NaN on the first day, and where either day was
+        left out.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> result = ds.spot.screen("Market", "10:00")
+    >>> result.spot.turnover().dims
+    ('day', 'procedure')
     """
     if "day" not in result.dims:
         raise HfpanelError("turnover compares days, and this result has no 'day' dimension.")

@@ -61,6 +61,11 @@ def network(
     size
         Count only the first ``size`` places of each list.
 
+    Returns
+    -------
+    pandas.DataFrame
+        The edges. ``count`` is the number of days on which the driver was in the list.
+
     Examples
     --------
     >>> import hfpanel

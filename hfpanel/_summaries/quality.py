@@ -113,6 +113,11 @@ def _missing_days(ds: xr.Dataset) -> np.ndarray:
 def quality(ds: xr.Dataset) -> xr.Dataset:
     """Look for faults in a panel, in one pass over it.
 
+    Parameters
+    ----------
+    ds
+        The panel.
+
     Returns
     -------
     xarray.Dataset
@@ -127,6 +132,13 @@ def quality(ds: xr.Dataset) -> xr.Dataset:
         calendar's sessions that the panel lacks. Along ``bar_length``, the signature: the
         ``volatility`` of a day and the ``mean_correlation``. The attributes ``advised_every`` and
         ``advice`` say what follows from it.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> int(ds.spot.quality().days_present.min())
+    22
     """
     check_panel(ds)
     ds = ds if "day" in ds.dims else ds.expand_dims("day")

@@ -25,7 +25,28 @@ _NAMES = {0: "unfinished"} | {status.value: status.name for status in Status}
 
 
 def status_counts(result: xr.Dataset, *, dim: Any = None) -> xr.DataArray:
-    """How many days ended with each status. ``ok`` and ``singular`` days count as screened."""
+    """How many days ended with each status. ``ok`` and ``singular`` days count as screened.
+
+    Parameters
+    ----------
+    result
+        What ``screen`` returned.
+    dim
+        The dimensions to count over. By default they are ``day`` and ``replication``.
+
+    Returns
+    -------
+    xarray.DataArray
+        The number of days for each procedure and status.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> result = ds.spot.screen("Market", "10:00")
+    >>> int(result.spot.status_counts().sel(procedure="m-sis", status="ok"))
+    22
+    """
     result = without_question(as_result(result, "status", empty=True))
     dims = sample_dims(result, dim)
     names = {code: name for code, name in _NAMES.items() if code or result.attrs.get(UNFINISHED)}
@@ -36,7 +57,26 @@ def status_counts(result: xr.Dataset, *, dim: Any = None) -> xr.DataArray:
 
 
 def left_out(result: xr.Dataset) -> pd.DataFrame:
-    """A row for each day and procedure that was not screened, with its status and the reason."""
+    """The days that were not screened, and why.
+
+    Parameters
+    ----------
+    result
+        What ``screen`` returned.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each such day and procedure, with its status and the reason.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> ds["Market"].loc["2020-03-02"] = float("nan")
+    >>> ds.spot.screen(procedure="m-sis").spot.left_out()["status"].tolist()
+    ['no_response']
+    """
     result = by_procedure(result)
     codes = result["status"].where(~screened(result), MASKED).reset_coords(drop=True).to_series()
     names = codes[codes != MASKED].map(_NAMES)

@@ -67,12 +67,27 @@ def table(
 
     Parameters
     ----------
+    result
+        What ``screen``, ``drivers`` or ``regress`` returned.
     top
         How many assets, or None for all.
     sort
         The procedure whose frequency orders the rows. By default the first.
     size
         Count only the first ``size`` places of each list.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each asset.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> result = ds.spot.screen("Market", "10:00")
+    >>> len(result.spot.table(top=3))
+    3
     """
     usual, top = top is _TEN, None if top is None else whole_number("top", top)
     if is_findings(result):
@@ -97,6 +112,16 @@ def path(result: xr.Dataset) -> pd.DataFrame:
     """The retained assets in order: a row for each, with its step, score at entry and window.
 
     Select a day first to see its path; on a whole result this lists every day's.
+
+    Parameters
+    ----------
+    result
+        What ``screen`` returned.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each retained asset, best first.
 
     Examples
     --------
@@ -136,7 +161,28 @@ def path(result: xr.Dataset) -> pd.DataFrame:
 
 
 def selection(result: xr.Dataset, procedure: str | None = None) -> list[str]:
-    """One day's retained assets, best first. ``procedure`` is needed if the result has several."""
+    """One day's retained assets, best first.
+
+    Parameters
+    ----------
+    result
+        What ``screen`` returned, for one day.
+    procedure
+        The procedure whose list is wanted. It must be given if the result has several.
+
+    Returns
+    -------
+    list
+        The assets' labels.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03-02").compute()
+    >>> day = ds.spot.screen("Market", "10:00")
+    >>> day.spot.selection("pr-sisis")[:3]
+    ['Software', 'Chips', 'Medicines']
+    """
     result = by_procedure(narrow(result, (), "selection"))
     names = procedure_names(result)
     if procedure is None and len(names) > 1:

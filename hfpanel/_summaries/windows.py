@@ -33,8 +33,28 @@ def window_grid(result: xr.Dataset) -> np.ndarray:
 def window_frequency(result: xr.Dataset, *, stages: bool = False, dim: Any = None) -> xr.DataArray:
     """The share of screened days on which each window is the final one.
 
-    With ``stages``, a dimension ``stage`` gives the same for each update, among the days that had
-    that update. ``dim`` is as in ``frequency``.
+    Parameters
+    ----------
+    result
+        What ``screen`` returned.
+    stages
+        Add a dimension ``stage`` that gives the same for each update of the active set, among the
+        days that had that update.
+    dim
+        The dimensions to count over. By default they are ``day`` and ``replication``.
+
+    Returns
+    -------
+    xarray.DataArray
+        The shares, for each procedure and window.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> result = ds.spot.screen("Market", "10:00")
+    >>> int(result.spot.window_frequency().sel(procedure="m-sis").idxmax())
+    155
     """
     result = as_result(result, "status", "window")
     grid, result = window_grid(result), without_question(result)
@@ -45,7 +65,26 @@ def window_frequency(result: xr.Dataset, *, stages: bool = False, dim: Any = Non
 
 
 def window_sequences(result: xr.Dataset) -> pd.DataFrame:
-    """The distinct sequences of windows, from first update to final, commonest first."""
+    """The distinct sequences of windows, from first update to final, commonest first.
+
+    Parameters
+    ----------
+    result
+        What ``screen`` returned.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each procedure and sequence, with the days on which it occurred.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> result = ds.spot.screen("Market", "10:00")
+    >>> list(result.spot.window_sequences().columns)
+    ['procedure', 'windows', 'days', 'share']
+    """
     result = by_procedure(result)
     keys = [*other_dims(result), "procedure"]
     stages = stage_windows(result).where(screened(result), 0).compute()

@@ -195,10 +195,15 @@ def test_a_worker_is_killed(client):
     xr.testing.assert_equal(result.compute(), sims.spot.screen("y", "10:00").compute())
 
 
+@pytest.fixture(scope="module")
+def uninterrupted():
+    return hfpanel.simulate("HC-R", 640).spot.screen("y", 0.5).compute()
+
+
 @pytest.mark.parametrize("how", ["kill", "interrupt"])
 @pytest.mark.slow
-def test_the_whole_job_is_stopped_and_resumed(how):
-    entry = {"design": "HC-R", "options": {"replications": 1200}, "screen": {"response": "y"}}
+def test_the_whole_job_is_stopped_and_resumed(how, uninterrupted):
+    entry = {"design": "HC-R", "options": {"replications": 640}, "screen": {"response": "y"}}
     Path("data_catalog.yaml").write_text(json.dumps({"simulations": {"sims": entry}}))
     command = ["screen", "sims", "--at", "0.5", "--out", "out.zarr", "--cluster", "local"]
     job = start_command(*command)
@@ -215,7 +220,7 @@ def test_the_whole_job_is_stopped_and_resumed(how):
         for path, when in written().items()
         if f"{path.name.split('.')[1]}.0" in receipts()
     }
-    assert 5 <= len(finished) < 75
+    assert 5 <= len(finished) < 40
 
     again = start_command(*command)
     log = again.communicate()[1]
@@ -223,8 +228,7 @@ def test_the_whole_job_is_stopped_and_resumed(how):
     assert f"{16 * len(finished)} from before" in log
     assert "Dashboard: http://127.0.0.1:" in log
     assert finished.items() <= written().items()
-    expected = hfpanel.simulate("HC-R", 1200).spot.screen("y", 0.5).compute()
-    xr.testing.assert_equal(open_results("out.zarr"), expected)
+    xr.testing.assert_equal(open_results("out.zarr").compute(), uninterrupted)
 
 
 @pytest.mark.parametrize(

@@ -82,7 +82,7 @@ PRESSES = {
     ),
     "held back": (
         """
-        with held_back():
+        with interrupts_deferred():
             press()
             print("closed")
         print("went on")
@@ -107,7 +107,7 @@ def test_a_press_is_never_lost_and_a_second_ends_the_process(case):
     body, said = PRESSES[case]
     script = f"""
 import ctypes, signal, time
-from hfpanel._jobs.interrupts import held_back, interruptible
+from hfpanel._jobs.interrupts import interrupts_deferred, interruptible
 signal.signal(signal.SIGINT, signal.default_int_handler)
 press = lambda: signal.raise_signal(signal.SIGINT)
 try:

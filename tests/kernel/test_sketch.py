@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import hfpanel
 from hfpanel._kernel import workspace
+from hfpanel._kernel.procedures import PROCEDURES, Procedure
 
 
 def agree(ds, response="y", at="10:00", within=0, **options):
@@ -90,14 +91,28 @@ OPTIONS = {
 }
 
 
-@settings(max_examples=150, deadline=None, derandomize=True)
-@given(st.integers(0, 10**6), st.integers(33, 200), st.fixed_dictionaries({}, optional=OPTIONS))
-def test_rough_days_give_the_lists_of_the_ranking(seed, assets, options):
-    ds = market(seed, assets)
-    roughen(ds, np.random.default_rng(seed))
-    at = [30, 33, 200] if "direction" not in options else [160, 161, 225]
-    options["block_size"] = min(options.get("block_size", 2), options.get("size", 10))
-    agree(ds, ["y", "3"] if seed % 2 else "y", at, **options)
+def test_rough_days_give_the_lists_of_the_ranking():
+    by_sketch = []
+
+    @settings(max_examples=150)
+    @given(st.integers(0, 10**6), st.integers(33, 200), st.fixed_dictionaries({}, optional=OPTIONS))
+    def compare(seed, assets, options):
+        ds = market(seed, assets)
+        roughen(ds, np.random.default_rng(seed))
+        at = [30, 33, 200] if "direction" not in options else [160, 161, 225]
+        options["block_size"] = min(options.get("block_size", 2), options.get("size", 10))
+        by_sketch.append(agree(ds, ["y", "3"] if seed % 2 else "y", at, **options))
+
+    compare()
+    assert np.mean(by_sketch) > 0.4  # in these, no case of any day fell back on the full screen
+
+
+def test_a_procedure_that_the_sketch_does_not_know_gets_the_full_screen():
+    ds = market(0, 300)
+    assert agree(ds, procedure="pr-sisis")
+    with mock.patch.dict(PROCEDURES, {"pr-sisis": Procedure("New", "block_size")}):
+        assert not agree(ds, procedure="pr-sisis")
+    assert not agree(ds, procedure="pairwise")
 
 
 @pytest.mark.parametrize("assets", [128, 500, 1_100, 4_200])

@@ -98,11 +98,11 @@ class Stores(RuleBasedStateMachine):
         self.compare()
 
     def compare(self):
-        xr.testing.assert_equal(open_panel("a.zarr"), as_panel(self.model))
+        xr.testing.assert_equal(open_panel("a.zarr").compute(), as_panel(self.model))
         if not read_layout(Folder("a.zarr")).pending:
             xr.testing.assert_equal(xr.open_zarr("a.zarr").compute(), as_panel(self.model))
         if self.results is not None:
-            xr.testing.assert_equal(open_results("r.zarr"), self.results)
+            xr.testing.assert_equal(open_results("r.zarr").compute(), self.results)
 
     @initialize(part=parts())
     def first_write(self, part):

@@ -24,7 +24,7 @@ from hfpanel._storage.root import read_layout
 from hfpanel._storage.writer import writing
 
 from ..market import M
-from ..support import make_panel, no_computing, small_blocks
+from ..support import ROOT, make_panel, no_computing, small_blocks
 
 PANEL = make_panel(11, 6, bars=40)
 
@@ -36,7 +36,7 @@ def four_days_a_chunk():
 
 
 def same(store, expected, **options):
-    xr.testing.assert_equal(open_panel(store, **options), expected)
+    xr.testing.assert_equal(open_panel(store, **options).compute(), expected)
     xr.testing.assert_equal(xr.open_zarr(store, **options).compute(), expected)
 
 
@@ -174,7 +174,7 @@ def change_and_die(change, countdown):
 
 @pytest.mark.parametrize("change", CHANGES)
 @pytest.mark.slow
-def test_a_kill_at_any_point_leaves_the_old_panel_or_the_new(change):
+def test_a_kill_at_any_point_leaves_the_old_panel_or_the_new(change, monkeypatch):
     after = PANEL.copy(deep=True)
     before = {
         "first write": None,
@@ -186,11 +186,14 @@ def test_a_kill_at_any_point_leaves_the_old_panel_or_the_new(change):
     if change == "append":
         after.returns[:6, :, 4:] = np.nan
     context, outcomes = multiprocessing.get_context("forkserver"), []
-    context.set_forkserver_preload(["hfpanel", "dask.array", "zarr", "pytest", "hypothesis"])
+    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
+    context.set_forkserver_preload([f"{__package__}.warm"])
+    if before:
+        write_panel(before, "before.zarr")
     for countdown in itertools.count():
         shutil.rmtree("a.zarr", ignore_errors=True)
         if before:
-            write_panel(before, "a.zarr")
+            shutil.copytree("before.zarr", "a.zarr")
         child = context.Process(target=change_and_die, args=(change, countdown))
         child.start()
         child.join()
@@ -202,11 +205,12 @@ def test_a_kill_at_any_point_leaves_the_old_panel_or_the_new(change):
                 open_panel("a.zarr")
             outcomes.append("old")
         else:
-            outcomes.append("new" if open_panel("a.zarr").equals(after) else "old")
+            found = open_panel("a.zarr").compute()
+            outcomes.append("new" if found.equals(after) else "old")
             expected = after if outcomes[-1] == "new" else before
-            xr.testing.assert_equal(open_panel("a.zarr"), expected)
+            xr.testing.assert_equal(found, expected)
             if not read_layout(Folder("a.zarr")).pending:
-                same("a.zarr", expected)
+                xr.testing.assert_equal(xr.open_zarr("a.zarr").compute(), expected)
         CHANGES[change]()
         same("a.zarr", after)
         assert not list(Path("a.zarr").rglob("*.partial"))

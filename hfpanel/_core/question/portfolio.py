@@ -53,6 +53,8 @@ def portfolio(
 
     Parameters
     ----------
+    ds
+        The panel.
     weights
         A mapping or Series by asset; or a DataArray along ``asset`` that may vary by ``day``, or a
         DataFrame with a row a day. NaN and 0 mean not held. A day without weights has no return.
@@ -60,6 +62,11 @@ def portfolio(
         On a day when a holding has no returns: ``"skip"`` gives NaN, so that a screen leaves the
         day out as ``no_response``; ``"zero"`` counts the holding as cash; ``"rescale"`` spreads
         its weight over the others, keeping the gross exposure.
+
+    Returns
+    -------
+    xarray.DataArray
+        The portfolio's returns, along ``day`` and ``minute``.
 
     Examples
     --------

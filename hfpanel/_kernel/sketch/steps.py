@@ -5,6 +5,7 @@ It gives up on a case that is singular, flat or too close to call, which then ge
 
 from ..jit import compiled, inlined
 from ..lepski import disagrees
+from ..ranking import insert
 from ..records import BACKWARD, EXCLUDED, ZERO, Case, Floats, Integers, Question, Returns
 from ..residual import factorise, solve
 from ..workspace import ROWS_ORDERED, SKETCHED, Workspace
@@ -114,19 +115,6 @@ def factorise_members(
 
 
 @compiled
-def _insert(asset: int, score: Floats, found: int, out: Integers) -> int:
-    """Give an asset its place among the ``found``, if it has one. Ties go by column."""
-    place, found, own = found, min(found + 1, len(out)), (abs(score[asset]), -asset)
-    while place > 0 and own > (abs(score[out[place - 1]]), -out[place - 1]):
-        if place < found:
-            out[place] = out[place - 1]
-        place -= 1
-    if place < found:
-        out[place] = asset
-    return found
-
-
-@compiled
 def take_best(
     day: Returns, window: int, known: int, out: Integers, work: Workspace, sketch: Sketch
 ) -> int:
@@ -154,5 +142,5 @@ def take_best(
         score[j] = own[window, 0]
         for a in range(known - 1):
             score[j] -= coefficients[a] * own[window, 1 + a]
-        found = _insert(j, score, found, out)
+        found = insert(j, score, found, out)
     return found

@@ -2,10 +2,13 @@
 
 import array
 import itertools
+import threading
 from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from tempfile import SpooledTemporaryFile, gettempdir
 from typing import Any
 
 import numpy as np
@@ -14,10 +17,10 @@ from ..._core.clock import DAY
 from ..._core.errors import HfpanelError
 from ..columns.cells import plain_label
 from ..limits import MOST_ASSETS, check_memory
-from .scratch import Scratch
 
 #: For a quote, "open" holds the spread as a share of the price, with a minus sign.
 RECORD = np.dtype([("time", "i8"), ("asset", "i8"), ("value", "f8"), ("open", "f8")])
+_RUNS_SAMPLED = 400
 _WORKING_MEMORY = 2**29
 _WORKING_BYTES = 5 * RECORD.itemsize  # for each row of a day, while it is sorted and sampled
 
@@ -47,11 +50,16 @@ class Rows:
         return np.r_[self.firsts[1:], len(self)] - 1
 
 
-class Spool(Scratch):
-    """Observations by the date of their wall time, in the order of their tables and rows."""
+class Spool:
+    """Observations by the date of their wall time, in the order of their tables and rows.
+
+    Threads may share it. A small temporary one stays in memory.
+    """
 
     def __init__(self, path: Path | None = None) -> None:
-        super().__init__(path)
+        self._file: Any = path.open("w+b", 0) if path else SpooledTemporaryFile(2**23, buffering=0)  # noqa: SIM115
+        self._folder = path.parent if path else gettempdir()
+        self._lock, self._size = threading.Lock(), 0
         self.assets: dict[str, int] = {}
         self._runs: dict[int, array.array[int]] = defaultdict(lambda: array.array("q"))
 
@@ -74,11 +82,39 @@ class Spool(Scratch):
             by_date = np.argsort(dates, kind="stable")
             records, dates = records.take(by_date), dates[by_date]
             edges = np.flatnonzero(dates[1:] != dates[:-1]) + 1
-        start = self.append(np.ascontiguousarray(records))
         with self._lock:
+            start, self._size = self._size, self._size + records.nbytes
+            try:
+                self._transfer(
+                    self._file.write, start, np.ascontiguousarray(records).view(np.uint8)
+                )
+            except OSError as error:
+                raise HfpanelError(
+                    f"Cannot write scratch data in {self._folder}: {error}. Point TMPDIR, or "
+                    "ingest's --scratch, at a disk with 32 bytes free for each price."
+                ) from None
             for first, end in itertools.pairwise([0, *edges.tolist(), len(dates)]):
                 run = (order, start + first * RECORD.itemsize, (end - first) * RECORD.itemsize)
                 self._runs[int(dates[first])].extend(run)
+
+    def _transfer(self, move: Callable[[np.ndarray], int], start: int, data: np.ndarray) -> None:
+        self._file.seek(start)
+        while len(data):  # an unbuffered file may move only a part
+            if not (moved := move(data)):
+                raise OSError("the scratch file is shorter than what was written to it")
+            data = data[moved:]
+
+    def read_into(self, values: np.ndarray, pieces: Iterable[Sequence[int]]) -> np.ndarray:
+        """Fill an array from pieces of the file, each a start and a number of bytes."""
+        rest = values.view(np.uint8)
+        with self._lock:
+            for start, size in pieces:
+                self._transfer(self._file.readinto, start, rest[:size])
+                rest = rest[size:]
+        return values
+
+    def close(self) -> None:
+        self._file.close()
 
     def index(self) -> dict[str, Any]:
         """Where everything lies in the file, in JSON's types."""
@@ -97,11 +133,11 @@ class Spool(Scratch):
     def rows_by_date(self) -> dict[int, int]:
         return {date: sum(self._runs[date][2::3]) // RECORD.itemsize for date in self.dates}
 
-    def times_on(self, date: int, most: int = 400) -> np.ndarray:
-        """The times of up to ``most`` of a date's runs, evenly chosen."""
+    def times_on(self, date: int) -> np.ndarray:
+        """The times of some of a date's runs, evenly chosen."""
         runs = np.array(self._runs[date], np.int64).reshape(-1, 3)
         runs = runs[np.argsort(runs[:, 0], kind="stable"), 1:]
-        runs = runs[np.unique(np.linspace(0, len(runs) - 1, most).astype(int))]
+        runs = runs[np.unique(np.linspace(0, len(runs) - 1, _RUNS_SAMPLED).astype(int))]
         times = (
             self.read_into(np.empty(size // RECORD.itemsize, RECORD), [(start, size)])["time"]
             for start, size in runs.tolist()
