@@ -60,7 +60,7 @@ def _plan(args: argparse.Namespace, ds: xr.Dataset, **more: Any) -> tuple[Any, .
     if args.cluster and plan.inputs.in_memory:
         say("The panel will be sent to the workers from here. `hfpanel ingest` avoids that.")
         warnings.filterwarnings("ignore", "Sending large graph")
-        plan = make_plan(ds := ds.chunk(plan.inputs.default_steps()), response, at, options)
+        plan = make_plan(ds := ds.chunk(plan.inputs.natural_chunks()), response, at, options)
     if args.cluster in (None, "local"):
         plan.task.compile(ds["returns"].dtype)
     return ds, {"response": response, "at": at, **options}, plan

@@ -62,10 +62,10 @@ def shortest_outage(length: int) -> int:
     return -(-_SHORTEST_OUTAGE // length)
 
 
-def outage_bars(day: np.ndarray, heard: np.ndarray, shortest: int) -> tuple[np.ndarray, int, int]:
-    """The bars of a (bar, asset) day in an outage of the ``heard`` assets; and its session."""
+def outage_bars(day: np.ndarray, in_use: np.ndarray, shortest: int) -> tuple[np.ndarray, int, int]:
+    """The bars of a (bar, asset) day in an outage of the ``in_use`` assets; and its session."""
     from .._kernel.outages import mark_outages
 
     day, out = np.require(day, np.float64, ["C", "A"]).view(), np.zeros(len(day), bool)
     day.flags.writeable = False
-    return out, *mark_outages(day, heard, shortest, out)
+    return out, *mark_outages(day, in_use, shortest, out)

@@ -68,33 +68,17 @@ def _figure(caption: str, draw: Callable[..., Any], *arguments: Any) -> dict[str
 
 def _figures(case: xr.Dataset) -> list[dict[str, str]]:
     names, days = list(case["procedure"].values), sample_dims(case)
+    ranks = "Each asset's rank under two procedures (geometric mean over days)."
+    when = "When {} retains its leading assets."
     wanted: list[tuple[Any, ...]] = [
-        ("How often the leading assets are retained.", plots.frequency, case)
+        (True, "How often the leading assets are retained.", plots.frequency),
+        ("cluster" in asset_facts(case), "Which clusters fill the lists.", plots.cluster_share),
+        *((days, when.format(style.title(name)), plots.selection_map, name, 20) for name in names),
+        (days, "Each day's final window; lines are moving means.", plots.windows),
+        (True, "The window at each stage of the path.", plots.window_stages),
+        (len(names) > 1 and "listed" not in case, ranks, plots.ranks),
     ]
-    if "cluster" in asset_facts(case):
-        wanted.append(("Which clusters fill the lists.", plots.cluster_share, case))
-    for name in names if days else []:
-        wanted.append(
-            (
-                f"When {style.title(name)} retains its leading assets.",
-                plots.selection_map,
-                case,
-                name,
-                20,
-            )
-        )
-    if days:
-        wanted.append(("Each day's final window; lines are moving means.", plots.windows, case))
-    wanted.append(("The window at each stage of the path.", plots.window_stages, case))
-    if len(names) > 1 and "listed" not in case:
-        wanted.append(
-            (
-                "Each asset's rank under two procedures (geometric mean over days).",
-                plots.ranks,
-                case,
-            )
-        )
-    return [_figure(*each) for each in wanted]
+    return [_figure(caption, draw, case, *more) for shown, caption, draw, *more in wanted if shown]
 
 
 def _cell(column: str, value: Any) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._core.blocks import usual_steps
 from .._core.errors import StoreError, listing
 from .._core.running.execute import Executor
 from .._core.schema import UNFINISHED
@@ -21,7 +22,7 @@ from .ledger import Ledger, stamps
 
 def _steps(plan: Plan) -> dict[Hashable, int]:
     """The panel's own chunks where they are regular, so that a task reads one."""
-    usual, steps = plan.inputs.default_steps(), {}
+    usual, steps = usual_steps(plan.inputs.variables[0]), {}
     for dim, lengths in plan.inputs.natural_chunks().items():
         regular = np.ndim(lengths) and len(lengths) > 1 and len(set(lengths[:-1])) == 1
         steps[dim] = lengths[0] if regular and lengths[-1] <= lengths[0] else usual[dim]
@@ -87,9 +88,8 @@ def continue_job(
         for dim, at in sources.items()
     )
     steps: dict[Any, int] = _steps(plan)
-    fitting = math.prod(previous.steps.values()) <= 2 * math.prod(
-        plan.inputs.default_steps().values()
-    )
+    usual = usual_steps(plan.inputs.variables[0])
+    fitting = math.prod(previous.steps.values()) <= 2 * math.prod(usual.values())
     suited = (fitting or steps == previous.steps) and not has_outgrown(previous, len(outline.asset))
     in_place = unmoved and suited
     steps = previous.steps if in_place else steps

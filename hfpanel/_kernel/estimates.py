@@ -65,12 +65,8 @@ def _forget_comparisons(spot: SpotCorrelations, first: int, stop: int) -> None:
 @compiled
 def provide_columns(spot: SpotCorrelations, window: int, place: int, assets: Integers) -> None:
     """Point the slots from ``place`` on at some assets' columns, shared while there is room."""
-    slot_of, wanted, state, missing = (
-        spot.sharing.slot_of,
-        spot.sharing.wanted,
-        spot.sharing.state,
-        0,
-    )
+    slot_of, wanted, state = spot.sharing.slot_of, spot.sharing.wanted, spot.sharing.state
+    missing = 0
     for asset in assets:
         wanted[missing] = asset
         missing += slot_of[asset] == 0

@@ -20,7 +20,7 @@ class Feed(NamedTuple):
     """Some columns of a day."""
 
     in_use: Flags
-    column: int  # the first that `heard` speaks of
+    column: int  # the first that `in_use` speaks of
     assets: int  # how many are trading
     begin: int
     end: int

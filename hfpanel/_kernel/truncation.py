@@ -124,9 +124,8 @@ def set_thresholds(
         else:
             threshold = np.inf
         if tuning.direction == BACKWARD:
-            covered = (tally.highest[j] > 0 or tally.lowest[j] < 0) and tally.fresh[
-                j
-            ] / seen >= tuning.min_coverage
+            moved = tally.highest[j] > 0 or tally.lowest[j] < 0
+            covered = moved and tally.fresh[j] / seen >= tuning.min_coverage
         else:
             covered = coverage[j] >= tuning.min_coverage
         tally.threshold[j] = threshold if covered and tally.bipower[j] < np.inf else EXCLUDED

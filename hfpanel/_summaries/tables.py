@@ -24,23 +24,14 @@ def _table(result: xr.Dataset, top: int | None, sort: str, size: int | None) -> 
 
     columns = {name: result[name].values[order] for name in asset_facts(result)}
     columns |= {name: counts[p, order] / (days[p] or np.nan) for p, name in enumerate(names)}
-    columns |= {f"{name} count": counts[p, order] for p, name in enumerate(names) if lists}
-    ranks = (
-        ()
-        if lists
-        else (
-            result["asset_rank"]
-            .isel(asset=np.sort(order))
-            .transpose("procedure", ..., "asset")
-            .values
-        )
-    )
-    for p, name in enumerate([] if lists else names):
-        ranked = pd.DataFrame(ranks[p].reshape(-1, len(order)), columns=np.sort(order))
-        ranked = ranked.where(ranked > 0)[order]
+    for p, name in enumerate(names):
         columns[f"{name} count"] = counts[p, order]
-        columns[f"{name} mean rank"] = ranked.mean().to_numpy()
-        columns[f"{name} median rank"] = ranked.median().to_numpy()
+        if not lists:
+            ranks = result["asset_rank"].isel(procedure=p, asset=np.sort(order))
+            ranked = pd.DataFrame(ranks.values.reshape(-1, len(order)), columns=np.sort(order))
+            ranked = ranked.where(ranked > 0)[order]
+            columns[f"{name} mean rank"] = ranked.mean().to_numpy()
+            columns[f"{name} median rank"] = ranked.median().to_numpy()
     return pd.DataFrame(columns, pd.Index(result["asset"].values[order], name="asset"))
 
 
@@ -132,12 +123,9 @@ def path(result: xr.Dataset) -> pd.DataFrame:
     """
     result = as_result(result, "selected", "asset_rank", "score", "step_window")
     result = with_dims(by_procedure(result), "asset", "step")
-    if not np.array_equal(result["step"], np.arange(1, result.sizes["step"] + 1)) or result.sizes[
-        "step"
-    ] < max(
-        -(-setting(result, "size") // entering(name, result.attrs))
-        for name in procedure_names(result)
-    ):
+    blocks = np.array([entering(name, result.attrs) for name in procedure_names(result)])
+    steps = max(result.sizes["step"], -(-setting(result, "size") // blocks.min()))
+    if not np.array_equal(result["step"], np.arange(1, steps + 1)):
         raise HfpanelError(
             "The path needs every step of the result, in order. Select none of them."
         )
@@ -145,7 +133,6 @@ def path(result: xr.Dataset) -> pd.DataFrame:
     result = result.transpose(..., "procedure", "asset", "step").compute()
     *cell, asset = np.nonzero(result["selected"].values)
     rank = result["asset_rank"].values[*cell, asset]
-    blocks = np.array([entering(name, result.attrs) for name in result["procedure"].values])
     step = (rank - 1) // blocks[cell[-1]]
     columns = {
         dim: result[dim].values[i] for dim, i in zip(result["status"].dims, cell, strict=True)

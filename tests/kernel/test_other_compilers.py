@@ -47,5 +47,5 @@ import numba.core.codegen, numba.extending, numba.cpython.builtins
 numba.njit(lambda: 0)()  # Numba itself has then taken what it needs
 del numba.extending.lower_getattr_generic, numba.core.codegen.JITCodeLibrary
 """
-    log = screen_elsewhere([{}], moved, NUMBA_CACHE_DIR=os.path.abspath("cache"))
+    log = screen_elsewhere([{}], moved, NUMBA_CACHE_DIR=os.path.abspath("cache"), NUMBA_OPT="0")
     assert log.count("Compiling will take longer") == 2

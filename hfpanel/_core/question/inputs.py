@@ -41,13 +41,9 @@ class Inputs:
     def arrays(self) -> list[np.ndarray]:
         return [variable.to_numpy() for variable in self.variables]
 
-    def default_steps(self) -> dict[Hashable, int]:
-        """Blocks of the usual size."""
-        return usual_steps(self.variables[0])
-
     def natural_chunks(self) -> Mapping[Hashable, Any]:
         """The panel's own chunks, unless joining their bars and assets would make them huge."""
-        chunks, steps = self.variables[0].chunksizes, self.default_steps()
+        chunks, steps = self.variables[0].chunksizes, usual_steps(self.variables[0])
         if not chunks:
             return steps
         whole_days = len(chunks["minute"]) == len(chunks["asset"]) == 1

@@ -52,16 +52,13 @@ def evidence_in(spool: Spool, whole_days: bool, session: Session) -> Evidence | 
     new = np.r_[True, gaps[1:] != gaps[:-1]]
     new[first] = True
     starts = np.flatnonzero(new)
-    gaps, repeats, own = (
-        gaps[starts],
-        np.diff(starts, append=len(times)),
-        np.searchsorted(starts, first),
-    )
+    gaps, repeats = gaps[starts], np.diff(starts, append=len(times))
+    own = np.searchsorted(starts, first)
     on_the_minute = int(np.count_nonzero(times // MINUTE * MINUTE == times))
-    look = Evidence(len(times), on_the_minute, _count_gaps(gaps, repeats), rows.asset[first])
+    evidence = Evidence(len(times), on_the_minute, _count_gaps(gaps, repeats), rows.asset[first])
     moved = np.add.reduceat(repeats * (gaps > 0), own)
     if not moved.any():
-        return look
+        return evidence
     step = np.minimum.reduceat(np.where(gaps > 0, gaps, 2**62), own)
     kept = np.add.reduceat(repeats * (gaps == np.repeat(step, np.diff(own, append=len(gaps)))), own)
     steady = (moved >= 10) & (kept >= 0.9 * moved)
@@ -72,12 +69,9 @@ def evidence_in(spool: Spool, whole_days: bool, session: Session) -> Evidence | 
     counts[:, BEGINS], counts[:, AT_OPEN] = late <= bar, late == 0
     if session.spans == session.regular or not whole_days:  # feeds often run past an early close
         counts[:, ENDS], counts[:, AT_CLOSE] = early <= bar, early == 0
-    counts[:, EXTENDED], counts[:, DAYS] = np.isin(look.assets, extended), True
+    counts[:, EXTENDED], counts[:, DAYS] = np.isin(evidence.assets, extended), True
     counts[:, LIKE_START] = steady & (late == 0) & (early == step)
     counts[:, LIKE_END] = steady & (late == step) & (early == 0)
-    look.counts, look.steady, look.extremes = (
-        counts,
-        step * steady,
-        (int(late.min()), int(early.min())),
-    )
-    return look
+    evidence.counts, evidence.steady = counts, step * steady
+    evidence.extremes = int(late.min()), int(early.min())
+    return evidence

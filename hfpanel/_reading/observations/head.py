@@ -39,16 +39,8 @@ class Roles:
     @property
     def columns(self) -> list[int]:
         single = [i for i in (self.time, self.date, self.asset, self.suffix) if i is not None]
-        return sorted(
-            {
-                *single,
-                *self.values,
-                *self.opens,
-                *self.asks,
-                *self.unknown,
-                *(i for i, _ in self.flags),
-            }
-        )
+        flags = (i for i, _ in self.flags)
+        return sorted({*single, *self.values, *self.opens, *self.asks, *self.unknown, *flags})
 
 
 def _bare(heading: str) -> str:

@@ -40,7 +40,8 @@ class Source:
     date: str | None = None  # from the path
     newest_first: bool = False
 
-    def times(self, time: pa.Array, date: pa.Array | None) -> tuple[np.ndarray, np.ndarray]:
+    def times(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+        time, date = batch[self.roles.time], batch.get(self.roles.date)  # type: ignore[arg-type]
         return self.parser.parse(time, pa.repeat(self.date, len(time)) if self.date else date)
 
     def look_at_first_rows(self) -> int:
@@ -50,7 +51,8 @@ class Source:
         self.roles.first_rows = []
         if self.roles.date is None and self.roles.only_clock:
             self.date = date_in_path(self.table)
-        times = self.times(clocks, None if self.roles.date is None else dates)[0]
+        dated = {} if self.roles.date is None else {self.roles.date: dates}
+        times = self.times(dated | {self.roles.time: clocks})[0]
         times = times[times != NO_TIME]
         steps = np.diff(times)
         self.newest_first = bool(np.all(steps <= 0) and np.any(steps < 0))
@@ -127,23 +129,16 @@ class Source:
 
     def volumes(self) -> tuple[np.ndarray, np.ndarray]:
         """The times and volumes of the table's first rows."""
-        roles, columns = (
-            self.roles,
-            [i for i in (self.roles.time, self.roles.date, self.roles.volume) if i is not None],
-        )
+        roles = self.roles
+        columns = [i for i in (roles.time, roles.date, roles.volume) if i is not None]
         with reading(self.table.name), contextlib.suppress(HfpanelError):
             for batch in self.table.batches(sorted(columns)) if roles.volume is not None else ():
-                times = self.times(
-                    batch[roles.time], None if roles.date is None else batch[roles.date]
-                )[0]
-                return times, parse_numbers(batch[columns[-1]], self.table)
+                return self.times(batch)[0], parse_numbers(batch[columns[-1]], self.table)
         return np.empty(0, np.int64), np.empty(0)
 
     def _records(self, batch: Batch, spool: Spool) -> np.ndarray:
         roles, log = self.roles, self.table.log
-        times, timed = self.times(
-            batch[roles.time], None if roles.date is None else batch[roles.date]
-        )
+        times, timed = self.times(batch)
         if not timed.all():
             batch, times = self._drop_timeless(batch, timed), times[timed]
         for column, flag in roles.flags:
