@@ -1,9 +1,7 @@
-"""Drivers found, and finds that are false: python -m benchmarks.drivers [PART ...].
-
-The procedure's constants were chosen on the planted cases with seeds under 100.
-"""
+"""Drivers found, and finds that are false: python -m benchmarks.drivers [PART ...]."""
 
 import argparse
+import re
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -16,9 +14,9 @@ import xarray as xr
 import hfpanel
 
 from . import planted
+from .draws import cells, each_seed, found_and_false
 from .planted import plant
 
-FIRST_SEED = 10_000
 FDR = 0.1
 
 #: From a seed to a panel, the mask of its drivers, and options.
@@ -71,6 +69,11 @@ def _listings(hidden: bool, seed: int) -> tuple[Any, ...]:
     return ds.assign(returns=ds.returns.where(~np.broadcast_to(absent, returns.shape))), drivers
 
 
+def _hidden_index(seed: int) -> tuple[Any, ...]:
+    ds, drivers = plant("weak", seed)
+    return ds.assign(y=ds.y + 1e-3 * planted.scaled_index()), drivers
+
+
 OTHERS: dict[str, Draw] = {
     **{
         f"{name}, 20 days": partial(_design, name, 20)
@@ -83,6 +86,7 @@ OTHERS: dict[str, Draw] = {
     "weak, a response with jumps": _jumps,
     "weak, a strong factor as a control": partial(_factor, True),
     "weak, that factor omitted": partial(_factor, False),
+    "weak, a hidden `SPX`": _hidden_index,
     "moderate, stocks that list and delist": partial(_listings, False),
     "moderate, drivers missing from the data on half the days": partial(_listings, True),
     "twenty, thin feed": partial(plant, "twenty", thin=True),
@@ -94,8 +98,12 @@ OTHERS: dict[str, Draw] = {
 }
 
 
+def findings(ds: xr.Dataset, options: dict[str, Any]) -> xr.Dataset:
+    return ds.spot.drivers("y", **{"at": "10:00", "fdr": FDR} | options)
+
+
 def ours(ds: xr.Dataset, options: dict[str, Any]) -> np.ndarray:
-    return ds.spot.drivers("y", **{"at": "10:00", "fdr": FDR} | options).found.values
+    return findings(ds, options).found.values
 
 
 def _stacked(ds: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
@@ -134,30 +142,25 @@ PEERS = {"hfpanel": ours, "ipss (lasso)": _ipss, "T-Rex": _trex, "Model-X knocko
 
 def score(draw: Draw, draws: int, method: Callable[..., np.ndarray] = ours) -> np.ndarray:
     """For each draw: the per cent found, the per cent of finds that are false, and the seconds."""
-    rows = []
-    for seed in range(FIRST_SEED, FIRST_SEED + draws):
+
+    def one(seed: int) -> list[float]:
         ds, drivers, options, *_ = (*draw(seed), {})
         started = time.perf_counter()
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            found = method(ds, options)
-        true = (found & drivers).sum()
-        shares = true / (drivers.sum() or np.nan), (found.sum() - true) / max(found.sum(), 1)
-        rows.append([*(100 * share for share in shares), time.perf_counter() - started])
-    return np.array(rows)
+        return [*found_and_false(method(ds, options), drivers), time.perf_counter() - started]
+
+    return np.array(each_seed(one, draws))
 
 
-def _table(cases: dict[str, Draw], draws: int) -> Iterator[str]:
-    yield "| Case | Found | False |\n|---|---:|---:|"
-    for name, draw in cases.items():
-        rows = score(draw, draws)[:, :2]
-        cells = [
-            f"{mean:.1f} ({error:.1f})" if mean >= 0 else ""
-            for mean, error in zip(
-                rows.mean(axis=0), rows.std(axis=0) / np.sqrt(draws), strict=True
-            )
-        ]
-        yield f"| {name} | {' | '.join(cells)} |"
+def with_direct(draw: Draw, seed: int) -> list[float]:
+    ds, drivers, options, *_ = (*draw(seed), {})
+    found = findings(ds, options)
+    return [x for k in ("found", "direct") for x in found_and_false(found[k].values, drivers)]
+
+
+def _table(cases: dict[str, Draw], draws: int, only: str) -> Iterator[str]:
+    yield "| Case | Found | False | Direct | False |\n|---|---:|---:|---:|---:|"
+    for name in (name for name in cases if re.search(only, name)):
+        yield f"| {name} | {cells(each_seed(partial(with_direct, cases[name]), draws))} |"
 
 
 def _peers(draws: int) -> Iterator[str]:
@@ -170,23 +173,34 @@ def _peers(draws: int) -> Iterator[str]:
         yield f"| {name} | {cells} | {means[:, 2].mean():.2g} |"
 
 
-def nasdaq(at: str | None = None) -> tuple[int, int]:
-    """How many stocks are found to drive the Nasdaq-100 quote, and how many of them are members."""
-    quote = hfpanel.read_prices(planted.REAL / "us-2018/ndx.parquet")
-    found = hfpanel.join(planted.us_2018().drop_sel(asset="SPX"), quote).spot.drivers("NDX", at)
-    members = (planted.REAL / "us-2018/ndx-members.txt").read_text().split()
-    return int(found.found.sum()), int((found.found & found.asset.isin(members)).sum())
+def indices(factors: Any = "auto") -> dict[str, list[int]]:
+    """For real indices: the members, the finds, the true finds, the direct ones, the true of those."""
+
+    def counts(found: xr.Dataset, members: list[str]) -> np.ndarray:
+        true = found.asset.isin(members)
+        masks = true, found.found, found.found & true, found.direct, found.direct & true
+        return np.array([int(mask.sum()) for mask in masks])
+
+    (ds, sectors, stocks), (us, members) = planted.india(), planted.nasdaq()
+    with warnings.catch_warnings(action="ignore"):
+        each = [
+            counts(ds.spot.drivers(name, candidates=stocks, factors=factors), own)
+            for name, own in sectors.items()
+        ]
+        nasdaq = counts(us.spot.drivers("NDX", factors=factors), members)
+    return {"Eleven Indian sector indices": sum(each).tolist(), "Nasdaq-100": nasdaq.tolist()}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="of planted, others, nasdaq and peers")
+    parser.add_argument("parts", nargs="*", help="of planted, others, indices and peers")
     parser.add_argument("--draws", type=int, default=100)
+    parser.add_argument("--only", default="", help="a pattern for the cases' names")
     args = parser.parse_args()
     parts = {
-        "planted": lambda: _table(PLANTED, args.draws),
-        "others": lambda: _table(OTHERS, args.draws),
-        "nasdaq": lambda: ["{} found, {} of them members".format(*nasdaq())],
+        "planted": lambda: _table(PLANTED, args.draws, args.only),
+        "others": lambda: _table(OTHERS, args.draws, args.only),
+        "indices": lambda: (f"| {k} | {' | '.join(map(str, v))} |" for k, v in indices().items()),
         "peers": lambda: _peers(min(args.draws, 5)),
     }
     for part in args.parts or parts:

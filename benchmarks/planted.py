@@ -1,6 +1,7 @@
 """A known truth, planted on real returns. The vendors' data are not part of the project."""
 
 import functools
+import json
 import os
 from pathlib import Path
 
@@ -25,6 +26,29 @@ CASES = {
 @functools.cache
 def us_2018() -> xr.Dataset:
     return hfpanel.read_prices(REAL / "us-2018/closes.parquet")
+
+
+@functools.cache
+def india() -> tuple[xr.Dataset, dict[str, list[str]], list[str]]:
+    """The panel, each sector index's members among the stocks, and the stocks."""
+    members = json.loads((REAL / "india-2021/members.json").read_text())
+    ds = hfpanel.read_prices(REAL / "india-2021/closes.parquet", calendar="XBOM")
+    stocks = members.pop("NIFTY_50")
+    return ds, members, stocks
+
+
+@functools.cache
+def nasdaq() -> tuple[xr.Dataset, list[str]]:
+    """The stocks with the quote ``NDX``, and that index's members."""
+    quote = hfpanel.read_prices(REAL / "us-2018/ndx.parquet")
+    members = (REAL / "us-2018/ndx-members.txt").read_text().split()
+    return hfpanel.join(us_2018().drop_sel(asset="SPX"), quote), members
+
+
+@functools.cache
+def scaled_index() -> np.ndarray:
+    index = np.nan_to_num(us_2018().returns.sel(asset="SPX").values)
+    return index / index.std()
 
 
 @functools.cache

@@ -1,34 +1,33 @@
-"""What ``drivers`` costs from a store, against a screen of the same store."""
+"""What the estimators that span days cost, against a screen of the same panel in memory."""
 
 import warnings
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
-
-import hfpanel
+import xarray as xr
 
 from .planted import carried
-from .tools import Row, lazy_panel, ratio
+from .tools import Row, lazy_panel, ratio, screen
+
+
+def with_factors(ds: xr.Dataset) -> xr.Dataset:
+    """The same with three common factors, of which the response holds some too."""
+    random, scale = np.random.default_rng(0), float(ds.y.std())
+    factors = scale * random.normal(size=(*ds.y.shape, 3))
+    loadings = random.normal([[0.7], [0], [0]], 0.3, (3, ds.sizes["asset"]))
+    return ds.assign(returns=ds.returns + factors @ loadings, y=ds.y + 0.1 * factors[..., 0])
 
 
 def measure(quick: bool) -> Iterator[Row]:
-    for days, assets in [(8, 50)] if quick else [(756, 500), (126, 5_000)]:
-        ds = lazy_panel(days, assets).compute()
-        fresh = np.random.default_rng(0).random(ds.returns.shape, np.float32) < 0.6
-        thin = ds.assign(returns=ds.returns.copy(data=carried(ds.returns.values, fresh)))
-        for name, panel, at in [("", ds, "10:00"), ("", ds, None), (", stale", thin, None)]:
-            hfpanel.write_panel(panel, "panel.zarr", overwrite=True)
-            stored, passes = hfpanel.open_panel("panel.zarr"), []
-
-            def pool(stored=stored, at=at, passes=passes) -> None:
-                passes.append(stored.spot.drivers("y", at, progress=False).attrs["passes"])
-
-            def screen(stored=stored) -> None:
-                with warnings.catch_warnings(action="ignore", category=hfpanel.DataWarning):
-                    stored.spot.screen("y", "10:00").spot.frequency().compute()
-
-            times, spent = ratio(pool, screen, 3)
-            title = (
-                f"`drivers` / a screen, from Zarr, {assets:,} assets, {at or 'whole session'}{name}"
-            )
-            yield Row(title, times, 20, note=f"{spent:.2g} s for {days} days, {passes[0]} passes")
+    for days, assets in [(8, 50)] if quick else [(252, 500), (63, 5_000)]:
+        plain = lazy_panel(days, assets).compute()
+        common = with_factors(plain)
+        fresh = np.random.default_rng(0).random(plain.returns.shape, np.float32) < 0.6
+        thin = plain.assign(returns=plain.returns.copy(data=carried(plain.returns.values, fresh)))
+        for name, ds in {"": plain, ", with factors": common, ", stale": thin}.items():
+            for title, most, work in [("`drivers`", 25, ds.spot.drivers)]:
+                with warnings.catch_warnings(action="ignore"):
+                    times, spent = ratio(partial(work, "y", "10:00"), screen(ds), 3)
+                note = f"{1e3 * spent / days:.2g} ms a day"
+                yield Row(f"{title} / a screen, {assets:,} assets{name}", times, most, note=note)

@@ -11,7 +11,7 @@ from ._display import beta_plots, day_plots, plots
 from ._display.network import network as network_plot
 from ._display.report import report
 from ._display.signature import signature
-from ._inference.drivers import drivers
+from ._inference.pooling.drivers import drivers
 from ._reading.metadata import with_metadata
 from ._reading.resampling import resample
 from ._screening.correlation import correlation

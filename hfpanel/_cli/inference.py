@@ -8,8 +8,8 @@ import xarray as xr
 from .._core.running.progress import say
 from .._display import pooled
 from .._display.report import report
-from .._inference.drivers import drivers as find_drivers
 from .._inference.options import DriverOptions
+from .._inference.pooling.drivers import drivers as find_drivers
 from .._jobs.clusters import connect
 from .._summaries.coefficients import each_case, findings_table
 from .._summaries.tables import table

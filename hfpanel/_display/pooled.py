@@ -9,7 +9,7 @@ import xarray as xr
 from .._core.errors import DataWarning, HfpanelError, listing, plural
 from .._core.question.roles import MASK
 from .._core.schema import label_text
-from .._inference.drivers import drivers
+from .._inference.pooling.drivers import drivers
 from .._screening.replay import by_question, question_of
 from .._summaries.coefficients import case_dims
 

@@ -1,25 +1,26 @@
-"""The options of ``drivers``."""
+"""The options of the estimators that span days. Their docstrings say more."""
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 from .._core.declared import Declared, option
-from .._core.options import Options
+from .._core.options import ROLES, Options
 from .._core.values import real_number, whole_number
+from .factors import check_factors, parse_factors
 
 
 @dataclass(frozen=True, kw_only=True)
-class DriverOptions(Declared):
-    """The docstring of ``drivers`` says more."""
-
+class StudyOptions(Declared):
     fdr: float = option(
         0.1, "the false discovery rate", check=partial(real_number, least=0, most=1, strict=True)
     )
     window: int | None = option(
         None, "bars from the target", check=partial(whole_number, least=8), metavar="N", parse=int
     )
-    by: Any = option(None, "test each month, year or weekday apart", metavar="GROUP")
+    factors: Any = option(
+        "auto", "how many common factors", check=check_factors, metavar="N", parse=parse_factors
+    )
     direction: str = Options.like("direction")
     stale: str = option("correct", "bars without a fresh price", "correct", "keep")
     min_coverage: float = Options.like(
@@ -28,3 +29,21 @@ class DriverOptions(Declared):
     controls: Any = Options.like("controls")
     candidates: Any = Options.like("candidates")
     exclude: Any = Options.like("exclude")
+
+    @classmethod
+    def among(cls, arguments: dict[str, Any]) -> Self:
+        """From a public function's own arguments."""
+        return cls(**{name: arguments[name] for name in cls.defaults()})
+
+    def as_attributes(self) -> dict[str, Any]:
+        names = (name for name in self.defaults() if name not in (*ROLES, "by", "window"))
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class DriverOptions(StudyOptions):
+    by: Any = option(
+        None,
+        "test groups of days apart: month, year, weekday, or a file of dates and labels",
+        metavar="GROUP",
+    )

@@ -1,118 +1,83 @@
-"""A question for ``drivers``, worked out against one panel, and the labels of its answer."""
+"""A question that spans days, worked out against one panel, and the labels of its answer."""
 
 import itertools
 import math
 import pickle
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .._core.errors import HfpanelError, listing, plural, warn
+from .._core.errors import HfpanelError
 from .._core.grid import check_bar_labels
 from .._core.groups import day_groups
-from .._core.options import Options
+from .._core.options import ROLES, Options
 from .._core.question.columns import Columns
+from .._core.question.defaults import panel_defaults
 from .._core.question.inputs import Inputs
-from .._core.question.roles import assign_roles
+from .._core.question.roles import Roles, assign_roles
 from .._core.question.targets import make_grid, place_in_sessions
 from .._core.question.timetable import Timetable
-from .._core.schema import check_panel, label_text, mapped_dims
-from .._core.values import is_many
-from .options import DriverOptions
-from .search import MOST_MEMBERS, Search
-from .task import Case, Days
-from .testing import FEWEST_DAYS
-from .verdict import FINDINGS, verdict
+from .._core.running.execute import Executor
+from .._core.schema import Variable, check_panel, mapped_dims
+from .._core.values import is_many, real_number
+from .days import Case, Days
+from .options import StudyOptions
 
-_MOST_PERIODS = 64
+_MOST_PERIODS = 64  # runs of days for which sums are kept, which is as many as a plot can show
 
 
 @dataclass(frozen=True)
 class Study:
     inputs: Inputs
     days: Days
-    options: DriverOptions
+    roles: Roles
     #: The sizes of the dimensions that tell cases apart: a response's, a target's, a group's.
     sizes: list[dict[Hashable, int]]
     labels: xr.Dataset
     starts: np.ndarray  # (group, period): each period's first day
+    along: Hashable  # the dimension of the days
 
     def cases(self) -> Iterator[Case]:
-        responses, targets, groups = (range(math.prod(each.values())) for each in self.sizes)
-        return itertools.product(responses, targets, groups)
+        ranges = (range(math.prod(each.values())) for each in self.sizes)
+        return itertools.starmap(Case, itertools.product(*ranges))
 
-    def start(self, case: Case) -> tuple[np.ndarray, np.ndarray, bool]:
+    @property
+    def names(self) -> list[Any]:
+        """The assets', and then those of the controls that are no asset."""
+        return list(pickle.loads(self.days.columns.labels)[1])
+
+    def candidates(self, case: Case) -> np.ndarray:
+        """The columns that may ever be candidates. The response's own column comes last."""
         columns = self.days.columns
-        candidates = np.pad(
-            np.unpackbits(columns.allowed, count=columns.assets).view(bool), (0, columns.added)
-        )
-        candidates &= np.arange(len(candidates)) != columns.response_columns[case[0]]
-        return candidates, columns.control_columns, self.options.stale == "correct"
+        candidates = np.pad(self.roles.allowed, (0, columns.added + 1))
+        candidates[columns.response_columns[case.response]] = False
+        return candidates
 
-    def findings(self, searches: dict[Case, Search]) -> xr.Dataset:
-        names, sizes = (
-            pickle.loads(self.days.columns.labels)[1],
-            {k: v for each in self.sizes for k, v in each.items()},
-        )
-        parts = [
-            verdict(each, self.options.fdr, names, self.starts.shape[1])
-            for each in searches.values()
-        ]
-        variables: dict[str, Any] = {}
-        for name, variable in FINDINGS.items():
-            values = np.array([part[name] for part in parts])
-            values = values[..., : self.days.columns.assets] if variable.dims else values
+    def executor(self, progress: bool | None, worker_timeout: float) -> Executor:
+        here, timeout = self.inputs.in_memory, real_number("worker_timeout", worker_timeout, 0)
+        return Executor(here, timeout, not here if progress is None else progress)
+
+    def result(
+        self, declared: Mapping[str, Variable], parts: Sequence[Mapping[str, np.ndarray]]
+    ) -> xr.Dataset:
+        """Label each case's arrays. Columns that are no asset are left out."""
+        sizes, variables = {k: v for each in self.sizes for k, v in each.items()}, {}
+        for name, variable in declared.items():
+            if "control" in variable.dims and "control" not in self.labels.dims:
+                continue
+            values = np.stack([part[name] for part in parts]) if parts[1:] else parts[0][name][None]
+            values = values[..., : self.days.columns.assets] if "asset" in variable.dims else values
             values = values.reshape((*sizes.values(), *values.shape[1:]))
-            variables[name] = (*sizes, *variable.dims), values, {"long_name": variable.meaning}
-        variables["period_start"] = (
-            (*self.sizes[2], "period"),
-            self.starts.reshape(*self.sizes[2].values(), -1),
-        )
-        found = self.labels.drop_vars(variables, errors="ignore").assign(variables)
-        _caution(found, max(len(each.tested.members) for each in searches.values()))
-        return found.assign_attrs(passes=max(each.passes for each in searches.values()))
-
-
-def _caution(found: xr.Dataset, members: int) -> None:
-    used, assets = found["days_used"], found.get_index("asset")
-
-    def among(mask: xr.DataArray) -> np.ndarray:
-        return np.flatnonzero((mask & found["found"]).any(used.dims).values)
-
-    if (few := used < FEWEST_DAYS).all():
-        raise HfpanelError(
-            f"There are too few days to pool: {int(used.max())} can be used, and {FEWEST_DAYS} are "
-            "needed. A day needs the response, every control, and some bars in the window. For "
-            "single days, use screen."
-        )
-    if few.any():
-        places = few.reset_coords(drop=True).to_series().loc[lambda flags: flags].index
-        warn(
-            f"There are too few days, under {FEWEST_DAYS}, to test "
-            f"{listing(map(label_text, places))}."
-        )
-    if len(twinned := among(found["twin"] != "")):
-        twins = found["twin"].where(found["found"], "").values.reshape(-1, len(assets)).max(axis=0)
-        pairs = listing(f"{assets[j]} from {twins[j]}" for j in twinned)
-        warn(f"These data cannot tell {pairs}. One of each is found, and either may be the driver.")
-    if len(partly := among(found["days"] < 0.75 * used)) and found["found"].sum() > len(partly):
-        warn(
-            f"{listing(assets[partly])} drives the response, and is absent on over a quarter of "
-            "the days. If it mattered on those too, other finds may only stand in for it: check "
-            "them on its own days."
-        )
-    if members >= MOST_MEMBERS:
-        warn(
-            f"The search stopped at {plural(MOST_MEMBERS, 'driver')}, so some finds may stand in "
-            "for others. This response is not sparse: add controls, or exclude its holdings."
-        )
+            dims = [self.along if dim == "day" else dim for dim in (*sizes, *variable.dims)]
+            variables[name] = xr.Variable(dims, values, {"long_name": variable.meaning})
+        return self.labels.drop_vars(variables, errors="ignore").assign(variables)
 
 
 def _windows(
-    timetable: Timetable, at: Any, options: DriverOptions
+    timetable: Timetable, at: Any, options: StudyOptions
 ) -> tuple[list[Any], list[Any], list[int]]:
     """The targets' clock times; in each session their windows' bars; and those windows' lengths."""
     if at is None:
@@ -135,8 +100,8 @@ def _windows(
 
 def _group(
     ds: xr.Dataset, by: Any
-) -> tuple[dict[Hashable, Any], np.ndarray, np.ndarray, np.ndarray]:
-    """The groups' labels, each day's group and period, and each period's first day.
+) -> tuple[Hashable, dict[Hashable, Any], np.ndarray, np.ndarray, np.ndarray]:
+    """The days' dimension, the groups' labels, each day's group and period, and periods' starts.
 
     Days are pooled. Any other dimension that is mapped over, such as replications, tells groups
     apart.
@@ -171,21 +136,28 @@ def _group(
     numbers = (outer * len(firsts) + inner).where(inner >= 0, -1).set_dims(sizes).values
     starts = days.to_series().iloc[firsts.ravel()].where(firsts.ravel() >= 0).to_numpy()
     starts = np.tile(starts.reshape(firsts.shape), (outer.size, 1))
-    return labels, numbers, xr.Variable(pooled, periods).set_dims(sizes).values, starts
+    return pooled, labels, numbers, xr.Variable(pooled, periods).set_dims(sizes).values, starts
 
 
-def make_study(ds: xr.Dataset, response: Any, at: Any, options: DriverOptions) -> Study:
+def make_study(
+    ds: xr.Dataset, response: Any, at: Any, options: StudyOptions, by: Any = None
+) -> Study:
     """Check everything that can be known without reading the returns."""
     check_panel(ds)
+    defaults = panel_defaults(ds, response)
+    response = defaults.get("response") if response is None else response
     if response is None:
         raise HfpanelError("Give a response, as in response='SPY' (--response SPY).")
     check_bar_labels(ds)
-    roles = assign_roles(ds, response, options.controls, options.candidates, options.exclude)
+    given = {name: getattr(options, name) for name in ROLES}
+    roles = assign_roles(
+        ds, response, *(defaults.get(k) if v is None else v for k, v in given.items())
+    )
     if not roles.most_candidates:
         raise HfpanelError("No asset is left as a candidate. Widen candidates=, or exclude fewer.")
     timetable, responses = Timetable.of(ds, options.direction), roles.responses
     times, spans, windows = _windows(timetable, at, options)
-    groups, numbers, periods, starts = _group(ds, options.by)
+    pooled, groups, numbers, periods, starts = _group(ds, by)
 
     asked: dict[Hashable, Any] = {"response": responses.names} if responses.many else {}
     aimed: dict[Hashable, Any] = {"target": times} if is_many(at) or isinstance(at, slice) else {}
@@ -197,14 +169,14 @@ def make_study(ds: xr.Dataset, response: Any, at: Any, options: DriverOptions) -
     attrs = {
         "response": asked.get("response", responses.names[0]),
         "at": aimed.get("target", times[0]),
-        **{name: getattr(options, name) for name in ("fdr", "direction", "stale", "min_coverage")},
+        **options.as_attributes(),
         **({"window": windows if len(windows) > 1 else windows[0]} if windows else {}),
         **roles.attrs,
         **{name: ds.attrs[name] for name in ("synthetic",) if name in ds.attrs},
     }
-    labels = xr.Dataset(
-        coords=facts | {k: v for each in along for k, v in each.items()}, attrs=attrs
-    )
+    coords = facts | {k: v for each in along for k, v in each.items()}
+    held = {"control": roles.controls.names} if roles.controls.names else {}
     days = Days(Columns.of(ds, roles), timetable, spans, options.min_coverage, numbers, periods)
     sizes = [{dim: len(values) for dim, values in each.items()} for each in along]
-    return Study(Inputs.of(ds, roles), days, options, sizes, labels, starts)
+    labels = xr.Dataset(coords=coords | held, attrs=attrs)
+    return Study(Inputs.of(ds, roles), days, roles, sizes, labels, starts, pooled)

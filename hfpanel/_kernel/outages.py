@@ -81,8 +81,8 @@ def touches_outage(day: Returns, first: int, last: int, feed: Feed) -> bool:
     return False
 
 
-@entry
-def mark_outages(day: Returns, in_use: Flags, shortest: int, out: Flags) -> tuple[int, int]:
+@compiled
+def find_outages(day: Returns, in_use: Flags, shortest: int, out: Flags) -> tuple[int, int]:
     """Mark every bar that lies in an outage, and return the session's bounds."""
     begin, end = session_bounds(day, in_use, len(day))
     trading, bar = 0, begin
@@ -94,3 +94,9 @@ def mark_outages(day: Returns, in_use: Flags, shortest: int, out: Flags) -> tupl
             out[first:last] = True
         bar = max(bar, last) + shortest
     return begin, end
+
+
+@entry
+def mark_outages(day: Returns, in_use: Flags, shortest: int, out: Flags) -> tuple[int, int]:
+    """The same, called from Python."""
+    return find_outages(day, in_use, shortest, out)

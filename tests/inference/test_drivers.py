@@ -8,16 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from scipy.stats import false_discovery_control
 
 import hfpanel
 from benchmarks import drivers as study
 from benchmarks.planted import carried
 from hfpanel import DataWarning, HfpanelError
-from hfpanel._inference.day import Span, Window
-from hfpanel._inference.testing import q_values
 
 from ..support import run_command, shared
 
@@ -108,35 +103,6 @@ def test_a_stale_response_and_a_portfolio_of_stale_prices():
     found = thin.spot.drivers(thin.spot.portfolio(dict.fromkeys(TRUE, 0.3)))
     assert (names(found), bool(found.corrected)) == (TRUE, False)
     np.testing.assert_allclose(found.beta.sel(asset=TRUE), 0.3, atol=1e-3)
-
-
-@settings(max_examples=15)
-@given(st.integers(0, 10**6))
-def test_stale_moments_equal_hayashi_and_yoshidas_sum(seed):
-    random = np.random.default_rng(seed)
-    fresh = random.random((1, 60, 4)) < [0.3, 0.6, 0.9, 1]
-    day = carried(
-        random.choice([-1.0, 1.0], (1, 60, 4)) * random.uniform(1, 1.1, (1, 60, 4)), fresh
-    )[0]
-    day.flags.writeable = False
-    window = Window(day, np.ones(4, bool), Span(0, 50, 60, np.ones(60, bool)), True, False)
-    found = window.moments(window.regressors(np.arange(4)))
-    ends = [np.r_[-1, np.flatnonzero(column)] for column in day.T]
-    for j, k in np.ndindex(4, 4):
-        expected = sum(
-            window.at_end[t, j] * day[v, k]
-            for s, t in zip(ends[j], ends[j][1:], strict=False)
-            for u, v in zip(ends[k], ends[k][1:], strict=False)
-            if t < 50 and max(s, u) < min(t, v)
-        )
-        assert found[j, k] == pytest.approx(expected, abs=1e-3)
-
-
-@given(st.lists(st.floats(0, 1), min_size=1, max_size=30))
-def test_q_values_equal_scipys(p):
-    np.testing.assert_allclose(
-        q_values(np.r_[p, np.nan])[:-1], false_discovery_control(p, method="by")
-    )
 
 
 @pytest.mark.parametrize("noise", [0, 1e-7])

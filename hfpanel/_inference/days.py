@@ -1,0 +1,127 @@
+"""From a block of the panel to prepared days. This runs in a Dask task."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.grid import shortest_outage
+from .._core.options import DEFAULTS
+from .._core.question.columns import Columns, Run
+from .._core.question.timetable import Timetable, places_of, run_of
+from .._kernel.records import Status
+from .._kernel.workspace import MARGIN
+from .prepared import Prepared
+
+_TAIL = 5  # bars, within which five in six returns arrive even if an asset trades in 30% of them
+_MOST_CELLS = 2**19  # returns that are prepared at once, so that their arrays stay in cache
+
+
+class Case(NamedTuple):
+    """One question. Each field is a position among those that were asked."""
+
+    response: int
+    target: int
+    group: int
+
+
+class Timing(NamedTuple):
+    """How the series are taken to lie in time."""
+
+    stale: bool  # a bar without a fresh price is no return of zero
+    delay: int = 0  # the bars by which the response may follow its drivers
+
+
+def _read_only(array: np.ndarray, dtype: type) -> np.ndarray:
+    view = np.require(array, dtype, ["C", "A"]).view()
+    view.flags.writeable = False
+    return view
+
+
+@dataclass(frozen=True)
+class Days:
+    """Which bars and assets of each day take part."""
+
+    columns: Columns
+    timetable: Timetable
+    #: For each session and target, the first bar and one past the last.
+    windows: list[list[tuple[int, int]]]
+    min_coverage: float
+    #: Each day's group, or -1, and its period within that group.
+    groups: np.ndarray
+    periods: np.ndarray
+
+    def runs(
+        self, origin: tuple[int, ...], inputs: tuple[np.ndarray, ...]
+    ) -> Iterator[tuple[int, Run, np.ndarray]]:
+        """A block's days, a few at a time, each time with their session and their places."""
+        places = places_of(origin, inputs[0].shape[:-2])
+        for session, days in self.timetable.runs(places):
+            first, last = self.windows[session][0]
+            step = max(_MOST_CELLS // (max(last - first, MARGIN) * inputs[0].shape[-1]), 1)
+            for start in days[::step]:
+                stop, bars = min(start + step, days.stop), self.timetable.sessions[session].among
+                parts = [run_of(array, len(origin), start, stop) for array in inputs]
+                run = self.columns.arrange(*self.columns.on_bars(bars, 1, parts))
+                yield session, run, places[start:stop]
+
+    def prepare(
+        self, session: int, run: Run, places: np.ndarray, case: Case, timing: Timing, room: int = 0
+    ) -> tuple[Prepared, np.ndarray]:
+        """Those of a case's days that can be used, with ``room`` for factors; and all's statuses."""
+        from .._kernel.instruments import Arrays, Raw, Rules, Scratch, prepare_days
+
+        bars, (first, last) = self.timetable.sessions[session], self.windows[session][case.target]
+        rows = np.flatnonzero(self.groups[*places.T] == case.group)
+        column, assets = int(self.columns.response_columns[case.response]), run.returns.shape[2]
+        response = run.series[..., case.response] if column < 0 else run.returns[..., column]
+        raw = Raw(
+            _read_only(run.returns, np.float32 if run.returns.dtype == np.float32 else np.float64),
+            _read_only(response[..., None], np.float64),
+            _read_only(run.coverage, np.float64),
+            run.allowed,
+            self.columns.control_columns,
+            rows,
+        )
+        # The paper's threshold, in deviations of a bar's return.
+        jump = DEFAULTS["threshold_multiplier"] * bars.whole ** (
+            0.5 - DEFAULTS["threshold_exponent"]
+        )
+        rules = Rules(
+            int(first),
+            int(last),
+            bars.backward,
+            _TAIL,
+            timing.delay,
+            int(shortest_outage(bars.length)),
+            timing.stale,
+            self.columns.was_read,
+            jump,
+            self.min_coverage,
+            column,
+        )
+        days, window, width = len(rows), last - first, assets + 1 + room
+        out = Arrays(
+            np.empty((days, window + MARGIN + timing.delay, width), np.float32),
+            *np.empty((2, days, window, width), np.float32),
+            np.empty((days, window, width), np.int32),
+            np.empty((days, window, assets), np.float32),
+            np.empty((days, window), np.float32),
+            *np.zeros((3, days, width)),
+            np.full(days, Status.short_session, np.int8),
+            np.zeros(len(places), bool),
+        )
+        work = Scratch(
+            np.empty((5, assets + 1), np.float32),
+            np.empty(assets),
+            np.empty(assets, bool),
+            np.ones(1, bool),
+            np.empty(bars.count, bool),
+            np.empty(window, np.intp),
+        )
+        used = prepare_days(raw, rules, out, work) if window else 0
+        for d in np.flatnonzero(out.suspect).tolist():
+            self.columns.check(run, d, places[d], slice(last if bars.backward else None))
+        kept = places[rows[out.status == Status.ok]]
+        return Prepared(*(each[:used] for each in out[:-2]), kept, timing.delay), out.status

@@ -1,0 +1,1 @@
+"""``drivers``: tests that pool all the days."""

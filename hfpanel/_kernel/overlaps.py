@@ -1,0 +1,81 @@
+"""Sums over the spans of stale prices, after Hayashi and Yoshida (2005). Outside the paper."""
+
+import numpy as np
+
+from .jit import bits, entry, unshared
+from .records import Floats, Integers, Returns
+
+
+@entry
+def look_ahead(
+    returns: Returns, columns: Integers, delay: int, seen: Returns, ahead: Returns
+) -> None:
+    """Gather some columns' returns, (day, bar, column), and what is still to come after each bar.
+
+    That is the next ``delay`` returns, and then the one that ends any silence.
+    """
+    bars, later = seen.shape[1], returns.shape[1]
+    for d in range(len(returns)):
+        for k in range(len(columns)):
+            j, coming, pending = columns[k], np.float32(0), np.float32(0)
+            for i in range(later - 1, -1, -1):
+                value = returns[d, i, j]
+                coming, pending = (value, np.float32(0)) if bits(value) else (coming, coming)
+                if i < bars:
+                    seen[d, i, k] = value
+                if 0 <= i - delay < bars:
+                    ahead[d, i - delay, k] = pending
+            for i in range(bars if delay else 0):
+                for step in range(1, delay + 1):
+                    ahead[d, i, k] += returns[d, i + step, j]
+
+
+@unshared
+def _add_products(row: Returns, residual: float, total: Returns) -> None:
+    for j in range(len(row)):
+        total[j] += row[j] * np.float32(residual)
+
+
+@unshared
+def _longest(row: Returns, spans: Integers) -> int:
+    longest = np.int32(1)
+    for j in range(len(row)):
+        longest = max(longest, spans[j] if row[j] != 0 else np.int32(1))
+    return int(longest)
+
+
+@unshared
+def _add_by_span(row: Returns, spans: Integers, by_span: Returns, total: Returns) -> None:
+    for j in range(len(row)):
+        total[j] += row[j] * by_span[np.uint32(min(spans[j], len(by_span) - 1))]
+
+
+@entry
+def stretch_scores(
+    instruments: Returns,
+    spans: Integers,
+    stale: Floats,
+    paths: Floats,
+    bounds: Floats,
+    by_span: Returns,
+    out: Returns,
+) -> None:
+    """Sum each instrument times the clipped residual over its span, in stretches of bars.
+
+    On day d the residual from bar s to bar t is ``paths[1, d, t] - paths[0, d, s]``, and it is
+    clipped at ``bounds[d]`` times the root of its span. ``out`` is (day, stretch, column).
+    """
+    bars, stretches = instruments.shape[1], out.shape[1]
+    for d in range(len(out)):
+        out[d], by_span[0] = 0, 0
+        for i in range(bars):
+            longest = _longest(instruments[d, i], spans[d, i]) if stale[d] else 1
+            for span in range(1, longest + 1):
+                bound = bounds[d] * np.sqrt(span)
+                residual = paths[1, d, i + 1] - paths[0, d, i + 1 - span]
+                by_span[span] = min(max(residual, -bound), bound)
+            total = out[d, i * stretches // bars]
+            if stale[d]:
+                _add_by_span(instruments[d, i], spans[d, i], by_span[: longest + 1], total)
+            else:
+                _add_products(instruments[d, i], by_span[1], total)
