@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import dask
 import numpy as np
 
 from .tools import threads
@@ -17,7 +18,7 @@ _work: Callable[[int], Any]
 
 
 def _one(seed: int) -> Any:
-    with warnings.catch_warnings(action="ignore"), threads(1):
+    with warnings.catch_warnings(action="ignore"), threads(1), dask.config.set(scheduler="sync"):
         return _work(seed)
 
 

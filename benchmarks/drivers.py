@@ -174,7 +174,7 @@ def _peers(draws: int) -> Iterator[str]:
 
 
 def indices(factors: Any = "auto") -> dict[str, list[int]]:
-    """For real indices: the members, the finds, the true finds, the direct ones, the true of those."""
+    """For real indices: the members, the finds, the true finds, and the same two of the direct."""
 
     def counts(found: xr.Dataset, members: list[str]) -> np.ndarray:
         true = found.asset.isin(members)

@@ -11,12 +11,14 @@ from .planted import carried
 from .tools import Row, lazy_panel, ratio, screen
 
 
-def with_factors(ds: xr.Dataset) -> xr.Dataset:
-    """The same with three common factors, of which the response holds some too."""
+def with_factors(ds: xr.Dataset, hidden: float = 0) -> xr.Dataset:
+    """The same assets with three common factors, and a response to five of them."""
     random, scale = np.random.default_rng(0), float(ds.y.std())
-    factors = scale * random.normal(size=(*ds.y.shape, 3))
+    factors = scale * random.normal(size=(*ds.y.shape, 4))
     loadings = random.normal([[0.7], [0], [0]], 0.3, (3, ds.sizes["asset"]))
-    return ds.assign(returns=ds.returns + factors @ loadings, y=ds.y + 0.1 * factors[..., 0])
+    returns = ds.returns + factors[..., :3] @ loadings
+    y = 0.4 * returns[..., 10:60:10].sum("asset") + factors[..., 3] + hidden * factors[..., 0]
+    return ds.assign(returns=returns, y=y)
 
 
 def measure(quick: bool) -> Iterator[Row]:
@@ -25,7 +27,8 @@ def measure(quick: bool) -> Iterator[Row]:
         common = with_factors(plain)
         fresh = np.random.default_rng(0).random(plain.returns.shape, np.float32) < 0.6
         thin = plain.assign(returns=plain.returns.copy(data=carried(plain.returns.values, fresh)))
-        for name, ds in {"": plain, ", with factors": common, ", stale": thin}.items():
+        panels = {"": plain, ", with factors": common, ", stale": thin}
+        for name, ds in (panels | {", a hidden factor": with_factors(plain, 1)}).items():
             for title, most, work in [("`drivers`", 25, ds.spot.drivers)]:
                 with warnings.catch_warnings(action="ignore"):
                     times, spent = ratio(partial(work, "y", "10:00"), screen(ds), 3)

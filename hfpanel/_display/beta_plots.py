@@ -9,12 +9,24 @@ import xarray as xr
 from .._core.errors import HfpanelError
 from .._core.schema import choose_procedure
 from .._core.values import whole_number
-from .._summaries.coefficients import betas_table, findings_table, is_findings, one_case
+from .._summaries.coefficients import (
+    betas_table,
+    case_dims,
+    each_case,
+    findings_table,
+    is_findings,
+    one_case,
+)
 from .._summaries.sample import SAMPLE_DIMS, in_time_order
 from . import style
 from .style import Axes
 
-_KINDS = {"steady": ("#0072B2", "s"), "episodic": ("#D55E00", "D"), "not found": (style.GREY, "o")}
+_KINDS = {
+    "steady": ("#0072B2", "s"),
+    "episodic": ("#D55E00", "D"),
+    "not direct": ("#56B4E9", "v"),
+    "not found": (style.GREY, "o"),
+}
 _RUNNERS_UP = 3
 _MOST_POINTS = 130
 
@@ -25,11 +37,42 @@ def _case(ds: xr.Dataset, procedure: str | None, purpose: str) -> xr.Dataset:
     return one_case(in_time_order(ds), purpose)
 
 
+def _side_by_side(found: xr.Dataset, dim: Any, top: int, ax: Axes | None) -> Axes:
+    """Each asset's beta in every group. Its marker is hollow where it was not found."""
+    from matplotlib import colormaps
+
+    frames = [findings_table(case, None, only_found=False) for case in each_case(found)]
+    places = pd.concat([pd.Series(range(len(x)), x.index)[x["found"]] for x in frames])
+    order = (
+        places.groupby(level=0)
+        .agg(["size", "mean"])
+        .sort_values(["size", "mean"], ascending=[False, True])
+    )
+    assets, count = order.index[:top], len(frames)
+    ax = style.axes(ax, int(len(assets) * max(count / 2.5, 1)))
+    for i, (label, frame) in enumerate(zip(found[dim].values, frames, strict=True)):
+        own, rows = frame.loc[assets], np.arange(len(assets)) + 0.8 * ((i + 0.5) / count - 0.5)
+        colour = colormaps["viridis"](0.85 * i / (count - 1))
+        ax.hlines(rows, own["lower"], own["upper"], color=colour, linewidth=1.5)
+        ax.plot(own["beta"], rows, "o", color=colour, markerfacecolor="white", markersize=4)
+        beta = own["beta"].where(own["found"])
+        ax.plot(beta, rows, "o", color=colour, markersize=4, label=style.text(label))
+    style.shade_rows(ax, len(assets))
+    ax.axvline(0, color="black", linewidth=0.8)
+    style.label_rows(ax, assets)
+    if "change_p_value" in own:
+        style.label_right(ax, [f"p = {p:.2g}" for p in own["change_p_value"]])
+    style.legend(ax)
+    ax.set_xlabel("Beta with its 95% interval; hollow where it is not found")
+    return ax
+
+
 def betas(
     ds: xr.Dataset, top: int = 25, procedure: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """Plot the drivers' betas with 95% intervals, and the next few assets'.
 
+    Findings for several groups of days, targets or responses are put side by side.
     For what ``regress`` returns, it plots each asset's median daily beta and its quartiles.
 
     Parameters
@@ -55,10 +98,17 @@ def betas(
     >>> betas = ds.spot.regress(ds.spot.screen(procedure="pr-sisis"))
     >>> ax = betas.spot.plot.betas(top=5)
     """
-    case, top = _case(ds, procedure, "The beta plot"), whole_number("top", top)
+    top, several = (
+        whole_number("top", top),
+        [d for d in case_dims(ds) if ds.sizes[d] > 1] if is_findings(ds) else [],
+    )
+    if len(several) == 1 and ds["found"].any():
+        return _side_by_side(ds, several[0], top, ax)
+    case = _case(ds, procedure, "The beta plot")
     if is_findings(case):
         frame = findings_table(case, min(int(case["found"].sum()) + _RUNNERS_UP, top), False)
-        kinds = frame["kind"].where(frame["found"], "not found")
+        kinds = frame["kind"].where(frame.get("direct", frame["found"]), "not direct")
+        kinds = kinds.where(frame["found"], "not found")
         low, middle, high = frame["lower"], frame["beta"], frame["upper"]
         label = "Beta given the other drivers, with its 95% interval"
     else:
@@ -74,7 +124,7 @@ def betas(
     for kind, (colour, marker) in _KINDS.items():
         if (own := (kinds == kind).to_numpy()).any():
             ax.hlines(rows[own], low[own], high[own], color=colour, linewidth=2)
-            fill = "white" if kind == "not found" else colour
+            fill = "white" if kind.startswith("not") else colour
             ax.plot(
                 middle[own],
                 rows[own],
@@ -124,7 +174,7 @@ def _paths(case: xr.Dataset, top: int) -> tuple[pd.DataFrame, pd.DataFrame]:
 def betas_over_time(
     ds: xr.Dataset, top: int = 8, procedure: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Plot each of the ``top`` drivers' beta over time, a strip each, on one scale.
+    """Plot each of the ``top`` drivers' beta over time, a strip each, on its own scale.
 
     Long histories are averaged in periods, and a band shows how the days in each one spread.
 
@@ -158,19 +208,21 @@ def betas_over_time(
         ax.text(0.5, 0.5, "Nothing stands out", ha="center", transform=ax.transAxes)
         ax.set_axis_off()
         return ax
-    reach = float(np.nanquantile(mean.abs() + spread.fillna(0), 0.99)) or 1.0
-    unit, times = 0.48 / reach, np.arange(len(mean))
+    reach = (mean.abs() + spread.fillna(0)).quantile(0.99).replace(0, 1).fillna(1)
+    times = np.arange(len(mean))
+    style.shade_rows(ax, mean.shape[1])
     for row, asset in enumerate(mean):
+        unit = 0.45 / reach[asset]
         episodic = is_findings(case) and case["kind"].sel(asset=asset) == "episodic"
         colour, centre = _KINDS["episodic" if episodic else "steady"][0], row - unit * mean[asset]
         band = unit * spread[asset].fillna(0)
-        ax.axhspan(row - 0.5, row + 0.5, color="white" if row % 2 else "#f4f4f4", zorder=0)
         ax.axhline(row, color=style.GREY, linewidth=0.6)
         ax.fill_between(times, centre - band, centre + band, color=colour, alpha=0.2, linewidth=0)
         ax.plot(times, centre, ".-", color=colour, linewidth=1, markersize=2.5)
     style.label_rows(ax, mean.columns)
     style.label_positions(ax, mean.index, "Day")
+    style.label_right(ax, [f"±{each:.2g}" for each in reach])
     ax.set_title(
-        f"Beta; each strip runs from {-reach:.2g} to {reach:.2g}", loc="left", size="medium"
+        "Beta; each strip has its own range, shown at the right", loc="left", size="medium"
     )
     return ax

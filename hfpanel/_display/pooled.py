@@ -23,7 +23,8 @@ def question(case: xr.Dataset) -> str:
     """``SPX at 10:00, month 2018-03``."""
     labels = {str(k): label_text(v.values[()]) for k, v in case.coords.items() if not v.dims}
     response = labels.pop("response", case.attrs.get("response", "the response"))
-    at = str(labels.pop("target", case.attrs.get("at", "the target")))
+    at = labels.pop("target", case.attrs.get("at", "the target"))
+    at = listing(at) if isinstance(at, list) else str(at)
     text = f"{response} {'over' if at.startswith('the whole') else 'at'} {at}"
     if "controls" in case.attrs:
         text += f", given {listing(json.loads(case.attrs['controls']))}"
@@ -37,8 +38,25 @@ def verdict(case: xr.Dataset) -> str:
         return f"{days} are too few to test."
     rate = f"at a false discovery rate of {100 * case.attrs.get('fdr', 0.1):g}%"
     rate = f"among {plural(tested, 'candidate')} over {days}, {rate}"
-    count = int(case["found"].sum())
-    return f"{plural(count, 'driver')} found {rate}." if count else f"Nothing stands out {rate}."
+    if not (count := int(case["found"].sum())):
+        return f"Nothing stands out {rate}."
+    text = f"{plural(count, 'driver')} found {rate}."
+    if "r_squared" in case:
+        who = "The finds and the controls" if "control_beta" in case else "The finds"
+        text += f" {who} explain {float(case['r_squared']):.0%} of the response's variance."
+    return text
+
+
+def stand_ins(case: xr.Dataset) -> list[str]:
+    """What the finds that are not direct are."""
+    if "direct" not in case or not (others := int((case["found"] & ~case["direct"]).sum())):
+        return []
+    factors = plural(int(case["factors_used"]), "common factor")
+    return [
+        f"Direct drivers: {int(case['direct'].sum())}. Given the candidates' {factors}, the other "
+        f"{others} can be done without. They may only stand in for something that moves many "
+        "assets and is not in the panel, such as the market."
+    ]
 
 
 def twins(case: xr.Dataset) -> list[str]:

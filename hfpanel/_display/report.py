@@ -25,6 +25,7 @@ from .._screening.replay import WRONG_PANEL
 from .._summaries.coefficients import (
     betas_table,
     case_dims,
+    controls_table,
     each_case,
     findings_table,
     is_betas,
@@ -82,6 +83,8 @@ def _figures(case: xr.Dataset) -> list[dict[str, str]]:
 
 
 def _cell(column: str, value: Any) -> dict[str, Any]:
+    if isinstance(value, bool):
+        return {"text": "yes" if value else "no", "number": None}
     if isinstance(value, str) or not isinstance(value, int | float):
         return {"text": str(value), "number": None}
     digits = 0 if isinstance(value, int) else 1 if column.endswith("rank") else 3
@@ -106,11 +109,13 @@ def _grid(frame: pd.DataFrame) -> dict[str, Any]:
 def _pooled(case: xr.Dataset) -> dict[str, Any]:
     """The part on what ``drivers`` found."""
     frame = findings_table(case, None, only_found=True).drop(columns=["lower", "upper", "twin"])
+    leading = frame.index[frame["direct"]] if "direct" in frame else frame.index
     part = {
         "verdict": pooled.verdict(case),
-        "names": list(frame.index[:12]),
-        "more": max(len(frame) - 12, 0),
-        "twins": pooled.twins(case),
+        "names": list(leading[:12]),
+        "more": max(len(leading) - 12, 0),
+        "twins": pooled.stand_ins(case) + pooled.twins(case),
+        "controls": _grid(controls_table(case)) if "control_beta" in case else None,
     }
     if frame.empty:
         return part
@@ -214,7 +219,19 @@ def _sections(result: xr.Dataset, panel: xr.Dataset | None, brief: bool) -> list
             return [
                 {"question": findings.question(c), "betas": _betas(c)} for c in each_case(result)
             ]
-        return [{"question": pooled.question(c), "pooled": _pooled(c)} for c in each_case(result)]
+        sections = [
+            {"question": pooled.question(c), "pooled": _pooled(c)} for c in each_case(result)
+        ]
+        if "change_p_value" in result and len(case_dims(result)) == 1 and result["found"].any():
+            caption = "The betas side by side. The numbers are p-values of their being equal."
+            sections.insert(
+                0,
+                {
+                    "question": pooled.question(result),
+                    "compared": [_figure(caption, beta_plots.betas, result)],
+                },
+            )
+        return sections
     others = other_dims(as_result(result, "status"))
     _check_cases(result, [dim for dim in others if dim != "target"], _MOST_CASES)
     result = as_result(result, "status", "selected", "asset_rank", "window", "step_window")
@@ -283,6 +300,7 @@ def report(
             sections=sections,
             caution=findings.CAUTION,
             caveat=pooled.CAVEAT,
+            screened=not is_findings(result),
             synthetic=result.attrs.get("synthetic"),
             unfinished=result.attrs.get(UNFINISHED),
             looks_ahead=result.attrs.get("direction") != "backward",

@@ -61,6 +61,18 @@ def label_rows(ax: Axes, labels: Iterable[Any]) -> None:
     ax.set_ylim(len(names) - 0.5, -0.5)
 
 
+def label_right(ax: Axes, notes: Iterable[str]) -> None:
+    """A note beside each row."""
+    for row, note in enumerate(notes):
+        where = ax.get_yaxis_transform()
+        ax.text(1.01, row, note, transform=where, va="center", size="small", color="#555")
+
+
+def shade_rows(ax: Axes, rows: int) -> None:
+    for row in range(0, rows, 2):
+        ax.axhspan(row - 0.5, row + 0.5, color="#f4f4f4", linewidth=0, zorder=0)
+
+
 def label_positions(ax: Axes, labels: pd.Index, name: str) -> None:
     """Name a few of the positions 0, 1, ... along the horizontal axis."""
     dated = isinstance(labels, pd.DatetimeIndex)

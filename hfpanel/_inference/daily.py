@@ -8,7 +8,7 @@ from .prepared import LEAST_NOISE, Prepared
 
 #: Bars whose scores are added before they are squared, as they may be correlated. Stale prices
 #: spread one move over more bars. A day keeps enough stretches to give a variance.
-_STRETCH, _STALE_STRETCH, _FEWEST_STRETCHES = 3, 8, 12
+_STRETCH, STALE_STRETCH, _FEWEST_STRETCHES = 3, 8, 12
 _STALE = 0.05  # the mean share of stale bars from which a day takes the longer stretch
 
 
@@ -18,13 +18,13 @@ def is_stale(shares: np.ndarray) -> bool:
 
 
 def stretch_for(shares: np.ndarray, bars: int, delay: int = 0) -> int:
-    length = _STALE_STRETCH if is_stale(shares) else _STRETCH
+    length = STALE_STRETCH if is_stale(shares) else _STRETCH
     return max(min(length + 2 * delay, bars // _FEWEST_STRETCHES), 1)
 
 
 def invert(matrices: np.ndarray, squares: np.ndarray) -> np.ndarray:
     """The inverses of moments, whatever their units. A member without ``squares`` gets zeros."""
-    root = np.sqrt(np.where(squares > 0, squares, np.inf))
+    root = np.sqrt(np.where(squares > 0, squares, np.inf), dtype=np.float64)
     unit = root[..., :, None] * root[..., None, :]
     # The ridge is at the rounding of float32, and only keeps an exact duplicate from failing.
     return np.linalg.inv(matrices / unit + 1e-7 * np.eye(root.shape[-1])) / unit
@@ -49,9 +49,10 @@ def partial_out(
     ``loadings`` (column, member) and ``inverse`` are for all the days, or for each.
     """
     own = scores[..., members]
-    partial = scores - own @ loadings.swapaxes(-1, -2).astype(np.float32)
+    partial = own @ loadings.swapaxes(-1, -2)
+    np.subtract(scores, partial, partial)
     steps = own @ inverse.swapaxes(-1, -2)
-    total = partial.sum(axis=1, dtype=np.float64)
+    total = partial.sum(axis=1).astype(np.float64)
     variance = np.einsum("dsj,dsj->dj", partial, partial).astype(np.float64)
     total[:, members], variance[:, members] = steps.sum(axis=1), np.sum(steps**2, axis=1)
     floor = (LEAST_NOISE * days.deviation[:, [days.response]]) ** 2 * days.squares

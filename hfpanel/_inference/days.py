@@ -1,5 +1,6 @@
 """From a block of the panel to prepared days. This runs in a Dask task."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from .._kernel.workspace import MARGIN
 from .prepared import Prepared
 
 _TAIL = 5  # bars, within which five in six returns arrive even if an asset trades in 30% of them
-_MOST_CELLS = 2**19  # returns that are prepared at once, so that their arrays stay in cache
+_MOST_CELLS = 2**19  # returns that are prepared at once
 
 
 class Case(NamedTuple):
@@ -30,7 +31,28 @@ class Timing(NamedTuple):
     """How the series are taken to lie in time."""
 
     stale: bool  # a bar without a fresh price is no return of zero
+    as_seen: bool = False  # but the response follows the assets' prices as they are seen
     delay: int = 0  # the bars by which the response may follow its drivers
+
+
+class Part(NamedTuple):
+    """Some days of one session."""
+
+    session: int
+    run: Run
+    places: np.ndarray
+
+
+class Memory:
+    """Arrays that the next prepared days overwrite, since fresh pages cost more than the work."""
+
+    def __init__(self) -> None:
+        self._held: dict[str, np.ndarray] = {}
+
+    def empty(self, name: str, *shape: int) -> np.ndarray:
+        if name not in self._held or self._held[name].size < math.prod(shape):
+            self._held[name] = np.empty(math.prod(shape), np.float32)
+        return self._held[name][: math.prod(shape)].reshape(shape)
 
 
 def _read_only(array: np.ndarray, dtype: type) -> np.ndarray:
@@ -52,10 +74,8 @@ class Days:
     groups: np.ndarray
     periods: np.ndarray
 
-    def runs(
-        self, origin: tuple[int, ...], inputs: tuple[np.ndarray, ...]
-    ) -> Iterator[tuple[int, Run, np.ndarray]]:
-        """A block's days, a few at a time, each time with their session and their places."""
+    def runs(self, origin: tuple[int, ...], inputs: tuple[np.ndarray, ...]) -> Iterator[Part]:
+        """A block's days, a few at a time, so that their arrays stay in cache."""
         places = places_of(origin, inputs[0].shape[:-2])
         for session, days in self.timetable.runs(places):
             first, last = self.windows[session][0]
@@ -64,14 +84,15 @@ class Days:
                 stop, bars = min(start + step, days.stop), self.timetable.sessions[session].among
                 parts = [run_of(array, len(origin), start, stop) for array in inputs]
                 run = self.columns.arrange(*self.columns.on_bars(bars, 1, parts))
-                yield session, run, places[start:stop]
+                yield Part(session, run, places[start:stop])
 
     def prepare(
-        self, session: int, run: Run, places: np.ndarray, case: Case, timing: Timing, room: int = 0
+        self, part: Part, case: Case, timing: Timing, room: int = 0, memory: Memory | None = None
     ) -> tuple[Prepared, np.ndarray]:
-        """Those of a case's days that can be used, with ``room`` for factors; and all's statuses."""
+        """A case's days that can be used, with ``room`` for factors; and all its days' statuses."""
         from .._kernel.instruments import Arrays, Raw, Rules, Scratch, prepare_days
 
+        (session, run, places), empty = part, (memory or Memory()).empty
         bars, (first, last) = self.timetable.sessions[session], self.windows[session][case.target]
         rows = np.flatnonzero(self.groups[*places.T] == case.group)
         column, assets = int(self.columns.response_columns[case.response]), run.returns.shape[2]
@@ -95,6 +116,7 @@ class Days:
             _TAIL,
             timing.delay,
             int(shortest_outage(bars.length)),
+            timing.stale and not timing.as_seen,
             timing.stale,
             self.columns.was_read,
             jump,
@@ -103,10 +125,11 @@ class Days:
         )
         days, window, width = len(rows), last - first, assets + 1 + room
         out = Arrays(
-            np.empty((days, window + MARGIN + timing.delay, width), np.float32),
-            *np.empty((2, days, window, width), np.float32),
-            np.empty((days, window, width), np.int32),
-            np.empty((days, window, assets), np.float32),
+            empty("returns", days, window + MARGIN + timing.delay, width),
+            empty("instruments", days, window, width),
+            empty("spread", days, window, width),
+            empty("spans", days, window, width).view(np.int32),
+            empty("standard", days, window, assets),
             np.empty((days, window), np.float32),
             *np.zeros((3, days, width)),
             np.full(days, Status.short_session, np.int8),
@@ -124,4 +147,4 @@ class Days:
         for d in np.flatnonzero(out.suspect).tolist():
             self.columns.check(run, d, places[d], slice(last if bars.backward else None))
         kept = places[rows[out.status == Status.ok]]
-        return Prepared(*(each[:used] for each in out[:-2]), kept, timing.delay), out.status
+        return Prepared(*(each[:used] for each in out[:-2]), kept, jump, timing.delay), out.status

@@ -15,6 +15,7 @@ _MOST_FACTORS = 16
 _SPARE = 4  # further directions that are followed, so that the last factor converges too
 #: A direction is common only if it is spread over about so many assets or more.
 _FEWEST_HOLDERS = 8
+_WILDEST = 2.0  # times its usual deviation, at which an asset counts on a day of its own news
 _CLEAR = 1.2  # times the largest variance that noise would give a direction
 
 
@@ -29,68 +30,79 @@ def parse_factors(text: str) -> Any:
 
 
 class Products(NamedTuple):
-    """The candidates' covariance matrix C as far as it is needed: sums over some bars."""
+    """Sums over some bars, of the candidates' returns in units of their usual deviations."""
 
-    image: np.ndarray  # C times the basis
+    image: np.ndarray  # their covariance matrix C times the basis
     squares: np.ndarray  # the diagonal of C
     bars: float
+    #: Each asset's deviation over the day's mean one, and the days on which it had one.
+    deviation: np.ndarray
+    days: np.ndarray
 
 
 class Subspace(NamedTuple):
-    """Orthonormal (asset, direction) loadings, of which the first ``count`` are the factors."""
+    """Principal components in progress. The first ``count`` of its directions are the factors."""
 
-    basis: np.ndarray
+    basis: np.ndarray  # (asset, direction), orthonormal
     asked: Any
     most: int
-    count: int = 0
+    count: int
+    usual: np.ndarray | None = None  # each asset's deviation, relative to the others'
+    variances: np.ndarray | None = None  # of the directions
 
     @classmethod
     def start(cls, candidates: np.ndarray, asked: Any) -> "Subspace":
         """A fixed random one. An asset's row depends only on its place among the candidates."""
-        assets = int(candidates.sum())
-        most = (
-            min(int(assets / _ASSETS_A_FACTOR + 0.5), _MOST_FACTORS) if asked == "auto" else asked
-        )
+        assets, most = int(candidates.sum()), asked
+        if asked == "auto":
+            most = min(int(assets / _ASSETS_A_FACTOR + 0.5), _MOST_FACTORS)
         if 2 * most > assets:
             raise HfpanelError(
                 f"factors={asked} is more than half of the {assets} candidates, whose drivers the "
                 "factors would absorb. Give fewer, or factors='auto'."
             )
-        basis = np.zeros((len(candidates), min(most + _SPARE, assets) if most else 0))
-        basis[candidates] = np.random.default_rng(0).normal(size=(assets, basis.shape[1]))
-        basis[candidates, :1] = 1  # nearly always close to the first factor
-        return cls(np.linalg.qr(basis)[0], asked, most)
+        start = np.random.default_rng(0).normal(
+            size=(assets, min(most + _SPARE, assets) * (most > 0))
+        )
+        start[:, :1] = 1  # nearly always close to the first factor
+        basis = np.zeros((len(candidates), start.shape[1]))
+        basis[candidates] = np.linalg.qr(start)[0]
+        return cls(basis, asked, most, 0)
 
     @property
     def loadings(self) -> np.ndarray:
-        return self.basis[:, : self.count]
+        """The factors' weights on returns. Each day's own scales would spoil their hedges."""
+        return self.basis[:, : self.count] / np.reshape(self.usual, (-1, 1))
 
     def products(self, days: Prepared) -> Products:
         """Every bar is given the same length, so that a few wild ones do not make the factors."""
-        bars = days.standard.reshape(-1, days.response)
-        lengths = np.einsum("ij,ij->i", bars, bars)
-        weights = (days.weights.ravel() > 0) / np.maximum(lengths, 1)
-        series = (bars @ self.basis.astype(np.float32)) * weights[:, None]
-        squares = np.einsum("i,ij,ij->j", weights, bars, bars)
-        return Products((bars.T @ series).astype(float), squares.astype(float), days.bars.sum())
+        bars = days.standard
+        weights = np.float32(days.weights > 0) / np.maximum(np.vecdot(bars, bars), 1)
+        squares = (weights[:, None] @ np.square(bars))[:, 0]
+        present = squares > 0
+        deviation = days.deviation[:, : days.response] * present
+        deviation /= (deviation.sum(axis=1) / np.maximum(present.sum(axis=1), 1) + 1e-300)[:, None]
+        sizes = present if self.usual is None else np.minimum(deviation / self.usual, _WILDEST)
+        series = bars @ np.float32(sizes[..., None] * self.basis) * weights[..., None]
+        image = np.einsum("dkj,dj->jk", series.swapaxes(1, 2) @ bars, sizes, dtype=float)
+        squares = np.sum(squares * sizes**2, axis=0, dtype=float)
+        return Products(image, squares, days.bars.sum(), deviation.sum(axis=0), present.sum(axis=0))
 
     def improved(self, products: Products) -> "Subspace":
         """One step of the iteration, with the directions in the order of their variance."""
-        # Nystrom's approximation of C from its image, C B inv(B' C B) B' C, is this times its
-        # transpose.
+        if not (seen := products.squares > 0).any():
+            return self
+        # Nystrom's approximation of C from its image, C B inv(B' C B) B' C.
         values, vectors = np.linalg.eigh(self.basis.T @ products.image)
-        root = products.image @ vectors / np.sqrt(np.maximum(values, 1e-9 * values[-1]))
-        variances, vectors = np.linalg.eigh(root.T @ root)
-        variances = np.maximum(variances[::-1], 1e-12 * variances[-1])
-        basis = root @ vectors[:, ::-1] / np.sqrt(variances)
-        count = self._common(basis, variances, products) if self.asked == "auto" else self.most
-        return self._replace(basis=basis, count=count)
-
-    def _common(self, basis: np.ndarray, variances: np.ndarray, products: Products) -> int:
-        """How many leading directions stand clear of the noise, and belong to many assets."""
-        squares = products.squares[products.squares > 0]
-        left = 1 - (np.cumsum(variances) - variances) / squares.sum()
-        # Marchenko and Pastur's edge, for noise with the variance that the earlier factors leave.
-        edge = left * np.quantile(squares, 0.9) * (1 + np.sqrt(len(squares) / products.bars)) ** 2
-        common = (variances > _CLEAR * edge) & (np.sum(basis**4, axis=0) < 1 / _FEWEST_HOLDERS)
-        return int(np.argmin([*common[: self.most], False]))
+        root = products.image @ (vectors / np.sqrt(np.maximum(values, 1e-6 * values[-1])))
+        variances, vectors = (each[..., ::-1] for each in np.linalg.eigh(root.T @ root))
+        variances = np.maximum(variances, 1e-12 * variances[0])
+        basis, count = root @ (vectors / np.sqrt(variances)), self.most
+        if self.asked == "auto":
+            # Marchenko and Pastur's edge, for noise with the variance that earlier factors leave.
+            left = (products.squares.sum() - np.cumsum(variances) + variances) / seen.sum()
+            clear = variances > _CLEAR * left * (1 + np.sqrt(seen.sum() / products.bars)) ** 2
+            common = clear & (_FEWEST_HOLDERS * np.sum(np.square(basis**2), axis=0) < 1)
+            count = int(np.argmin([*common[: self.most], False]))
+        usual = np.where(seen, products.deviation / np.maximum(products.days, 1e-9), 1)
+        return Subspace(basis, self.asked, self.most, count, usual, variances)

@@ -14,6 +14,8 @@ LEAST_NOISE = 0.01
 #: In a moment a regressor is clipped at so many deviations: three jump thresholds, or twice that
 #: if it is stale. Moments only scale the scores and partial them out, so this biases no estimate.
 _WILDEST = 15.0
+#: With a delay, so many earlier bars count too. A return's bounce is correlated with those.
+_LEAD = 2
 
 
 class Series(NamedTuple):
@@ -50,13 +52,14 @@ class Prepared:
     squares: np.ndarray
     stale: np.ndarray
     places: np.ndarray  # (day, mapped dimension): where each day lies in the panel
+    jump: float  # the threshold, in deviations
     delay: int  # the bars by which the response may follow its drivers
 
     def __len__(self) -> int:
         return len(self.places)
 
     def __getitem__(self, days: slice) -> "Prepared":
-        along = (each.name for each in fields(self) if each.name != "delay")
+        along = (each.name for each in fields(self) if each.type is np.ndarray)
         return replace(self, **{name: getattr(self, name)[days] for name in along})
 
     @property
@@ -81,33 +84,50 @@ class Prepared:
         return Series(*(each[..., 0] for each in self.regressors([self.response])))
 
     def set_factors(self, loadings: np.ndarray) -> None:
-        """Fill the factors' columns with portfolios of the standardised returns."""
+        """Fill the factors' columns with the returns of portfolios that have these weights."""
         own, bars = slice(self.response + 1, None), self.weights.shape[1]
-        assets = self.deviation[:, : self.response]
-        level = assets.sum(axis=1) / np.count_nonzero(assets, axis=1)  # back into units of returns
+        portfolios = np.float32(self.deviation[:, : self.response, None] * loadings)
         factors = np.zeros(self.returns[..., own].shape, np.float32)
-        factors[:, :bars, : loadings.shape[1]] = self.standard @ loadings.astype(np.float32)
-        factors *= level[:, None, None]
+        factors[:, :bars, : loadings.shape[1]] = self.standard @ portfolios
         self.returns[..., own], self.spans[..., own] = np.where(factors == 0, -0.0, factors), 1
         factors = factors[:, :bars]
-        self.instruments[..., own] = self.spread[..., own] = factors * self.weights[..., None]
-        self.squares[:, own] = np.sum(self.instruments[..., own] * factors, axis=1)
-        self.deviation[:, own] = np.sqrt(self.squares[:, own] / self.bars[:, None])
+        used = (self.weights > 0)[..., None]
+        self.deviation[:, own] = TO_DEVIATION * np.sum(abs(factors) * used, 1) / self.bars[:, None]
+        kept = np.abs(factors) <= self.jump * self.deviation[:, None, own]
+        instruments = factors * kept * self.weights[..., None]
+        self.instruments[..., own] = self.spread[..., own] = instruments
+        self.squares[:, own] = np.sum(instruments * factors, axis=1)
+
+    @cached_property
+    def _reach(self) -> tuple[np.ndarray, np.ndarray]:
+        """The bars' ends, moved back and forth to cover the response's spans that they cut."""
+        values, bars = self.returns[..., self.response], self.weights.shape[1]
+        fresh = np.c_[np.ones(len(self), bool), (values != 0) | np.signbit(values)]
+        ends, steps = np.arange(fresh.shape[1]), np.arange(bars + 1)
+        back = np.maximum.accumulate(ends * fresh, axis=1)
+        forth = np.minimum.accumulate(np.where(fresh, ends, ends[-1])[:, ::-1], axis=1)[:, ::-1]
+        lead = _LEAD if self.delay else 0
+        return back[:, np.maximum(steps - lead, 0)], forth[:, steps[1:] + self.delay]
 
     def regressors(self, columns: Any) -> Series:
+        """Some columns as the response sees them: over its spans, and as late as its delay."""
         from .._kernel.overlaps import look_ahead
 
-        seen, ahead = np.empty((2, *self.weights.shape, len(columns)), np.float32)
-        look_ahead(self.returns, np.asarray(columns, np.intp), self.delay, seen, ahead)
-        return Series(seen, ahead)
+        seen, ahead = np.empty((2, *self.returns.shape[:2], len(columns)), np.float32)
+        look_ahead(self.returns, np.asarray(columns, np.intp), seen, ahead, ahead[0, 0].copy())
+        if not (self.delay or self.stale[:, self.response].any()):
+            return Series(*(each[:, : self.weights.shape[1]] for each in (seen, ahead)))
+        paths, days = Series(seen, ahead).paths, np.arange(len(self))[:, None]
+        starts, ends = (path[days, at] for path, at in zip(paths, self._reach, strict=True))
+        return Series(*np.float32([np.diff(starts, axis=1), ends - starts[:, 1:]]))
 
     def moments(self, columns: np.ndarray) -> np.ndarray:
         """(day, instrument, regressor) sums of products over overlapping spans."""
         bound = _WILDEST * self.deviation[:, None, columns] * (1 + self.is_stale[:, None, None])
-        bound = bound.astype(np.float32)
-        seen, ahead = (np.clip(each, -bound, bound) for each in self.regressors(columns))
+        bound = np.float32(bound * np.sqrt(1 + self.delay))
+        seen, ahead = (np.minimum(np.maximum(x, -bound), bound) for x in self.regressors(columns))
         found = np.empty((len(self), len(columns), self.spans.shape[2]), np.float32)
-        for d, stale in enumerate(self.is_stale):
+        for d, stale in enumerate(self.is_stale if len(columns) else ()):
             np.matmul(seen[d].T, (self.spread if stale else self.instruments)[d], found[d])
             if stale or self.delay:
                 found[d] += ahead[d].T @ self.instruments[d]

@@ -3,13 +3,14 @@
 import itertools
 import math
 import pickle
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from .._core.blocks import usual_steps
 from .._core.errors import HfpanelError
 from .._core.grid import check_bar_labels
 from .._core.groups import day_groups
@@ -21,11 +22,13 @@ from .._core.question.roles import Roles, assign_roles
 from .._core.question.targets import make_grid, place_in_sessions
 from .._core.question.timetable import Timetable
 from .._core.running.execute import Executor
+from .._core.running.tasks import Blocks
 from .._core.schema import Variable, check_panel, mapped_dims
 from .._core.values import is_many, real_number
 from .days import Case, Days
 from .options import StudyOptions
 
+_BLOCKS = 4  # at least. It does not follow the threads, so that sums round alike on any machine.
 _MOST_PERIODS = 64  # runs of days for which sums are kept, which is as many as a plot can show
 
 
@@ -55,6 +58,13 @@ class Study:
         candidates = np.pad(self.roles.allowed, (0, columns.added + 1))
         candidates[columns.response_columns[case.response]] = False
         return candidates
+
+    def blocks(self, function: Callable[..., Any], name: str) -> Blocks:
+        """In memory nothing is read, so blocks may be long."""
+        returns, chunks = self.inputs.variables[0], None
+        if self.inputs.in_memory:
+            chunks = usual_steps(returns, 16, math.ceil(math.prod(returns.shape[:-2]) / _BLOCKS))
+        return self.inputs.blocks(function, name, chunks=chunks)
 
     def executor(self, progress: bool | None, worker_timeout: float) -> Executor:
         here, timeout = self.inputs.in_memory, real_number("worker_timeout", worker_timeout, 0)

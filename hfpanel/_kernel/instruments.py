@@ -20,6 +20,9 @@ FEWEST_BARS = 8  # with fewer, a day's own deviations mean nothing
 _OVERHANG = np.float32(0.5)
 _PRIOR_ASSETS = 10.0  # a bar's variance starts as that of so many assets with a variance of 1
 _HEAVIEST = 4.0  # a bar's weight, lest a few bars in which hardly anything moves decide a day
+#: With fewer stale bars than this, most of an asset's zeros are moves of less than a tick. Its
+#: returns then all count towards the factors, and otherwise only those that span one bar.
+_LIQUID = 0.25
 _TOO_LONG = 2**20  # the span of a return that began before the window
 
 
@@ -33,6 +36,7 @@ class Rules(NamedTuple):
     delay: int  # further such bars, by which the response may follow its drivers
     shortest_outage: int
     stale: bool  # whether a zero is a bar without a fresh price
+    stale_response: bool
     marked_zeros: bool  # unless it is -0.0
     jump: float  # in deviations
     min_coverage: float
@@ -55,7 +59,7 @@ class Arrays(NamedTuple):
     instruments: Returns  # (day, bar, column)
     spread: Returns  # each instrument in every bar of its span; unwritten if no price is stale
     spans: Integers  # 0 in a stale bar
-    standard: Returns  # the candidates' returns that span one bar, clipped, in deviations
+    standard: Returns  # the candidates' timely returns, in deviations
     weights: Returns  # (day, bar), 0 where a bar is not used
     deviation: Floats  # (day, column), of a bar's return; 0 if the column takes no part
     squares: Floats  # the sum of each instrument times its own return
@@ -87,7 +91,10 @@ def _measure_bar(
 ) -> None:
     for j in range(len(row)):
         fresh, span = bits(row[j]) != 0, run[j] + np.float32(1)
-        spans[j], run[j] = np.int32(span) if fresh else np.int32(0), 0 if fresh else span
+        spans[j], run[j] = (
+            np.int32(span) if fresh else np.int32(0),
+            np.float32(0) if fresh else span,
+        )
         sizes[j] += abs(row[j]) / np.sqrt(span)
         moves[j] += np.float32(row[j] != 0)
         falls[j] += np.float32(row[j] <= 0)
@@ -102,14 +109,14 @@ def _count_spans(spans: Integers, total: Returns, fresh: Returns) -> None:
 
 @summing
 def _standardise_bar(
-    row: Returns, spans: Integers, inverse: Returns, jump: float, out: Returns
+    row: Returns, spans: Integers, inverse: Returns, longest: Returns, jump: float, out: Returns
 ) -> float:
-    """Fill ``out``, and return the variance across the assets."""
+    """Fill ``out``, and return the variance across the assets, whose jumps are clipped for that."""
     count = total = squares = np.float32(0)
     for j in range(len(out)):
-        alone = (spans[j] == 1) & (inverse[j] > 0)
-        value = min(max(row[j] * inverse[j], np.float32(-jump)), np.float32(jump))
-        out[j] = value = value if alone else np.float32(0)
+        alone = (spans[j] > 0) & (spans[j] <= longest[j]) & (inverse[j] > 0)
+        out[j] = value = row[j] * inverse[j] if alone else np.float32(0)
+        value = min(max(value, np.float32(-jump)), np.float32(jump))
         count, total, squares = count + np.float32(alone), total + value, squares + value * value
     centred = squares - total * total / max(count, 1.0)
     return (centred + _PRIOR_ASSETS) / (max(count - 1.0, 0.0) + _PRIOR_ASSETS)
@@ -137,7 +144,7 @@ def _instrument_bar(
 @unshared
 def _spread_bar(instruments: Returns, spans: Integers, carried: Returns, out: Returns) -> None:
     for j in range(len(out)):
-        carried[j] = out[j] = instruments[j] if spans[j] else carried[j]
+        carried[j] = out[j] = instruments[j] + carried[j] * np.float32(spans[j] == 0)
 
 
 @unshared
@@ -177,7 +184,7 @@ def _read(
         bar, row = rules.first + i, out.returns[d, max(i, 0)]
         if begin <= bar < end:
             _copy_bar(day[bar], rules.stale, rules.marked_zeros, row)
-            _copy_bar(response[bar], rules.stale, rules.marked_zeros, row[columns:])
+            _copy_bar(response[bar], rules.stale_response, rules.marked_zeros, row[columns:])
         else:
             row[:] = -0.0
         if i < 0:
@@ -226,7 +233,7 @@ def _weigh(readable: int, rules: Rules, d: int, out: Arrays, work: Scratch) -> N
     bars, columns, sums = len(work.clear), len(work.feed), work.sums
     inverse, limits, scales, fresh, squares = sums[0], sums[1], sums[2], sums[3], sums[4]
     weights, deviation, any_stale = out.weights[d], out.deviation[d], False
-    sums[:] = 0
+    sums[:], longest = 0, fresh
     for i in range(bars):
         _count_spans(out.spans[d, i, : columns + 1], scales, fresh)
     for j in range(columns + 1):
@@ -235,12 +242,13 @@ def _weigh(readable: int, rules: Rules, d: int, out: Arrays, work: Scratch) -> N
         scales[j] = bars / max(scales[j], 0.5)  # so that a column's weights average one
         out.stale[d, j] = 1 - fresh[j] / bars if deviation[j] else 0.0
         any_stale |= out.stale[d, j] > 0
+        longest[j] = bars if out.stale[d, j] < _LIQUID else 1
     tail = rules.tail * any_stale + rules.delay
     total = used = 0.0
     for i in range(bars):
         work.clear[i] *= i < max(readable - tail, min(readable, bars) * 3 // 4)
         weights[i] = _standardise_bar(
-            out.returns[d, i], out.spans[d, i], inverse, rules.jump, out.standard[d, i]
+            out.returns[d, i], out.spans[d, i], inverse, longest, rules.jump, out.standard[d, i]
         )
         total, used = total + weights[i] * (work.clear[i] > 0), used + (work.clear[i] > 0)
     carried = inverse

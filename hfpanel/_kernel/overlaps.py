@@ -6,28 +6,25 @@ from .jit import bits, entry, unshared
 from .records import Floats, Integers, Returns
 
 
+@unshared
+def _gather(
+    row: Returns, columns: Integers, coming: Returns, seen: Returns, ahead: Returns
+) -> None:
+    for k in range(len(columns)):
+        seen[k] = value = row[np.uintp(columns[k])]
+        fresh = bits(value) != 0
+        coming[k], ahead[k] = value if fresh else coming[k], np.float32(0) if fresh else coming[k]
+
+
 @entry
 def look_ahead(
-    returns: Returns, columns: Integers, delay: int, seen: Returns, ahead: Returns
+    returns: Returns, columns: Integers, seen: Returns, ahead: Returns, coming: Returns
 ) -> None:
-    """Gather some columns' returns, (day, bar, column), and what is still to come after each bar.
-
-    That is the next ``delay`` returns, and then the one that ends any silence.
-    """
-    bars, later = seen.shape[1], returns.shape[1]
+    """Gather some columns' returns, and in each stale bar the return that will end the silence."""
     for d in range(len(returns)):
-        for k in range(len(columns)):
-            j, coming, pending = columns[k], np.float32(0), np.float32(0)
-            for i in range(later - 1, -1, -1):
-                value = returns[d, i, j]
-                coming, pending = (value, np.float32(0)) if bits(value) else (coming, coming)
-                if i < bars:
-                    seen[d, i, k] = value
-                if 0 <= i - delay < bars:
-                    ahead[d, i - delay, k] = pending
-            for i in range(bars if delay else 0):
-                for step in range(1, delay + 1):
-                    ahead[d, i, k] += returns[d, i + step, j]
+        coming[:] = 0
+        for i in range(returns.shape[1] - 1, -1, -1):
+            _gather(returns[d, i], columns, coming, seen[d, i], ahead[d, i])
 
 
 @unshared

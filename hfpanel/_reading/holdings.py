@@ -91,3 +91,29 @@ def read_holdings(path: str, ds: xr.Dataset) -> pd.Series | pd.DataFrame:
         np.where(text.str.endswith("%"), values / 100, values), frame[column].to_numpy()
     )
     return weights if dates is None else _by_day(path, weights, dates, ds)
+
+
+def read_groups(path: str, ds: xr.Dataset) -> pd.Series:
+    """Each day's label, from a file of dates and labels. Days that it lacks are "other"."""
+    frame = pd.DataFrame(read_rows(Path(path).expanduser())).fillna("")
+    iso = frame.map(lambda cell: bool(re.fullmatch(r"\d{4}-\d\d-\d\d([ T]00:00(:00)?)?", cell)))
+    if ds["day"].dtype.kind != "M" or not iso.any(axis=None):
+        raise HfpanelError(
+            f"{path} needs a column of dates like 2024-03-01, and the panel days that are dates."
+        )
+    column = iso.sum().idxmax()
+    frame = frame.iloc[int(iso[column].to_numpy().argmax()) :]
+    dates = pd.to_datetime(frame[column].where(iso[column]), format="ISO8601", errors="coerce")
+    others = [i for i in frame if i != column and (frame[i] != "").any()]
+    if dates.isna().any() or len(others) > 1:
+        odd = listing(frame[column][dates.isna()]) or f"{len(others)} other columns"
+        raise HfpanelError(
+            f"{path} has {odd}. Give dates like 2024-03-01, and one column of labels."
+        )
+    labels = frame[others[0]].replace("", "other") if others else pd.Series("listed", frame.index)
+    pairs = pd.DataFrame({"day": dates, "group": labels}).drop_duplicates()
+    if len(twice := pairs["day"][pairs["day"].duplicated()].dt.date):
+        raise HfpanelError(f"{path} gives two labels for {listing(twice)}. Keep one of each.")
+    if not pairs["day"].isin(ds.indexes["day"]).any():
+        raise HfpanelError(f"{path} names none of the panel's days. Check it, and --from and --to.")
+    return pairs.set_index("day")["group"].reindex(ds.indexes["day"], fill_value="other")

@@ -16,6 +16,9 @@ from .sample import SAMPLE_DIMS
 
 Z = NormalDist().inv_cdf(0.975)
 _FINDINGS = ("found", "kind", "beta", "standard_error", "p_value", "q_value", "days", "twin")
+#: Findings that were made without some of these still have a table.
+_COLUMNS = """found direct kind beta standard_error share p_value q_value change_p_value days twin
+""".split()
 
 
 def is_findings(ds: xr.Dataset) -> bool:
@@ -62,14 +65,27 @@ def _frame(case: xr.Dataset, columns: dict[str, np.ndarray]) -> pd.DataFrame:
 
 
 def findings_table(case: xr.Dataset, top: int | None, only_found: bool) -> pd.DataFrame:
-    frame = _frame(case, {name: case[name].values for name in _FINDINGS})
-    frame["found"] = frame["found"].fillna(False).astype(bool)
+    """The direct drivers lead, and the other finds follow them, each in the order of its share."""
+    names = (name for name in _COLUMNS if name in case and case[name].dims == ("asset",))
+    frame = _frame(case, {name: case[name].values for name in names})
+    flags = [name for name in ("found", "direct") if name in frame]
+    frame[flags] = frame[flags].fillna(False).astype(bool)
     at = int(frame.columns.get_loc("standard_error")) + 1
     frame.insert(at, "lower", frame["beta"] - Z * frame["standard_error"])
     frame.insert(at + 1, "upper", frame["beta"] + Z * frame["standard_error"])
     strength = (frame["beta"] / frame["standard_error"]).abs()
-    frame = frame.iloc[np.lexsort((-strength, frame["p_value"], ~frame["found"]))]
+    share = frame["share"].abs() if "share" in frame else 0 * strength
+    frame = frame.iloc[
+        np.lexsort((-strength, frame["p_value"], -share, *~frame[flags[::-1]].T.values))
+    ]
     return frame[frame["found"]].drop(columns="found") if only_found else frame[:top]
+
+
+def controls_table(case: xr.Dataset) -> pd.DataFrame:
+    """The controls' pooled betas, if there are any."""
+    names = [name for name in ("beta", "standard_error", "share") if f"control_{name}" in case]
+    labels = pd.Index(np.atleast_1d(case["control"]) if names else [], name="control")
+    return pd.DataFrame({k: np.atleast_1d(case[f"control_{k}"]) for k in names}, labels)
 
 
 def betas_table(case: xr.Dataset, top: int | None) -> pd.DataFrame:

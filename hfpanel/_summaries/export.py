@@ -3,6 +3,7 @@
 import csv
 import os
 import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,7 +13,14 @@ import xarray as xr
 from .._core.errors import HfpanelError, check_choice
 from .._core.schema import label_text
 from .._core.values import whole_number
-from .coefficients import daily_betas, is_betas
+from .coefficients import (
+    controls_table,
+    daily_betas,
+    each_case,
+    findings_table,
+    is_betas,
+    is_findings,
+)
 from .network import network
 from .tables import path as path_table
 from .tables import table
@@ -46,20 +54,49 @@ def csv_text(frame: pd.DataFrame) -> str:
     return frame.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
 
 
-def _write_latex(frame: pd.DataFrame, file: Path) -> None:
-    def cell(value: Any, column: str = "") -> str:
-        if isinstance(value, float):
-            form = ".1f" if "rank" in column else ".2g" if column.endswith("_value") else ".3f"
-            return "" if pd.isna(value) else f"{value:{form}}"
-        return label_text(value).translate(str.maketrans(_LATEX))
+def _latex(value: Any, column: str = "") -> str:
+    if isinstance(value, float):
+        form = ".1f" if "rank" in column else ".2g" if column.endswith("_value") else ".3f"
+        return "" if pd.isna(value) else f"{value:{form}}"
+    return label_text(value).translate(str.maketrans(_LATEX))
 
+
+def _tabular(sides: str, header: Iterable[str], *bodies: Iterable[Iterable[str]]) -> str:
+    parts = ("".join(" & ".join(row) + " \\\\\n" for row in rows) for rows in ([header], *bodies))
+    body = "\\midrule\n".join(filter(None, parts))
+    return f"\\begin{{tabular}}{{{sides}}}\n\\toprule\n{body}\\bottomrule\n\\end{{tabular}}\n"
+
+
+def _write_latex(frame: pd.DataFrame, file: Path) -> None:
     sides = "".join("r" if kind.kind in "fiu" else "l" for kind in frame.dtypes)
-    rows = [
-        " & ".join(map(cell, row, frame.columns)) + r" \\" for row in frame.itertuples(index=False)
+    rows = (map(_latex, row, frame.columns) for row in frame.itertuples(index=False))
+    file.write_text(_tabular(sides, map(_latex, frame.columns), rows), encoding="utf-8")
+
+
+def _paper_table(case: xr.Dataset, top: int | None) -> str:
+    """The finds alone, as a regression table. A dagger marks one that is not direct."""
+
+    def rows(frame: pd.DataFrame) -> Iterator[list[str]]:
+        for label, row in frame.iterrows():
+            name = _latex(label) + ("" if row.get("direct", True) else r"$^\dagger$")
+            numbers = f"${row['beta']:#.3g}$", f"$({row['standard_error']:#.2g})$"
+            yield [
+                name,
+                *numbers,
+                f"${row['share']:.3f}$",
+                _latex(row.get("q_value", ""), "q_value"),
+            ]
+
+    finds = findings_table(case, None, only_found=True)[:top]
+    totals = [
+        ["$R^2$", "", "", f"${float(case['r_squared']):.3f}$", ""],
+        ["Days", "", "", f"${int(case['days_used'])}$", ""],
     ]
-    header = " & ".join(map(cell, frame.columns)) + r" \\"
-    lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule", header, r"\midrule", *rows]
-    file.write_text("\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""]), encoding="utf-8")
+    if not finds["direct"].all():
+        totals.append([r"\multicolumn{5}{l}{$^\dagger$ Not a driver given the common factors.}"])
+    title = ", ".join(_latex(case[name].values[()]) for name in case.coords if not case[name].dims)
+    header = [title, "Beta", "Standard error", "Share", "$q$-value"]
+    return _tabular("lrrrr", header, rows(finds), rows(controls_table(case)), totals)
 
 
 _WRITERS = {
@@ -105,7 +142,8 @@ def export(
     """Write a table of a result to a file.
 
     Labels stay text. In CSV, one that a spreadsheet would run (``=cmd``) gets a leading apostrophe.
-    Parquet keeps all labels exactly. LaTeX escapes them, and uses the booktabs package.
+    Parquet keeps all labels exactly. LaTeX escapes them, and uses the booktabs package. For what
+    ``drivers`` returns, LaTeX gives a regression table of the finds and the controls alone.
 
     Parameters
     ----------
@@ -134,4 +172,15 @@ def export(
     """
     file = check_destination(path)
     check_choice("file extension", file.suffix.lower(), _WRITERS)
+    if (
+        file.suffix.lower() == ".tex"
+        and what == "table"
+        and is_findings(result)
+        and "share" in result
+    ):
+        top = None if top is None else whole_number("top", top)
+        file.write_text(
+            "\n".join(_paper_table(x, top) for x in each_case(result)), encoding="utf-8"
+        )
+        return file
     return write_table(exported(result, what, top), file, file.suffix.lower())

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .moments import COLLINEAR
-from .search import Passes, Regression, gather, test_given
+from .search import Regression
 
 
 def betas_of(regression: Regression) -> tuple[np.ndarray, np.ndarray]:
@@ -14,17 +14,6 @@ def betas_of(regression: Regression) -> tuple[np.ndarray, np.ndarray]:
     unit = np.where(known, left, np.nan)
     unit[members] = 1
     return tests.estimate / unit, np.sqrt(tests.variance) / unit
-
-
-def on_common_members(
-    own: Regression, members: np.ndarray, candidates: np.ndarray
-) -> Passes[Regression]:
-    """Betas can be compared only if they are given the same other assets."""
-    members = members[own.sums.days[members] > 0]
-    if set(members) == set(own.model.members):
-        return own
-    moments = yield from gather(own.model._replace(wanted=members), own.moments.response)
-    return (yield from test_given(moments, members, candidates))
 
 
 def change_p(beta: np.ndarray, error: np.ndarray, overlap: np.ndarray) -> np.ndarray:

@@ -15,8 +15,8 @@ from ..days import Case
 from ..options import DriverOptions
 from ..study import Study, make_study
 from .cautions import caution
-from .change import betas_of, change_p, on_common_members
-from .search import Answer, Passes, Question, investigate
+from .change import betas_of, change_p
+from .search import Answer, Passes, Question, investigate, on_members
 from .sums import Model, Sums, add, block_sums
 from .verdict import FINDINGS, verdict
 
@@ -37,7 +37,7 @@ class _Reader:
         live = len({case[:2] for case in models}) * study.days.columns.assets
         self.executor.reduce(
             f"Pooling, pass {self.passes}",
-            study.inputs.blocks(partial(block_sums, study.days, models), "pool"),
+            study.blocks(partial(block_sums, study.days, models), "pool"),
             lambda _, more: totals.update(add(totals, more)),
             in_order=max(_HELD_BYTES // (_BYTES_AN_ASSET * live), 1),
         )
@@ -65,10 +65,12 @@ def _changes(reader: _Reader, answers: dict[Case, Answer | int], groups: int) ->
         family |= {} if isinstance(answer, int) else {case: answer}
     searches = {}
     for family in families.values():
-        every = [each.plain.model.members for each in family.values()]
+        # Betas can be compared only if they are given the same other assets.
+        every = [each.sized.model.members for each in family.values()]
         members = np.array([*dict.fromkeys(itertools.chain(*every))], np.intp)
         for case, each in family.items():
-            searches[case] = on_common_members(each.sized, members, study.candidates(case))
+            timing = each.sized.model.timing
+            searches[case] = on_members(each.sized, members, study.candidates(case), timing)
     common, assets = reader.run(searches), study.days.columns.assets
     found = np.full((len(families), assets), np.nan)
     for row, family in zip(found, families.values(), strict=True):

@@ -69,8 +69,8 @@ class Moments:
         days, own = np.maximum(sums.days, 1)[:, None], slice(self.response + 1)
         stale, bars = sums.stale_share[own][sums.days[own] > 0], sums.bars // sums.days_used
         given = Given(
-            typical=moments / np.minimum(days, days[members, 0]),
-            loadings=moments / np.minimum(days / days[members, 0], 1) @ fit.inverse,
+            typical=np.asfortranarray(moments / np.minimum(days, days[members, 0]), np.float32),
+            loadings=np.float32(moments / np.minimum(days / days[members, 0], 1) @ fit.inverse),
             inverse=fit.inverse,
             stretch=stretch_for(stale, bars, self.timing.delay),
             stale=is_stale(stale),

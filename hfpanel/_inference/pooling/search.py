@@ -1,7 +1,7 @@
 """The passes that answer one question, in their order.
 
-Each function here is a generator. It yields the `Model` of a pass and is sent that pass's `Sums`, so
-that one read of the days can serve many questions.
+Each function here is a generator. It yields the `Model` of a pass and is sent that pass's `Sums`,
+so that one read of the days can serve many questions.
 """
 
 from collections import Counter
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ..daily import STALE_STRETCH
 from ..days import Timing
 from ..factors import Subspace
 from .moments import Moments
@@ -25,7 +26,8 @@ MOST_PASSES = 20  # of a search. One with ten drivers takes about four, and one 
 #: How many of the most promising assets have their moments gathered at first, and on later passes.
 _FIRST_COLUMNS, _MORE_COLUMNS = 64, 32
 _EPISODE_ROUNDS = 3
-_FACTOR_STEPS = 3  # of the subspace iteration, at least; the later factors hardly move after them
+_FACTOR_STEPS = 3  # of the subspace iteration; the later factors hardly move after them
+_NO_FACTOR = 1e-3  # a p-value above which the response is taken to owe the factors nothing
 _SETTLED = 3.0  # standard errors, within which one Newton step in a beta is good enough
 _NONE = np.empty(0, np.intp)
 
@@ -46,7 +48,8 @@ class Regression(NamedTuple):
 class Answer(NamedTuple):
     plain: Regression
     sized: Regression  # the same with the response's delay, from which the betas come
-    direct: Regression  # the same given the factors
+    direct: Regression  # given the factors, or `plain` itself if they add nothing
+    factors: int
     settled: bool
 
 
@@ -57,16 +60,22 @@ class Question(NamedTuple):
     factors: Any
 
 
+def _first_model(question: Question, timing: Timing, wanted: np.ndarray) -> Model:
+    """Every asset is tested alone."""
+    alone = np.empty((len(question.candidates), 0), np.float32)
+    given = Given(alone, alone, np.empty((0, 0)), STALE_STRETCH, stale=False)
+    return Model(timing, _NONE, np.empty(0), wanted, given)
+
+
 def _search(
-    question: Question, timing: Timing, subspace: Subspace, wanted: np.ndarray
+    question: Question, model: Model, subspace: Subspace, moments: Moments | None = None
 ) -> Passes[tuple[Regression, Subspace, bool] | int]:
-    """Choose the members. It returns only the count of days, if they are too few."""
-    candidates, controls, nothing = question.candidates, question.controls, np.empty((0, 0))
-    alone = np.empty((len(candidates), 0))
-    model = Model(timing, _NONE, np.empty(0), wanted, Given(alone, alone, nothing, 8, False))
-    departures, rounds, moments = Counter[int](), 0, None
+    """Choose the members, from a model that tests. With too few days, it returns their count."""
+    candidates, controls, timing = question.candidates, question.controls, model.timing
+    departures, rounds = Counter[int](), 0
     for number in range(1, MOST_PASSES + 1):
-        sums = yield model._replace(subspace=subspace if subspace.most else None)
+        ripening = subspace.most and number <= _FACTOR_STEPS and model.factors is None
+        sums = yield model._replace(subspace=subspace if ripening else None)
         if not sums or sums.days_used < FEWEST_DAYS:
             return sums.days_used if sums else 0
         subspace = subspace.improved(sums.products) if sums.products else subspace
@@ -76,9 +85,11 @@ def _search(
         if sums.tested:
             last = Regression(model, sums, Tests.of(sums, model, candidates), moments)
             noise = moments.fit(model.members).residual / sums.bars
-            if timing.stale and follows_seen_prices(sums.tested.timing, noise):
+            undecided = timing == Timing(stale=True) and model.factors is None
+            if undecided and follows_seen_prices(sums.tested.timing, noise):
                 known = np.flatnonzero(moments.known)
-                return (yield from _search(question, Timing(False), subspace, known))
+                model = _first_model(question, Timing(stale=True, as_seen=True), known)
+                return (yield from _search(question, model, subspace))
 
         tests, old = last.tests, last.model.members.tolist()
         stepwise = Stepwise.after(moments, controls, last.model, tests)
@@ -97,7 +108,7 @@ def _search(
         promising = steady_p(t, sums.days) < stepwise.needed(len(members) + 1)
         step = np.abs(last.beta - last.model.beta)
         changed = set(members) != set(old) or any(step > _SETTLED * np.sqrt(tests.variance[old]))
-        unripe = subspace.most and len(members) > len(controls) and number < _FACTOR_STEPS
+        unripe = ripening and len(members) > len(controls) and number < _FACTOR_STEPS
         if not (changed or waiting or unripe or (promising.any() and len(members) < MOST_MEMBERS)):
             return last, subspace, True
         best = np.argsort(-t, kind="stable")[: _MORE_COLUMNS if number > 1 else _FIRST_COLUMNS]
@@ -113,46 +124,57 @@ def gather(start: Model, response: int) -> Passes[Moments]:
     return Moments(model, (yield model), response)
 
 
-def test_given(moments: Moments, members: np.ndarray, candidates: np.ndarray) -> Passes[Regression]:
+def on_members(
+    own: Regression, members: np.ndarray, candidates: np.ndarray, timing: Timing
+) -> Passes[Regression]:
+    """The same regression on more members, or with another timing."""
+    members = members[own.sums.days[members] > 0]
+    if set(members) == set(own.model.members) and timing == own.model.timing:
+        return own
+    moments = yield from gather(
+        own.model._replace(wanted=members, timing=timing), len(candidates) - 1
+    )
     sums = yield (model := moments.model(members))
     moments.take(model, sums)
     return Regression(model, sums, Tests.of(sums, model, candidates), moments)
 
 
-def _given_factors(
-    question: Question, plain: Regression, loadings: np.ndarray
-) -> Passes[Regression]:
-    """Drop the members that the factors make needless, and test given the rest and the factors."""
-    columns, count = len(question.candidates), loadings.shape[1]
-    factors, members = columns + np.arange(count), plain.model.members
-    start = plain.model._replace(wanted=factors, factors=loadings)
-    moments = yield from gather(start, columns - 1)
-    before = Stepwise.after(plain.moments, question.controls, plain.model, plain.tests)
-    controls, tests = np.r_[question.controls, factors], plain.tests
-    tested, scale = np.pad(before.tested, (0, count)), np.pad(before.scale, (0, count), "edge")
-    episodic = [j for j in members if tests.episodic[j] < tests.steady[j]]
-    kept = Stepwise(moments, controls, tested, scale).choose(
-        [*factors.tolist(), *members.tolist()], {*controls.tolist(), *episodic}, set()
-    )
-    return (yield from test_given(moments, np.array(kept), np.pad(question.candidates, (0, count))))
+def _given_factors(question: Question, plain: Regression, subspace: Subspace) -> Passes[Regression]:
+    """Search again with the factors as controls, unless the response owes them nothing."""
+    from scipy.special import chdtrc
+
+    columns, count, tests = len(question.candidates), subspace.count, plain.tests
+    factors, members = columns + np.arange(count), plain.model.members.tolist()
+    start = plain.model._replace(wanted=factors, factors=subspace.loadings)
+    moments, controls = (yield from gather(start, columns - 1)), np.r_[question.controls, factors]
+    before = Stepwise.after(plain.moments, question.controls, plain.model, tests)
+    scale = np.r_[before.scale, [np.median(before.scale)] * count]
+    stepwise = Stepwise(moments, controls, np.r_[before.tested, [True] * count], scale)
+    fixed = {*controls.tolist(), *(j for j in members if tests.episodic[j] < tests.steady[j])}
+    kept = stepwise.choose([*factors.tolist(), *members], fixed, set())
+    t = stepwise.t(kept)[factors]
+    if chdtrc(count, t @ t) > _NO_FACTOR:
+        return plain
+    wider = question._replace(candidates=np.pad(question.candidates, (0, count)), controls=controls)
+    found = yield from _search(wider, moments.model(np.array(kept)), subspace, moments)
+    return plain if isinstance(found, int) else found[0]
 
 
 def investigate(question: Question) -> Passes[Answer | int]:
-    """Search for the members, and then allow for the response's delay and for the factors."""
+    """Search for the members, and then allow for the factors and for the response's delay."""
     subspace = Subspace.start(question.candidates[:-1], question.factors)
-    found = yield from _search(question, Timing(question.stale), subspace, question.controls)
-    if isinstance(found, int):
+    first = _first_model(question, Timing(question.stale), question.controls)
+    if isinstance(found := (yield from _search(question, first, subspace)), int):
         return found
     plain, subspace, settled = found
-    sized = direct = plain
-    model, sums = plain.model._replace(wanted=_NONE), plain.sums
+    direct, model, sums = plain, plain.model, plain.sums
+    if subspace.count and len(model.members) > len(question.controls):
+        direct = yield from _given_factors(question, plain, subspace)
+    more = np.setdiff1d(direct.model.members, model.members)
+    members = np.r_[model.members, more[more < len(question.candidates)]]
     assert sums.tested
     explained = model.beta @ plain.moments.against(model.members)[model.members] @ model.beta
     delay = response_delay(sums.tested.timing, explained, sums.bars // sums.days_used)
-    if question.stale and delay:
-        late = model._replace(timing=model.timing._replace(delay=delay))
-        moments = yield from gather(late, plain.moments.response)
-        sized = yield from test_given(moments, model.members, question.candidates)
-    if subspace.count and len(model.members) > len(question.controls):
-        direct = yield from _given_factors(question, plain, subspace.loadings)
-    return Answer(plain, sized, direct, settled)
+    timing = model.timing._replace(delay=delay * question.stale)
+    sized = yield from on_members(plain, members, question.candidates, timing)
+    return Answer(plain, sized, direct, subspace.count, settled)

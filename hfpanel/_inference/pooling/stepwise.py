@@ -67,7 +67,7 @@ class Stepwise(NamedTuple):
         return cutoff(LEVEL, max(int(self.tested.sum()), 1), max(members - len(self.controls), 1))
 
     def choose(self, members: list[int], fixed: set[int], barred: set[int]) -> list[int]:
-        """Drop the weakest or add the strongest, among those whose moments are known, until done."""
+        """Drop the weakest or add the strongest, among those whose moments are known."""
         among, members, seen = np.flatnonzero(self.moments.known), members[:], set()
         while (state := frozenset(members)) not in seen:
             seen.add(state)

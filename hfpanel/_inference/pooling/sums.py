@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core.running.threads import one_blas_thread
 from ..daily import Partial, invert, partial_out
-from ..days import Case, Days, Timing
+from ..days import Case, Days, Memory, Timing
 from ..factors import Products, Subspace
 from ..prepared import Prepared, Series
 from .timing import Evidence, gather_evidence
@@ -100,13 +100,15 @@ def _own_betas(
     """Each member's beta on each day alone, and each other column's score given those betas."""
     members, own = model.members, np.ix_(range(len(days)), model.members)
     ridge = (_STALE_RIDGE if given.stale else _RIDGE) + (len(members) / days.bars) ** 2
-    moments, prior = days.moments(members), (ridge / weight)[:, None, None] * given.typical
-    blend = moments + prior
+    prior = (ridge / weight).astype(np.float32)[:, None, None] * given.typical
+    blend = (moments := days.moments(members)) + prior
     inverse = invert(blend[own], np.diagonal(blend[own], 0, 1, 2) * days.present[own])
     step = np.einsum("dkl,dl->dk", inverse, scores[..., members].sum(axis=1))
     if len(members):
         scores = days.scores(days.residual(x, model.beta + step), given.stretch)
-    total, variance = partial_out(days, scores, members, inverse, blend @ inverse)
+    total, variance = partial_out(
+        days, scores, members, inverse, blend @ inverse.astype(np.float32)
+    )
     variance /= np.maximum(1 - days.present[own].sum(axis=1) / days.bars, _LEAST_FREEDOM)[:, None]
     # A member's estimate, with the pull towards its pooled value taken out again.
     step += total[own] - np.einsum("dkl,dl->dk", inverse @ prior[own], step)
@@ -175,7 +177,7 @@ def day_sums(days: Prepared, model: Model, periods: np.ndarray) -> Sums:
         stale=days.stale.sum(axis=0),
         squares=weight @ days.squares,
         scores=weight @ scores.sum(axis=1),
-        moments=np.einsum("d,djk->jk", weight, days.moments(model.wanted)),
+        moments=np.tensordot(weight, days.moments(model.wanted).swapaxes(1, 2), 1).T,
         tested=model.given and _test(days, x, residual, scores, model, weight, periods),
         products=model.subspace and model.subspace.products(days),
     )
@@ -185,12 +187,12 @@ def block_sums(
     days: Days, models: Mapping[Case, Model], origin: tuple[int, ...], *inputs: np.ndarray
 ) -> dict[Case, Sums]:
     """One pass over a block of days, for some cases. This is what a Dask task runs."""
-    totals: dict[Case, Sums] = {}
+    totals, memory = dict[Case, Sums](), Memory()
     with one_blas_thread:
-        for session, run, places in days.runs(origin, inputs):
+        for part in days.runs(origin, inputs):
             for case, model in models.items():
                 room = 0 if model.factors is None else model.factors.shape[1]
-                if prepared := days.prepare(session, run, places, case, model.timing, room)[0]:
+                if prepared := days.prepare(part, case, model.timing, room, memory)[0]:
                     sums = day_sums(prepared, model, days.periods[*prepared.places.T])
                     totals[case] = add(totals.get(case), sums)
     return totals

@@ -58,12 +58,12 @@ def response_delay(evidence: Evidence, explained: float, bars: int) -> int:
     ``explained`` is the fit's own sum of squares, and so the same product without a lag.
     """
     lagged, t = evidence.lagged, evidence.lagged / np.sqrt(evidence.lagged_variance + 1e-300)
-    if not (t[0] > _CLEAR and lagged[0] > _NEGLIGIBLE * explained > 0):
+    if not (t[0] > _LIKELY and lagged[0] > _NEGLIGIBLE * explained > 0):
         return 0
     run = int(np.argmin([*(t > _LIKELY) & (lagged > _NEGLIGIBLE / 10 * explained), False]))
-    late = lagged[:run].sum() / (explained + lagged[:run].sum())
-    # If holdings trade at a steady rate, the late share falls by that ratio with each bar.
-    needed = max(math.log(_NEGLIGIBLE) / math.log(late), 1.5 * run)
+    late = max(lagged[: 2 * run].sum(), lagged[:run].sum())
+    # If holdings trade at a steady rate, the share that is still to come falls by this each bar.
+    needed = max(math.log(_NEGLIGIBLE) / math.log(late / (explained + late)), 2 * run)
     return min(math.ceil(needed), _MOST_DELAY, bars // 4)
 
 

@@ -86,18 +86,25 @@ def verdict(
     out = {k: np.full([sizes[d] for d in v.dims], v.fill, v.dtype) for k, v in FINDINGS.items()}
     if isinstance(answer, int):
         return out | {"days_used": np.array(answer)}
-    plain, sized, direct, _ = answer
-    tests, members = plain.tests, plain.model.members
+    plain, sized, direct, out["factors_used"][...], _ = answer
+    tests, members = plain.tests, sized.model.members
     out["days_used"][...], out["delay"][...] = plain.sums.days_used, sized.model.timing.delay
-    out["corrected"][...] = plain.sums.stale.any() or sized.model.timing.delay
-    out["factors_used"][...] = len(direct.sums.days) - len(plain.sums.days)
+    out["corrected"][...] = (
+        plain.sums.stale[: -1 if plain.model.timing.as_seen else None].any()
+        or sized.model.timing.delay
+    )
     out["days"] = np.where(
         np.isin(range(sizes["asset"]), [*controls, len(labels)]), 0, plain.sums.days
     )
-    out["p_value"], out["q_value"] = tests.p, q_values(tests.p)
-    out["direct_q_value"] = q_values(direct.tests.p)[: sizes["asset"]]
+    # Given the factors the scores are nearly independent, so Benjamini and Hochberg's rule will do.
+    # It gets half of the level, since this is a second look at the same days.
+    second = np.minimum(2 * q_values(direct.tests.p, "bh"), 1)[: sizes["asset"]]
+    out["direct_q_value"] = q_values(tests.p) if direct is plain else second
+    # Stand-ins for a factor can hide a driver, which the test given the factors then finds.
+    out["p_value"] = np.minimum(tests.p, direct.tests.p[: sizes["asset"]])
+    out["q_value"] = np.minimum(q_values(tests.p), out["direct_q_value"])
     out["found"] = found = out["q_value"] <= fdr
-    out["direct"] = found & (out["direct_q_value"] <= fdr)
+    out["direct"] = out["direct_q_value"] <= fdr
 
     beta, error = betas_of(sized)
     assert sized.sums.tested
