@@ -10,7 +10,7 @@ from .._core.running.progress import say
 from .._core.running.workers import check_cluster, current_client
 from .._core.values import whole_number
 from .._display.report import report
-from .._inference.drivers import drivers
+from .._inference.pooling.drivers import drivers
 from .._jobs.clusters import connect
 from .._jobs.run import run
 from .._paper.comparison import TOLERANCE, as_markdown, compare

@@ -36,6 +36,7 @@ COUNTS = {
     "lines_skipped": "lines without data, skipped",
     "lines_cut_off": "cut-off last lines, dropped",
     "bars_filled": "bars without an observation, given a zero return",
+    "bars_untraded": "of those had the last price and a volume of 0, so they count as stale",
 }
 
 

@@ -1,7 +1,7 @@
 """One day's truncated returns, as the kernel sees them, for estimates made in NumPy."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -32,6 +32,8 @@ class Day:
     radius: np.ndarray
     floor: np.ndarray
     session: float
+    marked: bool  # whether -0.0 is a fresh price
+    leads: bool  # whether it is the first day of the panel that could be screened
     #: Where stale prices were corrected: each bar's estimated returns, the same as the screen
     #: weighed them, and whether the price was fresh.
     filled: np.ndarray | None = None
@@ -133,6 +135,8 @@ def read_day(whole: Task, place: tuple[int, ...], *inputs: np.ndarray) -> Day | 
         corrected = {"filled": filled, "mixed": mixed, "fresh": spans > 0}
     return Day(
         **corrected,
+        marked=whole.columns.was_read,
+        leads=False,
         returns=run.returns[0],
         assets=whole.columns.assets,
         controls=question.controls,
@@ -173,9 +177,11 @@ def _estimate_block(
     arrays = {
         name: np.full((*shape, *each.sizes.values()), each.fill) for name, each in outputs.items()
     }
+    leads = not any(origin)
     for at in np.ndindex(shape):
         parts = [block[*at, ...] for block in blocks]
         if day := read_day(task, tuple(np.add(origin, at)), *parts[:inputs]):
+            day, leads = replace(day, leads=leads), False
             estimate(
                 day, {name: array[*at, ...] for name, array in arrays.items()}, *parts[inputs:]
             )

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from .._core.checks import STALE
 from .._core.errors import HfpanelError, check_choice, warn
 from .._core.listed import without_lists
 from .._core.question.targets import held_out
@@ -19,6 +20,8 @@ from .lasso import prune
 from .local import Day, Output, map_days
 from .replay import WRONG_PANEL, by_question, match_panel, plan_of, question_of
 
+_STALE_RESPONSE = 0.07  # a share of stale bars, by which every beta then falls short
+_LATE = 3.3  # standard errors, which chance exceeds on one day in 2,000
 _EVIDENCE = ("asset_rank", "score", "step_window")
 
 
@@ -28,6 +31,32 @@ def _full_rank(x: np.ndarray) -> bool:
     if len(x) <= x.shape[1] or not norms.all():
         return False
     return not x.shape[1] or np.linalg.matrix_rank(x / norms, tol=1e-7) == x.shape[1]
+
+
+def _warn_if_stale(day: Day, listed: np.ndarray, window: int) -> None:
+    """Stale prices pull betas towards zero, and a day is too short to mend that."""
+    offsets, columns = (
+        np.arange(*np.sort(day.used(window))[[0, -1]] + [0, 1]),
+        [*listed, *day.controls],
+    )
+    bars = day.target + offsets
+    seen = np.column_stack([day.returns[bars][:, columns], day.response[bars]])
+    shares = np.mean((seen == 0) & ~(day.marked & np.signbit(seen)), axis=0)
+    values = day.truncated(offsets)
+    fit = values[:, columns] @ np.linalg.lstsq(values[:, columns], values[:, -1])[0]
+    late = fit[:-1] * (values[1:, -1] - fit[1:])
+    if day.filled is None and shares[-1] > _STALE_RESPONSE:
+        why = f"the response has no fresh price in {shares[-1]:.0%} of the window's bars"
+    elif day.filled is None and np.median(shares[:-1]) > STALE:
+        why = f"the median listed asset is stale in {np.median(shares[:-1]):.0%} of the bars"
+    elif shares[-1] > _STALE_RESPONSE or late.sum() > _LATE * np.linalg.norm(late):
+        why = "the response goes on moving after its drivers, as a book of stale holdings does"
+    else:
+        return
+    warn(
+        f"These betas are likely to be too small: on the first day {why}. The betas of "
+        "ds.spot.drivers allow for stale prices."
+    )
 
 
 @dataclass(frozen=True)
@@ -82,6 +111,8 @@ class _Regression:
             if evidence:
                 self._verify(day, int(p), *(each[p] for each in evidence))
             values = day.truncated(offsets := day.used(windows[p]))
+            if day.leads and p == np.flatnonzero(windows)[0]:
+                _warn_if_stale(day, listed, windows[p])
             if self.pruned:
                 if not _full_rank(values[:, np.r_[listed, day.controls]]):
                     continue

@@ -3,18 +3,26 @@
 import json
 import tracemalloc
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.stats
 import xarray as xr
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from scipy.stats import false_discovery_control
 
 import hfpanel
 from benchmarks import drivers as study
 from benchmarks.planted import carried
 from hfpanel import DataWarning, HfpanelError
+from hfpanel._inference.pooling import testing
+from hfpanel._inference.pooling.change import change_p
 
 from ..support import run_command, shared
+from . import dense
 
 
 def market(days=30, assets=40, seed=0, bars=390):
@@ -29,7 +37,7 @@ def market(days=30, assets=40, seed=0, bars=390):
 
 
 DS = market()
-TRUE = ["0", "7", "12"]
+TRUE, BY_SHARE = ["0", "7", "12"], ["0", "12", "7"]
 
 
 def names(found):
@@ -50,7 +58,7 @@ def test_drivers_are_found_with_their_betas_and_look_alikes_are_not():
     assert (abs(own.beta - [0.5, -0.3, 0.2]) < 3.5 * own.standard_error).all()
     assert (own.standard_error < 0.02).all()
     assert (set(own.kind.values), set(found.days.values)) == ({"steady"}, {30})
-    assert list(found.spot.table().index) == TRUE
+    assert list(found.spot.table().index) == BY_SHARE
     assert len(found.spot.table(10)) == 10
     loose = DS.spot.drivers("y", fdr=0.9)
     xr.testing.assert_equal(loose.q_value, found.q_value)
@@ -105,6 +113,155 @@ def test_a_stale_response_and_a_portfolio_of_stale_prices():
     np.testing.assert_allclose(found.beta.sel(asset=TRUE), 0.3, atol=1e-3)
 
 
+@settings(max_examples=6)
+@given(st.integers(0, 10**6), st.sampled_from([1, 0.6]), st.sampled_from([1, 0.5]))
+def test_the_steady_test_equals_its_dense_statement(seed, assets_trade, response_trades):
+    ds, random = market(6, 15, seed, bars=110), np.random.default_rng(seed)
+    values = np.dstack([ds.returns.values, ds.y.values])
+    chances = np.r_[random.choice([assets_trade, 1], 15), response_trades]
+    values = carried(values, random.random(values.shape) < chances)
+    ds = hfpanel.as_panel(values[..., :-1]).assign(y=(("day", "minute"), values[..., -1]))
+    passes, take = [], testing.Tests.of
+    with mock.patch.object(
+        testing.Tests, "of", lambda *given: passes.append(given) or take(*given)
+    ):
+        found = ds.spot.drivers("y", 10, window=60, factors=0)
+    _, model, _ = passes[-1]
+    assume(not found.delay)
+    estimate, variance = dense.steady_test(
+        values, 10, 70, model.members, model.beta, model.given.stretch
+    )
+    own = found.isel(asset=model.members)
+    np.testing.assert_allclose(own.beta, estimate[model.members], atol=2e-4)
+    np.testing.assert_allclose(own.standard_error, np.sqrt(variance[model.members]), rtol=2e-3)
+    t = (estimate / np.sqrt(variance))[:-1]
+    np.testing.assert_allclose(found.beta / found.standard_error, t, rtol=2e-3, atol=2e-3)
+    assert (found.p_value <= 2 * scipy.stats.t.sf(abs(t), 18) / 0.8 * 1.05).all()
+    np.testing.assert_allclose(found.q_value, false_discovery_control(found.p_value, method="by"))
+
+
+def seen(values, chance, seed=1):
+    return carried(values, np.random.default_rng(seed).random(values.shape) < chance)
+
+
+@pytest.mark.parametrize("chance", [0.3, 0.9])
+@pytest.mark.parametrize("holdings", [1, 12])
+def test_a_stale_response_or_book_has_its_true_betas(chance, holdings):
+    y = DS.y.copy(data=seen(np.repeat(DS.y.values[..., None], holdings, 2), chance).mean(axis=2))
+    found = DS.spot.drivers(y, controls="0")
+    assert (names(found), found.delay > 0) == (TRUE[1:], holdings > 1)
+    beta = np.r_[found.control_beta, found.beta.sel(asset=TRUE[1:])]
+    error = np.r_[found.control_standard_error, found.standard_error.sel(asset=TRUE[1:])]
+    assert (abs(beta - [0.5, -0.3, 0.2]) < 3 * error).all()
+    assert error.max() < 0.035
+    assert float(found.r_squared) == pytest.approx(float(DS.spot.drivers("y").r_squared), abs=0.05)
+
+
+@pytest.mark.parametrize(("holdings", "said"), [(1, "no fresh price"), (12, "goes on moving")])
+def test_regress_warns_of_a_stale_response(holdings, said):
+    ds = DS.isel(day=slice(3))
+    y = ds.y.copy(data=seen(np.repeat(ds.returns.values[..., :1], holdings, 2), 0.5).mean(axis=2))
+    result = ds.spot.screen(y, "10:00", size=2)
+    with pytest.warns(DataWarning, match=f"too small.*{said}"):
+        ds.spot.regress(result)
+
+
+def test_shares_sum_to_the_r_squared_of_least_squares():
+    found = DS.spot.drivers("y", controls="0")
+    scale = DS.y.std("minute")
+    x, y = (DS.returns.sel(asset=TRUE) / scale).values.reshape(-1, 3), (DS.y / scale).values.ravel()
+    shares = np.linalg.lstsq(x, y)[0] * (y @ x) / (y @ y)
+    np.testing.assert_allclose(np.r_[found.control_share, found.share[[7, 12]]], shares, atol=0.015)
+    assert float(found.r_squared) == pytest.approx(
+        float(found.share.sum() + found.control_share[0])
+    )
+    assert float(found.control_beta.sel(control="0")) == pytest.approx(0.5, abs=0.02)
+
+
+def hidden_factor():
+    ds = market(30, 100)
+    return ds.assign(y=ds.y + ds.returns[..., 50:].mean("asset")).isel(asset=slice(50))
+
+
+def test_stand_ins_for_a_hidden_factor_are_not_direct():
+    ds = hidden_factor()
+    found = ds.spot.drivers("y")
+    assert found.found.sum() > 15
+    assert set(TRUE) <= set(found.asset.values[found.direct]) and found.direct.sum() <= 4
+    assert not (found.direct & ~found.found).any()
+    assert set(found.spot.table().index[: int(found.direct.sum())]) >= set(TRUE)
+    without = ds.spot.drivers("y", factors=0)
+    assert without.direct.equals(without.found) and without.factors_used == 0
+    page = found.spot.report("a.html").read_text("utf-8")
+    assert "stand in for" in page and "Zhu" not in page
+    latex = found.spot.export("a.tex").read_text()
+    assert latex.count(r"\dagger") == int((found.found & ~found.direct).sum()) + 1
+    assert "$R^2$" in latex and "Days &  &  & $30$" in latex
+
+
+def test_without_a_hidden_factor_every_find_is_direct():
+    found = DS.spot.drivers("y")
+    assert found.factors_used > 0 and found.direct.equals(found.found)
+
+
+def test_a_beta_that_differs_between_groups_or_targets(capsys):
+    late, asset = DS.day > DS.day[14], DS.returns.sel(asset="7", drop=True)
+    ds = DS.assign(y=DS.y + 0.15 * asset * late)
+    found = ds.spot.drivers("y", by=late.rename("late"))
+    assert found.change_p_value.dims == ("asset",)
+    assert list(found.asset.values[found.change_p_value < 1e-3]) == ["7"]
+    assert [text.get_text() for text in found.spot.plot.betas().get_yticklabels()] == BY_SHARE
+    noon = DS.spot.drivers(DS.y + 0.15 * asset * (DS.minute > DS.minute[190]), ["10:00", "13:00"])
+    assert list(noon.asset.values[noon.change_p_value < 1e-3]) == ["7"]
+    assert "change_p_value" not in DS.spot.drivers("y")
+
+    hfpanel.write_panel(ds, "a.zarr")
+    days = pd.DatetimeIndex(DS.day[15:])
+    pd.DataFrame({"date": days, "what": "=late"}).to_csv("by.csv", index=False)
+    command = "drivers a.zarr --response y --by by.csv --format json --latex a.tex --report a.html"
+    assert run_command(*command.split()) == 0
+    table = pd.DataFrame(json.loads(capsys.readouterr().out)["table"]).set_index(["group", "asset"])
+    assert table.beta["=late", "7"] == pytest.approx(float(found.beta.sel(late=True, asset="7")))
+    assert Path("a.tex").read_text().count(r"\toprule") == 2
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 10**6))
+def test_the_test_for_change_is_cochrans_and_allows_for_overlap(seed):
+    random = np.random.default_rng(seed)
+    error = random.uniform(0.5, 2, (4, 3000))
+    beta = error * random.normal(size=error.shape)
+    mean = np.average(beta, 0, error**-2)
+    expected = scipy.stats.chi2.sf((((beta - mean) / error) ** 2).sum(0), 3)
+    np.testing.assert_allclose(change_p(beta, error, np.eye(4)), expected)
+    overlap = np.maximum(1 - abs(np.subtract.outer(range(4), range(4))) / 5, 0)
+    beta = np.linalg.cholesky(overlap) @ random.normal(size=error.shape)
+    assert 0.035 < np.mean(change_p(beta, np.ones(error.shape), overlap) < 0.05) < 0.065
+
+
+def test_an_outage_does_not_raise_its_days_weight():
+    ds = DS.copy(deep=True)
+    ds.y[0] += 3 * ds.returns[0, :, 0].values
+    whole = ds.spot.drivers("y").beta.sel(asset="0")
+    ds.returns[0, 30:300], ds.y[0, 30:300] = 0, 0
+    assert abs(ds.spot.drivers("y").beta.sel(asset="0") - 0.5) <= abs(whole - 0.5) + 0.005
+
+
+def test_looking_backward_coverage_is_that_of_the_bars_so_far():
+    ds = DS.copy(deep=True)
+    ds.returns[:, :200, 20] = seen(ds.returns.values[:, :200, 20:21], 0.3)[..., 0]
+    found = ds.spot.drivers("y", 200, direction="backward", min_coverage=0.5)
+    assert found.days.sel(asset=["20", "21"]).values.tolist() == [0, 30]
+
+
+def test_a_search_that_does_not_settle_says_so():
+    with (
+        mock.patch("hfpanel._inference.pooling.search.MOST_PASSES", 2),
+        pytest.warns(DataWarning, match="not settled"),
+    ):
+        DS.spot.drivers("y")
+
+
 @pytest.mark.parametrize("noise", [0, 1e-7])
 def test_twins_are_named(noise):
     ds = DS.copy(deep=True)
@@ -147,7 +304,7 @@ def test_responses_targets_and_groups_equal_separate_calls():
     assert found.found.dims == ("response", "target", "month", "asset")
     alone = ds.sel(day="2024-02").spot.drivers("y", "12:45")
     xr.testing.assert_allclose(
-        found.sel(response="y", target="12:45", month="2024-02", drop=True), alone
+        found.sel(response="y", target="12:45", month="2024-02", drop=True)[[*alone]], alone
     )
     assert found.spot.table().index.names == ["response", "target", "month", "asset"]
 
@@ -157,6 +314,8 @@ def test_responses_targets_and_groups_equal_separate_calls():
     [
         (DS.isel(day=slice(4)), {}, "too few days"),
         (DS.isel(day=0), {}, "too few days"),
+        (DS, {"factors": 30}, "more than half"),
+        (DS, {"factors": "all"}, "must be .auto."),
         (DS, {"fdr": 10}, "below 1"),
         (DS, {"window": 50}, "Give at="),
         (DS, {"at": "15:00", "window": 155}, "does not fit"),
@@ -191,9 +350,9 @@ def test_memory_is_linear_in_the_assets():
 def test_plots_exports_reports_and_the_command(capsys):
     found = DS.spot.drivers("y", "10:00")
     for plot in (found.spot.plot.betas, found.spot.plot.betas_over_time):
-        assert [label.get_text() for label in plot().get_yticklabels()][:3] == TRUE
+        assert [label.get_text() for label in plot().get_yticklabels()][:3] == BY_SHARE
     np.testing.assert_allclose(
-        pd.read_csv(found.spot.export("a.csv")).beta[:3], found.beta.sel(asset=TRUE)
+        pd.read_csv(found.spot.export("a.csv")).beta[:3], found.beta.sel(asset=BY_SHARE)
     )
     assert "3 drivers found among 40 candidates" in found.spot.report("a.html").read_text("utf-8")
     page = DS.spot.screen("y", "10:00").spot.report("a.html").read_text("utf-8")
@@ -218,5 +377,6 @@ def test_a_truth_planted_on_real_returns_and_the_nasdaq():
     for case in ("twenty", "strong, thin feed"):
         found, false, _ = study.score(study.PLANTED[case], 3).mean(axis=0)
         assert (found > 85, false < 15) == (True, True)
-    finds, members = study.nasdaq()
-    assert members >= max(25, 0.8 * finds)
+    (members, _, _, direct, true), (*_, quoted, among) = study.indices().values()
+    assert (true >= 0.95 * members, true >= 0.8 * direct) == (True, True)
+    assert among >= max(30, 0.93 * quoted)

@@ -200,3 +200,17 @@ def test_prices_and_returns_are_not_taken_for_each_other():
 def test_a_frame_of_returns_as_a_panel():
     ds = hfpanel.as_panel(pd.DataFrame(M.returns.reshape(-1, 3), M.times(), M.assets))
     M.check(ds.assign(coverage=1))
+
+
+@pytest.mark.parametrize("layout", ["long", "fields", "parquet"])
+def test_a_bar_filled_with_the_last_price_and_no_volume_is_stale(layout):
+    times = pd.date_range("2024-03-01 09:30", "2024-03-01 16:00", freq="1min", name="time")
+    prices = pd.Series(100 + np.arange(391) // 2 / 100, times)  # every other bar does not move
+    volumes = {"FILLED": 5.0 * (np.arange(391) % 4 != 1), "INDEX": 0.0, "BUSY": 7.0}
+    bars = {k: pd.DataFrame({"close": prices, "volume": v}) for k, v in volumes.items()}
+    frame = pd.concat(bars, names=["ticker"], axis=int(layout == "fields"))
+    frame.to_parquet("bars") if layout == "parquet" else frame.to_csv("bars")
+    ds = hfpanel.read_prices("bars").isel(day=0)
+    stale = (ds.returns == 0) & ~np.signbit(ds.returns)
+    assert stale.sum("minute").to_series().to_dict() == {"BUSY": 0, "FILLED": 98, "INDEX": 0}
+    assert (ds.attrs["bars_untraded"], ds.coverage.sel(asset="FILLED")) == (98, 292 / 390)

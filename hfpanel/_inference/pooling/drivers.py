@@ -125,13 +125,16 @@ def drivers(
         A target or several, as in ``screen``. Without one, the whole session is used.
     fdr
         The false discovery rate.
+    factors
+        How many of the candidates' common factors ``direct`` allows for. ``"auto"`` takes those
+        that stand clear of the noise, up to one for every 24 candidates, and 0 takes none.
     window
         The window at a target, in bars. By default the longest of the screen's grid that fits.
     by
         Test groups of days apart: ``"month"``, ``"year"``, or as in ``frequency``.
     stale
-        ``"correct"`` allows for bars without a fresh price, with Hayashi-Yoshida moments, unless
-        the response clearly follows the stale prices themselves. ``"keep"`` never does.
+        ``"correct"`` allows for bars without a fresh price, in the assets and in the response, and
+        for a response that follows its drivers late. ``"keep"`` takes the returns as they are.
     min_coverage
         An asset with less ``coverage`` is no candidate that day.
     progress
@@ -142,9 +145,10 @@ def drivers(
     Returns
     -------
     xarray.Dataset
-        Along ``asset``: ``found``; ``p_value`` and ``q_value``; ``beta`` and its
-        ``standard_error``; the ``kind``, steady or episodic; the ``days`` as a candidate; and any
-        ``twin`` that it cannot be told apart from. Along ``period``, the drivers' betas over time.
+        Along ``asset``: ``found``, and whether a find is ``direct``, a driver given the common
+        factors too; ``p_value`` and ``q_value``; ``beta`` and its ``standard_error``; its ``share``
+        of the response's variance; and, with ``by`` or several targets, ``change_p_value``. The
+        shares of the finds and the controls sum to ``r_squared``. docs/drivers.md lists the rest.
 
     Examples
     --------

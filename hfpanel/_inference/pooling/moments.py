@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..daily import invert, is_stale, stretch_for
-from ..days import Timing
 from .sums import Given, Model, Sums
 
 #: An asset is a combination of others if they leave under this share of its variance. That is
@@ -27,8 +26,7 @@ class Moments:
     """Memory is the columns times those of them that have been asked for."""
 
     def __init__(self, model: Model, sums: Sums, response: int) -> None:
-        self.timing: Timing = model.timing
-        self.factors, self.response = model.factors, response
+        self.first, self.response = model, response
         self.columns = np.empty((len(sums.days), 0))
         self.slots = np.full(len(sums.days), -1)
         self.take(model, sums)
@@ -72,7 +70,7 @@ class Moments:
             typical=np.asfortranarray(moments / np.minimum(days, days[members, 0]), np.float32),
             loadings=np.float32(moments / np.minimum(days / days[members, 0], 1) @ fit.inverse),
             inverse=fit.inverse,
-            stretch=stretch_for(stale, bars, self.timing.delay),
+            stretch=stretch_for(stale, bars, self.first.timing.delay),
             stale=is_stale(stale),
         )
-        return Model(self.timing, members, fit.beta, members[:0], given, None, self.factors)
+        return self.first._replace(members=members, beta=fit.beta, wanted=members[:0], given=given)

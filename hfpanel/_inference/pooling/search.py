@@ -145,7 +145,9 @@ def _given_factors(question: Question, plain: Regression, subspace: Subspace) ->
 
     columns, count, tests = len(question.candidates), subspace.count, plain.tests
     factors, members = columns + np.arange(count), plain.model.members.tolist()
-    start = plain.model._replace(wanted=factors, factors=subspace.loadings)
+    # A day on which a factor is wild has a wild response, and yet may have little noise.
+    weighing = plain.model.members, plain.beta
+    start = plain.model._replace(wanted=factors, factors=subspace.loadings, weighing=weighing)
     moments, controls = (yield from gather(start, columns - 1)), np.r_[question.controls, factors]
     before = Stepwise.after(plain.moments, question.controls, plain.model, tests)
     scale = np.r_[before.scale, [np.median(before.scale)] * count]

@@ -40,6 +40,8 @@ class Model(NamedTuple):
     given: Given | None = None  # without it, nothing is tested
     subspace: Subspace | None = None  # to be improved
     factors: np.ndarray | None = None  # loadings, whose series become further columns
+    #: Members and their betas, whose residual weighs the days in place of the response.
+    weighing: tuple[np.ndarray, np.ndarray] | None = None
 
 
 class Period(NamedTuple):
@@ -167,6 +169,9 @@ def day_sums(days: Prepared, model: Model, periods: np.ndarray) -> Sums:
     if model.factors is not None:
         days.set_factors(model.factors)
     weight, x = days.deviation[:, days.response] ** -2, days.regressors(model.members)
+    if model.weighing:
+        members, beta = model.weighing
+        weight = days.noise(days.residual(days.regressors(members), beta)) ** -2
     residual = days.residual(x, model.beta)
     scores = days.scores(residual, model.given.stretch if model.given else days.weights.shape[1])
     return Sums(

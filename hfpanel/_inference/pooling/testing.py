@@ -15,12 +15,12 @@ _MOST_RUNS, _FEWEST_RUNS, _SHORTEST_RUN = 32, 6, 3
 _FEWEST_NULLS = 20  # assets, from which to take quantiles
 
 
-def q_values(p: np.ndarray, method: str = "by") -> np.ndarray:
-    """By default Benjamini and Yekutieli's, which hold under any dependence. A NaN is no test."""
+def q_values(p: np.ndarray) -> np.ndarray:
+    """Benjamini and Yekutieli's, which hold under any dependence. A NaN is no test."""
     from scipy.stats import false_discovery_control
 
     q, tested = np.full(len(p), np.nan), ~np.isnan(p)
-    q[tested] = false_discovery_control(np.minimum(p[tested], 1), method=method)
+    q[tested] = false_discovery_control(np.minimum(p[tested], 1), method="by")
     return q
 
 

@@ -96,10 +96,7 @@ def verdict(
     out["days"] = np.where(
         np.isin(range(sizes["asset"]), [*controls, len(labels)]), 0, plain.sums.days
     )
-    # Given the factors the scores are nearly independent, so Benjamini and Hochberg's rule will do.
-    # It gets half of the level, since this is a second look at the same days.
-    second = np.minimum(2 * q_values(direct.tests.p, "bh"), 1)[: sizes["asset"]]
-    out["direct_q_value"] = q_values(tests.p) if direct is plain else second
+    out["direct_q_value"] = q_values(direct.tests.p)[: sizes["asset"]]
     # Stand-ins for a factor can hide a driver, which the test given the factors then finds.
     out["p_value"] = np.minimum(tests.p, direct.tests.p[: sizes["asset"]])
     out["q_value"] = np.minimum(q_values(tests.p), out["direct_q_value"])

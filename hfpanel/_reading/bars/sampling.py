@@ -202,6 +202,8 @@ class Sampler:
             check_returns(np.where(fresh, returns, np.nan).T, self.labels[columns], where)
             self._check_units(returns[fresh])
 
+        if self.stamps.bar and records.untraded.any():
+            fresh = self._without_fillers(fresh, cells[records.untraded == 0], returns)
         # The sign of a zero tells a fresh price that did not move from a bar without one.
         unmoved = np.flatnonzero(returns == 0)
         np.put(returns, unmoved, np.where(fresh.take(unmoved), -0.0, 0.0))
@@ -213,6 +215,19 @@ class Sampler:
         coverage = np.zeros(len(self.labels))
         coverage[columns] = seen / max(stop - first, 1)
         return day, coverage
+
+    def _without_fillers(
+        self, fresh: np.ndarray, traded: np.ndarray, returns: np.ndarray
+    ) -> np.ndarray:
+        """A vendor fills a bar without a trade with the last price and a volume of 0.
+
+        An asset with no volume all day, as an index or a currency has, says nothing by that.
+        """
+        real = np.zeros((len(fresh), fresh.shape[1] + 1), bool)
+        real.ravel()[traded] = True
+        filled = fresh & ~real[:, 1:] & (returns == 0) & real[:, 1:].any(axis=1, keepdims=True)
+        self.log.count("bars_untraded", filled.sum())
+        return np.asarray(fresh & ~filled)
 
     def _check_moves(self, ratios: np.ndarray, columns: np.ndarray, session: Session) -> None:
         if (suspect := (ratios > _SUSPECT_MOVE) | (ratios < 1 / _SUSPECT_MOVE)).any():

@@ -43,6 +43,7 @@ class Table(ABC):
         self.label: str | None = None  # its asset, if something other than its path says
         #: What some columns seem to hold. A reader of text may then parse them so, where it can.
         self.types: dict[int, pa.DataType] = {}
+        self.optional: set[int] = set()  # columns without which a row is still of use
 
     @abstractmethod
     def head(self) -> tuple[list[Row], list[Row]]:

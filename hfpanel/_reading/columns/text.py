@@ -204,7 +204,7 @@ class TextTable(Table):
     def _is_cut_off(self, line: bytes, before: memoryview, columns: list[int]) -> bool:
         """Whether a last line that has no line end stops short in a cell that is used."""
         row = next(split_lines(line.decode(), self.separator), [])
-        if len(row) > max(columns) + 1 or not re.search(rb"\d", line):
+        if len(row) > max(set(columns) - self.optional) + 1 or not re.search(rb"\d", line):
             return False
         if len(row) < self.width or line.count(b'"') % 2:
             return True

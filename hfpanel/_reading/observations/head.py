@@ -27,6 +27,7 @@ class Roles:
     zone: str = ""  # and of the times, as in "Time (UTC)"
     asks: list[int] = field(default_factory=list)  # if there are any, the values are the bids
     volume: int | None = None
+    volumes: list[int] = field(default_factory=list)  # of bars, one for each of the values
     unknown: dict[int, str] = field(default_factory=dict)  # columns that might name assets
     described: list[dict[str, str]] = field(default_factory=list)
     vendor: Vendor = UNKNOWN

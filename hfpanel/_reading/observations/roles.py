@@ -166,6 +166,8 @@ def _note_the_rest(head: Head, roles: Roles, columns: list[int]) -> None:
         return
     names = field_names(head, head.rows[-1], columns) if head.rows else dict.fromkeys(columns, "")
     roles.volume = next(iter(first_named(names, headings.VOLUMES)), None)
+    if roles.volume is not None and not roles.asks:
+        roles.volumes = [roles.volume]
     if roles.asset is None and head.label is None and head.settings.quantity == "prices":
         for i in set(columns) - set(roles.columns):
             whole = all(row[i].isdigit() for row in head.sample)

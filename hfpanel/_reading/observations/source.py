@@ -29,6 +29,17 @@ def _all_prices(values: np.ndarray) -> bool:
     return bool(0 < values.min() <= values.max() < np.inf)
 
 
+def _is_zero(volumes: pa.Array) -> np.ndarray:
+    """However it is written. Other text, such as 1.2K, need not be understood."""
+    if pa.types.is_integer(volumes.type) or pa.types.is_floating(volumes.type):
+        zero = pc.equal(volumes, 0)
+    else:
+        text = volumes.cast(pa.string())
+        zero = pc.equal(pc.ascii_trim(text, "0., "), "")
+        zero = pc.and_(zero, pc.match_substring(text, "0")) if pc.any(zero).as_py() else zero
+    return np.asarray(pc.fill_null(zero, False))
+
+
 @dataclass
 class Source:
     """A table whose header has been read."""
@@ -180,6 +191,7 @@ class Source:
         if roles.opens and not _all_prices(opens):
             opens = np.where((opens > 0) & (opens < np.inf), opens, np.nan)
         records["open"] = opens if len(opens) else np.nan
+        records["untraded"] = [_is_zero(batch[i]) for i in roles.volumes] or False
         return records.ravel() if usable is None else records[usable]
 
     def _usable(
@@ -208,8 +220,10 @@ class Source:
 
     def spool(self, spool: Spool, most: int | None) -> None:
         sign = -1 if self.newest_first else 1
+        self.table.optional = set(self.roles.volumes)
+        columns = sorted({*self.roles.columns, *self.roles.volumes})
         with reading(self.table.name):
-            for count, batch in enumerate(islice(self.table.batches(self.roles.columns), most)):
+            for count, batch in enumerate(islice(self.table.batches(columns), most)):
                 if len(records := self._records(batch, spool)):
                     spool.add((self.number << 32) + sign * count, records[::sign])
 

@@ -19,7 +19,10 @@ from ..columns.cells import plain_label
 from ..limits import MOST_ASSETS, check_memory
 
 #: For a quote, "open" holds the spread as a share of the price, with a minus sign.
-RECORD = np.dtype([("time", "i8"), ("asset", "i8"), ("value", "f8"), ("open", "f8")])
+#: "untraded" is 1 for a row whose volume is 0.
+RECORD = np.dtype(
+    [("time", "i8"), ("asset", "i4"), ("untraded", "i4"), ("value", "f8"), ("open", "f8")]
+)
 _RUNS_SAMPLED = 400
 _WORKING_MEMORY = 2**29
 _WORKING_BYTES = 5 * RECORD.itemsize  # for each row of a day, while it is sorted and sampled
@@ -31,6 +34,7 @@ class Rows:
 
     time: np.ndarray
     asset: np.ndarray
+    untraded: np.ndarray
     value: np.ndarray
     open: np.ndarray
 
@@ -38,7 +42,7 @@ class Rows:
         return len(self.time)
 
     def only(self, which: np.ndarray) -> "Rows":
-        return Rows(self.time[which], self.asset[which], self.value[which], self.open[which])
+        return Rows(*(getattr(self, name)[which] for name in RECORD.names or ()))
 
     @cached_property
     def firsts(self) -> np.ndarray:
@@ -155,7 +159,7 @@ class Spool:
         )
         records = np.empty(count, RECORD)
         self.read_into(records, runs[np.argsort(runs[:, 0], kind="stable"), 1:].tolist())
-        rows = Rows(records["time"].copy(), records["asset"], records["value"], records["open"])
+        rows = Rows(records["time"].copy(), *(records[k] for k in (RECORD.names or ())[1:]))
         if count and not first <= rows.time.min() <= rows.time.max() <= last:
             rows = rows.only((rows.time >= first) & (rows.time <= last))
         # Usually each asset's rows already lie together and in order, which is all that is needed.

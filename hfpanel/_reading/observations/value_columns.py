@@ -102,6 +102,9 @@ def read_fields(head: Head, roles: Roles, columns: list[int], wanted: list[str])
             ]
             if all(label in by_label for label in roles.labels):
                 roles.opens = [by_label[str(label)] for label in roles.labels]
+            by_label = {tickers[i]: i for i in first_named(names, headings.VOLUMES)}
+            if not roles.asks and all(label in by_label for label in roles.labels):
+                roles.volumes = [by_label[str(label)] for label in roles.labels]
         elif len(values) > 1:
             raise head.refuse(f"has {len(values)} columns named {row[values[0]]!r}")
         else:

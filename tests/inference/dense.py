@@ -1,0 +1,70 @@
+"""The equations of docs/drivers.md, a bar and an asset at a time. Zeros are stale prices."""
+
+import numpy as np
+
+MEAN_ABSOLUTE = np.sqrt(np.pi / 2)
+
+
+def prepare(day, first, last, session):
+    """(bar, column) returns, whose last column is the response, as spans and instruments."""
+    x, n = day[first:last], last - first
+    span = np.zeros(x.shape)
+    for t, j in np.argwhere(x != 0):
+        start = np.flatnonzero(np.r_[1, day[: first + t, j]])[-1]
+        span[t, j] = first + t + 1 - start if start >= first else 2.0**20 + t + 1
+    fresh, steps = span > 0, np.maximum(span, 1)
+    deviation = MEAN_ABSOLUTE * (abs(x) / np.sqrt(steps)).sum(0) / fresh.sum(0)
+    jump = 4 * session**0.03
+    timely = np.where(fresh.mean(0) > 0.75, fresh, span == 1)[:, :-1]
+    u = np.clip(x / deviation, -jump, jump)[:, :-1] * timely
+    count = timely.sum(1)
+    variance = ((u**2).sum(1) - u.sum(1) ** 2 / np.maximum(count, 1) + 10) / (
+        np.maximum(count - 1, 0) + 10
+    )
+    weight = np.minimum(variance.mean() / variance, 4)
+    kept = (abs(x) <= jump * deviation * np.sqrt(span)) & (span <= np.arange(1, n + 1)[:, None])
+    z = x * kept * weight[:, None] / (span + 0.5) * n / (span / (span + 0.5)).sum(0)
+    return z, span.astype(int), deviation
+
+
+def overlap(day, first, start, end):
+    """Each column's move over the bars that the response's spans join to ``start`` and ``end``."""
+    fresh = np.r_[1, day[first:, -1]] != 0
+    start = np.flatnonzero(fresh[: start + 1])[-1]
+    end += np.argmax(fresh[end:])
+    later = day[first + end - 1 :]
+    pending = later[np.argmax(later != 0, axis=0), range(day.shape[1])] * (later[0] == 0)
+    return day[first + start : first + end].sum(0) + pending
+
+
+def day_terms(day, first, last, members, beta):
+    """Its weight, (bar, column) terms of the scores, (column, member) moments, and more."""
+    z, span, deviation = prepare(day, first, last, len(day))
+    bars = [overlap(day, first, t, t + 1) for t in range(last - first)]
+    residuals = np.array([move[-1] - move[members] @ beta for move in bars])
+    bound = 3 * MEAN_ABSOLUTE * abs(residuals).mean()
+    terms, moments = np.zeros(z.shape), np.zeros((z.shape[1], len(members)))
+    for t, j in np.argwhere(z != 0):
+        move, limit = overlap(day, first, t + 1 - span[t, j], t + 1), bound * np.sqrt(span[t, j])
+        terms[t, j] = z[t, j] * np.clip(move[-1] - move[members] @ beta, -limit, limit)
+        moments[j] += z[t, j] * move[members]
+    return deviation[-1] ** -2, terms / np.mean(abs(residuals) <= bound), moments
+
+
+def steady_test(days, first, last, members, beta, stretch):
+    """Each column's estimate, one Newton step from ``beta``, and its variance."""
+    weights, terms, moments = map(
+        np.array, zip(*(day_terms(d, first, last, members, beta) for d in days), strict=True)
+    )
+    moments, count = np.tensordot(weights, moments, 1), (last - first) // stretch
+    inverse, n = np.linalg.inv(moments[members]), last - first
+    own = terms[..., members] @ inverse.T
+    partial = terms - own @ moments.T
+    partial[..., members] = own
+    stretches = np.arange(n) * count // n == np.arange(count)[:, None]
+    parts = weights[:, None, None] * (stretches @ partial)
+    daily = parts.sum(1)
+    within = (parts**2).sum((0, 1)) - (daily**2).sum(0) / count
+    estimate = daily.sum(0)
+    estimate[members] += beta
+    return estimate, np.maximum(within, len(days) * daily.var(0, ddof=1))
