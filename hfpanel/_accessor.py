@@ -12,6 +12,7 @@ from ._display.network import network as network_plot
 from ._display.report import report
 from ._display.signature import signature
 from ._inference.pooling.drivers import drivers
+from ._inference.tracking.track import track
 from ._reading.metadata import with_metadata
 from ._reading.resampling import resample
 from ._screening.correlation import correlation
@@ -72,6 +73,7 @@ class Spot:
     screen = _method(screen)
     with_metadata = _method(with_metadata)
     drivers = _method(drivers)
+    track = _method(track)
     portfolio = _method(portfolio)
     resample = _method(resample)
     quality = _method(quality)

@@ -72,6 +72,21 @@ LISTS = {
     "eligible_count": Variable((), "int32", "candidates that day"),
 }
 
+_DAILY = ("day", "asset")
+#: What ``track`` returns.
+TRACK = {
+    "probability": Variable(_DAILY, "float64", "that the asset drives the response", np.nan),
+    "found": Variable(_DAILY, "bool", "a driver, at the false discovery rate", False),
+    "beta": Variable(_DAILY, "float64", "given the day's other drivers and the factors", np.nan),
+    "standard_error": Variable(_DAILY, "float64", "of beta", np.nan),
+    "share": Variable(_DAILY, "float64", "of the response's variance, if it is found", np.nan),
+    "r_squared": Variable(("day",), "float64", "share that finds and controls explain", np.nan),
+    "status": Variable(("day",), "int8", "how the day ended"),
+    "life": Variable(("day",), "float64", "days that a driver is taken to last", np.nan),
+    "crowded": Variable(("day",), "bool", "more drivers than the window has room for", False),
+    "twins": Variable(("day",), "object", "pairs that cannot be told apart, as JSON", ""),
+}
+
 
 def result_variables(keep: str) -> dict[str, Variable]:
     if keep == "ranking":

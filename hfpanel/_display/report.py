@@ -219,7 +219,7 @@ def _sections(result: xr.Dataset, panel: xr.Dataset | None, brief: bool) -> list
             return [
                 {"question": findings.question(c), "betas": _betas(c)} for c in each_case(result)
             ]
-        sections = [
+        sections: list[dict[str, Any]] = [
             {"question": pooled.question(c), "pooled": _pooled(c)} for c in each_case(result)
         ]
         if "change_p_value" in result and len(case_dims(result)) == 1 and result["found"].any():

@@ -131,7 +131,9 @@ class Days:
             empty("spans", days, window, width).view(np.int32),
             empty("standard", days, window, assets),
             np.empty((days, window), np.float32),
-            *np.zeros((3, days, width)),
+            np.zeros((days, width)),
+            np.zeros((days, width)),
+            np.zeros((days, width)),
             np.full(days, Status.short_session, np.int8),
             np.zeros(len(places), bool),
         )
@@ -147,4 +149,5 @@ class Days:
         for d in np.flatnonzero(out.suspect).tolist():
             self.columns.check(run, d, places[d], slice(last if bars.backward else None))
         kept = places[rows[out.status == Status.ok]]
-        return Prepared(*(each[:used] for each in out[:-2]), kept, jump, timing.delay), out.status
+        arrays = {name: each[:used] for name, each in zip(out._fields[:-2], out, strict=False)}
+        return Prepared(**arrays, places=kept, jump=jump, delay=timing.delay), out.status

@@ -29,6 +29,10 @@ def parse_factors(text: str) -> Any:
     return int(text) if text.isdigit() else text
 
 
+def most_factors(assets: int, asked: Any) -> int:
+    return min(int(assets / _ASSETS_A_FACTOR + 0.5), _MOST_FACTORS) if asked == "auto" else asked
+
+
 class Products(NamedTuple):
     """Sums over some bars, of the candidates' returns in units of their usual deviations."""
 
@@ -41,21 +45,20 @@ class Products(NamedTuple):
 
 
 class Subspace(NamedTuple):
-    """Principal components in progress. The first ``count`` of its directions are the factors."""
+    """Principal components in progress. The first ``factors`` of its directions count."""
 
     basis: np.ndarray  # (asset, direction), orthonormal
     asked: Any
     most: int
-    count: int
+    factors: int
     usual: np.ndarray | None = None  # each asset's deviation, relative to the others'
     variances: np.ndarray | None = None  # of the directions
 
     @classmethod
     def start(cls, candidates: np.ndarray, asked: Any) -> "Subspace":
         """A fixed random one. An asset's row depends only on its place among the candidates."""
-        assets, most = int(candidates.sum()), asked
-        if asked == "auto":
-            most = min(int(assets / _ASSETS_A_FACTOR + 0.5), _MOST_FACTORS)
+        assets = int(candidates.sum())
+        most = most_factors(assets, asked)
         if 2 * most > assets:
             raise HfpanelError(
                 f"factors={asked} is more than half of the {assets} candidates, whose drivers the "
@@ -72,7 +75,7 @@ class Subspace(NamedTuple):
     @property
     def loadings(self) -> np.ndarray:
         """The factors' weights on returns. Each day's own scales would spoil their hedges."""
-        return self.basis[:, : self.count] / np.reshape(self.usual, (-1, 1))
+        return self.basis[:, : self.factors] / (1 if self.usual is None else self.usual[:, None])
 
     def products(self, days: Prepared) -> Products:
         """Every bar is given the same length, so that a few wild ones do not make the factors."""

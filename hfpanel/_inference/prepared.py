@@ -77,7 +77,7 @@ class Prepared:
 
     @cached_property
     def is_stale(self) -> np.ndarray:
-        return self.stale.any(axis=1)
+        return np.asarray(self.stale.any(axis=1))
 
     @cached_property
     def y(self) -> Series:
@@ -119,7 +119,7 @@ class Prepared:
             return Series(*(each[:, : self.weights.shape[1]] for each in (seen, ahead)))
         paths, days = Series(seen, ahead).paths, np.arange(len(self))[:, None]
         starts, ends = (path[days, at] for path, at in zip(paths, self._reach, strict=True))
-        return Series(*np.float32([np.diff(starts, axis=1), ends - starts[:, 1:]]))
+        return Series(*np.array([np.diff(starts, axis=1), ends - starts[:, 1:]], np.float32))
 
     def moments(self, columns: np.ndarray) -> np.ndarray:
         """(day, instrument, regressor) sums of products over overlapping spans."""

@@ -150,9 +150,12 @@ def _group(
 
 
 def make_study(
-    ds: xr.Dataset, response: Any, at: Any, options: StudyOptions, by: Any = None
+    ds: xr.Dataset, response: Any, at: Any, options: StudyOptions, by: Any = None, by_day: bool = False
 ) -> Study:
-    """Check everything that can be known without reading the returns."""
+    """Check everything that can be known without reading the returns.
+
+    An answer that is given ``by_day`` keeps the days' labels.
+    """
     check_panel(ds)
     defaults = panel_defaults(ds, response)
     response = defaults.get("response") if response is None else response
@@ -184,6 +187,10 @@ def make_study(
         **roles.attrs,
         **{name: ds.attrs[name] for name in ("synthetic",) if name in ds.attrs},
     }
+    attrs |= {"sample": "mean"} if ds.attrs.get("sample") == "mean" else {}
+    if by_day:
+        facts |= {k: v.variable.compute() for k, v in ds.coords.items() if v.dims == ("day",)}
+        facts.setdefault("day", xr.Variable("day", ds.get_index("day")))
     coords = facts | {k: v for each in along for k, v in each.items()}
     held = {"control": roles.controls.names} if roles.controls.names else {}
     days = Days(Columns.of(ds, roles), timetable, spans, options.min_coverage, numbers, periods)

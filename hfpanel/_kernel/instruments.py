@@ -118,8 +118,8 @@ def _standardise_bar(
         out[j] = value = row[j] * inverse[j] if alone else np.float32(0)
         value = min(max(value, np.float32(-jump)), np.float32(jump))
         count, total, squares = count + np.float32(alone), total + value, squares + value * value
-    centred = squares - total * total / max(count, 1.0)
-    return (centred + _PRIOR_ASSETS) / (max(count - 1.0, 0.0) + _PRIOR_ASSETS)
+    centred = float(squares) - float(total) ** 2 / max(float(count), 1.0)
+    return (centred + _PRIOR_ASSETS) / (max(float(count) - 1, 0.0) + _PRIOR_ASSETS)
 
 
 @unshared

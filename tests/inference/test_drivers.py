@@ -269,7 +269,7 @@ def test_twins_are_named(noise):
         size=(30, 390)
     )
     with pytest.warns(DataWarning, match="cannot tell (0 from 30|30 from 0)"):
-        found = ds.spot.drivers("y")
+        found = ds.spot.drivers("y", fdr=0.05)
     assert found.twin.sel(asset=["0", "30", "7"]).values.tolist() == ["30", "0", ""]
     assert found.found.sum() == 3
 

@@ -68,7 +68,7 @@ class Moments:
         stale, bars = sums.stale_share[own][sums.days[own] > 0], sums.bars // sums.days_used
         given = Given(
             typical=np.asfortranarray(moments / np.minimum(days, days[members, 0]), np.float32),
-            loadings=np.float32(moments / np.minimum(days / days[members, 0], 1) @ fit.inverse),
+            loadings=(moments / np.minimum(days / days[members, 0], 1) @ fit.inverse).astype("f4"),
             inverse=fit.inverse,
             stretch=stretch_for(stale, bars, self.first.timing.delay),
             stale=is_stale(stale),

@@ -143,11 +143,9 @@ def _given_factors(question: Question, plain: Regression, subspace: Subspace) ->
     """Search again with the factors as controls, unless the response owes them nothing."""
     from scipy.special import chdtrc
 
-    columns, count, tests = len(question.candidates), subspace.count, plain.tests
+    columns, count, tests = len(question.candidates), subspace.factors, plain.tests
     factors, members = columns + np.arange(count), plain.model.members.tolist()
-    # A day on which a factor is wild has a wild response, and yet may have little noise.
-    weighing = plain.model.members, plain.beta
-    start = plain.model._replace(wanted=factors, factors=subspace.loadings, weighing=weighing)
+    start = plain.model._replace(wanted=factors, factors=subspace.loadings)
     moments, controls = (yield from gather(start, columns - 1)), np.r_[question.controls, factors]
     before = Stepwise.after(plain.moments, question.controls, plain.model, tests)
     scale = np.r_[before.scale, [np.median(before.scale)] * count]
@@ -170,7 +168,7 @@ def investigate(question: Question) -> Passes[Answer | int]:
         return found
     plain, subspace, settled = found
     direct, model, sums = plain, plain.model, plain.sums
-    if subspace.count and len(model.members) > len(question.controls):
+    if subspace.factors and len(model.members) > len(question.controls):
         direct = yield from _given_factors(question, plain, subspace)
     more = np.setdiff1d(direct.model.members, model.members)
     members = np.r_[model.members, more[more < len(question.candidates)]]
@@ -179,4 +177,4 @@ def investigate(question: Question) -> Passes[Answer | int]:
     delay = response_delay(sums.tested.timing, explained, sums.bars // sums.days_used)
     timing = model.timing._replace(delay=delay * question.stale)
     sized = yield from on_members(plain, members, question.candidates, timing)
-    return Answer(plain, sized, direct, subspace.count, settled)
+    return Answer(plain, sized, direct, subspace.factors, settled)

@@ -40,8 +40,6 @@ class Model(NamedTuple):
     given: Given | None = None  # without it, nothing is tested
     subspace: Subspace | None = None  # to be improved
     factors: np.ndarray | None = None  # loadings, whose series become further columns
-    #: Members and their betas, whose residual weighs the days in place of the response.
-    weighing: tuple[np.ndarray, np.ndarray] | None = None
 
 
 class Period(NamedTuple):
@@ -100,7 +98,7 @@ def _own_betas(
     days: Prepared, x: Series, model: Model, given: Given, scores: np.ndarray, weight: np.ndarray
 ) -> Partial:
     """Each member's beta on each day alone, and each other column's score given those betas."""
-    members, own = model.members, np.ix_(range(len(days)), model.members)
+    members, own = model.members, np.ix_(np.arange(len(days)), model.members)
     ridge = (_STALE_RIDGE if given.stale else _RIDGE) + (len(members) / days.bars) ** 2
     prior = (ridge / weight).astype(np.float32)[:, None, None] * given.typical
     blend = (moments := days.moments(members)) + prior
@@ -169,9 +167,6 @@ def day_sums(days: Prepared, model: Model, periods: np.ndarray) -> Sums:
     if model.factors is not None:
         days.set_factors(model.factors)
     weight, x = days.deviation[:, days.response] ** -2, days.regressors(model.members)
-    if model.weighing:
-        members, beta = model.weighing
-        weight = days.noise(days.residual(days.regressors(members), beta)) ** -2
     residual = days.residual(x, model.beta)
     scores = days.scores(residual, model.given.stretch if model.given else days.weights.shape[1])
     return Sums(

@@ -1,0 +1,1 @@
+"""``track``: which drivers are real on each day. docs/track.md has the equations."""

@@ -1,0 +1,67 @@
+"""Each asset's Markov chain over the days. Its state is "no driver", or a signed strength."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+#: A strength is a beta times the asset's deviation over the noise's. Below the first, a driver adds
+#: under 1% to the noise's variance, and cannot be told from what the factors leave behind.
+_SIZES = 0.1 * 2.0 ** np.arange(6)
+MEANS = np.r_[0, _SIZES, -_SIZES]
+#: A day's own strength varies about its state's by this share, which covers the gap to the next
+#: size. The last size stands for all greater ones.
+SPREADS = np.abs(MEANS) * np.r_[0, [0.25] * 5, 3, [0.25] * 5, 3]
+#: The chances that a driver which stays moves to each neighbouring size, and to any state at all.
+_DRIFT, _SWITCH = 0.04, 0.01
+#: What is believed before any data, and with the weight of how many events.
+_FIRST_LIFE, _EXITS = 15.0, 1.0
+_FIRST_ENTRIES_A_DAY, _ENTRIES = 0.2, 1.0
+_FIRST_SIZES, _SIZED = np.array([0.1, 0.25, 0.25, 0.2, 0.1, 0.1]), 10.0
+
+_NEIGHBOURS = np.kron(np.eye(2), np.eye(len(_SIZES), k=1) + np.eye(len(_SIZES), k=-1))
+
+
+class Counts(NamedTuple):
+    """What the days so far have shown, in expected numbers."""
+
+    moves: np.ndarray  # (state, next state)
+    days: float
+
+    @classmethod
+    def none(cls) -> "Counts":
+        return cls(np.zeros((len(MEANS),) * 2), 0.0)
+
+    @property
+    def life(self) -> float:
+        """How many days a driver lasts."""
+        return (self.moves[1:].sum() + _EXITS * _FIRST_LIFE) / (self.moves[1:, 0].sum() + _EXITS)
+
+    def chain(self, assets: int) -> tuple[np.ndarray, np.ndarray]:
+        """The chances of the states on a first day, and of each move, with so many candidates."""
+        entries = self.moves[0, 1:].reshape(2, -1).sum(axis=0)
+        sizes = np.tile(entries + _SIZED * _FIRST_SIZES, 2) / (2 * (entries.sum() + _SIZED))
+        a_day = (entries.sum() + _ENTRIES) / (self.days + _ENTRIES / _FIRST_ENTRIES_A_DAY)
+        leave = 1 / self.life
+        enter = min(a_day / assets, leave)  # no more than half of them are expected to be drivers
+        stay = _DRIFT * _NEIGHBOURS + _SWITCH * sizes
+        stay += np.diag(1 - stay.sum(axis=1))
+        moves = np.block(
+            [[1 - enter, enter * sizes], [np.full((len(sizes), 1), leave), (1 - leave) * stay]]
+        )
+        return np.r_[leave, enter * sizes] / (leave + enter), moves
+
+    def after(self, before: np.ndarray, moves: np.ndarray, news: np.ndarray) -> "Counts":
+        """Add a day. ``news`` is each state's likelihood, over the asset's whole likelihood."""
+        return Counts(self.moves + before @ news.T * moves, self.days + 1)
+
+
+def likelihood(strength: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """(state, asset), up to a factor for each asset. An infinite variance says nothing."""
+    total = np.minimum(variance, 1e6) + SPREADS[:, None] ** 2
+    misfit = (strength - MEANS[:, None]) ** 2 / total
+    # The floor keeps every state possible, so that no product of likelihoods is ever 0.
+    return np.exp(np.maximum(misfit.min(axis=0) - misfit, -200) / 2) / np.sqrt(total)
+
+
+def normalised(chances: np.ndarray) -> np.ndarray:
+    return np.asarray(chances / chances.sum(axis=0))

@@ -1,0 +1,195 @@
+"""The public account of which drivers are real on each day."""
+
+import itertools
+import json
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from ..._core.errors import HfpanelError, listing, plural, warn
+from ..._core.running.execute import Executor
+from ..._core.running.threads import one_blas_thread
+from ..._core.running.workers import WAIT_SECONDS
+from ..._core.schema import TRACK, attributes, check_panel, mapped_dims
+from ..._kernel.records import Status
+from ..days import Case, Days, Timing
+from ..factors import Subspace
+from ..options import StudyOptions
+from ..prepared import Prepared
+from ..study import Study, make_study
+from .evidence import BARS_A_DRIVER
+from .outcome import outcome
+from .sweeps import State, Tracker
+
+_QUESTIONS_AT_ONCE = 4  # on one read of the days. Each holds its own prepared blocks.
+
+#: A case, where its days lie in the panel, their statuses, and those that can be used.
+_Piece = tuple[Case, np.ndarray, np.ndarray, Prepared]
+
+
+def _prepare(
+    days: Days, cases: list[Case], stale: bool, room: int, origin: Any, *inputs: np.ndarray
+) -> list[_Piece]:
+    """This is what a Dask task runs."""
+    pieces = []
+    for part, case in itertools.product(days.runs(origin, inputs), cases):
+        if len(places := part.places[days.groups[*part.places.T] == case.group]):
+            prepared, status = days.prepare(part, case, Timing(stale), room)
+            pieces.append((case, places, status, prepared))
+    return pieces
+
+
+def plan_track(ds: xr.Dataset, response: Any, at: Any, options: StudyOptions) -> Study:
+    check_panel(ds)
+    if "day" not in mapped_dims(ds) or (ds.sizes["day"] == 1 and "replication" in ds.dims):
+        raise HfpanelError(
+            "track follows drivers from day to day, and this panel has a single day. Select days "
+            "with a list or a slice, or simulate with days=."
+        )
+    if not ds.get_index("day").is_monotonic_increasing:
+        ds = ds.sortby("day")
+    return make_study(ds, response, at, options, by_day=True)
+
+
+def follow(
+    study: Study, options: StudyOptions, executor: Executor, states: Mapping[Case, State]
+) -> xr.Dataset:
+    """Track a study's days, going on from some ``states``, which are brought up to date."""
+    columns, axis = study.days.columns, study.inputs.mapped.index("day")
+    causal, days, parts = options.direction == "backward", study.labels.sizes["day"], []
+    room = max(Subspace.start(study.candidates(case), options.factors).most for case in states)
+    means, questions = study.labels.attrs.get("sample") == "mean", sorted({c[:2] for c in states})
+    for first in range(0, len(questions), _QUESTIONS_AT_ONCE):
+        cases = [
+            case for case in states if case[:2] in questions[first : first + _QUESTIONS_AT_ONCE]
+        ]
+        make = partial(
+            Tracker,
+            days=days,
+            controls=columns.control_columns,
+            factors=options.factors,
+            means=means,
+        )
+        trackers, statuses = (
+            {c: make(states[c]) for c in cases},
+            {c: np.zeros(days, np.int8) for c in cases},
+        )
+        task = partial(_prepare, study.days, cases, options.stale == "correct", room)
+        blocks = study.inputs.blocks(task, "prepare")
+
+        def onwards(
+            _: Any, pieces: list[_Piece], trackers: Any = trackers, statuses: Any = statuses
+        ) -> None:
+            for case, places, status, prepared in pieces:
+                statuses[case][places[:, axis]] = status
+                for d, place in enumerate(prepared.places[:, axis].tolist()):
+                    trackers[case].filter(place, prepared[d : d + 1])
+
+        def back(_: Any, pieces: list[_Piece], trackers: Any = trackers) -> None:
+            for case, *_, prepared in reversed(pieces):
+                for d in reversed(range(len(prepared))):
+                    trackers[case].smooth(prepared[d : d + 1])
+
+        with one_blas_thread:
+            executor.reduce("Tracking", blocks, onwards, in_order=1)
+            if not causal:
+                for tracker in trackers.values():
+                    tracker.turn_back()
+                in_reverse = dict(reversed(blocks.days.items()))
+                executor.reduce("Tracking back", blocks, back, only=in_reverse, in_order=1)
+                for tracker in trackers.values():
+                    tracker.finish()
+        parts += [
+            outcome(trackers[c], statuses[c], options.fdr, causal, study.names) for c in cases
+        ]
+    daily = study.result(TRACK, parts).drop_dims("control", errors="ignore")
+    daily["status"].attrs = attributes("status")
+    return daily
+
+
+def caution(daily: xr.Dataset) -> None:
+    """Say what a user must hear about the result."""
+    status = daily["status"].values
+    if not (status == Status.ok).any():
+        raise HfpanelError(
+            f"No day could be used: {listing(Status(code).name for code in np.unique(status))}. A "
+            "day needs the response, every control, a candidate, and some bars in the window."
+        )
+    texts = filter(None, dict.fromkeys(daily["twins"].values.ravel().tolist()))
+    if pairs := sorted({tuple(sorted(pair)) for text in texts for pair in json.loads(text)}):
+        warn(
+            f"On some days these data cannot tell {listing(' from '.join(pair) for pair in pairs)}. "
+            "The two share the probability, so neither may be found. Exclude one to follow the other."
+        )
+    if crowded := int(daily["crowded"].sum()):
+        warn(
+            f"On {plural(crowded, 'day')} there were more drivers than a window can hold, which is "
+            f"one for every {BARS_A_DRIVER} bars. Some are missed there, and others may stand in "
+            "for them. Use a longer window or the whole session, or add controls."
+        )
+
+
+def track(
+    ds: xr.Dataset,
+    response: Any = None,
+    at: Any = None,
+    *,
+    fdr: float = 0.1,
+    direction: Literal["forward", "backward", "centered"] = "forward",
+    factors: int | Literal["auto"] = "auto",
+    window: int | None = None,
+    stale: Literal["correct", "keep"] = "correct",
+    min_coverage: float = 0.05,
+    controls: Any = None,
+    candidates: Any = None,
+    exclude: Any = None,
+    progress: bool | None = None,
+    worker_timeout: float = WAIT_SECONDS,
+) -> xr.Dataset:
+    """Find which assets really drive a response on each day, and when that changed.
+
+    Each asset is a driver or not by a Markov chain over the days, so a day borrows strength from
+    its neighbours for as long as a driver lasts. A day's evidence on an asset is its beta given
+    that day's other drivers and the candidates' common factors. How long drivers last, how often
+    they enter and how strong they are is learnt from the data. This is outside the paper, and
+    docs/track.md has its equations and its measured error rates.
+
+    Parameters
+    ----------
+    ds
+        The panel.
+    response, at, window, controls, candidates, exclude
+        As in ``drivers``. Without a target, the whole session is used.
+    fdr
+        The expected share of false ones among each day's finds is held to this.
+    direction
+        With ``"backward"``, windows end at the target, and a day's answer reads nothing after
+        that day's target. Otherwise later days count too.
+    factors
+        How many of the candidates' common factors to take out, as in ``drivers``.
+    stale, min_coverage, progress, worker_timeout
+        As in ``drivers``.
+
+    Returns
+    -------
+    xarray.Dataset
+        Along ``day`` and ``asset``: the ``probability`` that the asset is a driver, whether it is
+        ``found``, its ``beta`` and ``standard_error``, and its ``share`` of the response's variance.
+        Along ``day``: ``r_squared`` and ``status``. ``spells`` and ``plot.timeline`` show it.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo-changing").isel(day=slice(30)).compute()
+    >>> daily = ds.spot.track("Fund", "10:00")
+    >>> bool((daily.found == ds.active).mean() > 0.99)
+    True
+    """
+    options = StudyOptions.among(locals())
+    study = plan_track(ds, response, at, options)
+    states = {case: State.first(study.days.columns.assets) for case in study.cases()}
+    caution(daily := follow(study, options, study.executor(progress, worker_timeout), states))
+    return daily
