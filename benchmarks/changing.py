@@ -100,6 +100,7 @@ TUNED: dict[str, Callable[[int], Drawn]] = {
 }
 OTHERS: dict[str, Callable[[int], Drawn]] = {
     **{f"A life of {n} day{'s' * (n > 1)}": partial(plant, life=n) for n in (1, 3, 60)},
+    "A life of 1 day, ±0.6": partial(plant, life=1, size=0.6),
     "Steady drivers": partial(plant, life=np.inf),
     "Betas that drift": partial(plant, drift=True),
     "One driver, R² of 2%": partial(plant, count=1, size=0.14, life=60),

@@ -29,8 +29,17 @@ def measure(quick: bool) -> Iterator[Row]:
         thin = plain.assign(returns=plain.returns.copy(data=carried(plain.returns.values, fresh)))
         panels = {"": plain, ", with factors": common, ", stale": thin}
         for name, ds in (panels | {", a hidden factor": with_factors(plain, 1)}).items():
-            for title, most, work in [("`drivers`", 25, ds.spot.drivers)]:
+            for title, most, work in [
+                ("`drivers`", 25, ds.spot.drivers),
+                ("`track`", 30, ds.spot.track),
+            ]:
                 with warnings.catch_warnings(action="ignore"):
                     times, spent = ratio(partial(work, "y", "10:00"), screen(ds), 3)
                 note = f"{1e3 * spent / days:.2g} ms a day"
                 yield Row(f"{title} / a screen, {assets:,} assets{name}", times, most, note=note)
+    long = lazy_panel(20 if quick else 1_000, 100).compute()
+    few, many = (
+        partial(x.spot.track, "y", "10:00")
+        for x in (long.isel(day=slice(long.sizes["day"] // 10)), long)
+    )
+    yield Row("`track` on ten times the days", ratio(many, few, 3)[0], 11)

@@ -29,7 +29,6 @@ def table(cases: dict[str, Any], draws: int, only: str, tenths: dict[str, Any]) 
         rows, counts = zip(*each_seed(partial(one, cases[name]), draws), strict=True)
         count, said, true = tenths[name] = np.sum(counts, axis=0)
         gaps = (100 * (true - said) / np.maximum(count, 1))[count >= 100]
-        if __import__("os").environ.get("CAL"): print((100*true/np.maximum(count,1)).round(),count)
         yield f"| {name} | {cells(rows)} | {max(gaps, key=abs):+.0f} |"
 
 

@@ -51,8 +51,8 @@ class Subspace(NamedTuple):
     asked: Any
     most: int
     factors: int
+    variances: np.ndarray  # of the directions
     usual: np.ndarray | None = None  # each asset's deviation, relative to the others'
-    variances: np.ndarray | None = None  # of the directions
 
     @classmethod
     def start(cls, candidates: np.ndarray, asked: Any) -> "Subspace":
@@ -70,12 +70,17 @@ class Subspace(NamedTuple):
         start[:, :1] = 1  # nearly always close to the first factor
         basis = np.zeros((len(candidates), start.shape[1]))
         basis[candidates] = np.linalg.qr(start)[0]
-        return cls(basis, asked, most, 0)
+        return cls(basis, asked, most, 0, np.zeros(basis.shape[1]))
 
     @property
     def loadings(self) -> np.ndarray:
         """The factors' weights on returns. Each day's own scales would spoil their hedges."""
         return self.basis[:, : self.factors] / (1 if self.usual is None else self.usual[:, None])
+
+    def common_part(self, returns: np.ndarray) -> np.ndarray:
+        """What the factors explain of (bar, asset) returns."""
+        exposures = self.loadings * (1 if self.usual is None else self.usual[:, None] ** 2)
+        return np.asarray(returns @ self.loadings.astype("f4") @ exposures.T.astype("f4"))
 
     def products(self, days: Prepared) -> Products:
         """Every bar is given the same length, so that a few wild ones do not make the factors."""
@@ -108,4 +113,4 @@ class Subspace(NamedTuple):
             common = clear & (_FEWEST_HOLDERS * np.sum(np.square(basis**2), axis=0) < 1)
             count = int(np.argmin([*common[: self.most], False]))
         usual = np.where(seen, products.deviation / np.maximum(products.days, 1e-9), 1)
-        return Subspace(basis, self.asked, self.most, count, usual, variances)
+        return Subspace(basis, self.asked, self.most, count, variances, usual)

@@ -150,7 +150,12 @@ def _group(
 
 
 def make_study(
-    ds: xr.Dataset, response: Any, at: Any, options: StudyOptions, by: Any = None, by_day: bool = False
+    ds: xr.Dataset,
+    response: Any,
+    at: Any,
+    options: StudyOptions,
+    by: Any = None,
+    by_day: bool = False,
 ) -> Study:
     """Check everything that can be known without reading the returns.
 
@@ -187,7 +192,6 @@ def make_study(
         **roles.attrs,
         **{name: ds.attrs[name] for name in ("synthetic",) if name in ds.attrs},
     }
-    attrs |= {"sample": "mean"} if ds.attrs.get("sample") == "mean" else {}
     if by_day:
         facts |= {k: v.variable.compute() for k, v in ds.coords.items() if v.dims == ("day",)}
         facts.setdefault("day", xr.Variable("day", ds.get_index("day")))

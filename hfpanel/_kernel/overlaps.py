@@ -76,3 +76,32 @@ def stretch_scores(
                 _add_by_span(instruments[d, i], spans[d, i], by_span[: longest + 1], total)
             else:
                 _add_products(instruments[d, i], by_span[1], total)
+
+
+@unshared
+def _leave_even_share(
+    row: Returns, spans: Integers, common: Returns, path: Returns, out: Returns
+) -> None:
+    for j in range(len(out)):
+        walked, fresh = path[j] + common[j], spans[j] > 0
+        out[j] = (row[j] - walked) / np.float32(max(spans[j], 1)) * np.float32(fresh)
+        path[j] = walked * np.float32(not fresh)
+
+
+@unshared
+def _add_even_share(spans: Integers, common: Returns, carried: Returns, out: Returns) -> None:
+    for j in range(len(out)):
+        carried[j] = out[j] + carried[j] * np.float32(spans[j] == 0)
+        out[j] = carried[j] + common[j]
+
+
+@entry
+def share_out(
+    returns: Returns, spans: Integers, common: Returns, out: Returns, work: Returns
+) -> None:
+    """Give each (bar, asset) its ``common`` move, and an even share of the rest of its span's."""
+    work[:] = 0
+    for i in range(len(out)):
+        _leave_even_share(returns[i], spans[i], common[i], work[0], out[i])
+    for i in range(len(out) - 1, -1, -1):
+        _add_even_share(spans[i], common[i], work[1], out[i])

@@ -6,18 +6,19 @@ import numpy as np
 
 #: A strength is a beta times the asset's deviation over the noise's. Below the first, a driver adds
 #: under 1% to the noise's variance, and cannot be told from what the factors leave behind.
-_SIZES = 0.1 * 2.0 ** np.arange(6)
+_SIZES = np.array([0.1, 0.15, 0.22, 0.33, 0.5, 0.8, 1.5, 3])
 MEANS = np.r_[0, _SIZES, -_SIZES]
 #: A day's own strength varies about its state's by this share, which covers the gap to the next
 #: size. The last size stands for all greater ones.
-SPREADS = np.abs(MEANS) * np.r_[0, [0.25] * 5, 3, [0.25] * 5, 3]
+SPREADS = np.abs(MEANS) * np.r_[0, np.tile([*[0.15] * 5, 0.2, 0.3, 3], 2)]
 #: The chances that a driver which stays moves to each neighbouring size, and to any state at all.
-_DRIFT, _SWITCH = 0.04, 0.01
+_DRIFT, _SWITCH = 0.01, 0.002
 #: What is believed before any data, and with the weight of how many events.
-_FIRST_LIFE, _EXITS = 15.0, 1.0
-_FIRST_ENTRIES_A_DAY, _ENTRIES = 0.2, 1.0
-_FIRST_SIZES, _SIZED = np.array([0.1, 0.25, 0.25, 0.2, 0.1, 0.1]), 10.0
+_FIRST_LIFE, _EXITS = 8.0, 3.0
+_FIRST_ENTRIES_A_DAY, _ENTRIES = 0.5, 2.0
+_FIRST_SIZES, _SIZED = np.array([0.2, 0.8, 4, 5, 4, 2, 2, 2]) / 20, 6.0
 
+_MEANS, _SPREADS = (each.astype(np.float32)[:, None] for each in (MEANS, SPREADS))
 _NEIGHBOURS = np.kron(np.eye(2), np.eye(len(_SIZES), k=1) + np.eye(len(_SIZES), k=-1))
 
 
@@ -57,10 +58,10 @@ class Counts(NamedTuple):
 
 def likelihood(strength: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """(state, asset), up to a factor for each asset. An infinite variance says nothing."""
-    total = np.minimum(variance, 1e6) + SPREADS[:, None] ** 2
-    misfit = (strength - MEANS[:, None]) ** 2 / total
+    total = np.minimum(variance, 1e6).astype(np.float32) + _SPREADS**2
+    misfit = (strength.astype(np.float32) - _MEANS) ** 2 / total
     # The floor keeps every state possible, so that no product of likelihoods is ever 0.
-    return np.exp(np.maximum(misfit.min(axis=0) - misfit, -200) / 2) / np.sqrt(total)
+    return np.exp(np.maximum(misfit.min(axis=0) - misfit, -120) / 2) / np.sqrt(total)
 
 
 def normalised(chances: np.ndarray) -> np.ndarray:

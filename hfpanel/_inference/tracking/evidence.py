@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..daily import invert, is_stale, partial_out
+from ..daily import invert, partial_out
 from ..prepared import Prepared
 from .chain import likelihood
 
@@ -15,6 +15,8 @@ _MOST_ROUNDS = 12  # the set can grow by half in each, so that is ample
 #: and its regressor differ by about that much, through jumps and rounding.
 _LEAST_LEFT = 0.005
 _ALIKE = 0.7  # the squared partial correlation from which an asset is a driver's rival
+_STRETCH = 4  # bars whose scores are added, as stale or mean prices make neighbours correlated
+_OUTLYING = 3.0  # medians, at which one asset's squared scores are cut off
 _CLOSE = 3.0  # standard errors, within which one Newton step in a beta is good enough
 
 
@@ -43,11 +45,8 @@ class Evidence(NamedTuple):
 class _Regression:
     """One day's regressions on changing members. It keeps the moments that it has needed."""
 
-    def __init__(self, day: Prepared, means: bool) -> None:
+    def __init__(self, day: Prepared) -> None:
         self.day, self.columns = day, dict[int, np.ndarray]()
-        shares = day.stale[0, : day.response + 1][day.present[0, : day.response + 1]]
-        # Scores are correlated from bar to bar only by stale prices or by mean prices.
-        self.stretch = 3 if is_stale(shares) or means else 1
 
     def fit(self, given: list[int]) -> Evidence:
         day, self.members = self.day, (members := np.array(given, np.intp))
@@ -60,7 +59,7 @@ class _Regression:
         beta = inverse @ response[members]
         for _ in range(3):
             residual = day.residual(x, beta)
-            scores = day.scores(residual, self.stretch)
+            scores = day.scores(residual, min(_STRETCH, max(day.bars[0] // 16, 1)))
             total, variance = (
                 a[0] for a in partial_out(day, scores, members, inverse, self.loadings)
             )
@@ -70,12 +69,16 @@ class _Regression:
         self.left = squares - np.vecdot(self.loadings, moments)
         self.left[members] = 1 / np.where(np.diag(inverse) > 0, np.diag(inverse), np.inf)
         known = self.left > _LEAST_LEFT * squares
-        scale = 1 / np.where(known, self.left, 1)
-        self.scores, total[members], scale[members] = total.copy(), beta, 1
-        variance *= scale**2 / max(1 - len(members) / day.bars[0], 0.2)
+        left = np.where(known, self.left, 1)
+        # An asset's own sum of squared scores is noisy, so all take the mean one, to their scale.
+        variance[members] *= left[members] ** 2
+        each = (variance / left)[known]
+        noise = np.minimum(each, _OUTLYING * np.median(each)).mean()
+        noise /= max(1 - len(members) / day.bars[0], 0.2)
+        self.scores, total[members] = total.copy(), beta * left[members]
         return Evidence(
-            total * scale * known,
-            np.where(known, variance, np.inf),
+            total / left * known,
+            np.where(known, noise / left, np.inf),
             np.where(known, day.deviation[0], 1) / day.noise(residual)[0],
             response / response[day.response],
         )
@@ -108,15 +111,13 @@ class Settled(NamedTuple):
     crowded: bool  # more assets would have entered than the day has room for
 
 
-def settle(
-    day: Prepared, prior: np.ndarray, candidates: np.ndarray, fixed: list[int], means: bool
-) -> Settled:
+def settle(day: Prepared, prior: np.ndarray, candidates: np.ndarray, fixed: list[int]) -> Settled:
     """Let assets in and out, until the members are those that are more likely drivers than not.
 
     ``prior`` is what the other days say of each (state, asset), and ``fixed`` the controls and
     factors.
     """
-    regression, assets, exits = _Regression(day, means), len(candidates), Counter[int]()
+    regression, assets, exits = _Regression(day), len(candidates), Counter[int]()
     room, chance = int(day.bars[0]) // BARS_A_DRIVER, (1 - prior[0]) * candidates
     drivers = [j for j in np.argsort(-chance, kind="stable")[:room].tolist() if chance[j] > 0.5]
     for round_ in range(_MOST_ROUNDS):

@@ -7,20 +7,22 @@ from typing import Any
 import numpy as np
 
 from ..._core.schema import TRACK
-from .sweeps import Tracker
+from .sweeps import State, Tracker
 
 _DRIFT = 0.1  # of a beta in a day, so that about a week's days count towards it if it is weak
 _BREAK = 4.0  # standard errors, beyond which a day's beta owes nothing to its neighbours'
 _NAMED = 0.1  # the share of a driver's probability from which a rival is named as its twin
 
 
-def finds(probability: np.ndarray, fdr: float) -> np.ndarray:
-    """The most assets whose mean chance of being false is within ``fdr``, if each is likely."""
-    likely = np.flatnonzero(probability > 0.5)
-    likely = likely[np.argsort(-probability[likely], kind="stable")]
-    found = np.zeros(len(probability), bool)
-    found[likely] = np.cumsum(1 - probability[likely]) <= fdr * np.arange(1, len(likely) + 1)
-    return found
+def _finds(probability: np.ndarray, fdr: float, state: State) -> np.ndarray:
+    """The most cells, each likely, that keep the expected share of false finds within ``fdr``."""
+    flat, found = probability.ravel(), np.zeros(probability.size, bool)
+    likely = np.flatnonzero(flat > 0.5)
+    likely = likely[np.argsort(-flat[likely], kind="stable")]
+    slack = state.slack + np.cumsum(np.r_[0, fdr - (1 - flat[likely])])
+    count = int(np.flatnonzero(slack >= 0)[-1])
+    found[likely[:count]], state.slack = True, float(slack[count])
+    return found.reshape(probability.shape)
 
 
 def _neighbours(
@@ -98,7 +100,10 @@ def outcome(
     probability = tracker.probability[:used] * tracker.candidates[:used]
     betas = _pooled_betas(tracker, probability, causal)
     twins = _share_with_rivals(tracker, probability, betas, causal)
-    found = np.array([finds(row, fdr) for row in probability], bool).reshape(probability.shape)
+    parts = probability if causal else [probability]
+    found = np.array([_finds(x, fdr, tracker.state) for x in parts], bool).reshape(
+        probability.shape
+    )
     share = np.where(found, np.nan_to_num(betas[0]) * tracker.evidence.covariance[:used], 0)
     names = ([[str(labels[j]) for j in pair] for pair in day] for day in twins)
     values = {

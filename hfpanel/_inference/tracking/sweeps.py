@@ -6,13 +6,22 @@ from typing import Any
 import numpy as np
 
 from ..factors import Products, Subspace, most_factors
+from ..filling import filled
 from ..prepared import Prepared
 from .chain import MEANS, Counts, normalised
-from .evidence import Evidence, Rival, Settled, settle
+from .evidence import BARS_A_DRIVER, Evidence, Rival, Settled, settle
 
-_FACTOR_MEMORY = 0.95  # of yesterday's covariances, so that they are those of about a month
+#: The factors change slowly, so they take in every third day, with a memory of about six weeks.
+_FACTOR_DAYS, _FACTOR_MEMORY = 3, 0.9
 _FIRST_STEPS = 3  # of the subspace iteration, on a day that has no earlier one to start from
-BARS_A_FACTOR = 12  # at least, so that the factors take under a tenth of a day's information
+#: A long sample has learnt most in its first sweep, and a short one takes further steps.
+_LEARNING_DAYS, _MOST_STEPS = 240, 6
+#: At least. A day cannot feel the weaker factors, and each one costs it some power.
+_BARS_A_FACTOR = 25
+
+
+def factor_room(bars: int, asked: Any) -> int:
+    return max(bars // (_BARS_A_FACTOR if asked == "auto" else BARS_A_DRIVER), 1)
 
 
 @dataclass
@@ -27,6 +36,8 @@ class State:
     level: np.ndarray = field(default_factory=lambda: np.empty((3, 0)))
     #: For each driver and rival, the log of the likelihood ratio since the driver entered.
     rivals: dict[tuple[int, int], float] = field(default_factory=dict)
+    days: int = 0
+    slack: float = 0.0  # the false finds that the rate would have allowed, beyond those expected
 
     @classmethod
     def first(cls, assets: int) -> "State":
@@ -35,7 +46,9 @@ class State:
     def follow_factors(self, day: Prepared, candidates: np.ndarray, asked: Any) -> int:
         """Take this day into the factors, fill their columns, and say how many there are."""
         assets = int(candidates.sum())
-        most = min(most_factors(assets, asked), assets // 2, day.weights.shape[1] // BARS_A_FACTOR)
+        most = min(
+            most_factors(assets, asked), assets // 2, factor_room(day.weights.shape[1], asked)
+        )
         subspace, old = self.subspace, self.products
         if (
             most
@@ -55,7 +68,7 @@ class State:
                 self.products = self.subspace.products(day)
                 self.subspace = self.subspace.improved(self.products)
         loadings = self.subspace.loadings if most and self.subspace else np.empty((day.response, 0))
-        day.set_factors(loadings)
+        day.set_factors(loadings := loadings[:, :most])
         return loadings.shape[1]
 
 
@@ -63,10 +76,10 @@ class Tracker:
     """It keeps each day's evidence, along the days that could be used."""
 
     def __init__(
-        self, state: State, days: int, controls: np.ndarray, factors: Any, means: bool
+        self, state: State, days: int, controls: np.ndarray, factors: Any, marked: bool
     ) -> None:
-        self.state, self.controls, self.factors, self.means = state, controls, factors, means
-        self.assets = state.belief.shape[1]
+        self.state, self.controls, self.factors = state, controls, factors
+        self.assets, self.marked = state.belief.shape[1], marked
         self.days: list[int] = []  # their places in the panel
         self.evidence = Evidence(*np.empty((4, days, self.assets)))
         self.probability, self.life = np.empty((days, self.assets)), np.empty(days)
@@ -75,9 +88,10 @@ class Tracker:
         self.rivals: dict[int, tuple[list[int], list[Rival]]] = {}
 
     def _settle(self, d: int, day: Prepared, prior: np.ndarray) -> Settled:
+        day = filled(day, self.state.subspace, self.marked)
         factors = self.state.follow_factors(day, self.candidates[d], self.factors)
         fixed = [*self.controls.tolist(), *range(day.response + 1, day.response + 1 + factors)]
-        found = settle(day, prior, self.candidates[d], fixed, self.means)
+        found = settle(day, prior, self.candidates[d], fixed)
         for stored, own in zip(self.evidence, found.evidence, strict=True):
             stored[d] = own[: self.assets]
         self.control_share[d] = (found.evidence.beta * found.evidence.covariance)[
@@ -109,7 +123,8 @@ class Tracker:
         """With all that was learnt, work out what the days before each day say of it."""
         count = len(self.days)
         typical = int(np.median(self.candidates[:count].sum(axis=1))) if count else 1
-        belief, self._moves = self.state.counts.chain(typical)
+        self._learnt = self.state.counts
+        belief, self._moves = self._learnt.chain(typical)
         self._beliefs = np.empty((count + 1, len(MEANS), self.assets), np.float32)
         self._beliefs[0] = belief[:, None]
         for d in range(count):
@@ -133,9 +148,13 @@ class Tracker:
             self.state.counts = self.state.counts.after(before, self._moves, news / whole)
         self._later = normalised(self._later)
 
-    def finish(self) -> None:
-        """Smooth once more, on the evidence and the counts of the reverse sweep."""
-        self.turn_back()
-        for _ in self.days:
-            self.smooth()
-        del self._beliefs
+    def learn(self, again: int = 1) -> None:
+        """Smooth again on the evidence as it stands. Each time is a step of the EM algorithm."""
+        for step in range(min(again + _LEARNING_DAYS // max(len(self.days), 1), _MOST_STEPS)):
+            counts = self.state.counts
+            if step:  # such steps are short, so each is taken twice over
+                ratio = np.clip(counts.moves / np.maximum(self._learnt.moves, 1e-12), 0.5, 2)
+                self.state.counts = counts._replace(moves=counts.moves * ratio)
+            self.turn_back()
+            for _ in self.days:
+                self.smooth()

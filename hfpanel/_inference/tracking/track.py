@@ -22,7 +22,7 @@ from ..prepared import Prepared
 from ..study import Study, make_study
 from .evidence import BARS_A_DRIVER
 from .outcome import outcome
-from .sweeps import State, Tracker
+from .sweeps import State, Tracker, factor_room
 
 _QUESTIONS_AT_ONCE = 4  # on one read of the days. Each holds its own prepared blocks.
 
@@ -60,8 +60,10 @@ def follow(
     """Track a study's days, going on from some ``states``, which are brought up to date."""
     columns, axis = study.days.columns, study.inputs.mapped.index("day")
     causal, days, parts = options.direction == "backward", study.labels.sizes["day"], []
-    room = max(Subspace.start(study.candidates(case), options.factors).most for case in states)
-    means, questions = study.labels.attrs.get("sample") == "mean", sorted({c[:2] for c in states})
+    most = max(Subspace.start(study.candidates(case), options.factors).most for case in states)
+    bars = max(last - first for session in study.days.windows for first, last in session)
+    room = min(most, factor_room(bars, options.factors))
+    questions = sorted({case[:2] for case in states})
     for first in range(0, len(questions), _QUESTIONS_AT_ONCE):
         cases = [
             case for case in states if case[:2] in questions[first : first + _QUESTIONS_AT_ONCE]
@@ -71,7 +73,7 @@ def follow(
             days=days,
             controls=columns.control_columns,
             factors=options.factors,
-            means=means,
+            marked=columns.was_read,
         )
         trackers, statuses = (
             {c: make(states[c]) for c in cases},
@@ -97,11 +99,12 @@ def follow(
             executor.reduce("Tracking", blocks, onwards, in_order=1)
             if not causal:
                 for tracker in trackers.values():
+                    tracker.learn(again=0)
                     tracker.turn_back()
                 in_reverse = dict(reversed(blocks.days.items()))
                 executor.reduce("Tracking back", blocks, back, only=in_reverse, in_order=1)
                 for tracker in trackers.values():
-                    tracker.finish()
+                    tracker.learn()
         parts += [
             outcome(trackers[c], statuses[c], options.fdr, causal, study.names) for c in cases
         ]
@@ -164,7 +167,8 @@ def track(
     response, at, window, controls, candidates, exclude
         As in ``drivers``. Without a target, the whole session is used.
     fdr
-        The expected share of false ones among each day's finds is held to this.
+        The expected share of false ones among all the finds is held to this. No find has a
+        probability of a half or less.
     direction
         With ``"backward"``, windows end at the target, and a day's answer reads nothing after
         that day's target. Otherwise later days count too.
