@@ -6,6 +6,10 @@ simulations:
     description: "A synthetic year: a market response and 271 portfolios with known drivers"
     design: demo
     screen: {response: Market, at: "10:00"}
+  demo-changing:
+    description: "A synthetic half year: a fund whose drivers change, among the same portfolios"
+    design: demo-changing
+    screen: {response: Fund, at: "10:00"}
 
 files:
   # A template for the paper's application. Download the high-frequency factor zoo of Aleti,

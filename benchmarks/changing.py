@@ -20,7 +20,7 @@ Drawn = tuple[xr.Dataset, np.ndarray, dict[str, Any]]
 def slots(
     random: np.random.Generator, days: int, assets: int, count: int, life: float
 ) -> np.ndarray:
-    """(day, asset) signs. Each day, with chance 1 / life, a slot passes to an asset not used lately."""
+    """(day, asset) signs. Each day, with chance 1 / life, a slot passes to another asset."""
     queue, signs = list(random.permutation(assets)), np.zeros((days, assets))
     held = [(queue.pop(), random.choice([-1, 1])) for _ in range(count)]
     for day in range(days):

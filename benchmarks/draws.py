@@ -27,7 +27,7 @@ def each_seed(work: Callable[[int], Any], draws: int) -> list[Any]:
     global _work
     _work, seeds = work, range(FIRST_SEED, FIRST_SEED + draws)
     first = _one(seeds[0])
-    if draws <= 3 or "fork" not in multiprocessing.get_all_start_methods():
+    if draws <= 2 or "fork" not in multiprocessing.get_all_start_methods():
         return [first, *map(_one, seeds[1:])]
     with multiprocessing.get_context("fork").Pool() as pool:
         return [first, *pool.map(_one, seeds[1:], 1)]

@@ -1,4 +1,4 @@
-"""(Day, asset) drivers that `track` finds, and its false finds: python -m benchmarks.track [PART]."""
+"""What `track` finds of changing drivers: python -m benchmarks.track [PART]."""
 
 import argparse
 import re
@@ -15,7 +15,7 @@ TENTHS = np.linspace(0, 1, 11)
 
 
 def one(draw: Callable[[int], Drawn], seed: int) -> tuple[list[float], np.ndarray]:
-    """Found and false; and for each tenth of the probability its cells, their sum and the true ones."""
+    """Found and false; and each tenth's cells, their summed probability and the true ones."""
     ds, truth, options = draw(seed)
     daily = ds.spot.track("y", **options)
     p = daily.probability.fillna(0).values.clip(0, 1)
@@ -46,7 +46,11 @@ def plot(tenths: dict[str, np.ndarray], file: str) -> None:
     for (name, (count, said, true)), marker in zip(tenths.items(), "so^DvP", strict=False):
         enough = count >= 100
         ax.plot(
-            said[enough] / count[enough], true[enough] / count[enough], marker=marker, label=name
+            said[enough] / count[enough],
+            true[enough] / count[enough],
+            marker=marker,
+            alpha=0.6,
+            label=name,
         )
     ax.set(
         xlim=(0, 1),
@@ -54,6 +58,8 @@ def plot(tenths: dict[str, np.ndarray], file: str) -> None:
         xlabel="Mean probability in each tenth",
         ylabel="Share that is true",
     )
+    count, said, true = sum(tenths.values())
+    ax.plot(said / count, true / count, color="black", linewidth=3, label="All")
     ax.legend(frameon=False)
     ax.figure.savefig(file, dpi=110)
 
@@ -69,7 +75,7 @@ def main() -> None:
     def peers() -> Iterator[str]:
         from .track_peers import compare
 
-        return compare(args.draws)
+        return compare(min(args.draws, 3))  # SuSiE takes many seconds a draw
 
     parts: dict[str, Any] = {
         "tuned": lambda: table(TUNED, args.draws, args.only, tenths),
@@ -82,6 +88,9 @@ def main() -> None:
     for part in args.parts or parts:
         for line in parts[part]():
             print(line, flush=True)
+    if tenths:
+        count, said, true = sum(tenths.values())
+        print("All of them, by tenth:", np.round(100 * (true - said) / count), count)
     if args.plot:
         plot(tenths, args.plot)
 

@@ -11,6 +11,7 @@ from ._display import beta_plots, day_plots, plots
 from ._display.network import network as network_plot
 from ._display.report import report
 from ._display.signature import signature
+from ._display.timeline import timeline
 from ._inference.pooling.drivers import drivers
 from ._inference.tracking.track import track
 from ._reading.metadata import with_metadata
@@ -25,6 +26,7 @@ from ._summaries.export import export
 from ._summaries.frequency import frequency
 from ._summaries.network import network
 from ._summaries.quality import quality
+from ._summaries.spells import spells
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -59,6 +61,7 @@ class Plots:
     signature = _method(signature)
     betas = _method(beta_plots.betas)
     betas_over_time = _method(beta_plots.betas_over_time)
+    timeline = _method(timeline)
     lepski = _method(day_plots.lepski)
 
 
@@ -91,6 +94,7 @@ class Spot:
     window_sequences = _method(windows.window_sequences)
     status_counts = _method(status.status_counts)
     left_out = _method(status.left_out)
+    spells = _method(spells)
     selection = _method(tables.selection)
     path = _method(tables.path)
     evaluate = _method(evaluate)

@@ -93,12 +93,17 @@ def labels(ds, dim):
 
 def panel_is_refused(name, ds):
     needed = {"A01", "A02"} if name == "portfolio" else {"A00"}
-    fewest = {"drivers": 2, "screen": 3, "correlation": 2, "portfolio": 2}.get(name, 0)
+    fewest = {"drivers": 2, "track": 2, "screen": 3, "correlation": 2, "portfolio": 2}.get(name, 0)
     if "asset" not in ds.dims or ds.sizes["asset"] < fewest:
         return True
     if fewest and not needed <= labels(ds, "asset"):
         return True
-    return name == "drivers" and ds.returns.sel(asset="A00").notnull().any("minute").sum() < 5
+    days = (
+        ds.returns.sel(asset="A00").notnull().any("minute").sum()
+        if name in ("drivers", "track")
+        else 5
+    )
+    return days < {"drivers": 5}.get(name, 1) or (name == "track" and "day" not in ds.dims)
 
 
 def result_is_refused(name, ds):
@@ -169,9 +174,12 @@ SUMMARIES = {
     "export": lambda r: r.spot.export("a.csv").name,
     "regress": lambda r: PANEL.spot.regress(r),
 }
-PLOTS = [name for name in vars(Plots) if not name.startswith(("_", "betas", "signature"))]
+PLOTS = [
+    name for name in vars(Plots) if not name.startswith(("_", "betas", "signature", "timeline"))
+]
 OF_PANELS = {
     "drivers": lambda ds: ds.spot.drivers("A00", progress=False)[["found", "days"]],
+    "track": lambda ds: ds.spot.track("A00", progress=False)[["found", "status"]],
     "screen": lambda ds: ds.spot.screen("A00", "10:00", size=2)[["selected", "score"]],
     "portfolio": lambda ds: ds.spot.portfolio({"A01": 1, "A02": -1}),
     "resample": lambda ds: ds.spot.resample("30min").returns,
@@ -190,6 +198,7 @@ def test_every_method_is_tried():
         "plot",
         "report",
         "network",
+        "spells",
     }
 
 

@@ -21,7 +21,7 @@ from .._reading.metadata import with_metadata
 from .._reading.public import PRICE_OPTIONS, read_prices, read_returns
 from .._reading.resampling import resample
 from .._reading.settings import Settings
-from .._simulation.demo import demo_panel
+from .._simulation.demo import DEMOS
 from .._simulation.simulate import simulate
 from .._storage.folder import Folder
 from .._storage.panels import open_panel
@@ -50,7 +50,11 @@ class Entry:
             opener: Any = open_results if layout and layout.kind == "results" else open_panel
             ds = opener(self.source, storage_options=self.options)
         elif self.kind == "simulation":
-            ds = demo_panel() if self.source == "demo" else simulate(self.source, **self.options)
+            ds = (
+                DEMOS[self.source]()
+                if self.source in DEMOS
+                else simulate(self.source, **self.options)
+            )
         else:
             reader: Any = read_prices if self.kind == "prices" else read_returns
             ds = reader(self.source, **self.options)
@@ -91,6 +95,15 @@ DEMO = Entry(
     description="A synthetic year: a market response and 271 portfolios with known drivers",
     screen={"response": "Market", "at": "10:00"},
 )
+_BUILT_IN = {
+    "demo": DEMO,
+    "demo-changing": Entry(
+        "simulation",
+        "demo-changing",
+        description="A synthetic half year: a fund whose drivers change, among the same portfolios",
+        screen={"response": "Fund", "at": "10:00"},
+    ),
+}
 
 
 def _path(value: Any, where: str, folder: Path, pattern: bool = False) -> Any:
@@ -155,7 +168,7 @@ def _entry(section: str, given: Any, where: str, folder: Path) -> Entry:
     else:
         given = check_keys(given, where, ["design", "options", *common])
         kind, source = "simulation", given.get("design")
-        valid = [] if source == "demo" else list(_SIMULATION_OPTIONS)
+        valid = [] if str(source) in DEMOS else list(_SIMULATION_OPTIONS)
         options = check_keys(given.get("options") or {}, f"{where}.options", valid)
     assets = given.get("assets") and _path(given["assets"], f"{where}.assets", folder)
     description = " ".join(str(given.get("description") or "").split())
@@ -174,7 +187,7 @@ def find_catalog(catalog: str | os.PathLike[str] | None) -> Path | None:
 
 
 def read_catalog(catalog: str | os.PathLike[str] | None) -> dict[str, Entry]:
-    """Every entry, checked. The demo is always among them."""
+    """Every entry, checked. The demos are always among them."""
     entries: dict[str, Entry] = {}
     if file := find_catalog(catalog):
         sections = ("sources", "files", "simulations")
@@ -186,7 +199,7 @@ def read_catalog(catalog: str | os.PathLike[str] | None) -> dict[str, Entry]:
                 if name in entries:
                     raise HfpanelError(f"{file} has two entries named {name!r}. Rename one.")
                 entries[name] = _entry(section, given, f"{file}: {section}.{name}", file.parent)
-    return entries | {"demo": entries.get("demo", DEMO)}
+    return entries | {name: entries.get(name, each) for name, each in _BUILT_IN.items()}
 
 
 def load(name: str, catalog: str | os.PathLike[str] | None = None) -> xr.Dataset:
@@ -197,7 +210,7 @@ def load(name: str, catalog: str | os.PathLike[str] | None = None) -> xr.Dataset
     Parameters
     ----------
     name
-        An entry's name. ``"demo"``, a synthetic year, needs no catalog.
+        An entry's name. ``"demo"`` and ``"demo-changing"`` are synthetic, and need no catalog.
     catalog
         The file. By default the one that the environment variable ``HFPANEL_CATALOG`` names, or
         else the nearest ``data_catalog.yaml`` at or above the working folder.

@@ -14,7 +14,7 @@ from .._core.errors import DataWarning, HfpanelError
 from .._core.running.progress import say
 from .._core.version import __version__
 from .._jobs.interrupts import interruptible
-from . import data, inference, results, screening, studies
+from . import data, inference, results, screening, studies, tracking
 from .hints import for_the_shell
 
 
@@ -26,7 +26,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"hfpanel {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (screening, inference, results, data, studies):
+    for module in (screening, inference, tracking, results, data, studies):
         module.add_commands(commands)
     return parser
 
@@ -77,7 +77,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         say(f"hfpanel: error: {for_the_shell(error) or 'out of memory'}")
         return 1
     except KeyboardInterrupt:
-        resumable = args.command is data.ingest or (args.command is screening.screen and args.out)
+        resumable = args.command is data.ingest or (
+            args.command in (screening.screen, tracking.track) and args.out
+        )
         say(
             "hfpanel: stopped."
             + (" Finished days are kept: run it again to go on." if resumable else "")

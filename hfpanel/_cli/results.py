@@ -74,7 +74,7 @@ def add_commands(commands: Any) -> None:
         "--what",
         choices=WHAT,
         default="table",
-        help="the assets' frequencies, every day's list, or the edges between responses (table)",
+        help="the assets' frequencies, every day's list, a network's edges, or spells (table)",
     )
     add("--top", type=int, metavar="N", help="only so many assets or edges")
     add("--procedure", metavar="NAME", help="only this one")

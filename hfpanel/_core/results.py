@@ -23,6 +23,17 @@ MASKED = -1
 _LARGEST = {"selected": 1, "eligible": 1, "status": max(Status)}
 
 
+def is_track(ds: xr.Dataset) -> bool:
+    return {"probability", "found", "status"} <= ds.data_vars.keys()
+
+
+def in_time_order(result: xr.Dataset) -> xr.Dataset:
+    """For what compares a day with the ones before it."""
+    if "day" not in result.indexes or result.indexes["day"].is_monotonic_increasing:
+        return result
+    return result.sortby("day")
+
+
 def setting(result: xr.Dataset, name: str) -> Any:
     """An option that the result was made with."""
     if name not in result.attrs:
@@ -45,6 +56,8 @@ def _restore(name: str, values: np.ndarray) -> np.ndarray:
 
 def as_result(result: xr.Dataset, *names: str, empty: bool = False) -> xr.Dataset:
     """The result in its own types and order, with some variables and their dimensions."""
+    if is_track(result) and "selected" not in result:  # its finds are each day's list
+        result = result.assign(selected=result["found"])
     result = spread_lists(result, names) if "listed" in result.data_vars else result
     if missing := [name for name in names if name not in result.data_vars]:
         raise HfpanelError(

@@ -97,6 +97,8 @@ def result_variables(keep: str) -> dict[str, Variable]:
 #: The attribute of a results store whose job has not finished. Days not yet done have status 0.
 UNFINISHED = "unfinished"
 
+#: The attribute of a store of `track` that names the state from which its next day goes on.
+CHECKPOINT = "checkpoint"
 #: Dimensions that a result adds, which a panel therefore cannot have.
 RESULT_DIMS = ("response", "target", "procedure", "step")
 

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from .._core.errors import HfpanelError
+from .._core.results import in_time_order
 from .._core.schema import choose_procedure
 from .._core.values import whole_number
 from .._summaries.coefficients import (
@@ -17,7 +18,7 @@ from .._summaries.coefficients import (
     is_findings,
     one_case,
 )
-from .._summaries.sample import SAMPLE_DIMS, in_time_order
+from .._summaries.sample import SAMPLE_DIMS
 from . import style
 from .style import Axes
 

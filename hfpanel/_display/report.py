@@ -16,8 +16,8 @@ import pandas as pd
 import xarray as xr
 
 from .._core.errors import HfpanelError, listing, plural
-from .._core.results import as_result
-from .._core.schema import UNFINISHED
+from .._core.results import as_result, is_track
+from .._core.schema import UNFINISHED, label_text
 from .._core.version import __version__
 from .._screening.diagnosis import panel_at_hand, sample_days
 from .._screening.regress import regress
@@ -36,8 +36,9 @@ from .._summaries.frequency import chance
 from .._summaries.lists import asset_facts
 from .._summaries.quality import quality
 from .._summaries.sample import other_dims, sample_dims, screened
+from .._summaries.spells import each_track, spells_of
 from .._summaries.tables import table
-from . import beta_plots, findings, plots, pooled, style
+from . import beta_plots, findings, plots, pooled, style, timeline
 from .signature import signature
 
 _MOST_CASES = 12
@@ -62,7 +63,9 @@ def _figure(caption: str, draw: Callable[..., Any], *arguments: Any) -> dict[str
         figure, data = Figure((style.WIDTH, 4.4), layout="constrained"), io.BytesIO()
         ax = draw(*arguments, ax=figure.subplots())
         if ax.yaxis_inverted():
-            figure.set_figheight(max(style.height(len(ax.get_yticks())), 4.4))
+            figure.set_figheight(
+                max(style.height(len(ax.get_yticks()) + 4 * bool(ax.child_axes)), 4.4)
+            )
         figure.savefig(data, format="svg", dpi=150, metadata={"Date": None})
     return {"caption": caption, "data": base64.b64encode(data.getvalue()).decode()}
 
@@ -86,7 +89,7 @@ def _cell(column: str, value: Any) -> dict[str, Any]:
     if isinstance(value, bool):
         return {"text": "yes" if value else "no", "number": None}
     if isinstance(value, str) or not isinstance(value, int | float):
-        return {"text": str(value), "number": None}
+        return {"text": label_text(value), "number": None}
     digits = 0 if isinstance(value, int) else 1 if column.endswith("rank") else 3
     form = ".2g" if column.endswith("_value") else f",.{digits}f"
     return (
@@ -124,6 +127,19 @@ def _pooled(case: xr.Dataset) -> dict[str, Any]:
         _figure("The leading drivers over time.", beta_plots.betas_over_time, case),
     ]
     return part | {"figures": figures, "grid": _grid(frame)}
+
+
+def _tracked(case: xr.Dataset, days: int) -> dict[str, Any]:
+    """The section on what ``track`` found."""
+    part: dict[str, Any] = {"today": timeline.today(case), "notices": timeline.twins(case)}
+    if crowded := int(case["crowded"].sum()) if "crowded" in case else 0:
+        part["notices"].append(f"On {plural(crowded, 'day')} there were more drivers than fit.")
+    if used := case.sizes["day"]:
+        frame = spells_of(case).set_index("asset").iloc[::-1]
+        caption = "Each driver's days, and the share of the variance that the drivers explain."
+        part["figure"], part["grid"] = _figure(caption, timeline.timeline, case), _grid(frame)
+        part["days"] = f"{used:,} of {plural(days, 'day')} could be used."
+    return {"question": pooled.question(case), "tracked": part}
 
 
 def _betas(betas: xr.Dataset) -> dict[str, Any]:
@@ -213,6 +229,9 @@ def _check_cases(ds: xr.Dataset, dims: list[Any], most: int) -> None:
 
 
 def _sections(result: xr.Dataset, panel: xr.Dataset | None, brief: bool) -> list[dict[str, Any]]:
+    if is_track(result):
+        _check_cases(result, [dim for dim in result["status"].dims if dim != "day"], _MOST_CASES)
+        return [_tracked(case, result["day"].size) for case in each_track(result)]
     if is_findings(result) or is_betas(result):
         _check_cases(result, case_dims(result), 2 * _MOST_CASES)
         if is_betas(result):
@@ -258,7 +277,7 @@ def report(
     panel: xr.Dataset | None = None,
     brief: bool = False,
 ) -> Path:
-    """Write one self-contained HTML page of what ``screen``, ``drivers`` or ``regress`` returned.
+    """Write one self-contained HTML page of a result.
 
     Each response gets a section, as do up to three targets. A longer scan gets its time-of-day
     map, and a section for its first target; select another target to report on that one.
@@ -266,7 +285,7 @@ def report(
     Parameters
     ----------
     result
-        What ``screen``, ``drivers`` or ``regress`` returned.
+        What ``screen``, ``drivers``, ``track`` or ``regress`` returned.
     path
         The HTML file to write.
     panel
@@ -300,7 +319,7 @@ def report(
             sections=sections,
             caution=findings.CAUTION,
             caveat=pooled.CAVEAT,
-            screened=not is_findings(result),
+            screened=not (is_findings(result) or is_track(result)),
             synthetic=result.attrs.get("synthetic"),
             unfinished=result.attrs.get(UNFINISHED),
             looks_ahead=result.attrs.get("direction") != "backward",

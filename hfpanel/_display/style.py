@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._core.results import with_dims
+from .._core.results import in_time_order, with_dims
 from .._core.schema import label_text
 from .._kernel.procedures import PROCEDURES
-from .._summaries.sample import by_procedure, in_time_order, narrow
+from .._summaries.sample import by_procedure, narrow
 
 Axes = Any  # Matplotlib is imported when the first plot is drawn
 

@@ -32,6 +32,7 @@ class Timing(NamedTuple):
 
     stale: bool  # a bar without a fresh price is no return of zero
     as_seen: bool = False  # but the response follows the assets' prices as they are seen
+    filled: bool = False  # stale bars will be filled in, so that no late return is waited for
     delay: int = 0  # the bars by which the response may follow its drivers
 
 
@@ -113,7 +114,7 @@ class Days:
             int(first),
             int(last),
             bars.backward,
-            _TAIL,
+            0 if timing.filled else _TAIL,
             timing.delay,
             int(shortest_outage(bars.length)),
             timing.stale and not timing.as_seen,

@@ -11,8 +11,8 @@ import xarray as xr
 
 from .._core.errors import StoreError
 from .._core.listed import with_names
-from .._core.results import RESPONSE, TARGET, ask, question_axis
-from .._core.schema import UNFINISHED
+from .._core.results import RESPONSE, TARGET, ask, is_track, question_axis
+from .._core.schema import CHECKPOINT, UNFINISHED
 from .._screening.labels import Context
 from .._storage.folder import Folder, Location
 from .._storage.layout import ROOT, Layout
@@ -73,7 +73,10 @@ def open_results(
                 f"The job that writes {folder} has not finished: {done:,} of {total:,} days are "
                 "done. Run it again to finish it, or open those with partial=True (--partial)."
             )
-    result = _with_question(with_names(open_dataset(folder, layout, group=True)), layout)
+    if is_track(result := open_dataset(folder, layout, group=True)):
+        result.attrs.pop(CHECKPOINT, None)
+        return result
+    result = _with_question(with_names(result), layout)
     result.encoding["made_from"] = context = Context()
     context.panel = functools.cache(functools.partial(_input_panel, str(result.attrs.get("input"))))
     return result

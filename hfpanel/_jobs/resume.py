@@ -19,11 +19,11 @@ from .._storage.folder import Folder
 from .._storage.layout import Layout, block_name
 from .ledger import digests
 
-_AFRESH = "Use another store, or start this one afresh with overwrite=True (--overwrite)."
-_REFRESH = f"Screen just those days with refresh=True (--refresh). {_AFRESH}"
+AFRESH = "Use another store, or start this one afresh with overwrite=True (--overwrite)."
+_REFRESH = f"Screen just those days with refresh=True (--refresh). {AFRESH}"
 
 
-def _refusal(folder: Folder, differences: Iterable[str], remedy: str = _AFRESH) -> StoreError:
+def refusal(folder: Folder, differences: Iterable[str], remedy: str = AFRESH) -> StoreError:
     return StoreError(
         f"{folder} holds results that this job cannot continue:\n"
         + "".join(f"  {line}\n" for line in differences)
@@ -51,7 +51,7 @@ def check_same_options(folder: Folder, old: dict[Any, Any], new: dict[Any, Any])
         if old.get(name) != new.get(name)
     ]
     if lines:
-        raise _refusal(folder, lines)
+        raise refusal(folder, lines)
 
 
 def check_labels(
@@ -60,7 +60,7 @@ def check_labels(
     """Refuse labels that do not extend the stored ones. A refresh takes inserted days too."""
     old_dims, new_dims = ((*each["status"].dims, "asset") for each in (stored, outline))
     if old_dims != new_dims:
-        raise _refusal(folder, [f"dimensions: stored {old_dims}, now {new_dims}"])
+        raise refusal(folder, [f"dimensions: stored {old_dims}, now {new_dims}"])
     lines, inserted = list[str](), list[str]()
     for dim in old_dims:
         old, new = stored.get_index(dim), outline.get_index(dim)
@@ -76,7 +76,7 @@ def check_labels(
         else:
             lines.append(f"{dim}: the input has them in another order")
     if lines or (inserted and not refresh):
-        raise _refusal(folder, lines + inserted, _AFRESH if lines else _REFRESH)
+        raise refusal(folder, lines + inserted, AFRESH if lines else _REFRESH)
 
 
 def _both_digests(task: Task, origin: Index, returns: np.ndarray, *others: np.ndarray) -> Any:
@@ -116,4 +116,4 @@ def refuse_changes(folder: Folder, outline: xr.Dataset, dims: Any, changed: np.n
             for place in np.argwhere(changed)
         )
         count = plural(int(changed.sum()), "finished day")
-        raise _refusal(folder, [f"the input has changed on {count}: {listing(days)}"], _REFRESH)
+        raise refusal(folder, [f"the input has changed on {count}: {listing(days)}"], _REFRESH)

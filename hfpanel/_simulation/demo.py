@@ -84,3 +84,36 @@ def demo_panel() -> xr.Dataset:
         asset=np.array(names, object),
         cluster=("asset", np.array(clusters, object)),
     )
+
+
+#: A fund that changes its mind: each asset's beta, from one day of the half year up to another.
+_SPELLS = [
+    ("Software", 0.5, 0, 125),
+    ("Chips", 0.35, 0, 38),
+    ("Oil", -0.3, 0, 22),
+    ("Banks", 0.3, 0, 57),
+    ("Airlines", -0.45, 33, 64),
+    ("Gold", 0.4, 41, 96),
+    ("Medicines", 0.3, 52, 125),
+    ("Banks", -0.3, 72, 104),
+    ("Hotels", -0.35, 79, 86),
+    ("Momentum 03", 0.3, 91, 125),
+    ("Chips", 0.45, 108, 125),
+]
+
+
+def changing_panel() -> xr.Dataset:
+    """125 of those days, a response ``Fund``, and each day's ``active`` assets."""
+    ds = demo_panel().isel(day=slice(125))[["returns"]]
+    beta = xr.DataArray(0.0, [ds.get_index("day"), ds.get_index("asset")]).copy()
+    for name, size, first, stop in _SPELLS:
+        beta[first:stop, ds.get_index("asset").get_loc(name)] = size
+    bars = ds.sizes["minute"]
+    noise = np.random.default_rng(2020).normal(
+        0, _DAILY_VOLATILITY / np.sqrt(2 * bars), (125, bars)
+    )
+    fund = (ds["returns"] * beta).sum("asset") + noise
+    return ds.assign(Fund=fund.drop_attrs(deep=False), active=(beta != 0).drop_attrs(deep=False))
+
+
+DEMOS = {"demo": demo_panel, "demo-changing": changing_panel}

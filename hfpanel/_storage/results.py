@@ -1,5 +1,6 @@
 """Store a result that is already made."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,11 +9,11 @@ import xarray as xr
 from .._core.blocks import block_steps
 from .._core.errors import StoreError
 from .._core.listed import with_numbers
-from .._core.results import as_result, with_dims
-from .._core.schema import LISTS, RESULT, UNFINISHED
+from .._core.results import as_result, is_track, with_dims
+from .._core.schema import LISTS, RESULT, TRACK, UNFINISHED
 from .folder import Folder, Location
 from .panels import store_blocks
-from .writer import writing
+from .writer import Writer, writing
 
 
 def write_results(
@@ -29,7 +30,7 @@ def write_results(
     Parameters
     ----------
     result
-        What ``screen`` returned, lazy or not.
+        What ``screen`` returned, lazy or not, or what ``track`` returned.
     store, storage_options
         A local path or an fsspec URL, and its credentials.
     overwrite
@@ -49,21 +50,23 @@ def write_results(
     True
     """
     names = ["status"] if "listed" in result else ["status", "selected"]
-    result = with_numbers(with_dims(as_result(result, *names), "asset"))
+    if not is_track(result):
+        result = with_numbers(with_dims(as_result(result, *names), "asset"))
     if result.attrs.get(UNFINISHED):
         raise StoreError("These results are of an unfinished job. Run it to its end first.")
-    sizes: dict[Any, int] = {
-        dim: result.sizes[dim] for dim in ("replication", "day") if dim in result["status"].dims
-    }
-    blocked = [
-        name for name in LISTS | RESULT if name in result and set(sizes) <= set(result[name].dims)
-    ]
-    day_bytes = (
-        result.nbytes
-        // result["status"].isel(dict.fromkeys(set(result["status"].dims) - set(sizes), 0)).size
-    )
     with writing(Folder(store, storage_options), "results") as writer:
         if writer.committed and not overwrite:
             raise StoreError(f"{writer.folder} already holds results. Give overwrite=True.")
-        steps = block_steps(sizes, max(day_bytes, 1))
-        store_blocks(writer, result.transpose(*sizes, ...), "results", [*blocked], steps)
+        store_results(writer, result)
+
+
+def store_results(writer: Writer, result: xr.Dataset) -> None:
+    sizes: dict[Any, int] = {
+        dim: result.sizes[dim] for dim in ("replication", "day") if dim in result["status"].dims
+    }
+    declared = (
+        [k for k, v in TRACK.items() if "asset" in v.dims] if is_track(result) else LISTS | RESULT
+    )
+    blocked = [name for name in declared if name in result and set(sizes) <= set(result[name].dims)]
+    steps = block_steps(sizes, max(result.nbytes // math.prod(sizes.values()), 1))
+    store_blocks(writer, result.transpose(*sizes, ...), "results", [*blocked], steps)

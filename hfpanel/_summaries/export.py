@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from .._core.errors import HfpanelError, check_choice
+from .._core.results import is_track
 from .._core.schema import label_text
 from .._core.values import whole_number
 from .coefficients import (
@@ -22,10 +23,11 @@ from .coefficients import (
     is_findings,
 )
 from .network import network
+from .spells import by_track, daily_finds, flat, spells
 from .tables import path as path_table
 from .tables import table
 
-WHAT = ("table", "path", "network")
+WHAT = ("table", "path", "network", "spells")
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -126,6 +128,10 @@ def exported(result: xr.Dataset, what: str, top: int | None) -> pd.DataFrame:
         return network(result, top=top)
     if what == "table":
         return table(result, top).reset_index()
+    if what == "spells":
+        return spells(result)[:top]
+    if is_track(result):
+        return flat(by_track(result, daily_finds))
     if is_betas(result):
         return daily_betas(result)
     frame = path_table(result)
@@ -136,7 +142,7 @@ def export(
     result: xr.Dataset,
     path: str | os.PathLike[str],
     *,
-    what: Literal["table", "path", "network"] = "table",
+    what: Literal["table", "path", "network", "spells"] = "table",
     top: int | None = None,
 ) -> Path:
     """Write a table of a result to a file.
@@ -148,12 +154,12 @@ def export(
     Parameters
     ----------
     result
-        What ``screen``, ``drivers`` or ``regress`` returned.
+        What ``screen``, ``drivers``, ``track`` or ``regress`` returned.
     path
         The file. Its suffix chooses the format: ``.csv``, ``.parquet`` or ``.tex``.
     what
         ``"table"`` writes the summary, ``"path"`` every day's list or betas, and ``"network"`` the
-        edges.
+        edges. ``"spells"`` is for what ``track`` returns.
     top
         Keep only this many assets, places of a list, or edges.
 

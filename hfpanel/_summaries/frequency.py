@@ -11,9 +11,9 @@ import xarray as xr
 
 from .._core.errors import HfpanelError, check_choice, warn
 from .._core.groups import day_groups
-from .._core.results import as_result, without_question
+from .._core.results import as_result, in_time_order, without_question
 from .._core.values import real_number, whole_number
-from .sample import candidate_counts, in_time_order, retained, sample_dims, screened, share, totals
+from .sample import candidate_counts, retained, sample_dims, screened, share, totals
 
 _RESAMPLES = 2000
 _BOOTSTRAP_CELLS = 2**23  # days times assets, in one task

@@ -8,9 +8,9 @@ import xarray as xr
 
 from .._core.errors import HfpanelError, check_choice, listing
 from .._core.listed import LISTED_AS
-from .._core.results import as_result, with_dims
+from .._core.results import as_result, in_time_order, with_dims
 from .._core.schema import procedure_names
-from .sample import in_time_order, retained, sample_dims, screened, share
+from .sample import retained, sample_dims, screened, share
 
 
 def asset_facts(result: xr.Dataset) -> list[str]:

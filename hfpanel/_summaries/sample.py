@@ -102,13 +102,6 @@ def by_procedure(result: xr.Dataset) -> xr.Dataset:
     return with_dims(as_result(result, "status"), "procedure")
 
 
-def in_time_order(result: xr.Dataset) -> xr.Dataset:
-    """For what compares a day with the ones before it."""
-    if "day" not in result.indexes or result.indexes["day"].is_monotonic_increasing:
-        return result
-    return result.sortby("day")
-
-
 def other_dims(result: xr.Dataset, besides: Sequence[Hashable] = SAMPLE_DIMS) -> list[Hashable]:
     """Dimensions such as `response` and `target`, which summaries keep."""
     return [dim for dim in result["status"].dims if dim not in (*besides, "procedure")]

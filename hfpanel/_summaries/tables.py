@@ -7,12 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from .._core.errors import HfpanelError, listing
-from .._core.results import as_result, setting, with_dims
+from .._core.results import as_result, is_track, setting, with_dims
 from .._core.schema import choose_procedure, entering, procedure_names
 from .._core.values import whole_number
 from .coefficients import betas_table, by_case, findings_table, is_betas, is_findings
 from .lists import asset_facts
 from .sample import by_procedure, narrow, other_dims, retained, sample_dims, screened
+from .spells import by_track, drivers_table
 
 
 def _table(result: xr.Dataset, top: int | None, sort: str, size: int | None) -> pd.DataFrame:
@@ -54,12 +55,13 @@ def table(
 
     Of what ``drivers`` returns, it lists all that were found, with 95% intervals; given ``top``,
     the assets with the least p-values, found or not. Of what ``regress`` returns, it sums up each
-    asset's betas over the days on which it was retained.
+    asset's betas over the days on which it was retained. Of what ``track`` returns, it lists
+    each asset that was ever found, with its days and its mean beta and share.
 
     Parameters
     ----------
     result
-        What ``screen``, ``drivers`` or ``regress`` returned.
+        What ``screen``, ``drivers``, ``track`` or ``regress`` returned.
     top
         How many assets, or None for all.
     sort
@@ -81,6 +83,8 @@ def table(
     3
     """
     usual, top = top is _TEN, None if top is None else whole_number("top", top)
+    if is_track(result):
+        return by_track(result, lambda case: drivers_table(case, None if usual else top))
     if is_findings(result):
         return by_case(result, lambda case: findings_table(case, top, only_found=usual))
     if is_betas(result):

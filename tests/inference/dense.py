@@ -68,3 +68,26 @@ def steady_test(days, first, last, members, beta, stretch):
     estimate = daily.sum(0)
     estimate[members] += beta
     return estimate, np.maximum(within, len(days) * daily.var(0, ddof=1))
+
+
+def daily_evidence(day, first, last, members):
+    """Each column's beta and its variance on one day of fresh prices, and the noise's deviation."""
+    z, x, n = prepare(day, first, last, len(day))[0], day[first:last], last - first
+    moments = z.T @ x
+    inverse = np.linalg.inv(moments[np.ix_(members, members)])
+    beta, loadings = inverse @ moments[members, -1], moments[:, members] @ inverse
+    residual = x[:, -1] - x[:, members] @ beta
+    noise = MEAN_ABSOLUTE * abs(residual).mean()
+    terms = (
+        z * np.clip(residual, -3 * noise, 3 * noise)[:, None] / np.mean(abs(residual) <= 3 * noise)
+    )
+    terms = (np.arange(n) * (n // 4) // n == np.arange(n // 4)[:, None]) @ terms
+    left = np.diag(moments) - np.sum(loadings * moments[:, members], axis=1)
+    partial, left[members] = terms - terms[:, members] @ loadings.T, 1 / np.diag(inverse)
+    partial[:, members] = terms[:, members] @ inverse.T * left[members]
+    estimate, each = partial.sum(axis=0) / left, np.sum(partial**2, axis=0) / left
+    estimate[members] += beta
+    variance = (
+        np.minimum(each, 3 * np.median(each[:-1]))[:-1].mean() / (1 - len(members) / n) / left
+    )
+    return estimate, variance, noise

@@ -49,7 +49,7 @@ def _at_origin(function: Any, runs: list[Any], index: Index, *blocks: np.ndarray
 
 @dataclass(frozen=True)
 class Blocks:
-    """``function(origin, *arrays)`` for each block of some variables. It may return any object.
+    """``function(origin, *arrays)`` for each block of some variables. It may return all but a list.
 
     ``chunks`` gives the blocks' lengths along the variables' leading dimensions, as one step or one
     by one. A block is whole along the others. ``origin`` is the position of its first day.

@@ -69,10 +69,11 @@ class _Regression:
         self.left = squares - np.vecdot(self.loadings, moments)
         self.left[members] = 1 / np.where(np.diag(inverse) > 0, np.diag(inverse), np.inf)
         known = self.left > _LEAST_LEFT * squares
+        known[day.response] = False
         left = np.where(known, self.left, 1)
         # An asset's own sum of squared scores is noisy, so all take the mean one, to their scale.
         variance[members] *= left[members] ** 2
-        each = (variance / left)[known]
+        each = (variance / left)[known] if known.any() else np.ones(1)
         noise = np.minimum(each, _OUTLYING * np.median(each)).mean()
         noise /= max(1 - len(members) / day.bars[0], 0.2)
         self.scores, total[members] = total.copy(), beta * left[members]
@@ -87,7 +88,10 @@ class _Regression:
         """With a driver left out, a look-alike's t statistic is set against the driver's own."""
         members, found = self.members, []
         shared = self.loadings**2 * self.left[members]
-        alike = shared * (1 - _ALIKE) > _ALIKE * np.maximum(self.left, 0)[:, None]
+        alike = (
+            shared * (1 - _ALIKE)
+            > _ALIKE * np.maximum(self.left, _LEAST_LEFT * self.day.squares[0])[:, None]
+        )
         alike[members] = False
         for k, i in np.argwhere(alike[: len(candidates)] & candidates[:, None]).tolist():
             if (j := int(members[i])) in drivers and np.isfinite(evidence.variance[j]):

@@ -11,6 +11,9 @@ from .sweeps import State, Tracker
 
 _DRIFT = 0.1  # of a beta in a day, so that about a week's days count towards it if it is weak
 _BREAK = 4.0  # standard errors, beyond which a day's beta owes nothing to its neighbours'
+#: Given the later days too, the odds of a driver come out too high by about this factor at the ends
+#: of its spells. It was measured on drivers planted on real returns.
+_TOO_SURE = 1.7
 _NAMED = 0.1  # the share of a driver's probability from which a rival is named as its twin
 
 
@@ -28,7 +31,7 @@ def _finds(probability: np.ndarray, fdr: float, state: State) -> np.ndarray:
 def _neighbours(
     beta: np.ndarray, variance: np.ndarray, probability: np.ndarray, level: np.ndarray
 ) -> np.ndarray:
-    """What the days before each day say of its beta: a mean and a precision. It updates ``level``."""
+    """The mean and precision that earlier days give each day's beta. It updates ``level``."""
     out = np.empty((2, *beta.shape))
     for d in range(len(beta)):
         mean, precision, before = level
@@ -47,11 +50,14 @@ def _neighbours(
 
 def _pooled_betas(tracker: Tracker, probability: np.ndarray, causal: bool) -> np.ndarray:
     beta, variance = (each[: len(probability)] for each in tracker.evidence[:2])
-    parts = [(beta, 1 / variance), _neighbours(beta, variance, probability, tracker.state.level)]
+    parts: list[Any] = [
+        (beta, 1 / variance),
+        _neighbours(beta, variance, probability, tracker.state.level),
+    ]
     if not causal:
         nothing = np.zeros_like(tracker.state.level)
         parts.append(_neighbours(beta[::-1], variance[::-1], probability[::-1], nothing)[:, ::-1])
-    total = sum(precision for _, precision in parts)
+    total: Any = sum(precision for _, precision in parts)
     total = np.where(total > 0, total, np.nan)
     return np.array([sum(mean * precision for mean, precision in parts) / total, total**-0.5])
 
@@ -98,6 +104,8 @@ def outcome(
     """The arrays of ``TRACK``."""
     used, sizes = len(tracker.days), {"day": len(status), "asset": tracker.assets}
     probability = tracker.probability[:used] * tracker.candidates[:used]
+    if not causal:
+        probability /= probability + _TOO_SURE * (1 - probability)
     betas = _pooled_betas(tracker, probability, causal)
     twins = _share_with_rivals(tracker, probability, betas, causal)
     parts = probability if causal else [probability]

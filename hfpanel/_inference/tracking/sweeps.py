@@ -50,17 +50,13 @@ class State:
             most_factors(assets, asked), assets // 2, factor_room(day.weights.shape[1], asked)
         )
         subspace, old = self.subspace, self.products
-        if (
-            most
-            and subspace
-            and old
-            and subspace.variances is not None
-            and most < subspace.basis.shape[1]
-        ):
-            old = old._replace(image=subspace.basis * subspace.variances)
-            parts = zip(old, subspace.products(day), strict=True)
-            self.products = Products._make(_FACTOR_MEMORY * a + b for a, b in parts)
-            self.subspace = subspace._replace(most=most).improved(self.products)
+        self.days += 1
+        if most and subspace and old and most < subspace.basis.shape[1]:
+            if self.days <= _FACTOR_DAYS or self.days % _FACTOR_DAYS == 0:
+                old = old._replace(image=subspace.basis * subspace.variances)
+                parts: Any = zip(old, subspace.products(day), strict=True)
+                self.products = Products._make(_FACTOR_MEMORY * a + b for a, b in parts)
+                self.subspace = subspace._replace(most=most).improved(self.products)
         elif most:  # the first day, or one with many more assets than before
             own = np.pad(candidates, (0, day.response - len(candidates)))
             self.subspace = Subspace.start(own, most)._replace(asked=asked)

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ..._core.errors import HfpanelError, listing, plural, warn
+from ..._core.results import in_time_order
 from ..._core.running.execute import Executor
 from ..._core.running.threads import one_blas_thread
 from ..._core.running.workers import WAIT_SECONDS
@@ -32,14 +33,14 @@ _Piece = tuple[Case, np.ndarray, np.ndarray, Prepared]
 
 def _prepare(
     days: Days, cases: list[Case], stale: bool, room: int, origin: Any, *inputs: np.ndarray
-) -> list[_Piece]:
+) -> tuple[_Piece, ...]:
     """This is what a Dask task runs."""
     pieces = []
     for part, case in itertools.product(days.runs(origin, inputs), cases):
         if len(places := part.places[days.groups[*part.places.T] == case.group]):
-            prepared, status = days.prepare(part, case, Timing(stale), room)
+            prepared, status = days.prepare(part, case, Timing(stale, filled=True), room)
             pieces.append((case, places, status, prepared))
-    return pieces
+    return tuple(pieces)
 
 
 def plan_track(ds: xr.Dataset, response: Any, at: Any, options: StudyOptions) -> Study:
@@ -49,9 +50,7 @@ def plan_track(ds: xr.Dataset, response: Any, at: Any, options: StudyOptions) ->
             "track follows drivers from day to day, and this panel has a single day. Select days "
             "with a list or a slice, or simulate with days=."
         )
-    if not ds.get_index("day").is_monotonic_increasing:
-        ds = ds.sortby("day")
-    return make_study(ds, response, at, options, by_day=True)
+    return make_study(in_time_order(ds), response, at, options, by_day=True)
 
 
 def follow(
@@ -83,14 +82,14 @@ def follow(
         blocks = study.inputs.blocks(task, "prepare")
 
         def onwards(
-            _: Any, pieces: list[_Piece], trackers: Any = trackers, statuses: Any = statuses
+            _: Any, pieces: tuple[_Piece, ...], trackers: Any = trackers, statuses: Any = statuses
         ) -> None:
             for case, places, status, prepared in pieces:
                 statuses[case][places[:, axis]] = status
                 for d, place in enumerate(prepared.places[:, axis].tolist()):
                     trackers[case].filter(place, prepared[d : d + 1])
 
-        def back(_: Any, pieces: list[_Piece], trackers: Any = trackers) -> None:
+        def back(_: Any, pieces: tuple[_Piece, ...], trackers: Any = trackers) -> None:
             for case, *_, prepared in reversed(pieces):
                 for d in reversed(range(len(prepared))):
                     trackers[case].smooth(prepared[d : d + 1])
@@ -110,7 +109,7 @@ def follow(
         ]
     daily = study.result(TRACK, parts).drop_dims("control", errors="ignore")
     daily["status"].attrs = attributes("status")
-    return daily
+    return daily.transpose(*study.inputs.mapped, ...)
 
 
 def caution(daily: xr.Dataset) -> None:
@@ -124,8 +123,8 @@ def caution(daily: xr.Dataset) -> None:
     texts = filter(None, dict.fromkeys(daily["twins"].values.ravel().tolist()))
     if pairs := sorted({tuple(sorted(pair)) for text in texts for pair in json.loads(text)}):
         warn(
-            f"On some days these data cannot tell {listing(' from '.join(pair) for pair in pairs)}. "
-            "The two share the probability, so neither may be found. Exclude one to follow the other."
+            f"On some days these data cannot tell {listing(map(' from '.join, pairs))}. The two "
+            "share the probability, so neither may be found. Exclude one to follow the other."
         )
     if crowded := int(daily["crowded"].sum()):
         warn(
@@ -181,8 +180,9 @@ def track(
     -------
     xarray.Dataset
         Along ``day`` and ``asset``: the ``probability`` that the asset is a driver, whether it is
-        ``found``, its ``beta`` and ``standard_error``, and its ``share`` of the response's variance.
-        Along ``day``: ``r_squared`` and ``status``. ``spells`` and ``plot.timeline`` show it.
+        ``found``, its ``beta`` and ``standard_error``, and its ``share`` of the response's
+        variance. Along ``day``: ``r_squared`` and ``status``. ``spells`` and ``plot.timeline`` show
+        it.
 
     Examples
     --------
