@@ -74,6 +74,14 @@ def _hidden_index(seed: int) -> tuple[Any, ...]:
     return ds.assign(y=ds.y + 1e-3 * planted.scaled_index()), drivers
 
 
+def _mildly_stale(seed: int) -> tuple[Any, ...]:
+    ds, drivers = plant("strong", seed)
+    fresh = np.random.default_rng(seed).random(ds.returns.shape) < 0.9
+    return ds.assign(
+        returns=ds.returns.copy(data=planted.carried(ds.returns.values, fresh))
+    ), drivers
+
+
 OTHERS: dict[str, Draw] = {
     **{
         f"{name}, 20 days": partial(_design, name, 20)
@@ -89,6 +97,7 @@ OTHERS: dict[str, Draw] = {
     "weak, a hidden `SPX`": _hidden_index,
     "moderate, stocks that list and delist": partial(_listings, False),
     "moderate, drivers missing from the data on half the days": partial(_listings, True),
+    "strong, trading in 90% of the bars": _mildly_stale,
     "twenty, thin feed": partial(plant, "twenty", thin=True),
     "episodic, thin feed": partial(plant, "episodic", thin=True),
     'strong, thin feed, `stale="keep"`': lambda seed: (

@@ -15,6 +15,7 @@ from .support import ROOT
 
 SHOWN = {
     "tutorial": "All found: True",
+    "track": "2020-03-02",
     "portfolio": "10: 0.26",
     "real-drivers": "episodic",
     "backtest": "True",

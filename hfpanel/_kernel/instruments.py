@@ -20,8 +20,8 @@ FEWEST_BARS = 8  # with fewer, a day's own deviations mean nothing
 _OVERHANG = np.float32(0.5)
 _PRIOR_ASSETS = 10.0  # a bar's variance starts as that of so many assets with a variance of 1
 _HEAVIEST = 4.0  # a bar's weight, lest a few bars in which hardly anything moves decide a day
-#: With fewer stale bars than this, most of an asset's zeros are moves of less than a tick. Its
-#: returns then all count towards the factors, and otherwise only those that span one bar.
+#: If an asset and its feed have fewer stale bars than this, most of its zeros are moves of under a
+#: tick. Its returns then all count towards the factors, and otherwise only those that span one bar.
 _LIQUID = 0.25
 _TOO_LONG = 2**20  # the span of a return that began before the window
 
@@ -233,7 +233,7 @@ def _weigh(readable: int, rules: Rules, d: int, out: Arrays, work: Scratch) -> N
     bars, columns, sums = len(work.clear), len(work.feed), work.sums
     inverse, limits, scales, fresh, squares = sums[0], sums[1], sums[2], sums[3], sums[4]
     weights, deviation, any_stale = out.weights[d], out.deviation[d], False
-    sums[:], longest = 0, fresh
+    sums[:], longest, stale, present = 0, fresh, 0.0, 0
     for i in range(bars):
         _count_spans(out.spans[d, i, : columns + 1], scales, fresh)
     for j in range(columns + 1):
@@ -242,7 +242,9 @@ def _weigh(readable: int, rules: Rules, d: int, out: Arrays, work: Scratch) -> N
         scales[j] = bars / max(scales[j], 0.5)  # so that a column's weights average one
         out.stale[d, j] = 1 - fresh[j] / bars if deviation[j] else 0.0
         any_stale |= out.stale[d, j] > 0
-        longest[j] = bars if out.stale[d, j] < _LIQUID else 1
+        stale, present = stale + out.stale[d, j], present + (deviation[j] > 0)
+    for j in range(columns):
+        longest[j] = bars if max(out.stale[d, j], stale / present) < _LIQUID else 1
     tail = rules.tail * any_stale + rules.delay
     total = used = 0.0
     for i in range(bars):

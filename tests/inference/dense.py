@@ -15,7 +15,7 @@ def prepare(day, first, last, session):
     fresh, steps = span > 0, np.maximum(span, 1)
     deviation = MEAN_ABSOLUTE * (abs(x) / np.sqrt(steps)).sum(0) / fresh.sum(0)
     jump = 4 * session**0.03
-    timely = np.where(fresh.mean(0) > 0.75, fresh, span == 1)[:, :-1]
+    timely = np.where(np.minimum(fresh.mean(0), fresh.mean()) > 0.75, fresh, span == 1)[:, :-1]
     u = np.clip(x / deviation, -jump, jump)[:, :-1] * timely
     count = timely.sum(1)
     variance = ((u**2).sum(1) - u.sum(1) ** 2 / np.maximum(count, 1) + 10) / (
