@@ -83,6 +83,7 @@ TRACK = {
     "r_squared": Variable(("day",), "float64", "share that finds and controls explain", np.nan),
     "status": Variable(("day",), "int8", "how the day ended"),
     "life": Variable(("day",), "float64", "days that a driver is taken to last", np.nan),
+    "late": Variable(("day",), "float64", "share of a move that comes a bar late", np.nan),
     "crowded": Variable(("day",), "bool", "more drivers than the window has room for", False),
     "twins": Variable(("day",), "object", "pairs that cannot be told apart, as JSON", ""),
 }

@@ -173,6 +173,10 @@ def test_an_exact_book_a_stale_response_and_too_many_drivers():
     assert stale.spot.table().beta.to_dict() == pytest.approx(
         {"0": 0.5, "7": -0.5, "12": 0.6}, abs=0.06
     )
+    with pytest.warns(DataWarning, match="goes on moving after its drivers"):
+        DS.spot.track(
+            DS.y.copy(data=seen(np.repeat(DS.y.values[..., None], 9, 2), 0.6).mean(axis=2))
+        )
     with pytest.warns(DataWarning) as caught:
         DS.spot.track(DS.spot.portfolio({str(j): 2.0**-j for j in range(7)}), 30, window=12)
     assert "more drivers than a window can hold" in str(caught[-1].message)

@@ -66,6 +66,8 @@ class _Regression:
             beta = beta + total[members]
             if np.all(total[members] ** 2 <= _CLOSE**2 * variance[members]):
                 break
+        fit = (day.y.seen[0] - residual.seen[0]) * (root := np.sqrt(day.weights[0]))
+        self.late = float(fit[:-1] @ (residual.seen[0] * root)[1:] / (fit @ fit or np.inf))
         self.left = squares - np.vecdot(self.loadings, moments)
         self.left[members] = 1 / np.where(np.diag(inverse) > 0, np.diag(inverse), np.inf)
         known = self.left > _LEAST_LEFT * squares
@@ -113,6 +115,7 @@ class Settled(NamedTuple):
     drivers: list[int]
     rivals: list[Rival]
     crowded: bool  # more assets would have entered than the day has room for
+    late: float  # the residual's regression on the bar before's fit
 
 
 def settle(day: Prepared, prior: np.ndarray, candidates: np.ndarray, fixed: list[int]) -> Settled:
@@ -148,5 +151,10 @@ def settle(day: Prepared, prior: np.ndarray, candidates: np.ndarray, fixed: list
         drivers = [j for j in drivers if j not in leaving] + entering
     crowded = bool(waiting) and len(drivers) >= room
     return Settled(
-        evidence, likely, drivers, regression.rivals(evidence, drivers, candidates), crowded
+        evidence,
+        likely,
+        drivers,
+        regression.rivals(evidence, drivers, candidates),
+        crowded,
+        regression.late,
     )

@@ -122,6 +122,7 @@ def outcome(
         "share": share,
         "r_squared": np.clip(share.sum(axis=1) + tracker.control_share[:used], 0, 1),
         "life": tracker.life[:used],
+        "late": tracker.late[:used],
         "crowded": tracker.crowded[:used],
         "twins": [json.dumps(pairs, ensure_ascii=False) if pairs else "" for pairs in names],
     }

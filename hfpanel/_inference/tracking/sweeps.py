@@ -80,7 +80,7 @@ class Tracker:
         self.evidence = Evidence(*np.empty((4, days, self.assets)))
         self.probability, self.life = np.empty((days, self.assets)), np.empty(days)
         self.candidates, self.crowded = np.empty((days, self.assets), bool), np.zeros(days, bool)
-        self.control_share = np.zeros(days)
+        self.control_share, self.late = np.zeros((2, days))
         self.rivals: dict[int, tuple[list[int], list[Rival]]] = {}
 
     def _settle(self, d: int, day: Prepared, prior: np.ndarray) -> Settled:
@@ -94,6 +94,7 @@ class Tracker:
             self.controls
         ].sum()
         self.rivals[d], self.crowded[d] = (found.drivers, found.rivals), found.crowded
+        self.late[d] = found.late
         return found
 
     def filter(self, place: int, day: Prepared) -> None:

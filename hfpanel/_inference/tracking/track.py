@@ -26,6 +26,8 @@ from .outcome import outcome
 from .sweeps import State, Tracker, factor_room
 
 _QUESTIONS_AT_ONCE = 4  # on one read of the days. Each holds its own prepared blocks.
+#: A response is late if, by so many standard errors, this share of a move comes a bar after it.
+_CLEAR, _LATE = 3.0, 0.1
 
 #: A case, where its days lie in the panel, their statuses, and those that can be used.
 _Piece = tuple[Case, np.ndarray, np.ndarray, Prepared]
@@ -53,60 +55,57 @@ def plan_track(ds: xr.Dataset, response: Any, at: Any, options: StudyOptions) ->
     return make_study(in_time_order(ds), response, at, options, by_day=True)
 
 
+def _sweep(
+    study: Study, options: StudyOptions, executor: Executor, states: Mapping[Case, State]
+) -> list[dict[str, np.ndarray]]:
+    """Track some cases side by side, on one read of the days in each direction."""
+    columns, axis = study.days.columns, study.inputs.mapped.index("day")
+    causal, days = options.direction == "backward", study.labels.sizes["day"]
+    most = max(Subspace.start(study.candidates(case), options.factors).most for case in states)
+    bars = max(last - first for session in study.days.windows for first, last in session)
+    room = min(most, factor_room(bars, options.factors))
+    task = partial(_prepare, study.days, [*states], options.stale == "correct", room)
+    blocks, statuses = (
+        study.inputs.blocks(task, "prepare"),
+        {c: np.zeros(days, "i1") for c in states},
+    )
+    given = days, columns.control_columns, options.factors, columns.was_read
+    trackers = {case: Tracker(state, *given) for case, state in states.items()}
+
+    def onwards(_: Any, pieces: tuple[_Piece, ...]) -> None:
+        for case, places, status, prepared in pieces:
+            statuses[case][places[:, axis]] = status
+            for d, place in enumerate(prepared.places[:, axis].tolist()):
+                trackers[case].filter(place, prepared[d : d + 1])
+
+    def back(_: Any, pieces: tuple[_Piece, ...]) -> None:
+        for case, *_, prepared in reversed(pieces):
+            for d in reversed(range(len(prepared))):
+                trackers[case].smooth(prepared[d : d + 1])
+
+    executor.reduce("Tracking", blocks, onwards, in_order=1)
+    if not causal:
+        for tracker in trackers.values():
+            tracker.learn(again=0)
+            tracker.turn_back()
+        in_reverse = dict(reversed(blocks.days.items()))
+        executor.reduce("Tracking back", blocks, back, only=in_reverse, in_order=1)
+        for tracker in trackers.values():
+            tracker.learn()
+    return [outcome(trackers[c], statuses[c], options.fdr, causal, study.names) for c in states]
+
+
 def follow(
     study: Study, options: StudyOptions, executor: Executor, states: Mapping[Case, State]
 ) -> xr.Dataset:
     """Track a study's days, going on from some ``states``, which are brought up to date."""
-    columns, axis = study.days.columns, study.inputs.mapped.index("day")
-    causal, days, parts = options.direction == "backward", study.labels.sizes["day"], []
-    most = max(Subspace.start(study.candidates(case), options.factors).most for case in states)
-    bars = max(last - first for session in study.days.windows for first, last in session)
-    room = min(most, factor_room(bars, options.factors))
-    questions = sorted({case[:2] for case in states})
-    for first in range(0, len(questions), _QUESTIONS_AT_ONCE):
-        cases = [
-            case for case in states if case[:2] in questions[first : first + _QUESTIONS_AT_ONCE]
-        ]
-        make = partial(
-            Tracker,
-            days=days,
-            controls=columns.control_columns,
-            factors=options.factors,
-            marked=columns.was_read,
-        )
-        trackers, statuses = (
-            {c: make(states[c]) for c in cases},
-            {c: np.zeros(days, np.int8) for c in cases},
-        )
-        task = partial(_prepare, study.days, cases, options.stale == "correct", room)
-        blocks = study.inputs.blocks(task, "prepare")
-
-        def onwards(
-            _: Any, pieces: tuple[_Piece, ...], trackers: Any = trackers, statuses: Any = statuses
-        ) -> None:
-            for case, places, status, prepared in pieces:
-                statuses[case][places[:, axis]] = status
-                for d, place in enumerate(prepared.places[:, axis].tolist()):
-                    trackers[case].filter(place, prepared[d : d + 1])
-
-        def back(_: Any, pieces: tuple[_Piece, ...], trackers: Any = trackers) -> None:
-            for case, *_, prepared in reversed(pieces):
-                for d in reversed(range(len(prepared))):
-                    trackers[case].smooth(prepared[d : d + 1])
-
-        with one_blas_thread:
-            executor.reduce("Tracking", blocks, onwards, in_order=1)
-            if not causal:
-                for tracker in trackers.values():
-                    tracker.learn(again=0)
-                    tracker.turn_back()
-                in_reverse = dict(reversed(blocks.days.items()))
-                executor.reduce("Tracking back", blocks, back, only=in_reverse, in_order=1)
-                for tracker in trackers.values():
-                    tracker.learn()
-        parts += [
-            outcome(trackers[c], statuses[c], options.fdr, causal, study.names) for c in cases
-        ]
+    questions, parts = sorted({case[:2] for case in states}), []
+    with one_blas_thread:
+        for first in range(0, len(questions), _QUESTIONS_AT_ONCE):
+            some = questions[first : first + _QUESTIONS_AT_ONCE]
+            parts += _sweep(
+                study, options, executor, {c: states[c] for c in states if c[:2] in some}
+            )
     daily = study.result(TRACK, parts).drop_dims("control", errors="ignore")
     daily["status"].attrs = attributes("status")
     return daily.transpose(*study.inputs.mapped, ...)
@@ -125,6 +124,14 @@ def caution(daily: xr.Dataset) -> None:
         warn(
             f"On some days these data cannot tell {listing(map(' from '.join, pairs))}. The two "
             "share the probability, so neither may be found. Exclude one to follow the other."
+        )
+    late = daily["late"].fillna(0)
+    size = late.sum("day") / (daily["status"] == Status.ok).sum("day").clip(1)
+    if ((size > _LATE) & (late.sum("day") > _CLEAR * (late**2).sum("day") ** 0.5)).any():
+        warn(
+            "The response goes on moving after its drivers, as a book of stale holdings does. So "
+            "these betas are too small, and weak drivers are missed. The betas of ds.spot.drivers "
+            "allow for that, and longer bars lessen it."
         )
     if crowded := int(daily["crowded"].sum()):
         warn(
