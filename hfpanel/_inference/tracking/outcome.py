@@ -14,13 +14,15 @@ _BREAK = 4.0  # standard errors, beyond which a day's beta owes nothing to its n
 #: Given the later days too, the odds of a driver come out too high by about this factor at the ends
 #: of its spells. It was measured on drivers planted on real returns.
 _TOO_SURE = 1.7
+#: No find is less likely than this, however many sure ones would make room for it within the rate.
+_LEAST = 0.4
 _NAMED = 0.1  # the share of a driver's probability from which a rival is named as its twin
 
 
 def _finds(probability: np.ndarray, fdr: float, state: State) -> np.ndarray:
     """The most cells, each likely, that keep the expected share of false finds within ``fdr``."""
     flat, found = probability.ravel(), np.zeros(probability.size, bool)
-    likely = np.flatnonzero(flat > 0.5)
+    likely = np.flatnonzero(flat > _LEAST)
     likely = likely[np.argsort(-flat[likely], kind="stable")]
     slack = state.slack + np.cumsum(np.r_[0, fdr - (1 - flat[likely])])
     count = int(np.flatnonzero(slack >= 0)[-1])

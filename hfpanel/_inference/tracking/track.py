@@ -123,7 +123,7 @@ def caution(daily: xr.Dataset) -> None:
     if pairs := sorted({tuple(sorted(pair)) for text in texts for pair in json.loads(text)}):
         warn(
             f"On some days these data cannot tell {listing(map(' from '.join, pairs))}. The two "
-            "share the probability, so neither may be found. Exclude one to follow the other."
+            "share the probability, and either may be the driver. Exclude one."
         )
     late = daily["late"].fillna(0)
     size = late.sum("day") / (daily["status"] == Status.ok).sum("day").clip(1)
@@ -173,8 +173,8 @@ def track(
     response, at, window, controls, candidates, exclude
         As in ``drivers``. Without a target, the whole session is used.
     fdr
-        The expected share of false ones among all the finds is held to this. No find has a
-        probability of a half or less.
+        The expected share of false ones among all the finds is held to this. Every find has a
+        probability of over 0.4.
     direction
         With ``"backward"``, windows end at the target, and a day's answer reads nothing after
         that day's target. Otherwise later days count too.
