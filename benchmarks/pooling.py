@@ -35,7 +35,7 @@ def measure(quick: bool) -> Iterator[Row]:
             ]:
                 with warnings.catch_warnings(action="ignore"):
                     times, spent = ratio(partial(work, "y", "10:00"), screen(ds), 3)
-                note = f"{1e3 * spent / days:.2g} ms a day"
+                note = f"{1e3 * spent / days:.1f} ms a day"
                 yield Row(f"{title} / a screen, {assets:,} assets{name}", times, most, note=note)
     long = lazy_panel(20 if quick else 1_000, 100).compute()
     few, many = (

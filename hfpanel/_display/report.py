@@ -293,7 +293,7 @@ def report(
         local store. The page then opens with which drivers are real, shows the last year's betas,
         and says why assets were no candidates and whether the response is out of step.
     brief
-        Leave out the drivers, which cost about ten screens, and the betas.
+        Leave out the drivers, which cost about twenty screens, and the betas.
 
     Returns
     -------
