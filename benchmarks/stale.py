@@ -16,8 +16,9 @@ import xarray as xr
 import hfpanel
 
 from . import planted
-from .drivers import FIRST_SEED
 from .tools import Row, panel, ratio, screen, threads
+
+FIRST_SEED = 10_000  # constants were chosen on seeds under 100
 
 Method = Callable[[xr.Dataset, Any], xr.Dataset]
 

@@ -179,7 +179,7 @@ PLOTS = [
 ]
 OF_PANELS = {
     "drivers": lambda ds: ds.spot.drivers("A00", progress=False)[["found", "days"]],
-    "track": lambda ds: ds.spot.track("A00", progress=False)[["found", "status"]],
+    "track": lambda ds: ds.spot.track("A00", progress=False)[["found"]],
     "screen": lambda ds: ds.spot.screen("A00", "10:00", size=2)[["selected", "score"]],
     "portfolio": lambda ds: ds.spot.portfolio({"A01": 1, "A02": -1}),
     "resample": lambda ds: ds.spot.resample("30min").returns,

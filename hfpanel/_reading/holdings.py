@@ -102,7 +102,8 @@ def read_groups(path: str, ds: xr.Dataset) -> pd.Series:
             f"{path} needs a column of dates like 2024-03-01, and the panel days that are dates."
         )
     column = iso.sum().idxmax()
-    frame = frame.iloc[int(iso[column].to_numpy().argmax()) :]
+    # The titles and the heading end at the first cell that could be a date, however it is written.
+    frame = frame.iloc[int(frame[column].str.match(r"\d").to_numpy().argmax()) :]
     dates = pd.to_datetime(frame[column].where(iso[column]), format="ISO8601", errors="coerce")
     others = [i for i in frame if i != column and (frame[i] != "").any()]
     if dates.isna().any() or len(others) > 1:

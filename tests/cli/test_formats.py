@@ -42,6 +42,8 @@ COMMANDS = {
     "resample": "screen",
     "load": "catalog",
     "quality": "check",
+    "track": "track",
+    "spells": "export",
 }
 _FROM_THE_PATH = "a sum over the rows of `export --what path`"
 WITHOUT_A_COMMAND = {
@@ -182,7 +184,7 @@ def test_ingest_join_and_catalog(ask):
     assert ask("join", "a.zarr", "b.zarr", "both.zarr")["table"][0]["assets"] == 2
     xr.testing.assert_equal(hfpanel.open_panel("both.zarr"), hfpanel.join(*read))
     assert run_command("join", "a.zarr", "b.zarr", "both.zarr") == 1
-    assert [row["name"] for row in ask("catalog")["table"]] == ["demo"]
+    assert [row["name"] for row in ask("catalog")["table"]] == ["demo", "demo-changing"]
     assert ask("catalog", "demo")["sizes"] == dict(hfpanel.load("demo").sizes)
 
 

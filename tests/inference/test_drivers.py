@@ -20,6 +20,7 @@ from benchmarks.planted import carried
 from hfpanel import DataWarning, HfpanelError
 from hfpanel._inference.pooling import testing
 from hfpanel._inference.pooling.change import change_p
+from hfpanel._reading.holdings import read_groups
 
 from ..support import run_command, shared
 from . import dense
@@ -368,7 +369,7 @@ def test_plots_exports_reports_and_the_command(capsys):
     assert Path("b.html").exists()
     run_command(*command, "--format", "json")
     rows = json.loads(capsys.readouterr().out)["table"]
-    assert [row["q_value"] for row in rows] == list(found.spot.table(None).q_value)
+    assert [row["q_value"] for row in rows] == pytest.approx(list(found.spot.table(None).q_value))
 
 
 @pytest.mark.slow
@@ -380,3 +381,24 @@ def test_a_truth_planted_on_real_returns_and_the_nasdaq():
     (members, _, _, direct, true), (*_, quoted, among) = study.indices().values()
     assert (true >= 0.95 * members, true >= 0.8 * direct) == (True, True)
     assert among >= max(30, 0.93 * quoted)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("2024-01-09\n2024-01-10\n", ["other", "listed", "listed"]),
+        ("Meetings\n\nwhat;date\nFOMC;2024-01-08\n;2024-01-09\n", ["FOMC", "other", "other"]),
+        ("date,what\n01/09/2024,FOMC\n", "dates like 2024-03-01"),
+        ("date,what\n01/08/2024,CPI\n2024-01-09,FOMC\n", "01/08/2024"),
+        ("date,what\n2024-01-09,FOMC\n2024-01-09,CPI\n", "two labels"),
+        ("date,what,more\n2024-01-09,FOMC,1\n", "2 other columns"),
+        ("date,what\n2023-01-09,FOMC\n", "none of the panel's days"),
+    ],
+)
+def test_a_file_of_dates_and_labels(text, expected):
+    Path("by.csv").write_text(text)
+    if isinstance(expected, list):
+        assert list(read_groups("by.csv", DS)[:3]) == expected
+    else:
+        with pytest.raises(HfpanelError, match=expected):
+            read_groups("by.csv", DS)

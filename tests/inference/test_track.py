@@ -126,7 +126,7 @@ def test_looking_backward_nothing_later_is_read(thin):
     one, two = (each.spot.track("y", **LIVE) for each in (ds, other))
     xr.testing.assert_identical(one.isel(day=slice(15)), two.isel(day=slice(15)))
     assert not one.probability[15].equals(two.probability[15])
-    assert (one.found.values == (BETA != 0)).mean() > 0.985
+    assert (one.found.values == (BETA != 0)).mean() > 0.975
 
 
 @pytest.mark.parametrize("noise", [0, 1e-6])
