@@ -65,7 +65,7 @@ def shortest_outage(length: int) -> int:
 def outage_bars(day: np.ndarray, in_use: np.ndarray, shortest: int) -> tuple[np.ndarray, int, int]:
     """The bars of a (bar, asset) day in an outage of the ``in_use`` assets; and its session."""
     from .._kernel.outages import mark_outages
+    from .._kernel.records import for_kernel
 
-    day, out = np.require(day, np.float64, ["C", "A"]).view(), np.zeros(len(day), bool)
-    day.flags.writeable = False
-    return out, *mark_outages(day, in_use, shortest, out)
+    out = np.zeros(len(day), bool)
+    return out, *mark_outages(for_kernel(day), in_use, shortest, out)

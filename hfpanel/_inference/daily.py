@@ -10,6 +10,7 @@ from .prepared import LEAST_NOISE, Prepared
 #: spread one move over more bars. A day keeps enough stretches to give a variance.
 _STRETCH, STALE_STRETCH, _FEWEST_STRETCHES = 3, 8, 12
 _STALE = 0.05  # the mean share of stale bars from which a day takes the longer stretch
+LEAST_FREEDOM = 0.2  # of a day's bars, so that a window full of members still has a variance
 
 
 def is_stale(shares: np.ndarray) -> bool:

@@ -11,7 +11,7 @@ from .._core.grid import shortest_outage
 from .._core.options import DEFAULTS
 from .._core.question.columns import Columns, Run
 from .._core.question.timetable import Timetable, places_of, run_of
-from .._kernel.records import Status
+from .._kernel.records import Status, for_kernel, kernel_type
 from .._kernel.workspace import MARGIN
 from .prepared import Prepared
 
@@ -56,12 +56,6 @@ class Memory:
         return self._held[name][: math.prod(shape)].reshape(shape)
 
 
-def _read_only(array: np.ndarray, dtype: type) -> np.ndarray:
-    view = np.require(array, dtype, ["C", "A"]).view()
-    view.flags.writeable = False
-    return view
-
-
 @dataclass(frozen=True)
 class Days:
     """Which bars and assets of each day take part."""
@@ -99,9 +93,9 @@ class Days:
         column, assets = int(self.columns.response_columns[case.response]), run.returns.shape[2]
         response = run.series[..., case.response] if column < 0 else run.returns[..., column]
         raw = Raw(
-            _read_only(run.returns, np.float32 if run.returns.dtype == np.float32 else np.float64),
-            _read_only(response[..., None], np.float64),
-            _read_only(run.coverage, np.float64),
+            for_kernel(run.returns, kernel_type(run.returns.dtype)),
+            for_kernel(response[..., None]),
+            for_kernel(run.coverage),
             run.allowed,
             self.columns.control_columns,
             rows,

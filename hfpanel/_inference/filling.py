@@ -8,12 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._kernel.records import LIQUID
 from .factors import Subspace
 from .prepared import Prepared
 
-#: In a panel whose zeros carry no marks, an asset with fewer of them than this is taken to have
-#: moved by less than a tick. To fill those bars would only blur its returns.
-_LIQUID = 0.25
 _ROUNDS = 3  # each leaves the factors' error at about the share of stale bars times what it was
 
 
@@ -25,7 +23,8 @@ def filled(day: Prepared, subspace: Subspace | None, marked: bool) -> Prepared:
     if not day.stale[0, own].any():
         return day
     returns, spans, deviation = day.returns[0], day.spans[0], day.deviation[0, own]
-    liquid = (day.stale[0, own] < _LIQUID) & (not marked) | (day.stale[0, own] == 0)
+    # Where zeros carry no marks, to fill those of a liquid asset would only blur its returns.
+    liquid = (day.stale[0, own] < LIQUID) & (not marked) | (day.stale[0, own] == 0)
     np.copyto(spans[:, own], 1, where=liquid)
     values = returns[:bars, own].copy()
     if not liquid.all():

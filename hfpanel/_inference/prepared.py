@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-TO_DEVIATION = float(np.sqrt(np.pi / 2))  # from a normal variable's mean absolute value
+from .._kernel.records import TO_DEVIATION
+
 #: Huber's bound on a residual, in deviations. It costs a normal noise 0.04% of its efficiency.
 _HUBER = 3.0
 #: The least noise, as a share of the response's deviation, so that an exact fit tests no rounding.
 LEAST_NOISE = 0.01
 #: In a moment a regressor is clipped at so many deviations: three jump thresholds, or twice that
 #: if it is stale. Moments only scale the scores and partial them out, so this biases no estimate.
-_WILDEST = 15.0
+WILDEST = 15.0
 #: With a delay, so many earlier bars count too. A return's bounce is correlated with those.
 _LEAD = 2
 
@@ -123,7 +124,7 @@ class Prepared:
 
     def moments(self, columns: np.ndarray) -> np.ndarray:
         """(day, instrument, regressor) sums of products over overlapping spans."""
-        bound = _WILDEST * self.deviation[:, None, columns] * (1 + self.is_stale[:, None, None])
+        bound = WILDEST * self.deviation[:, None, columns] * (1 + self.is_stale[:, None, None])
         bound = np.float32(bound * np.sqrt(1 + self.delay))
         seen, ahead = (np.minimum(np.maximum(x, -bound), bound) for x in self.regressors(columns))
         found = np.empty((len(self), len(columns), self.spans.shape[2]), np.float32)

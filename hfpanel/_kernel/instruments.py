@@ -10,19 +10,14 @@ import numpy as np
 
 from .jit import bits, by_reference, compiled, entry, read_only, summing, unshared
 from .outages import find_outages
-from .records import ZERO, Flags, Floats, Integers, Returns, Status
+from .records import LIQUID, TO_DEVIATION, ZERO, Flags, Floats, Integers, Returns, Status
 from .truncation import count_fresh
 
-#: From a normal variable's mean absolute value to its deviation.
-TO_DEVIATION = float(np.sqrt(np.pi / 2))
 FEWEST_BARS = 8  # with fewer, a day's own deviations mean nothing
 #: The other series' spans overhang an instrument's by about half a bar, which adds to its noise.
 _OVERHANG = np.float32(0.5)
 _PRIOR_ASSETS = 10.0  # a bar's variance starts as that of so many assets with a variance of 1
 _HEAVIEST = 4.0  # a bar's weight, lest a few bars in which hardly anything moves decide a day
-#: If an asset and its feed have fewer stale bars than this, most of its zeros are moves of under a
-#: tick. Its returns then all count towards the factors, and otherwise only those that span one bar.
-_LIQUID = 0.25
 _TOO_LONG = 2**20  # the span of a return that began before the window
 
 
@@ -244,7 +239,9 @@ def _weigh(readable: int, rules: Rules, d: int, out: Arrays, work: Scratch) -> N
         any_stale |= out.stale[d, j] > 0
         stale, present = stale + out.stale[d, j], present + (deviation[j] > 0)
     for j in range(columns):
-        longest[j] = bars if max(out.stale[d, j], stale / present) < _LIQUID else 1
+        # If an asset and its feed are liquid, all its returns count towards the factors.
+        # Otherwise only those do that span one bar.
+        longest[j] = bars if max(out.stale[d, j], stale / present) < LIQUID else 1
     tail = rules.tail * any_stale + rules.delay
     total = used = 0.0
     for i in range(bars):

@@ -32,6 +32,11 @@ FORWARD, BACKWARD, CENTERED = range(3)
 #: zeros and the day never has to be copied without it.
 EXCLUDED = -1.0
 
+#: From a normal variable's mean absolute value to its deviation.
+TO_DEVIATION = float(np.sqrt(np.pi / 2))
+#: With a smaller share of stale bars than this, most zeros are moves of under a tick.
+LIQUID = 0.25
+
 
 class Status(enum.IntEnum):
     """How a day ended. No code is 0, so that unwritten storage never reads as a result."""
@@ -130,6 +135,17 @@ class Outcome(NamedTuple):
     listed: Integers  # columns, counted from 1
     listed_score: Floats
     eligible_count: Integers
+
+
+def kernel_type(dtype: Any) -> Any:
+    return np.float32 if dtype == np.float32 else np.float64
+
+
+def for_kernel(array: np.ndarray, dtype: Any = np.float64) -> np.ndarray:
+    """Contiguous and read-only whatever it was, so that one compiled version serves."""
+    view = np.require(array, dtype, ["C", "A"]).view()
+    view.flags.writeable = False
+    return view
 
 
 def aligned(*shape: int, dtype: Any = np.float64) -> Any:

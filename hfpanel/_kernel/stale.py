@@ -15,10 +15,9 @@ import math
 import numpy as np
 
 from .jit import compiled, read_only, summing, unshared
-from .records import BIPOWER, Floats, Integers, Returns, Tuning
+from .records import BIPOWER, TO_DEVIATION, Floats, Integers, Returns, Tuning
 from .workspace import MARGIN, Filling, PackedWindow, StaleCorrection
 
-_TO_DEVIATION = float(np.sqrt(np.pi / 2))
 _COMMON_REMOVED = 0.8
 _FULLY_STALE = 0.05  # the share of stale bars from which the rows are mixed in full
 _FEW = 20.0  # assets, with which a cross-section is half believed
@@ -43,7 +42,7 @@ def _measure(
     stale, count = 0.0, 0
     for j in range(len(run)):
         moving = used[j] >= 0 and moves[j] > 0
-        scale[j] = _TO_DEVIATION * scale[j] / moves[j] if moving else 0.0
+        scale[j] = TO_DEVIATION * scale[j] / moves[j] if moving else 0.0
         stale, count = stale + silent[j] * moving, count + moving
     return stale / max(count * (last - first), 1)
 

@@ -13,19 +13,8 @@ from .._core.errors import warn
 from .._core.question.columns import Columns, Run
 from .._core.question.timetable import Timetable, places_of, run_of
 from .._core.schema import LISTS, RESULT
-from .._kernel.records import BACKWARD, Days, Outcome, Question
+from .._kernel.records import BACKWARD, Days, Outcome, Question, for_kernel, kernel_type
 from .._kernel.workspace import Workspace, allocate
-
-
-def _kernel_type(dtype: Any) -> Any:
-    return np.float32 if dtype == np.float32 else np.float64
-
-
-def _for_kernel(array: np.ndarray, dtype: Any = np.float64) -> np.ndarray:
-    """Contiguous and read-only whatever it was, so that one compiled version serves."""
-    view = np.require(array, dtype, ["C", "A"]).view()
-    view.flags.writeable = False
-    return view
 
 
 @dataclass(frozen=True)
@@ -131,7 +120,7 @@ class Task:
 
     def workspace(self, question: Question, run: Run) -> Workspace:
         _, bars, columns = run.returns.shape
-        return allocate(question, bars, columns, _kernel_type(run.returns.dtype))
+        return allocate(question, bars, columns, kernel_type(run.returns.dtype))
 
     def empty_outcome(self, days: int) -> Outcome:
         question, columns = self.questions[0], self.columns.assets + self.columns.added
@@ -153,12 +142,12 @@ class Task:
 
         columns = question.response_columns
         days = Days(
-            returns=_for_kernel(run.returns, _kernel_type(run.returns.dtype)),
-            coverage=_for_kernel(run.coverage),
+            returns=for_kernel(run.returns, kernel_type(run.returns.dtype)),
+            coverage=for_kernel(run.coverage),
             allowed=run.allowed,
             in_use=run.in_use,
             responses=run.series,
-            response_coverage=_for_kernel(np.where(columns < 0, 1.0, run.coverage[:, columns])),
+            response_coverage=for_kernel(np.where(columns < 0, 1.0, run.coverage[:, columns])),
             suspect=np.zeros(len(places), bool),
         )
         screen_days(days, question, work, out)

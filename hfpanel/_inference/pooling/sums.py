@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ..._core.running.threads import one_blas_thread
-from ..daily import Partial, invert, partial_out
+from ..daily import LEAST_FREEDOM, Partial, invert, partial_out
 from ..days import Case, Days, Memory, Timing
 from ..factors import Products, Subspace
 from ..prepared import Prepared, Series
@@ -17,7 +17,6 @@ T = TypeVar("T")
 #: The share of a typical day's moments that draws a day's betas towards the pooled ones. A day's
 #: own are too noisy to invert if prices are stale, or if the members are many for the bars.
 _RIDGE, _STALE_RIDGE = 0.02, 0.3
-_LEAST_FREEDOM = 0.2  # of a day's bars, so that a window full of members still has a variance
 
 
 class Given(NamedTuple):
@@ -109,7 +108,7 @@ def _own_betas(
     total, variance = partial_out(
         days, scores, members, inverse, blend @ inverse.astype(np.float32)
     )
-    variance /= np.maximum(1 - days.present[own].sum(axis=1) / days.bars, _LEAST_FREEDOM)[:, None]
+    variance /= np.maximum(1 - days.present[own].sum(axis=1) / days.bars, LEAST_FREEDOM)[:, None]
     # A member's estimate, with the pull towards its pooled value taken out again.
     step += total[own] - np.einsum("dkl,dl->dk", inverse @ prior[own], step)
     kept = np.clip(np.einsum("dkl,dlk->dk", inverse, moments[own]), 0.05, 1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..prepared import Prepared, Series
+from ..prepared import WILDEST, Prepared, Series
 
 _MOST_DELAY = 30  # bars, after which 0.002% is left of a move if holdings trade in 30% of them
 _CLEAR, _LIKELY = 3.0, 2.0  # standard errors
@@ -40,7 +40,7 @@ def gather_evidence(
     products = ((own @ beta)[..., None] * later).reshape(-1, _MOST_DELAY)
     stale = days.is_stale
     both, own = np.dstack([x.seen, days.y.seen])[stale], own[stale]
-    bound = 15 * days.deviation[stale][:, None, [*members, days.response]]
+    bound = WILDEST * days.deviation[stale][:, None, [*members, days.response]]
     both = np.clip(both, -bound, bound)
     earlier = days.spread[..., members][stale] * weight[stale, None, None] - own
     return Evidence(

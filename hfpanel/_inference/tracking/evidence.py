@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..daily import invert, partial_out
+from ..daily import LEAST_FREEDOM, invert, partial_out
 from ..prepared import Prepared
 from .chain import likelihood
 
@@ -77,7 +77,7 @@ class _Regression:
         variance[members] *= left[members] ** 2
         each = (variance / left)[known] if known.any() else np.ones(1)
         noise = np.minimum(each, _OUTLYING * np.median(each)).mean()
-        noise /= max(1 - len(members) / day.bars[0], 0.2)
+        noise /= max(1 - len(members) / day.bars[0], LEAST_FREEDOM)
         self.scores, total[members] = total.copy(), beta * left[members]
         return Evidence(
             total / left * known,
