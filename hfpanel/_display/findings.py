@@ -1,7 +1,6 @@
 """A result in sentences, for the command line and the report."""
 
 import contextlib
-import itertools
 import json
 from collections.abc import Iterator
 
@@ -23,7 +22,7 @@ from .._kernel.records import Status
 from .._screening.diagnosis import left_aside, response_lag, sampled_returns, staleness
 from .._summaries import lists
 from .._summaries.frequency import frequency
-from .._summaries.sample import by_procedure, candidate_counts, other_dims, screened
+from .._summaries.sample import by_procedure, candidate_counts, other_dims, screened, split
 from .._summaries.status import left_out
 from .._summaries.windows import window_frequency
 from .style import title
@@ -38,8 +37,7 @@ _LOADED_BYTES = 2**28
 def cases(result: xr.Dataset, besides: tuple[str, ...] = ()) -> Iterator[xr.Dataset]:
     """The result for each response, target and so on."""
     dims = [dim for dim in other_dims(result) if dim not in besides]
-    for place in itertools.product(*(range(result.sizes[dim]) for dim in dims)):
-        yield by_procedure(result.isel(dict(zip(dims, place, strict=True))))
+    return map(by_procedure, split(result, dims))
 
 
 def in_memory(result: xr.Dataset) -> xr.Dataset:

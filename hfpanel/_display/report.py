@@ -36,7 +36,7 @@ from .._summaries.frequency import chance
 from .._summaries.lists import asset_facts
 from .._summaries.quality import quality
 from .._summaries.sample import other_dims, sample_dims, screened
-from .._summaries.spells import each_track, spells_of
+from .._summaries.spells import each_track, spells_of, track_dims
 from .._summaries.tables import table
 from . import beta_plots, findings, plots, pooled, style, timeline
 from .signature import signature
@@ -230,7 +230,7 @@ def _check_cases(ds: xr.Dataset, dims: list[Any], most: int) -> None:
 
 def _sections(result: xr.Dataset, panel: xr.Dataset | None, brief: bool) -> list[dict[str, Any]]:
     if is_track(result):
-        _check_cases(result, [dim for dim in result["status"].dims if dim != "day"], _MOST_CASES)
+        _check_cases(result, track_dims(result), _MOST_CASES)
         return [_tracked(case, result["day"].size) for case in each_track(result)]
     if is_findings(result) or is_betas(result):
         _check_cases(result, case_dims(result), 2 * _MOST_CASES)

@@ -6,7 +6,7 @@ import xarray as xr
 from .._core.errors import HfpanelError, listing, plural
 from .._core.schema import label_text
 from .._core.values import whole_number
-from .._summaries.spells import each_track, other_dims, spells_of, twins_of
+from .._summaries.spells import each_track, spells_of, track_dims, twins_of
 from . import style
 from .style import Axes
 
@@ -80,7 +80,7 @@ def timeline(result: xr.Dataset, top: int = 25, *, ax: Axes | None = None) -> Ax
 
     case, *others = each_track(result)
     if others or not case.sizes["day"]:
-        which = f"one {listing(other_dims(result))}" if others else "a day that could be used"
+        which = f"one {listing(track_dims(result))}" if others else "a day that could be used"
         raise HfpanelError(f"The timeline needs {which}. Choose with result.sel(...).")
     chance = case["probability"].values.T
     likely = chance > _SHOWN

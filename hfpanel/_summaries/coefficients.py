@@ -1,6 +1,5 @@
 """Tables of what ``drivers`` found, and of the betas that ``regress`` gives."""
 
-import itertools
 from collections.abc import Callable, Hashable, Iterator
 from statistics import NormalDist
 
@@ -12,7 +11,7 @@ from .._core.errors import HfpanelError, listing
 from .._core.results import without_question
 from .._core.schema import label_text
 from .lists import asset_facts
-from .sample import SAMPLE_DIMS
+from .sample import SAMPLE_DIMS, split, stacked
 
 Z = NormalDist().inv_cdf(0.975)
 _FINDINGS = ("found", "kind", "beta", "standard_error", "p_value", "q_value", "days", "twin")
@@ -46,9 +45,7 @@ def each_case(ds: xr.Dataset) -> Iterator[xr.Dataset]:
         raise HfpanelError(
             "This needs some assets and days. Select them with a list that is not empty."
         )
-    dims = case_dims(ds)
-    for place in itertools.product(*(range(ds.sizes[dim]) for dim in dims)):
-        yield ds.isel(dict(zip(dims, place, strict=True)))
+    yield from split(ds, case_dims(ds))
 
 
 def one_case(ds: xr.Dataset, purpose: str) -> xr.Dataset:
@@ -107,9 +104,7 @@ def betas_table(case: xr.Dataset, top: int | None) -> pd.DataFrame:
 
 def by_case(ds: xr.Dataset, make: Callable[[xr.Dataset], pd.DataFrame]) -> pd.DataFrame:
     """Each question's table, under its labels."""
-    parts, dims = [*map(make, each_case(ds))], case_dims(ds)
-    keys = list(itertools.product(*(ds.get_index(dim) for dim in dims)))
-    return pd.concat(parts, keys=keys, names=dims) if dims else parts[0]
+    return stacked([*map(make, each_case(ds))], ds, case_dims(ds))
 
 
 def daily_betas(betas: xr.Dataset) -> pd.DataFrame:

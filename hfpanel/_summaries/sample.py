@@ -1,10 +1,12 @@
 """What every summary starts from: the days that count, and the lists on them."""
 
-from collections.abc import Hashable, Sequence
+import itertools
+from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from .._core.blocks import elementwise
@@ -105,6 +107,18 @@ def by_procedure(result: xr.Dataset) -> xr.Dataset:
 def other_dims(result: xr.Dataset, besides: Sequence[Hashable] = SAMPLE_DIMS) -> list[Hashable]:
     """Dimensions such as `response` and `target`, which summaries keep."""
     return [dim for dim in result["status"].dims if dim not in (*besides, "procedure")]
+
+
+def split(result: xr.Dataset, dims: Sequence[Hashable]) -> Iterator[xr.Dataset]:
+    """The result at each combination of labels along ``dims``."""
+    for place in itertools.product(*(range(result.sizes[dim]) for dim in dims)):
+        yield result.isel(dict(zip(dims, place, strict=True)))
+
+
+def stacked(frames: list[pd.DataFrame], result: xr.Dataset, dims: list[Hashable]) -> pd.DataFrame:
+    """The tables of the parts that ``split`` gave, each under its labels."""
+    keys = list(itertools.product(*(result.get_index(dim) for dim in dims)))
+    return pd.concat(frames, keys=keys, names=dims) if dims else frames[0]
 
 
 def narrow(result: xr.Dataset, besides: Sequence[Hashable], purpose: str) -> xr.Dataset:

@@ -1,6 +1,5 @@
 """Tables of what ``track`` found."""
 
-import itertools
 import json
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any
@@ -13,12 +12,13 @@ from .._core.errors import HfpanelError
 from .._core.results import in_time_order, is_track
 from .._kernel.records import Status
 from .lists import asset_facts
+from .sample import split, stacked
 
 _DOUBTFUL, _SURE = 0.1, 0.9  # the probabilities between which a spell's ends may lie
 _NEEDED = {"beta", "standard_error", "share"}
 
 
-def other_dims(daily: xr.Dataset) -> list[Hashable]:
+def track_dims(daily: xr.Dataset) -> list[Hashable]:
     return [dim for dim in daily["status"].dims if dim != "day"]
 
 
@@ -36,18 +36,15 @@ def each_track(daily: xr.Dataset) -> Iterator[xr.Dataset]:
             k for k in daily.data_vars if dim == "day" or k in {"probability", "found", *_NEEDED}
         ]
         daily = daily[own].expand_dims(dim).assign(daily.drop_vars([*own, dim]).data_vars)
-    dims, daily = other_dims(daily), in_time_order(daily)
-    for place in itertools.product(*(range(daily.sizes[dim]) for dim in dims)):
-        case = daily.isel(dict(zip(dims, place, strict=True))).compute().transpose("day", "asset")
+    for part in split(in_time_order(daily), track_dims(daily)):
+        case = part.compute().transpose("day", "asset")
         case = case.isel(day=(case["status"] == Status.ok).values)
         yield case.assign(found=case["found"].astype(bool))
 
 
 def by_track(daily: xr.Dataset, make: Callable[[xr.Dataset], pd.DataFrame]) -> pd.DataFrame:
     """Each question's table, with its labels in the first columns."""
-    parts, dims = [*map(make, each_track(daily))], other_dims(daily)
-    keys = list(itertools.product(*(daily.get_index(dim) for dim in dims)))
-    return pd.concat(parts, keys=keys, names=dims) if dims else parts[0]
+    return stacked([*map(make, each_track(daily))], daily, track_dims(daily))
 
 
 def flat(frame: pd.DataFrame) -> pd.DataFrame:

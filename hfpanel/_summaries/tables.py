@@ -1,7 +1,5 @@
 """Results as DataFrames."""
 
-import itertools
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -12,7 +10,16 @@ from .._core.schema import choose_procedure, entering, procedure_names
 from .._core.values import whole_number
 from .coefficients import betas_table, by_case, findings_table, is_betas, is_findings
 from .lists import asset_facts
-from .sample import by_procedure, narrow, other_dims, retained, sample_dims, screened
+from .sample import (
+    by_procedure,
+    narrow,
+    other_dims,
+    retained,
+    sample_dims,
+    screened,
+    split,
+    stacked,
+)
 from .spells import by_track, drivers_table
 
 
@@ -92,15 +99,9 @@ def table(
     result = as_result(result, "status" if "listed" in result else "asset_rank")
     result = with_dims(by_procedure(result), "asset")
     sort = choose_procedure(result, sort, "sort")
-    if not (others := other_dims(result)):
-        return _table(result, top, sort, size)
-    places = itertools.product(*(range(result.sizes[dim]) for dim in others))
-    parts = [result.isel(dict(zip(others, place, strict=True))) for place in places]
-    return pd.concat(
-        [_table(part, top, sort, size) for part in parts],
-        keys=list(itertools.product(*(result.get_index(dim) for dim in others))),
-        names=others,
-    )
+    others = other_dims(result)
+    parts = [_table(part, top, sort, size) for part in split(result, others)]
+    return stacked(parts, result, others)
 
 
 def path(result: xr.Dataset) -> pd.DataFrame:
