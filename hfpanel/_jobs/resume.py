@@ -39,18 +39,23 @@ def align_assets(ds: xr.Dataset, stored: xr.Dataset) -> xr.Dataset:
     return ds.isel(asset=new.get_indexer(old.append(new).unique()))
 
 
+def changed_attributes(old: dict[Any, Any], new: dict[Any, Any], names: Iterable[Any]) -> list[str]:
+    """A line of a refusal for each."""
+    return [
+        f"{name}: stored {old.get(name)!r:.200}, now {new.get(name)!r:.200}"
+        for name in names
+        if old.get(name) != new.get(name)
+    ]
+
+
 def check_same_options(folder: Folder, old: dict[Any, Any], new: dict[Any, Any]) -> None:
     """Refuse other options or other bars, by the attributes of two results."""
     old = Options().as_attributes() | old  # options that were added since had their defaults
     if "scales" in old and "scales" in new:  # appended assets bring scales of their own
         before, now = json.loads(old["scales"]), json.loads(new["scales"])
         new = new | {"scales": old["scales"]} if before.items() <= now.items() else new
-    lines = [
-        f"{name}: stored {old.get(name)!r:.200}, now {new.get(name)!r:.200}"
-        for name in ("response", "at", *DEFAULTS, "portfolios", "sample", "input_bars")
-        if old.get(name) != new.get(name)
-    ]
-    if lines:
+    names = ("response", "at", *DEFAULTS, "portfolios", "sample", "input_bars")
+    if lines := changed_attributes(old, new, names):
         raise refusal(folder, lines)
 
 

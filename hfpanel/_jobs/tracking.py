@@ -31,7 +31,7 @@ from .._storage.reader import open_dataset
 from .._storage.results import store_results
 from .._storage.staging import PRIVATE
 from .._storage.writer import Writer, writing
-from .resume import AFRESH, align_assets, refusal
+from .resume import AFRESH, align_assets, changed_attributes, refusal
 
 _STATES = f"{PRIVATE}/track"
 _DAYS_AT_ONCE = 256
@@ -106,12 +106,7 @@ def _check_same_question(folder: Folder, stored: xr.Dataset, study: Study) -> No
     if not is_track(stored):
         raise refusal(folder, ["they are those of a screen"])
     old, new = stored.attrs, study.labels.attrs
-    names = sorted((old.keys() | new.keys()) - {CHECKPOINT, "window"})
-    lines = [
-        f"{name}: stored {old.get(name)!r:.200}, now {new.get(name)!r:.200}"
-        for name in names
-        if old.get(name) != new.get(name)
-    ]
+    lines = changed_attributes(old, new, sorted((old.keys() | new.keys()) - {CHECKPOINT, "window"}))
     # An exchange's new hours add a window to those that are stored.
     if not set(np.ravel(old.get("window", []))) <= set(np.ravel(new.get("window", []))):
         lines.append(f"window: stored {old['window']}, now {new.get('window')}")
@@ -155,7 +150,8 @@ def track_into(
         if writer.committed and not overwrite:
             stored = open_dataset(folder, writer.committed).compute()
             _check_same_question(folder, stored, study)
-            study = plan_track(ds := align_assets(ds, stored), *question, options)
+            if (aligned := align_assets(ds, stored)) is not ds:
+                study = plan_track(ds := aligned, *question, options)
             known = _stored_state(writer, stored)
         assets, days = ds.sizes["asset"], ds.get_index("day")
         states = {case: State.first(assets) for case in study.cases()}
