@@ -20,36 +20,10 @@ from benchmarks.planted import carried
 from hfpanel import DataWarning, HfpanelError
 from hfpanel._inference.pooling import testing
 from hfpanel._inference.pooling.change import change_p
-from hfpanel._reading.holdings import read_groups
 
 from ..support import run_command, shared
 from . import dense
-
-
-def market(days=30, assets=40, seed=0, bars=390):
-    """Heavy tails, a market factor and sectors of five. The assets 0, 7 and 12 drive y."""
-    random = np.random.default_rng(seed)
-    x = random.standard_t(5, (days, bars, assets)) + random.normal(size=(days, bars, 1))
-    x += np.repeat(random.normal(size=(days, bars, assets // 5)), 5, axis=2)
-    y = x[..., [0, 7, 12]] @ [0.5, -0.3, 0.2] + random.standard_t(5, (days, bars))
-    level = 1e-4 * random.lognormal(0, 0.4, (days, 1))
-    ds = hfpanel.as_panel(x * level[..., None], day=pd.bdate_range("2024-01-08", periods=days))
-    return ds.assign(y=(("day", "minute"), y * level))
-
-
-DS = market()
-TRUE, BY_SHARE = ["0", "7", "12"], ["0", "12", "7"]
-
-
-def names(found):
-    return list(found.asset.values[found.found.values])
-
-
-def thinned(ds, seed=0):
-    random = np.random.default_rng(seed)
-    share = np.where(np.isin(ds.asset, TRUE), 0.35, random.choice([0.5, 1], ds.sizes["asset"]))
-    fresh = random.random(ds.returns.shape) < share
-    return ds.assign(returns=ds.returns.copy(data=carried(ds.returns.values, fresh)))
+from .markets import BY_SHARE, DS, TRUE, market, names, seen
 
 
 def test_drivers_are_found_with_their_betas_and_look_alikes_are_not():
@@ -94,26 +68,6 @@ def test_an_episodic_driver(signs):
     np.testing.assert_allclose(found.period_beta.sel(asset="22"), beta, atol=0.25)
 
 
-def test_stale_drivers_are_not_replaced_by_liquid_stand_ins():
-    thin = thinned(DS)
-    found = thin.spot.drivers("y")
-    assert (names(found), bool(found.corrected)) == (TRUE, True)
-    np.testing.assert_allclose(found.beta.sel(asset=TRUE), [0.5, -0.3, 0.2], atol=0.06)
-    assert len(names(thin.spot.drivers("y", stale="keep"))) > 6
-
-
-def test_a_stale_response_and_a_portfolio_of_stale_prices():
-    thin = thinned(DS)
-    fresh = np.random.default_rng(1).random((30, 390, 1)) < 0.6
-    assert (
-        names(thin.spot.drivers(DS.y.copy(data=carried(DS.y.values[..., None], fresh)[..., 0])))
-        == TRUE
-    )
-    found = thin.spot.drivers(thin.spot.portfolio(dict.fromkeys(TRUE, 0.3)))
-    assert (names(found), bool(found.corrected)) == (TRUE, False)
-    np.testing.assert_allclose(found.beta.sel(asset=TRUE), 0.3, atol=1e-3)
-
-
 @settings(max_examples=6)
 @given(st.integers(0, 10**6), st.sampled_from([1, 0.6]), st.sampled_from([1, 0.5]))
 def test_the_steady_test_equals_its_dense_statement(seed, assets_trade, response_trades):
@@ -139,32 +93,6 @@ def test_the_steady_test_equals_its_dense_statement(seed, assets_trade, response
     np.testing.assert_allclose(found.beta / found.standard_error, t, rtol=2e-3, atol=2e-3)
     assert (found.p_value <= 2 * scipy.stats.t.sf(abs(t), 18) / 0.8 * 1.05).all()
     np.testing.assert_allclose(found.q_value, false_discovery_control(found.p_value, method="by"))
-
-
-def seen(values, chance, seed=1):
-    return carried(values, np.random.default_rng(seed).random(values.shape) < chance)
-
-
-@pytest.mark.parametrize("chance", [0.3, 0.9])
-@pytest.mark.parametrize("holdings", [1, 12])
-def test_a_stale_response_or_book_has_its_true_betas(chance, holdings):
-    y = DS.y.copy(data=seen(np.repeat(DS.y.values[..., None], holdings, 2), chance).mean(axis=2))
-    found = DS.spot.drivers(y, controls="0")
-    assert (names(found), found.delay > 0) == (TRUE[1:], holdings > 1)
-    beta = np.r_[found.control_beta, found.beta.sel(asset=TRUE[1:])]
-    error = np.r_[found.control_standard_error, found.standard_error.sel(asset=TRUE[1:])]
-    assert (abs(beta - [0.5, -0.3, 0.2]) < 3 * error).all()
-    assert error.max() < 0.035
-    assert float(found.r_squared) == pytest.approx(float(DS.spot.drivers("y").r_squared), abs=0.05)
-
-
-@pytest.mark.parametrize(("holdings", "said"), [(1, "no fresh price"), (12, "goes on moving")])
-def test_regress_warns_of_a_stale_response(holdings, said):
-    ds = DS.isel(day=slice(3))
-    y = ds.y.copy(data=seen(np.repeat(ds.returns.values[..., :1], holdings, 2), 0.5).mean(axis=2))
-    result = ds.spot.screen(y, "10:00", size=2)
-    with pytest.warns(DataWarning, match=f"too small.*{said}"):
-        ds.spot.regress(result)
 
 
 def test_shares_sum_to_the_r_squared_of_least_squares():
@@ -381,24 +309,3 @@ def test_a_truth_planted_on_real_returns_and_the_nasdaq():
     (members, _, _, direct, true), (*_, quoted, among) = study.indices().values()
     assert (true >= 0.95 * members, true >= 0.8 * direct) == (True, True)
     assert among >= max(30, 0.93 * quoted)
-
-
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        ("2024-01-09\n2024-01-10\n", ["other", "listed", "listed"]),
-        ("Meetings\n\nwhat;date\nFOMC;2024-01-08\n;2024-01-09\n", ["FOMC", "other", "other"]),
-        ("date,what\n01/09/2024,FOMC\n", "dates like 2024-03-01"),
-        ("date,what\n01/08/2024,CPI\n2024-01-09,FOMC\n", "01/08/2024"),
-        ("date,what\n2024-01-09,FOMC\n2024-01-09,CPI\n", "two labels"),
-        ("date,what,more\n2024-01-09,FOMC,1\n", "2 other columns"),
-        ("date,what\n2023-01-09,FOMC\n", "none of the panel's days"),
-    ],
-)
-def test_a_file_of_dates_and_labels(text, expected):
-    Path("by.csv").write_text(text)
-    if isinstance(expected, list):
-        assert list(read_groups("by.csv", DS)[:3]) == expected
-    else:
-        with pytest.raises(HfpanelError, match=expected):
-            read_groups("by.csv", DS)

@@ -23,7 +23,7 @@ from hfpanel._jobs import tracking
 
 from ..support import run_command, shared
 from . import dense
-from .test_drivers import market, seen
+from .markets import market, seen
 
 BETA = np.zeros((24, 40))
 BETA[:, 0], BETA[:12, 7], BETA[9:, 12] = 0.5, -0.5, 0.6

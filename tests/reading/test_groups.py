@@ -1,0 +1,31 @@
+"""Files that sort the days into groups."""
+
+from pathlib import Path
+
+import pytest
+
+from hfpanel import HfpanelError
+from hfpanel._reading.holdings import read_groups
+
+from ..inference.markets import DS
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("2024-01-09\n2024-01-10\n", ["other", "listed", "listed"]),
+        ("Meetings\n\nwhat;date\nFOMC;2024-01-08\n;2024-01-09\n", ["FOMC", "other", "other"]),
+        ("date,what\n01/09/2024,FOMC\n", "dates like 2024-03-01"),
+        ("date,what\n01/08/2024,CPI\n2024-01-09,FOMC\n", "01/08/2024"),
+        ("date,what\n2024-01-09,FOMC\n2024-01-09,CPI\n", "two labels"),
+        ("date,what,more\n2024-01-09,FOMC,1\n", "2 other columns"),
+        ("date,what\n2023-01-09,FOMC\n", "none of the panel's days"),
+    ],
+)
+def test_a_file_of_dates_and_labels(text, expected):
+    Path("by.csv").write_text(text)
+    if isinstance(expected, list):
+        assert list(read_groups("by.csv", DS)[:3]) == expected
+    else:
+        with pytest.raises(HfpanelError, match=expected):
+            read_groups("by.csv", DS)
