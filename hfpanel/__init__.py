@@ -6,11 +6,11 @@ from ._core.errors import DataWarning, HfpanelError, StoreError
 from ._core.version import __version__
 from ._jobs.results import open_results
 from ._jobs.run import run
+from ._questions.screen.record import SCREEN as _SCREEN
 from ._reading.arrays import as_panel
 from ._reading.joining import join
 from ._reading.public import read_prices, read_returns
 from ._reading.side.arguments import taking_files as _taking_files
-from ._screening.screen import screen
 from ._simulation.design import Design
 from ._simulation.rates import rates
 from ._simulation.simulate import simulate
@@ -18,7 +18,8 @@ from ._storage.append import append_panel
 from ._storage.panels import open_panel, write_panel
 from ._storage.results import write_results
 
-run, screen = _taking_files(run), _taking_files(screen)
+run = _taking_files(run)
+screen = _taking_files(_SCREEN.ask)
 run.__module__ = screen.__module__ = __name__  # where pickle looks for them
 
 __all__ = [

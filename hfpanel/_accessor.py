@@ -1,4 +1,4 @@
-"""``Dataset.spot``. It only delegates."""
+"""``Dataset.spot``. It only delegates, to what the questions' records declare."""
 
 import functools
 from collections.abc import Callable
@@ -6,30 +6,22 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import xarray as xr
 
-from ._core.question.portfolio import portfolio
-from ._display import beta_plots, day_plots, hedges, plots
-from ._display.network import network as network_plot
-from ._display.report import report
-from ._display.signature import signature
-from ._display.timeline import timeline
-from ._inference.hedging.hedge import hedge
-from ._inference.pooling.drivers import drivers
-from ._inference.tracking.track import track
+from ._core.errors import HfpanelError, listing
+from ._core.questions import QUESTIONS, Question, kind_of
+from ._core.study.portfolio import portfolio
+from ._quality.plot import signature
+from ._quality.quality import quality
+from ._questions.drivers.record import DRIVERS
+from ._questions.hedge.record import HEDGE
+from ._questions.regress.record import REGRESS
+from ._questions.screen.record import SCREEN
+from ._questions.track.record import TRACK
 from ._reading.resampling import resample
 from ._reading.side.arguments import taking_files
 from ._reading.side.metadata import with_metadata
-from ._screening.correlation import correlation
-from ._screening.explain import explain
-from ._screening.regress import regress
-from ._screening.screen import screen
-from ._summaries import lists, status, tables, windows
-from ._summaries.evaluate import evaluate
-from ._summaries.export import export
-from ._summaries.frequency import frequency
-from ._summaries.hedges import performance
-from ._summaries.network import network
-from ._summaries.quality import quality
-from ._summaries.spells import spells
+from ._results.export import export
+from ._results.report import report
+from ._results.table import table
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -53,22 +45,7 @@ class Plots:
     def __init__(self, ds: xr.Dataset) -> None:
         self._ds = ds
 
-    frequency = _method(plots.frequency)
-    selection_map = _method(plots.selection_map)
-    time_of_day = _method(plots.time_of_day)
-    cluster_share = _method(plots.cluster_share)
-    windows = _method(plots.windows)
-    window_stages = _method(plots.window_stages)
-    ranks = _method(plots.ranks)
-    scores = _method(day_plots.scores)
-    path = _method(day_plots.path)
-    network = _method(network_plot)
     signature = _method(signature)
-    betas = _method(beta_plots.betas)
-    betas_over_time = _method(beta_plots.betas_over_time)
-    timeline = _method(timeline)
-    hedge = _method(hedges.hedge)
-    lepski = _method(day_plots.lepski)
 
 
 @xr.register_dataset_accessor("spot")
@@ -79,34 +56,13 @@ class Spot:
         self._ds = ds
 
     # Of a panel.
-    screen = _method(screen)
     with_metadata = _method(with_metadata)
-    drivers = _method(drivers)
-    track = _method(track)
-    hedge = _method(hedge)
     portfolio = _method(portfolio)
     resample = _method(resample)
     quality = _method(quality)
-    correlation = _method(correlation)
-    regress = _method(regress)
 
-    # Of a result.
-    frequency = _method(frequency)
-    table = _method(tables.table)
-    cluster_share = _method(lists.cluster_share)
-    network = _method(network)
-    overlap = _method(lists.overlap)
-    turnover = _method(lists.turnover)
-    window_frequency = _method(windows.window_frequency)
-    window_sequences = _method(windows.window_sequences)
-    status_counts = _method(status.status_counts)
-    left_out = _method(status.left_out)
-    spells = _method(spells)
-    performance = _method(performance)
-    selection = _method(tables.selection)
-    path = _method(tables.path)
-    evaluate = _method(evaluate)
-    explain = _method(explain)
+    # Of any result.
+    table = _method(table)
     export = _method(export)
     report = _method(report)
 
@@ -114,3 +70,34 @@ class Spot:
     def plot(self) -> Plots:
         """Plots of a result, such as ``result.spot.plot.frequency()``."""
         return Plots(self._ds)
+
+
+def _plot(name: str, documented: Callable[..., object]) -> Callable[..., object]:
+    """The plot of this name that the result's own question declares."""
+
+    @functools.wraps(documented)
+    def plot(result: xr.Dataset, *args: object, **options: object) -> object:
+        question = kind_of(result)
+        if name not in question.plots:
+            others = " or ".join(each.name for each in QUESTIONS.values() if name in each.plots)
+            raise HfpanelError(
+                f"plot.{name} needs what {others} returns, and this is a result of "
+                f"{question.name}. Its plots are: {listing(question.plots, 12) or 'none'}."
+            )
+        return question.plots[name](result, *args, **options)
+
+    return plot
+
+
+def add_question(question: Question) -> None:
+    """Make a question known to the accessor, the summaries, the stores and the command line."""
+    QUESTIONS[question.name] = question
+    for name, function in {question.name: question.ask, **question.methods}.items():
+        setattr(Spot, name, _method(function))
+    for name, function in question.plots.items():
+        if not hasattr(Plots, name):
+            setattr(Plots, name, _method(_plot(name, function)))
+
+
+for _question in (SCREEN, DRIVERS, TRACK, HEDGE, REGRESS):
+    add_question(_question)

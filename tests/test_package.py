@@ -14,7 +14,6 @@ from benchmarks import __main__ as benchmarks
 from benchmarks import power
 from hfpanel._accessor import Plots, Spot
 from hfpanel._cli import build_parser
-from hfpanel._core.options import Options
 from hfpanel._reading.settings import Settings
 
 from .support import ROOT, make_panel
@@ -123,14 +122,11 @@ def test_the_power_study_runs():
     assert len(power.later_fit(make_panel(2), "A00", 30)) == 2
 
 
-@pytest.mark.parametrize(
-    ("function", "declared", "besides"),
-    [(hfpanel.screen, Options, ()), (hfpanel.read_prices, Settings, ("units",))],
-)
-def test_signatures_follow_the_declared_options(function, declared, besides):
+def test_the_readers_signature_follows_the_declared_options():
+    function = hfpanel.read_prices
     signature = inspect.signature(function).parameters.values()
     keywords = {each.name: each for each in signature if each.kind == each.KEYWORD_ONLY}
-    wanted = {name: each for name, each in declared.declarations() if name not in besides}
+    wanted = {name: each for name, each in Settings.declarations() if name != "units"}
     assert list(keywords) == list(wanted)
     for name, each in wanted.items():
         assert keywords[name].default == each.default, name

@@ -13,10 +13,11 @@ from typing import Any
 import xarray as xr
 
 from .._core.errors import HfpanelError, check_choice, suggestion
-from .._core.options import DEFAULTS, PANEL_DEFAULTS, ROLES, Options, parse_target
+from .._core.options import PANEL_DEFAULTS, ROLES, parse_target
 from .._core.running.execute import Executor
 from .._core.yaml_files import check_keys, read_yaml
 from .._jobs.results import open_results
+from .._questions.screen.options import DEFAULTS, ScreenOptions
 from .._reading.public import PRICE_OPTIONS, read_prices, read_returns
 from .._reading.resampling import resample
 from .._reading.settings import Settings
@@ -138,7 +139,7 @@ def _screen_defaults(given: Any, where: str) -> dict[str, Any]:
     if isinstance(at := screen.get("at"), list):
         screen["at"] = [parse_target(each) if isinstance(each, str) else each for each in at]
     try:
-        Options(**{name: screen[name] for name in DEFAULTS.keys() & screen})
+        ScreenOptions(**{name: screen[name] for name in DEFAULTS.keys() & screen})
     except HfpanelError as error:
         raise HfpanelError(f"In {where}.screen: {error}") from None
     return screen

@@ -13,9 +13,9 @@ from typing import Any
 from .._core.errors import DataWarning, HfpanelError
 from .._core.running.progress import say
 from .._core.version import __version__
+from .._display.hints import for_the_shell
 from .._jobs.interrupts import interruptible
-from . import data, hedging, inference, results, screening, studies, tracking
-from .hints import for_the_shell
+from . import asking, data, results, studies
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -26,7 +26,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"hfpanel {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (screening, inference, tracking, hedging, results, data, studies):
+    for module in (asking, results, data, studies):
         module.add_commands(commands)
     return parser
 
@@ -82,9 +82,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         say("hfpanel: error: No thread could be started. Raise `ulimit -v`, or `ulimit -u`.")
         return 1
     except KeyboardInterrupt:
-        resumable = args.command is data.ingest or (
-            args.command in (screening.screen, tracking.track) and args.out
-        )
+        resumable = args.command is data.ingest or (getattr(args, "resumable", False) and args.out)
         say(
             "hfpanel: stopped."
             + (" Finished days are kept: run it again to go on." if resumable else "")

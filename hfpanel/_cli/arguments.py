@@ -10,22 +10,26 @@ from typing import Any
 import xarray as xr
 
 from .._catalog.entries import Entry, read_catalog
+from .._core.command import add_flag
 from .._core.declared import Declared
 from .._core.errors import HfpanelError, listing, suggestion
 from .._core.running.workers import WAIT_SECONDS
 from .._reading.settings import Settings
 from .._storage.folder import Folder
 from .._storage.panels import is_zarr
-from .questions import select
+from .selection import select
 
 
 def add_command(
-    commands: Any, function: Callable[[argparse.Namespace], Any]
+    commands: Any,
+    function: Callable[[argparse.Namespace], Any],
+    name: str | None = None,
+    description: str | None = None,
 ) -> argparse.ArgumentParser:
-    """A command named, and described, by its function."""
-    text = inspect.getdoc(function) or ""
+    """By default a command is named, and described, by its function."""
+    text = inspect.cleandoc(description or function.__doc__ or "")
     parser = commands.add_parser(
-        function.__name__, help=text.splitlines()[0], description=text, allow_abbrev=False
+        name or function.__name__, help=text.splitlines()[0], description=text, allow_abbrev=False
     )
     parser.set_defaults(command=function)
     return parser
@@ -48,27 +52,6 @@ def add_cluster(parser: argparse.ArgumentParser) -> None:
         default=WAIT_SECONDS,
         help="give up after this long without a worker (%(default)g)",
     )
-
-
-def add_options(group: Any, options: type[Declared]) -> None:
-    """A flag for each declared option. One that is not given is None."""
-    for name, declared in options.declarations():
-        default, how = declared.default, dict[str, Any]()
-        if default is False:
-            how["action"] = "store_true"
-        elif True in declared.choices:
-            how["action"] = argparse.BooleanOptionalAction
-        else:
-            kinds: dict[type, str] = {int: "N", float: "X"}
-            how = {
-                "action": "append" if declared.repeats else "store",
-                "choices": declared.choices or None,
-                "metavar": declared.metavar or kinds.get(type(default)),
-                "type": declared.parse or (type(default) if type(default) in kinds else None),
-            }
-        shown = f" ({default})" if type(default) in (int, float, str) else ""
-        flag = f"--{(declared.flag or name).replace('_', '-')}"
-        group.add_argument(flag, dest=name, help=declared.help + shown, default=None, **how)
 
 
 def add_selection(parser: argparse.ArgumentParser) -> None:
@@ -158,3 +141,8 @@ def find_source(args: argparse.Namespace, sources: list[str]) -> Entry:
 def open_source(args: argparse.Namespace) -> xr.Dataset:
     """The chosen days and assets of SOURCE."""
     return select(find_source(args, args.source).open(), args)
+
+
+def add_options(group: Any, options: type[Declared]) -> None:
+    for name, declared in options.declarations():
+        add_flag(group, name, declared)

@@ -11,14 +11,16 @@ import xarray as xr
 from .._catalog.entries import Entry, find_catalog, load, read_catalog
 from .._core.errors import HfpanelError, warn
 from .._core.running.execute import Executor
+from .._display.hints import for_the_shell
+from .._display.text import print_table
 from .._jobs.clusters import connect
+from .._quality.quality import quality
 from .._reading.joining import join as join_panels
 from .._reading.settings import Settings
 from .._storage.append import append_panel
 from .._storage.folder import Folder
 from .._storage.panels import check_writable, is_zarr, open_panel, write_panel
 from .._storage.root import read_layout
-from .._summaries.quality import quality
 from .arguments import (
     add_catalog,
     add_cluster,
@@ -29,10 +31,9 @@ from .arguments import (
     find_store,
     named,
 )
-from .hints import for_the_shell
-from .output import add_format, emit, print_table
+from .output import add_format, emit
 from .printing import panel_line, print_quality
-from .questions import select
+from .selection import select
 
 _PLURAL = {"day": "days", "minute": "bars", "asset": "assets"}
 

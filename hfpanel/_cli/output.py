@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.errors import HfpanelError, printable
+from .._core.errors import HfpanelError
+from .._core.results import flat
 from .._core.running.progress import say
 from .._core.schema import label_text
 from .._core.values import whole_number
-from .._summaries.export import check_destination, csv_text, write_table
+from .._results.export import check_destination, csv_text, write_table
 
 
 def add_format(parser: argparse.ArgumentParser, csv: str | None = None) -> None:
@@ -25,7 +26,7 @@ def add_format(parser: argparse.ArgumentParser, csv: str | None = None) -> None:
 
 def check_output(args: argparse.Namespace) -> None:
     """Refuse, before the work, files that could not be written."""
-    if getattr(args, "top", None) is not None:
+    if args.top is not None:
         whole_number("--top", args.top)
     if args.csv == "-":
         if args.format == "json":
@@ -41,12 +42,10 @@ def check_output(args: argparse.Namespace) -> None:
             f"--csv writes CSV, which {args.csv} would hide. Name it .csv, or keep the results "
             "with --out and use `hfpanel export`."
         )
-    if getattr(args, "report", None):
+    if args.report:
         check_destination(args.report)
-
-
-def flat(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.reset_index(drop=frame.index.names == [None])
+    if args.latex and check_destination(args.latex).suffix.lower() != ".tex":
+        raise HfpanelError(f"--latex writes LaTeX, which {args.latex} would hide. Name it .tex.")
 
 
 def _plain(value: Any) -> Any:
@@ -62,23 +61,6 @@ def _plain(value: Any) -> Any:
         return None if pd.isna(value) else label_text(value)
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def print_table(frame: pd.DataFrame) -> None:
-    def cell(value: Any) -> str:
-        if isinstance(value, float):
-            return "" if math.isnan(value) else f"{value:.3g}"
-        return printable(label_text(value))
-
-    frame = flat(frame)
-    columns = [
-        [printable(name), *map(cell, frame[name])] for name in frame if (frame[name] != "").any()
-    ]
-    right = [frame[name].dtype.kind in "fiu" for name in frame if (frame[name] != "").any()]
-    widths = [max(map(len, column)) for column in columns]
-    for row in zip(*columns, strict=True):
-        cells = zip(row, widths, right, strict=True)
-        print("  ".join(f"{text:{'>' if side else '<'}{n}}" for text, n, side in cells).rstrip())
 
 
 def emit(args: argparse.Namespace, frame: pd.DataFrame, **more: Any) -> bool:

@@ -1,90 +1,20 @@
-"""Results and panels as plain text."""
+"""Panels as plain text."""
 
-import itertools
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._core.clock import clock_text, duration_text, nanoseconds
-from .._core.errors import listing, plural, printable, warn
-from .._core.running.progress import say
+from .._core.errors import listing, plural, printable
 from .._core.schema import label_text
-from .._display import findings
-from .._screening.diagnosis import panel_at_hand
-from .._summaries.frequency import chance
-from .._summaries.sample import screened
-from .hints import for_the_shell
+from .._display.hints import for_the_shell
 
-_MOST_IN_FULL = 4
 _OUTAGES = ("day", "outage_bars", "outage_from")
 
 
 def _time(label: Any) -> str:
     return clock_text(nanoseconds(label).item()) if label.dtype.kind == "m" else f"{label:g}"
-
-
-def _print_case(case: xr.Dataset, top: int, panel: xr.Dataset | None) -> None:
-    print(f"\n{printable(findings.question(case))}: {findings.sample(case)}")
-    panel = panel_at_hand(case, panel)
-    for line in findings.cautions(case, panel):
-        print(f"\nCaution: {printable(for_the_shell(line))}")
-    print("\nCandidates", *findings.candidates(case, panel), sep="\n  ")
-    if screened(case).any():
-        columns = []
-        for name, assets in findings.leaders(case, top).items():
-            width = max(len(printable(text)) for text in [name, *(asset for asset, _ in assets)])
-            rows = [f"{printable(asset):{width}}  {share:.3f}" for asset, share in assets]
-            columns.append(
-                [f"{name:{width}}  share", *rows, *[" " * (width + 7)] * (top - len(rows))]
-            )
-        print("\nMost often retained")
-        for row in zip(*columns, strict=True):
-            if line := "      ".join(row).rstrip():
-                print(f"  {line}")
-        if level := chance(case):
-            print(f"  Chance alone would give {level:.3f}. `hfpanel drivers` tests which are real.")
-        print("\nFinal windows", *findings.windows(case), sep="\n  ")
-    print("\nDays left out", *findings.omissions(case, 6) or ["None."], sep="\n  ")
-
-
-def print_result(result: xr.Dataset, top: int, panel: xr.Dataset | None = None) -> None:
-    """Each case in full, or a line for each if there are many."""
-    result = findings.in_memory(result) if "listed" in result else findings.loaded(result)
-    if synthetic := result.attrs.get("synthetic"):
-        print(f"These data are synthetic ({synthetic}).")
-    if len([*itertools.islice(findings.cases(result), _MOST_IN_FULL + 1)]) <= _MOST_IN_FULL:
-        for case in findings.cases(result):
-            _print_case(findings.loaded(case), top, panel)
-        return
-    for case in map(findings.loaded, findings.cases(result)):
-        lists = (
-            f"{name}: " + ", ".join(f"{asset} {share:.2f}" for asset, share in assets)
-            for name, assets in findings.leaders(case, min(top, 3)).items()
-        )
-        print(
-            printable(
-                " | ".join(
-                    [
-                        findings.question(case),
-                        *lists,
-                        *findings.candidates(case, None)[:1],
-                        *findings.cautions(case, None),
-                        *(f"left out {line}" for line in findings.omissions(case, 1)),
-                    ]
-                )
-            )
-        )
-
-
-def warn_of(result: xr.Dataset, panel: xr.Dataset) -> None:
-    """The cautions alone, on standard error, where standard output is for a program."""
-    for case in itertools.islice(findings.cases(result), _MOST_IN_FULL):
-        case = findings.loaded(case)
-        for line in findings.cautions(case, panel_at_hand(case, panel)):
-            warn(printable(f"{findings.question(case)}: {line}"))
-        for line in findings.omissions(case, 3):
-            say(printable(f"Left out: {line}"))
 
 
 def panel_line(ds: xr.Dataset) -> str:

@@ -1,22 +1,29 @@
 """``report`` and ``export``, of results that are stored."""
 
 import argparse
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from .._core.errors import HfpanelError
-from .._core.schema import choose_procedure
+from .._core.errors import HfpanelError, warn
+from .._core.questions import Extras
+from .._core.results import flat
+from .._core.running.progress import say
 from .._core.values import whole_number
-from .._display.report import report as write_report
-from .._jobs.results import open_results
+from .._display.text import print_table
+from .._jobs.results import input_panel, open_results
+from .._questions.screen.summaries.sample import by_procedure
+from .._questions.screen.variables import choose_procedure
 from .._reading.side.metadata import with_metadata
-from .._summaries.export import WHAT, exported
-from .._summaries.export import export as write_export
-from .._summaries.sample import by_procedure
+from .._results.export import every_export, exported, write_table
+from .._results.export import export as write_export
+from .._results.report import write_report
+from .._results.table import by_group
 from .arguments import add_catalog, add_command, add_selection, find_store
-from .output import emit, print_table
-from .questions import select
+from .output import emit
+from .selection import add_groups, given_groups, select
 
 
 def stored(args: argparse.Namespace, name: str) -> xr.Dataset:
@@ -30,8 +37,25 @@ def stored(args: argparse.Namespace, name: str) -> xr.Dataset:
 def report(args: argparse.Namespace) -> None:
     """Write a results store as one self-contained HTML page."""
     result = select(stored(args, args.results), args)
-    panel = find_store(args.panel, args.catalog).open() if args.panel else None
-    print(f"Wrote {write_report(result, args.page or args.out, panel=panel, brief=args.brief)}")
+    page = args.page or args.out
+    full = not args.brief
+    if args.panel:
+        extras = Extras(find_store(args.panel, args.catalog).open(), betas=full, drivers=full)
+        print(f"Wrote {write_report(result, page, extras)}")
+        return
+    panel = input_panel(result)
+    if panel is None and args.drivers:
+        raise HfpanelError("--drivers needs the panel that was screened. Give it with --panel.")
+    if panel is not None:
+        say(f"Reading the job's panel, {result.attrs['input']}.")
+    try:
+        file = write_report(result, page, Extras(panel, betas=full, drivers=args.drivers))
+    except HfpanelError as error:
+        if panel is None:
+            raise
+        file = write_report(result, page, Extras())
+        warn(f"The page is made without the job's panel. {error}")
+    print(f"Wrote {file}")
 
 
 def export(args: argparse.Namespace) -> None:
@@ -42,11 +66,17 @@ def export(args: argparse.Namespace) -> None:
     result = select(stored(args, args.results), args)
     if args.procedure:
         result = by_procedure(result).sel(procedure=[choose_procedure(result, args.procedure)])
-    if args.file != "-":
+    by = given_groups(args.by, result)
+    if args.file != "-" and by is None:
         print(f"Wrote {write_export(result, args.file, what=args.what, top=top)}")
         return
+    rows = partial(exported, what=args.what, top=top)
+    frame = rows(result) if by is None else flat(by_group(result, by, rows))
+    if args.file != "-":
+        print(f"Wrote {write_table(frame, args.file, Path(args.file).suffix.lower())}")
+        return
     args.format = args.format or "csv"
-    if emit(args, frame := exported(result, args.what, top), settings=result.attrs):
+    if emit(args, frame, settings=result.attrs):
         print_table(frame)
 
 
@@ -64,18 +94,20 @@ def add_commands(commands: Any) -> None:
     add = parser.add_argument
     add("page", nargs="?", metavar="FILE", help="the same as --out")
     add("--out", default="report.html", metavar="FILE", help="the page (report.html)")
-    add("--panel", metavar="STORE", help="the panel, if it has moved since the job")
-    add("--brief", action="store_true", help="leave out the pooled drivers and the betas")
+    add("--panel", metavar="STORE", help="the panel, if it has moved; it implies --drivers")
+    add("--drivers", action="store_true", help="for a screen, test which assets are real drivers")
+    add("--brief", action="store_true", help="leave out the drivers and the betas")
 
     _add_results(parser := add_command(commands, export))
     add = parser.add_argument
     add("file", nargs="?", default="-", metavar="FILE", help="by default -, standard output")
     add(
         "--what",
-        choices=WHAT,
+        choices=every_export(),
         default="table",
         help="the assets' frequencies, every day's list, a network's edges, or spells (table)",
     )
     add("--top", type=int, metavar="N", help="only so many assets or edges")
+    add_groups(parser)
     add("--procedure", metavar="NAME", help="only this one")
     add("--format", choices=["table", "csv", "json"], help="of standard output (csv)")

@@ -9,20 +9,21 @@ from .._core.errors import listing
 from .._core.running.progress import say
 from .._core.running.workers import check_cluster, current_client
 from .._core.values import whole_number
-from .._display.report import report
-from .._inference.pooling.drivers import drivers
 from .._jobs.clusters import connect
 from .._jobs.run import run
 from .._paper.comparison import TOLERANCE, as_markdown, compare
 from .._paper.experiments import run_experiments
 from .._paper.figures import draw_figures
-from .._screening.plan import make_plan
+from .._questions.drivers.command import print_drivers
+from .._questions.drivers.estimator import drivers
+from .._questions.screen.plan import make_plan
+from .._questions.screen.printing import print_result
+from .._results.report import report
+from .._results.table import table
 from .._storage.panels import open_panel, write_panel
-from .._summaries.tables import table
 from .arguments import add_cluster, add_command
-from .inference import print_findings
 from .output import add_format, emit
-from .printing import panel_line, print_result
+from .printing import panel_line
 
 
 def demo(args: argparse.Namespace) -> None:
@@ -37,10 +38,14 @@ def demo(args: argparse.Namespace) -> None:
             ds, folder / "results.zarr", overwrite=True, worker_timeout=args.worker_timeout
         )
         found = drivers(ds, at="10:00", worker_timeout=args.worker_timeout)
-    page, truth = report(result, folder / "report.html"), ds["asset"].values[ds["active"].values]
+    page, truth = (
+        report(result, folder / "report.html", panel=ds),
+        ds["asset"].values[ds["active"].values],
+    )
     if emit(args, table(found), true_drivers=truth, report=str(page)):
-        print_result(result, 10)
-        print_findings(found)
+        print(f"These data are synthetic ({result.attrs['synthetic']}).")
+        print_result(result, 10, ds)
+        print_drivers(found)
         print(f"\nThe true drivers are {listing(truth, 10)}.")
         print(f"Open {page} in a browser.")
 

@@ -6,7 +6,8 @@ import inspect
 import logging
 import os
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -39,8 +40,31 @@ class DataWarning(UserWarning):
     """The data were used, but something in them deserves a look."""
 
 
-def warn(message: str) -> None:
+_HEARD: ContextVar[list[str] | None] = ContextVar("heard", default=None)
+
+
+@contextlib.contextmanager
+def hearing() -> Iterator[list[str]]:
+    """Collect the cautions that are given meanwhile, whatever the filters of warnings say."""
+    heard: list[str] = []
+    token = _HEARD.set(heard)
+    try:
+        yield heard
+    finally:
+        _HEARD.reset(token)
+
+
+def keep_caution(message: str) -> None:
+    """Keep a caution with the result that is being made."""
+    heard = _HEARD.get()
+    if heard is not None:
+        heard.append(message)
+
+
+def warn(message: str, *, keep: bool = True) -> None:
     """Warn, at the user's own line."""
+    if keep:
+        keep_caution(message)
     level, frame, package = 1, inspect.currentframe(), str(Path(__file__).parents[1]) + os.sep
     while frame and frame.f_code.co_filename.startswith((package, contextlib.__file__)):
         level, frame = level + 1, frame.f_back

@@ -10,6 +10,21 @@ import xarray as xr
 
 from .errors import HfpanelError, check_choice
 
+#: The group of the days that a file or a Series of labels does not name.
+OTHER = "other"
+
+
+def _on_days(labels: pd.Series, days: pd.Index) -> pd.Series:
+    """A day that is labelled NaN is in no group."""
+    named = days.isin(labels.index)
+    if named.all() or not named.any():
+        return labels.reindex(days)
+    groups = list(pd.Categorical(labels).categories)
+    filled = labels.astype(object).reindex(days).where(named, OTHER)
+    if all(isinstance(group, str) for group in groups) and labels.dtype != "category":
+        return filled
+    return filled.astype(pd.CategoricalDtype([*dict.fromkeys([*groups, OTHER])]))
+
 
 def day_groups(ds: xr.Dataset, by: Any) -> tuple[Hashable, pd.Categorical]:
     """The name of a grouping, and each day's group."""
@@ -32,7 +47,7 @@ def day_groups(ds: xr.Dataset, by: Any) -> tuple[Hashable, pd.Categorical]:
     if isinstance(by, xr.DataArray):
         by = by.to_series() if "day" in by.indexes else by.values
     if isinstance(by, pd.Series):
-        by = by.reindex(days)
+        by = _on_days(by, days)
     if np.shape(by) != (len(days),) or pd.isna(by).all():
         raise HfpanelError(
             f"by needs a label for each of the {len(days)} days: a list in their order, or a "

@@ -1,6 +1,6 @@
-"""The variables of a panel and of a result, each declared once."""
+"""How a variable is declared, and the variables of a panel."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._kernel.procedures import PROCEDURES
 from .._kernel.records import Status
-from .errors import HfpanelError, check_choice, listing
+from .errors import HfpanelError, listing
 
 #: The attribute of the `minute` coordinate that holds a whole session's trading time. It survives
 #: slicing and coarsening, so a backward screen of an unfinished day knows how long the day will be.
@@ -49,111 +48,29 @@ class Variable:
     meaning: str
     fill: Any = 0
 
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """As the CF conventions have them."""
+        if self.meaning != STATUS.meaning:
+            return {"long_name": self.meaning}
+        return {
+            "long_name": self.meaning,
+            "flag_values": [status.value for status in Status],
+            "flag_meanings": " ".join(status.name for status in Status),
+        }
+
+
+STATUS = Variable(("day",), "int8", "how the day ended")
+
 
 PANEL = {
     "returns": Variable(("minute", "asset"), "float64", "return over the bar", np.nan),
     "coverage": Variable(("asset",), "float64", "share of bars with a fresh observation", np.nan),
 }
 
-RESULT = {
-    "selected": Variable(("procedure", "asset"), "bool", "in the retained list"),
-    "asset_rank": Variable(("procedure", "asset"), "int32", "rank (1 is best, 0 not ranked)"),
-    "score": Variable(("procedure", "asset"), "float64", "signed screening score", np.nan),
-    "window": Variable(("procedure",), "int32", "final window in bars (0: not screened)"),
-    "step_window": Variable(("procedure", "step"), "int32", "window of each update (0: none)"),
-    "eligible": Variable(("asset",), "bool", "a candidate that day"),
-    "status": Variable(("procedure",), "int8", "how the day ended"),
-}
-
-#: What ``keep="lists"`` has instead of the variables along the assets.
-LISTS = {
-    "listed": Variable(("procedure", "place"), "int32", "retained assets, best first"),
-    "listed_score": Variable(("procedure", "place"), "float64", "their signed scores", np.nan),
-    "eligible_count": Variable((), "int32", "candidates that day"),
-}
-
-_DAILY = ("day", "asset")
-#: What ``track`` returns.
-TRACK = {
-    "probability": Variable(_DAILY, "float64", "that the asset drives the response", np.nan),
-    "found": Variable(_DAILY, "bool", "a driver, at the false discovery rate", False),
-    "beta": Variable(_DAILY, "float64", "given the day's other drivers and the factors", np.nan),
-    "standard_error": Variable(_DAILY, "float64", "of beta", np.nan),
-    "share": Variable(_DAILY, "float64", "of the response's variance, if it is found", np.nan),
-    "r_squared": Variable(("day",), "float64", "share that finds and controls explain", np.nan),
-    "status": Variable(("day",), "int8", "how the day ended"),
-    "life": Variable(("day",), "float64", "days that a driver is taken to last", np.nan),
-    "late": Variable(("day",), "float64", "share of a move that comes a bar late", np.nan),
-    "crowded": Variable(("day",), "bool", "more drivers than the window has room for", False),
-    "twins": Variable(("day",), "object", "pairs that cannot be told apart, as JSON", ""),
-}
-
-#: What ``hedge`` returns. What runs along ``control`` is there only if a control is no asset.
-HEDGE = {
-    "weight": Variable(_DAILY, "float64", "in the hedge, fitted on earlier days", np.nan),
-    "next_weight": Variable(("asset",), "float64", "for the day after the last", np.nan),
-    "next_trade": Variable(("asset",), "float64", "to buy after the last day", np.nan),
-    "control_weight": Variable(("day", "control"), "float64", "in the hedge", np.nan),
-    "next_control_weight": Variable(("control",), "float64", "for the day after the last", np.nan),
-    "next_control_trade": Variable(("control",), "float64", "to buy after the last day", np.nan),
-    "variance": Variable(("day",), "float64", "realised, without a hedge", np.nan),
-    "variance_left": Variable(("day",), "float64", "realised, with the hedge", np.nan),
-    "benchmark_variance_left": Variable(("day",), "float64", "with the benchmark alone", np.nan),
-    "benchmark_weight": Variable(("day",), "float64", "of the benchmark alone", np.nan),
-    "turnover": Variable(("day",), "float64", "weights' changes over their sizes", np.nan),
-    "trading_cost": Variable(("day",), "float64", "of the day's trades, as a return", np.nan),
-    "horizon": Variable((), "int64", "bars over which returns are summed"),
-    "status": Variable(("day",), "int8", "how the day ended"),
-}
-
-
-def result_variables(keep: str) -> dict[str, Variable]:
-    if keep == "ranking":
-        return RESULT
-    return LISTS | {name: each for name, each in RESULT.items() if "asset" not in each.dims}
-
 
 #: The attribute of a results store whose job has not finished. Days not yet done have status 0.
 UNFINISHED = "unfinished"
-
-#: The attribute of a store of `track` that names the state from which its next day goes on.
-CHECKPOINT = "checkpoint"
-#: Dimensions that a result adds, which a panel therefore cannot have.
-RESULT_DIMS = ("response", "target", "procedure", "step")
-
-
-def attributes(name: str) -> dict[str, Any]:
-    """The CF attributes of a declared variable."""
-    attrs: dict[str, Any] = {"long_name": (PANEL | RESULT | LISTS)[name].meaning}
-    if name == "status":
-        attrs["flag_values"] = [status.value for status in Status]
-        attrs["flag_meanings"] = " ".join(status.name for status in Status)
-    return attrs
-
-
-def entering(procedure: str, options: Mapping[Any, Any]) -> int:
-    """How many assets enter a procedure's list at one step."""
-    name = PROCEDURES[procedure].step_option if procedure in PROCEDURES else None
-    if name and name not in options:
-        raise HfpanelError("The result has lost its attributes. Put them back with assign_attrs.")
-    return options[name] if name else 1
-
-
-def procedure_names(result: xr.Dataset) -> list[str]:
-    """A result's procedures, whether they are a dimension or one label."""
-    labels: Any = result["procedure"].values if "procedure" in result.coords else []
-    return [str(name) for name in np.atleast_1d(labels)]
-
-
-def choose_procedure(result: xr.Dataset, name: str | None, option: str = "procedure") -> str:
-    """The procedure that is named, or else the result's first."""
-    names = procedure_names(result)
-    if not names:
-        raise HfpanelError(
-            "The result no longer says which procedure it holds. Select without drop=True."
-        )
-    check_choice(option, name, [None, *names])
-    return name or names[0]
 
 
 def mapped_dims(ds: xr.Dataset) -> tuple[Hashable, ...]:

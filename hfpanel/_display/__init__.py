@@ -1,1 +1,1 @@
-"""Plots and the report."""
+"""How numbers, tables, plots and pages look, whatever the question."""

@@ -1,36 +1,21 @@
-"""What the plots share. Procedures differ in shape too, so colour is never the only cue."""
+"""What the plots share."""
 
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from .._core.results import in_time_order, with_dims
 from .._core.schema import label_text
-from .._kernel.procedures import PROCEDURES
-from .._summaries.sample import by_procedure, narrow
+from .numbers import amount, in_money
 
 Axes = Any  # Matplotlib is imported when the first plot is drawn
 
-#: From Okabe and Ito's palette for colour-blind readers.
-_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9")
-_LOOKS = dict(zip(PROCEDURES, zip(_COLOURS, "so^DvP", strict=True), strict=False))
 GREY = "#8a8a8a"
 #: From negative to positive. Zero is grey, since white stands for what is absent or in doubt.
 SIGNED = ["#c44500", "#e9a876", "#bbb", "#7db8de", "#005a9c"]
 WIDTH = 6.4
 _LONGEST_LABEL = 28
-
-
-def look(procedure: str) -> dict[str, Any]:
-    colour, marker = _LOOKS[procedure]
-    return {"color": colour, "marker": marker, "label": title(procedure)}
-
-
-def title(procedure: str) -> str:
-    return PROCEDURES[procedure].title if procedure in PROCEDURES else str(procedure).upper()
 
 
 def text(label: Any) -> str:
@@ -94,12 +79,13 @@ def legend(ax: Axes) -> None:
     )
 
 
+def amounts(axis: Any) -> None:
+    """Write an axis in money as 16.0M, where Matplotlib would put 1e7 in a corner."""
+    if in_money(axis.get_view_interval()):
+        axis.set_major_formatter(lambda value, _: amount(value))
+
+
 def percent(axis: Any) -> None:
     from matplotlib.ticker import PercentFormatter
 
     axis.set_major_formatter(PercentFormatter(1, decimals=0))
-
-
-def prepare(result: xr.Dataset, keep: tuple[str, ...], purpose: str) -> xr.Dataset:
-    """The result with only `procedure` and the dimensions in ``keep``."""
-    return with_dims(by_procedure(in_time_order(narrow(result, keep, purpose))), "asset")

@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from .._core.errors import StoreError
-from .._screening.task import Task
+from .._core.errors import StoreError, hearing
+from .._questions.screen.task import Task
 from .._storage.chunks import BlockedArray, ChunkFault, Index
 from .._storage.layout import Layout
 from .._storage.staging import Stage
@@ -28,15 +28,18 @@ class BlockJob:
     #: For blocks that are finished in part: what is written of them, and which days stay.
     kept: dict[Index, tuple[Index, np.ndarray]]
 
-    def __call__(self, origin: Index, *inputs: np.ndarray) -> None:
+    def __call__(self, origin: Index, *inputs: np.ndarray) -> tuple[str, ...]:
+        """Screen and stage a block, and return the cautions that it gave."""
         self.stage.check()
         block = tuple(at // n for at, n in zip(origin, self.arrays["status"].chunks, strict=False))
-        values = self._screen(block, origin, inputs)
+        with hearing() as cautions:
+            values = self._screen(block, origin, inputs)
         extent = (*inputs[0].shape[:-2], inputs[0].shape[-1])
         for name, array in self.arrays.items():
             array.write(self.stage.put, block, extent, values[name])
         record = receipt(extent, digests(self.task, origin, *inputs)) | {"stage": self.stage.name}
         self.stage.put(receipt_key(self.generation, block), json.dumps(record).encode())
+        return tuple(cautions)
 
     def _screen(
         self, block: Index, origin: Index, inputs: tuple[np.ndarray, ...]

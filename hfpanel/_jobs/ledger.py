@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from .._core.blocks import STAMPED
-from .._core.question.timetable import places_of
-from .._screening.plan import Plan
-from .._screening.task import Task
+from .._core.study.timetable import places_of
+from .._questions.screen.plan import ScreenPlan
+from .._questions.screen.task import Task
 from .._storage.chunks import Index
 from .._storage.folder import PARTIAL, Folder
 from .._storage.layout import Layout, block_name
@@ -42,7 +42,7 @@ def digests(task: Task, origin: Index, *inputs: np.ndarray) -> np.ndarray:
     return found
 
 
-def stamps(plan: Plan, layout: Layout) -> dict[str, str]:
+def stamps(plan: ScreenPlan, layout: Layout) -> dict[str, str]:
     """Text for each block that changes with its input, if that can be had without reading it."""
     sources = []
     for variable in plan.inputs.sources:

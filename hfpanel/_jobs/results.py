@@ -1,21 +1,17 @@
 """Open a results store."""
 
-import functools
 import math
 import os
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from .._core.errors import StoreError
-from .._core.listed import with_names
-from .._core.results import RESPONSE, TARGET, ask, is_daily, question_axis
-from .._core.schema import CHECKPOINT, UNFINISHED
-from .._screening.labels import Context
-from .._storage.folder import Folder, Location
-from .._storage.layout import ROOT, Layout
+from .._core.questions import QUESTION, kind_of
+from .._core.schema import UNFINISHED
+from .._storage.folder import ROOT, Folder, Location
+from .._storage.layout import Layout
 from .._storage.panels import open_panel
 from .._storage.reader import open_dataset
 from .._storage.root import read_layout
@@ -31,7 +27,7 @@ def finished_days(layout: Layout) -> tuple[int, int]:
 def open_results(
     store: Location, *, partial: bool = False, storage_options: Mapping[str, Any] | None = None
 ) -> xr.Dataset:
-    """Open what ``run`` wrote, lazily. Summaries of it work block by block, in bounded memory.
+    """Open what ``run`` or ``write_results`` wrote, lazily. Summaries work block by block.
 
     Parameters
     ----------
@@ -46,7 +42,7 @@ def open_results(
     Returns
     -------
     xarray.Dataset
-        The results, as ``screen`` gives them for a lazy panel.
+        The result, as its question gave it.
 
     Examples
     --------
@@ -73,25 +69,12 @@ def open_results(
                 f"The job that writes {folder} has not finished: {done:,} of {total:,} days are "
                 "done. Run it again to finish it, or open those with partial=True (--partial)."
             )
-    if is_daily(result := open_dataset(folder, layout, group=True)):
-        result.attrs.pop(CHECKPOINT, None)
-        return result
-    result = _with_question(with_names(result), layout)
-    result.encoding["made_from"] = context = Context()
-    context.panel = functools.cache(functools.partial(_input_panel, str(result.attrs.get("input"))))
-    return result
+    result = open_dataset(folder, layout, group=True)
+    question = kind_of(result)
+    return question.from_store(result).assign_attrs({QUESTION: question.name})
 
 
-def _input_panel(source: str) -> xr.Dataset | None:
+def input_panel(result: xr.Dataset) -> xr.Dataset | None:
     """The local store that a job read, if it is still there."""
+    source = str(result.attrs.get("input"))
     return open_panel(source) if os.path.isfile(os.path.join(source, ROOT)) else None
-
-
-def _with_question(result: xr.Dataset, layout: Layout) -> xr.Dataset:
-    """Stores that lack the question's coordinates have it in their attributes."""
-    for name, dim, attribute in [(RESPONSE, "response", "response"), (TARGET, "target", "at")]:
-        if name not in result.coords and "input_bars" in result.attrs:
-            labels = np.array([[*map(str, np.atleast_1d(result.attrs[attribute]))]], object)
-            coordinate = ask(result.sizes, dim, labels, question_axis(layout.steps))
-            result = result.assign_coords({name: coordinate})
-    return result

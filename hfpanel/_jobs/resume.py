@@ -9,11 +9,12 @@ import numpy as np
 import xarray as xr
 
 from .._core.errors import StoreError, listing, plural
-from .._core.options import DEFAULTS, Options
+from .._core.questions import kind_of
 from .._core.running.execute import Executor
 from .._core.schema import label_text
-from .._screening.plan import Plan
-from .._screening.task import Task
+from .._questions.screen.options import DEFAULTS, ScreenOptions
+from .._questions.screen.plan import ScreenPlan
+from .._questions.screen.task import Task
 from .._storage.chunks import Index
 from .._storage.folder import Folder
 from .._storage.layout import Layout, block_name
@@ -29,6 +30,11 @@ def refusal(folder: Folder, differences: Iterable[str], remedy: str = AFRESH) ->
         + "".join(f"  {line}\n" for line in differences)
         + remedy
     )
+
+
+def check_same_kind(folder: Folder, stored: xr.Dataset, name: str) -> None:
+    if (own := kind_of(stored).name) != name:
+        raise refusal(folder, [f"they are those of {own}, and this job is of {name}"])
 
 
 def align_assets(ds: xr.Dataset, stored: xr.Dataset) -> xr.Dataset:
@@ -50,7 +56,7 @@ def changed_attributes(old: dict[Any, Any], new: dict[Any, Any], names: Iterable
 
 def check_same_options(folder: Folder, old: dict[Any, Any], new: dict[Any, Any]) -> None:
     """Refuse other options or other bars, by the attributes of two results."""
-    old = Options().as_attributes() | old  # options that were added since had their defaults
+    old = ScreenOptions().as_attributes() | old  # options that were added since had their defaults
     if "scales" in old and "scales" in new:  # appended assets bring scales of their own
         before, now = json.loads(old["scales"]), json.loads(new["scales"])
         new = new | {"scales": old["scales"]} if before.items() <= now.items() else new
@@ -91,7 +97,7 @@ def _both_digests(task: Task, origin: Index, returns: np.ndarray, *others: np.nd
 
 
 def changed_days(
-    layout: Layout, recorded: np.ndarray, unchanged: set[str], plan: Plan, executor: Executor
+    layout: Layout, recorded: np.ndarray, unchanged: set[str], plan: ScreenPlan, executor: Executor
 ) -> np.ndarray:
     """The finished days whose input differs now. The ``unchanged`` blocks are not read."""
     changed = np.zeros(recorded.shape, bool)

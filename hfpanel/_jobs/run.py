@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._core.errors import HfpanelError, plural
+from .._core.cautions import cautions_attribute, cautions_of
+from .._core.errors import HfpanelError, hearing, plural
 from .._core.hours import HOURS
 from .._core.results import RESPONSE
 from .._core.running.execute import Executor
 from .._core.running.progress import say
+from .._core.running.tasks import Index
 from .._core.running.workers import WAIT_SECONDS
 from .._core.schema import UNFINISHED
-from .._core.values import real_number
 from .._core.version import __version__
-from .._screening.plan import Plan, make_plan
+from .._questions.screen.plan import ScreenPlan, make_plan
 from .._storage.folder import Folder, Location
 from .._storage.layout import Layout
 from .._storage.reader import open_dataset
@@ -28,7 +29,7 @@ from .results import open_results
 from .start import continue_job, start_job
 
 
-def _outline(plan: Plan, source: str) -> xr.Dataset:
+def _outline(plan: ScreenPlan, source: str) -> xr.Dataset:
     """The result's labels and attributes, around arrays that take no memory."""
     sizes = tuple(plan.labels.mapped.values())
     outline = plan.labels.as_stored(
@@ -45,19 +46,30 @@ def _outline(plan: Plan, source: str) -> xr.Dataset:
 
 
 def _screen_missing(
-    writer: Writer, layout: Layout, done: np.ndarray, plan: Plan, executor: Executor
+    writer: Writer,
+    layout: Layout,
+    done: np.ndarray,
+    plan: ScreenPlan,
+    executor: Executor,
+    cautions: list[str],
 ) -> None:
-    """Screen the days that are not ``done``, and commit the store as finished."""
+    """Screen the days that are not ``done``, and commit the finished store with its cautions."""
     masks = {block: done[layout.cells(block)] for block in layout.blocks()}
     missing = {block: int((~mask).sum()) for block, mask in masks.items() if not mask.all()}
     kept = {block: (layout.extent(block), masks[block]) for block in missing if masks[block].any()}
     job = BlockJob(plan.task, writer.stage, layout.arrays, layout.generation, kept)
     with Publisher(writer, layout) as publisher:
+
+        def publish(block: Index, heard: tuple[str, ...]) -> None:
+            publisher.add(block)
+            cautions.extend(heard)
+
         blocks = plan.inputs.blocks(job, "screen", chunks=layout.steps)
-        executor.reduce("Screening", blocks, lambda block, _: publisher.add(block), only=missing)
+        executor.reduce("Screening", blocks, publish, only=missing)
     for block in missing:
         layout.set_extent(block, layout.full_extent(block))
     del layout.attrs[UNFINISHED]
+    layout.attrs.update(cautions_attribute(cautions))
     writer.commit(layout, {})
     Ledger(writer.folder, layout).save(writer)
 
@@ -109,11 +121,12 @@ def run(
     >>> result.identical(hfpanel.open_results("lw.zarr"))
     True
     """
-    started, plan = time.monotonic(), make_plan(ds, response, at, options)
+    started = time.monotonic()
+    with hearing() as cautions:
+        plan = make_plan(ds, response, at, options)
     source = str(ds.encoding.get("source") or ds.attrs.get("synthetic") or "a panel in memory")
     folder = Folder(store, storage_options)
-    timeout = real_number("worker_timeout", worker_timeout, 0)
-    executor = Executor(plan.inputs.in_memory, timeout, progress, plan.cases)
+    executor = plan.executor(bool(progress), worker_timeout, plan.cases)
     if overwrite and refresh:
         raise HfpanelError("overwrite discards the days that refresh would keep. Give one of them.")
     with writing(folder, "results") as writer:
@@ -121,6 +134,7 @@ def run(
             layout, digests = start_job(writer, _outline(plan, source), plan)
         else:
             stored = open_dataset(folder, writer.committed)
+            resume.check_same_kind(folder, stored, "screen")
             if (aligned := resume.align_assets(ds, stored)) is not ds:
                 options |= {"scales": plan.scales} if plan.scales else {}
                 plan = make_plan(aligned, response, at, options)
@@ -131,10 +145,12 @@ def run(
                     then = _outline(make_plan(aligned.isel(day=old), response, at, options), source)
             resume.check_same_options(folder, stored.attrs, then.attrs)
             resume.check_labels(folder, stored, outline, plan.inputs.mapped, refresh)
+            cautions = cautions_of(stored) + cautions
+            outline.attrs |= cautions_attribute(cautions_of(stored))
             layout, digests = continue_job(writer, outline, stored, plan, executor, refresh)
         before, total = np.count_nonzero(digests), digests.size
         if before < total:
-            _screen_missing(writer, layout, np.asarray(digests != 0), plan, executor)
+            _screen_missing(writer, layout, np.asarray(digests != 0), plan, executor, cautions)
     if progress:
         say(
             f"{folder} holds {plural(total, 'day')}: {total - before:,} new and {before:,} from "

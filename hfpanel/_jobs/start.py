@@ -11,7 +11,7 @@ from .._core.blocks import usual_steps
 from .._core.errors import StoreError, listing
 from .._core.running.execute import Executor
 from .._core.schema import UNFINISHED
-from .._screening.plan import Plan
+from .._questions.screen.plan import ScreenPlan
 from .._storage.amend import carry_over
 from .._storage.drafting import draft, has_outgrown
 from .._storage.layout import Layout, block_name
@@ -20,7 +20,7 @@ from . import resume
 from .ledger import Ledger, stamps
 
 
-def _steps(plan: Plan) -> dict[Hashable, int]:
+def _steps(plan: ScreenPlan) -> dict[Hashable, int]:
     """The panel's own chunks where they are regular, so that a task reads one."""
     usual, steps = usual_steps(plan.inputs.variables[0]), {}
     for dim, lengths in plan.inputs.natural_chunks().items():
@@ -55,7 +55,7 @@ def _keep_foreign(writer: Writer, previous: Layout, layout: Layout, unmoved: boo
         layout.metadata.setdefault(name, meta | {"shape": shape})
 
 
-def start_job(writer: Writer, outline: xr.Dataset, plan: Plan) -> tuple[Layout, np.ndarray]:
+def start_job(writer: Writer, outline: xr.Dataset, plan: ScreenPlan) -> tuple[Layout, np.ndarray]:
     """Commit an empty store. Returns its layout, and each day's digest: none yet."""
     layout, small = draft(
         outline, "results", [*plan.task.shapes], _steps(plan), writer.committed, False
@@ -75,7 +75,7 @@ def continue_job(
     writer: Writer,
     outline: xr.Dataset,
     stored: xr.Dataset,
-    plan: Plan,
+    plan: ScreenPlan,
     executor: Executor,
     refresh: bool,
 ) -> tuple[Layout, np.ndarray]:

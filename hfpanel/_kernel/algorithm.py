@@ -5,7 +5,7 @@ from .jit import compiled
 from .outcome import clear, publish
 from .procedures import M_SIS
 from .ranking import rank_rest
-from .records import LISTS, ZERO, Case, Integers, Outcome, Question, Returns, Status
+from .records import LISTS, ZERO, Integers, Outcome, Returns, Screening, Setup, Status
 from .residual import partial_scores
 from .scoring import choose_window, factorise_active, start_case, take_best
 from .sketch.state import Sketch
@@ -17,9 +17,9 @@ from .workspace import Workspace
 def _grow_active_set(
     procedure: int,
     day: Returns,
-    case: Case,
+    case: Screening,
     window: int,
-    question: Question,
+    setup: Setup,
     work: Workspace,
     sketch: Sketch | None,
     step_windows: Integers,
@@ -28,17 +28,17 @@ def _grow_active_set(
 
     It returns the final window, the size of the active set, and whether R_AA is invertible.
     """
-    placed, step, done = len(question.controls), ZERO, ZERO
-    size = placed if procedure == M_SIS else placed + question.tuning.size
+    placed, step, done = len(setup.controls), ZERO, ZERO
+    size = placed if procedure == M_SIS else placed + setup.tuning.size
     while True:
         if placed < size or step == 0:
-            step_windows[step] = question.grid.windows[window]
+            step_windows[step] = setup.grid.windows[window]
         regular = factorise_active(window, done, placed, work, sketch)
         if not regular or placed == size:
             return window, placed, regular
-        count = next_entrants(procedure, day, window, placed, question, work, sketch, work.pairs)
+        count = next_entrants(procedure, day, window, placed, setup, work, sketch, work.pairs)
         columns, before = (1 + placed, 1 + placed + count), window
-        window = choose_window(day, case, window, columns, question, work, sketch)
+        window = choose_window(day, case, window, columns, setup, work, sketch)
         done = placed if window == before else ZERO
         placed, step = placed + count, step + 1
 
@@ -46,17 +46,17 @@ def _grow_active_set(
 @compiled
 def _rank_the_rest(
     day: Returns,
-    case: Case,
+    case: Screening,
     window: int,
     placed: int,
-    question: Question,
+    setup: Setup,
     work: Workspace,
     sketch: Sketch | None,
 ) -> int:
     """Order the other candidates by their final scores, as far as they are kept."""
-    controls, active = len(question.controls), work.active
-    if question.tuning.keep == LISTS:
-        wanted = controls + question.tuning.size - placed
+    controls, active = len(setup.controls), work.active
+    if setup.tuning.keep == LISTS:
+        wanted = controls + setup.tuning.size - placed
         return placed + take_best(day, window, placed, wanted, work, sketch) if wanted else placed
     if controls + case.candidates > placed:
         partial_scores(work.spot, window, placed, active)
@@ -67,26 +67,26 @@ def _rank_the_rest(
 @compiled
 def _run_procedures(
     day: Returns,
-    case: Case,
-    question: Question,
+    case: Screening,
+    setup: Setup,
     work: Workspace,
     sketch: Sketch | None,
     out: Outcome,
 ) -> bool:
     """Write every procedure's answer. False means that the sketch gave up."""
-    active, controls = work.active, len(question.controls)
-    start_case(day, case, question, work, sketch)
+    active, controls = work.active, len(setup.controls)
+    start_case(day, case, setup, work, sketch)
     for a in range(controls):
-        active.order[a] = question.controls[a]
-    first = choose_window(day, case, case.windows - 1, (ZERO, 1 + controls), question, work, sketch)
-    for p in range(len(question.procedures)):
+        active.order[a] = setup.controls[a]
+    first = choose_window(day, case, case.windows - 1, (ZERO, 1 + controls), setup, work, sketch)
+    for p in range(len(setup.procedures)):
         at = (case.cell[0], case.cell[1], case.cell[2], p)
         steps = out.step_window[at]
         clear(steps)
         for j in range(len(work.eligible) if sketch is None else 0):
             active.strength[j] = 0.0 if work.eligible[j] else -1.0
         window, ranked, regular = _grow_active_set(
-            question.procedures[p], day, case, first, question, work, sketch, steps
+            setup.procedures[p], day, case, first, setup, work, sketch, steps
         )
         flat = work.spot.response_squares[window] == 0
         if flat or (ranked == controls and not regular):
@@ -95,26 +95,26 @@ def _run_procedures(
             clear(steps)
         else:
             out.status[at] = Status.ok if regular else Status.singular
-            out.window[at] = question.grid.windows[window]
+            out.window[at] = setup.grid.windows[window]
             if regular:
-                ranked = _rank_the_rest(day, case, window, ranked, question, work, sketch)
+                ranked = _rank_the_rest(day, case, window, ranked, setup, work, sketch)
         if sketch is not None and gave_up(sketch):
             return False
-        publish(active.order[controls:ranked], active.score, question.tuning.size, at, out)
+        publish(active.order[controls:ranked], active.score, setup.tuning.size, at, out)
     return True
 
 
 @compiled
 def screen_case(
     day: Returns,
-    case: Case,
-    question: Question,
+    case: Screening,
+    setup: Setup,
     work: Workspace,
     sketch: Sketch | None,
     out: Outcome,
 ) -> None:
     """Screen one day, response and target. Lists try the sketch before the full screen."""
     if sketch is not None:  # noqa: SIM102 (Numba prunes only a test that stands alone)
-        if len(sketch.rounded.codes) and _run_procedures(day, case, question, work, sketch, out):
+        if len(sketch.rounded.codes) and _run_procedures(day, case, setup, work, sketch, out):
             return
-    _run_procedures(day, case, question, work, None, out)
+    _run_procedures(day, case, setup, work, None, out)

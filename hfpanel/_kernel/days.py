@@ -14,14 +14,14 @@ from .records import (
     EXCLUDED,
     SKIP,
     ZERO,
-    Case,
-    Days,
+    DayRun,
     Flags,
     Floats,
     Integers,
     Outcome,
-    Question,
     Returns,
+    Screening,
+    Setup,
     Status,
 )
 from .session import session_bounds, windows_that_fit
@@ -79,43 +79,43 @@ def _has_moved(returns: Floats) -> bool:
 
 @compiled
 def _set_day_thresholds(
-    days: Days, target: _Target, done: int, session: int, question: Question, work: Workspace
+    days: DayRun, target: _Target, done: int, session: int, setup: Setup, work: Workspace
 ) -> None:
     """Bring the assets' and the responses' thresholds up from the bar ``done``."""
-    d, begin, end, tuning = target.day, target.begin, target.end, question.tuning
+    d, begin, end, tuning = target.day, target.begin, target.end, setup.tuning
     day, responses, seen = days.returns[d], days.responses[d], end - begin
-    days.suspect[d] |= tally_bars(day, begin, done, end, question, work.assets)
-    _copy_responses(day, question.response_columns, done, end, responses)
-    days.suspect[d] |= tally_bars(read_only(responses), begin, done, end, question, work.responses)
-    set_thresholds(work.assets, days.coverage[d], question.asset_scales, seen, session, tuning)
-    coverage, scales = days.response_coverage[d], question.response_scales
+    days.suspect[d] |= tally_bars(day, begin, done, end, setup, work.assets)
+    _copy_responses(day, setup.response_columns, done, end, responses)
+    days.suspect[d] |= tally_bars(read_only(responses), begin, done, end, setup, work.responses)
+    set_thresholds(work.assets, days.coverage[d], setup.asset_scales, seen, session, tuning)
+    coverage, scales = days.response_coverage[d], setup.response_scales
     set_thresholds(work.responses, coverage, scales, seen, session, tuning)
     work.ready[SKETCHED] = False
 
 
 @compiled
-def _feed(in_use: Flags, column: int, assets: int, target: _Target, question: Question) -> Feed:
-    return Feed(in_use, column, assets, target.begin, target.end, question.shortest_outage)
+def _feed(in_use: Flags, column: int, assets: int, target: _Target, setup: Setup) -> Feed:
+    return Feed(in_use, column, assets, target.begin, target.end, setup.shortest_outage)
 
 
 @compiled
 def _response_status(
-    days: Days, target: _Target, r: int, candidates: int, question: Question, work: Workspace
+    days: DayRun, target: _Target, r: int, candidates: int, setup: Setup, work: Workspace
 ) -> Status:
     """Whether a response can be screened, and if it can, truncate its window."""
     window, threshold = work.spot.source, work.responses.threshold[r]
     if threshold < 0:
         return Status.no_response
-    if not _admit_controls(work.assets.threshold, question.controls, window.threshold):
+    if not _admit_controls(work.assets.threshold, setup.controls, window.threshold):
         return Status.no_control
-    if candidates < question.tuning.size:
+    if candidates < setup.tuning.size:
         return Status.too_few_assets
     responses = read_only(days.responses[target.day])
-    bars = window.bars[: question.grid.counts[target.windows - 1]]
+    bars = window.bars[: setup.grid.counts[target.windows - 1]]
     truncate_column(responses, bars, r, threshold, window.response)
-    own = _feed(work.own_feed, r, ZERO + 1, target, question)
+    own = _feed(work.own_feed, r, ZERO + 1, target, setup)
     outage = (
-        question.tuning.gaps == SKIP
+        setup.tuning.gaps == SKIP
         and not is_busy(responses, target.first, target.last, own, ZERO)
         and touches_outage(responses, target.first, target.last, own)
         and _has_moved(window.response[: len(bars)])  # one that never moves is flat instead
@@ -125,29 +125,29 @@ def _response_status(
 
 @compiled
 def _screen_responses(
-    days: Days,
+    days: DayRun,
     target: _Target,
     slot: int,
     session: int,
-    question: Question,
+    setup: Setup,
     work: Workspace,
     out: Outcome,
 ) -> None:
-    d, first, last, feed, tuning = target.day, target.first, target.last, work.feed, question.tuning
+    d, first, last, feed, tuning = target.day, target.first, target.last, work.feed, setup.tuning
     day, responses, seen = days.returns[d], days.responses[d], target.end - target.begin
     short = target.windows == 0 or (seen < target.limit and tuning.short_sessions == SKIP)
     # Whichever response is taken out of the feed, a feed this busy has no outage.
-    everyone = _feed(feed, ZERO, len(feed), target, question)
+    everyone = _feed(feed, ZERO, len(feed), target, setup)
     quiet = not short and tuning.gaps == SKIP and not is_busy(day, first, last, everyone, ZERO + 1)
-    for r in range(len(question.response_columns)):
-        cell, column = (d, r, slot), question.response_columns[r]
+    for r in range(len(setup.response_columns)):
+        cell, column = (d, r, slot), setup.response_columns[r]
         if column >= 0:
             feed[column] = False
         own_thresholds = work.spot.source.threshold
         count = _admit_candidates(work.assets.threshold, feed, own_thresholds, work.eligible)
         out.eligible_count[cell] = count
         publish_candidates(work.eligible, out.eligible[cell])
-        gap = quiet and touches_outage(day, first, last, _feed(feed, ZERO, count, target, question))
+        gap = quiet and touches_outage(day, first, last, _feed(feed, ZERO, count, target, setup))
         if column >= 0:
             feed[column] = days.allowed[d, column]
         if seen == 0:
@@ -156,46 +156,46 @@ def _screen_responses(
         elif short or gap:
             status = Status.short_session if short else Status.feed_gap
         else:
-            status = _response_status(days, target, r, count, question, work)
+            status = _response_status(days, target, r, count, setup, work)
         if status == Status.ok:
             bounds = (target.begin, target.end)
             set_response(responses, r, work.responses.threshold[r], bounds, work.correction)
-            case = Case(cell, target.windows, count, session)
-            screen_case(day, case, question, work, work.sketch, out)
+            case = Screening(cell, target.windows, count, session)
+            screen_case(day, case, setup, work, work.sketch, out)
         else:
             leave_out(status, cell, work, out)
 
 
 @compiled
-def _screen_day(days: Days, d: int, question: Question, work: Workspace, out: Outcome) -> None:
-    day, grid, done = days.returns[d], question.grid, ZERO
-    causal = question.tuning.direction == BACKWARD  # nothing at or after the target may be read
+def _screen_day(days: DayRun, d: int, setup: Setup, work: Workspace, out: Outcome) -> None:
+    day, grid, done = days.returns[d], setup.grid, ZERO
+    causal = setup.tuning.direction == BACKWARD  # nothing at or after the target may be read
     for j in range(len(work.feed)):
         work.feed[j], work.assets.threshold[j] = days.allowed[d, j], EXCLUDED
-    for r in range(len(question.response_columns)):
+    for r in range(len(setup.response_columns)):
         work.responses.threshold[r] = EXCLUDED
-    for t in range(len(question.targets)):
-        bar = question.targets[t]
+    for t in range(len(setup.targets)):
+        bar = setup.targets[t]
         limit = bar if causal else len(day)
         begin, end = session_bounds(day, days.in_use[d], limit)
         windows = windows_that_fit(grid, bar, begin, end)
         first, last = bar - grid.before[windows - 1], bar + grid.after[windows - 1]
         target = _Target(d, bar, limit, begin, end, windows, first, last)
-        session = question.session_bars if causal else end - begin
+        session = setup.session_bars if causal else end - begin
         if end > done:  # once a day, unless each target may only see its own past
-            _set_day_thresholds(days, target, done, session, question, work)
+            _set_day_thresholds(days, target, done, session, setup, work)
             done = end
         for i in range(len(grid.offsets)):
             work.spot.source.bars[i] = bar + grid.offsets[i]
         start_target(work.spot)
         work.ready[ROWS_ORDERED] = False
-        _screen_responses(days, target, question.target_slots[t], session, question, work, out)
+        _screen_responses(days, target, setup.target_slots[t], session, setup, work, out)
 
 
 @entry
-def screen_days(days: Days, question: Question, work: Workspace, out: Outcome) -> None:
+def screen_days(days: DayRun, setup: Setup, work: Workspace, out: Outcome) -> None:
     """Fill ``out``, which starts as zeros."""
-    run, asked = by_reference(days), by_reference(question)
+    run, asked = by_reference(days), by_reference(setup)
     state, outcome = by_reference(work), by_reference(out)
     for d in range(len(days.returns)):
         _screen_day(run, d, asked, state, outcome)

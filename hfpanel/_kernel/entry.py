@@ -3,7 +3,7 @@
 from .jit import compiled
 from .pairwise import choose_next
 from .procedures import PAIRWISE, PR_SISIS
-from .records import Question, Returns
+from .records import Returns, Setup
 from .residual import partial_scores
 from .scoring import take_best
 from .sketch.state import Sketch
@@ -16,16 +16,16 @@ def next_entrants(
     day: Returns,
     window: int,
     placed: int,
-    question: Question,
+    setup: Setup,
     work: Workspace,
     sketch: Sketch | None,
     pairs: PairSearch | None,
 ) -> int:
     """Put the entrants after the ``placed`` assets of ``work.active.order``, and say how many."""
-    controls, active = len(question.controls), work.active
-    size = controls + question.tuning.size
+    controls, active = len(setup.controls), work.active
+    size = controls + setup.tuning.size
     if procedure == PR_SISIS:
-        block = min(question.tuning.block_size, size - placed)
+        block = min(setup.tuning.block_size, size - placed)
         take_best(day, window, placed, block, work, sketch)
         return block
     if pairs is not None and procedure == PAIRWISE:

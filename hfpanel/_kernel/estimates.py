@@ -5,7 +5,7 @@ import numpy as np
 from .correlation import estimate_columns, marginal_correlations, sum_squares
 from .jit import compiled, inlined, read_only
 from .lepski import UNCOMPARED, set_radii
-from .records import LISTS, ZERO, Case, Floats, Integers, Question, Returns
+from .records import LISTS, ZERO, Floats, Integers, Returns, Screening, Setup
 from .sketch.state import Sketch
 from .stale import correct_window
 from .table import fill_table
@@ -25,14 +25,14 @@ def _source(
     day: Returns,
     bars: int,
     session: int,
-    question: Question,
+    setup: Setup,
     window: PackedWindow,
     correction: StaleCorrection | None,
 ) -> tuple[Returns, float]:
     """The returns to correlate, and by how much their noise exceeds that of the paper's."""
     if correction is not None:
         stale = correct_window(
-            day, bars, session, question.marked_zeros, question.tuning, correction, window
+            day, bars, session, setup.marked_zeros, setup.tuning, correction, window
         )
         if stale:
             return read_only(correction.mixed), min(1 / (1 - stale), 2.0)
@@ -89,45 +89,43 @@ def start_target(spot: SpotCorrelations) -> None:
 
 
 @compiled
-def _fill_table(
-    question: Question, windows: int, spot: SpotCorrelations, lists: Sketch | None
-) -> None:
+def _fill_table(setup: Setup, windows: int, spot: SpotCorrelations, lists: Sketch | None) -> None:
     if lists is not None:
-        fill_table(spot, windows, question.tuning.lepski_constant)
+        fill_table(spot, windows, setup.tuning.lepski_constant)
 
 
 @compiled
-def set_limits(case: Case, noise: float, question: Question, spot: SpotCorrelations) -> int:
+def set_limits(case: Screening, noise: float, setup: Setup, spot: SpotCorrelations) -> int:
     """Fill in each window's radius and variance floor, and return p."""
-    counts, tuning = spot.counts[: case.windows], question.tuning
+    counts, tuning = spot.counts[: case.windows], setup.tuning
     # The controls are columns of R(k), so they count towards p.
-    candidates = case.candidates + len(question.controls)
+    candidates = case.candidates + len(setup.controls)
     set_radii(counts, candidates, tuning.confidence_index, spot.radius)
     for w in range(case.windows):
         spot.source.floor[w] = tuning.variance_floor * counts[w] / case.session
-        spot.radius[w] *= noise * np.sqrt(question.dependence)
+        spot.radius[w] *= noise * np.sqrt(setup.dependence)
     return candidates
 
 
 @compiled
-def estimate_marginal(day: Returns, case: Case, question: Question, work: Workspace) -> None:
+def estimate_marginal(day: Returns, case: Screening, setup: Setup, work: Workspace) -> None:
     """Fill in r(k) and the radii, for the windows that fit.
 
     For its list, a response that is a candidate too borrows its shared column of R(k).
     """
     spot, state = work.spot, work.spot.sharing.state
     counts, window, own = spot.counts[: case.windows], spot.source, len(spot.slots)
-    source, noise = _source(day, counts[-1], case.session, question, window, work.correction)
-    candidates = set_limits(case, noise, question, spot)
+    source, noise = _source(day, counts[-1], case.session, setup, window, work.correction)
+    candidates = set_limits(case, noise, setup, spot)
     sum_squares(window.response, counts, spot.response_squares)
 
     sharing = len(spot.columns) > own
     pack = not sharing or state[WINDOWS] == 0
-    column = question.response_columns[case.cell[1]]
+    column = setup.response_columns[case.cell[1]]
     among_assets = sharing and column >= 0 and work.feed[column]
     if among_assets:  # it is the other responses' candidate
         window.threshold[column] = work.assets.threshold[column]
-    borrowed = among_assets and question.tuning.keep == LISTS
+    borrowed = among_assets and setup.tuning.keep == LISTS
     borrowed = borrowed and window.threshold[column] == work.responses.threshold[case.cell[1]]
     if pack or not borrowed:
         marginal_correlations(source, pack, counts, window, spot.response_squares, spot.columns[0])
@@ -138,7 +136,7 @@ def estimate_marginal(day: Returns, case: Case, question: Question, work: Worksp
     _forget_comparisons(spot, ZERO, 1 if state[CANDIDATES] == candidates else state[FREE])
     spot.slots[0], state[CANDIDATES], pair = 0, candidates, work.active.order
     if pack and len(spot.sharing.tile):
-        _fill_table(question, case.windows, spot, work.sketch)
+        _fill_table(setup, case.windows, spot, work.sketch)
     if borrowed:
         pair[0] = column
         provide_columns(spot, case.windows - 1, ZERO, pair[:1])

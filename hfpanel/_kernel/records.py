@@ -80,7 +80,7 @@ class WindowGrid(NamedTuple):
     offsets: Integers
 
 
-class Question(NamedTuple):
+class Setup(NamedTuple):
     """What to ask of every day."""
 
     targets: Integers  # bars gone by, increasing
@@ -98,7 +98,7 @@ class Question(NamedTuple):
     tuning: Tuning
 
 
-class Days(NamedTuple):
+class DayRun(NamedTuple):
     """A run of days."""
 
     returns: Returns  # (day, bar, asset)
@@ -110,7 +110,7 @@ class Days(NamedTuple):
     suspect: Flags  # set for a day with a column that is infinite or always positive
 
 
-class Case(NamedTuple):
+class Screening(NamedTuple):
     """One day, response and target that can be screened."""
 
     cell: tuple[int, int, int]  # its place in the outcome

@@ -9,7 +9,7 @@ from .estimates import estimate_marginal, provide_columns, set_limits
 from .jit import compiled
 from .lepski import select_window
 from .ranking import take_strongest
-from .records import Case, Question, Returns
+from .records import Returns, Screening, Setup
 from .residual import factorise, partial_scores
 from .sketch import steps
 from .sketch.state import Sketch
@@ -18,25 +18,25 @@ from .workspace import Workspace
 
 @compiled
 def start_case(
-    day: Returns, case: Case, question: Question, work: Workspace, sketch: Sketch | None
+    day: Returns, case: Screening, setup: Setup, work: Workspace, sketch: Sketch | None
 ) -> None:
     """Estimate the correlations with the response."""
     spot = work.spot
     if sketch is None:
-        estimate_marginal(day, case, question, work)
+        estimate_marginal(day, case, setup, work)
         return
-    set_limits(case, 1.0, question, spot)
+    set_limits(case, 1.0, setup, spot)
     sum_squares(spot.source.response, spot.counts[: case.windows], spot.response_squares)
-    steps.start(day, case, question, work, sketch)
+    steps.start(day, case, setup, work, sketch)
 
 
 @compiled
 def choose_window(
     day: Returns,
-    case: Case,
+    case: Screening,
     window: int,
     span: tuple[int, int],
-    question: Question,
+    setup: Setup,
     work: Workspace,
     sketch: Sketch | None,
 ) -> int:
@@ -45,7 +45,7 @@ def choose_window(
     Column 0 is the response's, and the active assets' follow it. Those before ``span`` admit
     ``window`` already.
     """
-    (first, stop), constant = span, question.tuning.lepski_constant
+    (first, stop), constant = span, setup.tuning.lepski_constant
     place = max(first, 1)
     entrants = work.active.order[place - 1 : stop - 1]
     if sketch is not None:
@@ -53,7 +53,7 @@ def choose_window(
     for asset in entrants:
         work.active.strength[asset] = -1.0
     provide_columns(work.spot, window, place, entrants)
-    response = question.response_columns[case.cell[1]]
+    response = setup.response_columns[case.cell[1]]
     return select_window(work.spot, first, stop, window, response, constant)
 
 

@@ -13,8 +13,8 @@ from .records import (
     ZERO,
     Floats,
     Integers,
-    Question,
     Returns,
+    Setup,
     Tuning,
 )
 from .workspace import Tally
@@ -92,16 +92,14 @@ def _looks_wrong(tally: Tally) -> bool:
 
 
 @compiled
-def tally_bars(
-    day: Returns, begin: int, done: int, end: int, question: Question, tally: Tally
-) -> bool:
+def tally_bars(day: Returns, begin: int, done: int, end: int, setup: Setup, tally: Tally) -> bool:
     """Bring the sums from bar ``done`` up to ``end``, and say whether a column looks wrong."""
     if done == 0:
         start_tally(day, begin, tally)
     first = max(done, begin + 1)
     extend_tally(day, first, end, tally)
-    if question.tuning.direction == BACKWARD:
-        count_fresh(day, max(done, begin), end, question.marked_zeros, tally.fresh)
+    if setup.tuning.direction == BACKWARD:
+        count_fresh(day, max(done, begin), end, setup.marked_zeros, tally.fresh)
     return _looks_wrong(tally)
 
 

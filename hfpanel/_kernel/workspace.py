@@ -12,8 +12,8 @@ from .records import (
     Flags,
     Floats,
     Integers,
-    Question,
     Returns,
+    Setup,
     aligned,
 )
 from .sketch.state import Sketch, allocate_sketch
@@ -184,40 +184,38 @@ def _stale_correction(bars: int, reach: int, assets: int, dtype: Any) -> StaleCo
     )
 
 
-def _most_columns(question: Question, assets: int) -> int:
-    return _SHARED_BYTES // (8 * len(question.grid.windows) * assets)
+def _most_columns(setup: Setup, assets: int) -> int:
+    return _SHARED_BYTES // (8 * len(setup.grid.windows) * assets)
 
 
-def _shared_columns(question: Question, assets: int) -> int:
+def _shared_columns(setup: Setup, assets: int) -> int:
     """How many columns to keep for other responses."""
-    if (responses := len(question.response_columns)) == 1:
+    if (responses := len(setup.response_columns)) == 1:
         return 0
-    return max(
-        min(assets, responses * (1 + question.tuning.size), _most_columns(question, assets)), 1
-    )
+    return max(min(assets, responses * (1 + setup.tuning.size), _most_columns(setup, assets)), 1)
 
 
-def _is_tabled(question: Question, assets: int) -> bool:
+def _is_tabled(setup: Setup, assets: int) -> bool:
     """Whether so many assets are responses that all the columns are worth computing at once."""
-    many = 4 * np.count_nonzero(question.response_columns >= 0) > assets
-    return bool(many) and GROUP <= assets <= _most_columns(question, assets)
+    many = 4 * np.count_nonzero(setup.response_columns >= 0) > assets
+    return bool(many) and GROUP <= assets <= _most_columns(setup, assets)
 
 
-def allocate(question: Question, day_bars: int, assets: int, dtype: Any) -> Workspace:
-    windows, bars = len(question.grid.windows), len(question.grid.offsets)
-    active = question.tuning.size if np.any(question.procedures != M_SIS) else 0
-    active += len(question.controls)
+def allocate(setup: Setup, day_bars: int, assets: int, dtype: Any) -> Workspace:
+    windows, bars = len(setup.grid.windows), len(setup.grid.offsets)
+    active = setup.tuning.size if np.any(setup.procedures != M_SIS) else 0
+    active += len(setup.controls)
     own = 1 + max(active, 1)
-    by_score = all([*PROCEDURES.values()][p].by_score_alone for p in question.procedures)
-    plain = by_score and question.tuning.stale != CORRECT  # corrected columns suit one response
-    lists = plain and question.tuning.keep == LISTS
-    tabled = lists and _is_tabled(question, assets)
+    by_score = all([*PROCEDURES.values()][p].by_score_alone for p in setup.procedures)
+    plain = by_score and setup.tuning.stale != CORRECT  # corrected columns suit one response
+    lists = plain and setup.tuning.keep == LISTS
+    tabled = lists and _is_tabled(setup, assets)
     sketched = lists and not tabled and assets >= _FEWEST_SKETCHED and bars <= _MOST_SKETCHED
-    shared = _shared_columns(question, assets) if plain and not sketched else 0
+    shared = _shared_columns(setup, assets) if plain and not sketched else 0
     slots = own + (assets if tabled else shared)
     return Workspace(
         assets=Tally(*(aligned(assets) for _ in Tally._fields)),
-        responses=Tally(*(aligned(len(question.response_columns)) for _ in Tally._fields)),
+        responses=Tally(*(aligned(len(setup.response_columns)) for _ in Tally._fields)),
         spot=SpotCorrelations(
             columns=aligned(slots, windows, assets),
             slots=np.empty(own, np.intp),
@@ -231,7 +229,7 @@ def allocate(question: Question, day_bars: int, assets: int, dtype: Any) -> Work
             ),
             radius=np.empty(windows),
             response_squares=np.empty(windows),
-            counts=question.grid.counts,
+            counts=setup.grid.counts,
             source=PackedWindow(
                 bars=np.empty(bars, np.intp),
                 threshold=aligned(assets),
@@ -256,11 +254,11 @@ def allocate(question: Question, day_bars: int, assets: int, dtype: Any) -> Work
         own_feed=np.ones(1, bool),
         eligible=np.empty(assets, bool),
         ready=np.zeros(2, bool),
-        sketch=allocate_sketch(question, day_bars, assets * sketched) if lists else None,
+        sketch=allocate_sketch(setup, day_bars, assets * sketched) if lists else None,
         correction=_stale_correction(
-            day_bars, min(day_bars, question.grid.windows[-1] + 2 * MARGIN), assets, dtype
+            day_bars, min(day_bars, setup.grid.windows[-1] + 2 * MARGIN), assets, dtype
         )
-        if question.tuning.stale == CORRECT
+        if setup.tuning.stale == CORRECT
         else None,
-        pairs=_pair_search(assets, active) if PAIRWISE in question.procedures else None,
+        pairs=_pair_search(assets, active) if PAIRWISE in setup.procedures else None,
     )

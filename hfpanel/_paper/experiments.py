@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from .._core.options import PAPER_WINDOWS
-from .._screening.correlation import correlation
-from .._screening.screen import screen
+from .._questions.screen.correlation import correlation
+from .._questions.screen.estimator import screen
+from .._questions.screen.summaries.evaluate import measures
+from .._questions.screen.summaries.windows import stage_windows
 from .._simulation.design import PAPER_DESIGNS, Design
 from .._simulation.simulate import simulate
-from .._summaries.evaluate import measures
-from .._summaries.windows import stage_windows
 from .published import MAIN_PATHS, SIGNALS, TABLES
 
 _OPTIONS = {

@@ -7,6 +7,7 @@ import xarray as xr
 
 from .._core.options import PAPER_WINDOWS
 from .._display import style
+from .._questions.screen.plots.looks import look
 from .published import SIGNALS, TABLES
 
 _PUBLISHED: dict[str, Any] = {
@@ -32,9 +33,7 @@ def draw_figures(found: dict[str, xr.Dataset], folder: Path) -> None:
         for procedure, line in [("pr-sisis", "-"), ("m-sis", "--")]:
             sure = 100 * found[f"{name}, signals"]["sure"].sel(procedure=procedure)
             error = 2 * sure.std("replication") / sure.sizes["replication"] ** 0.5
-            ax.errorbar(
-                SIGNALS, sure.mean("replication"), error, linestyle=line, **style.look(procedure)
-            )
+            ax.errorbar(SIGNALS, sure.mean("replication"), error, linestyle=line, **look(procedure))
         theirs = [
             _published("Reference designs", name, "sure", each) for each in ("pr-sisis", "m-sis")
         ]
@@ -45,9 +44,9 @@ def draw_figures(found: dict[str, xr.Dataset], folder: Path) -> None:
 
     figure = Figure((style.WIDTH, 3.6), layout="constrained")
     ax, names = style.axes(figure.subplots()), list(TABLES["Changing correlations"].rows)
-    for name, look in zip(names, ["pr-sisis", "m-sis", "pairwise"], strict=True):
+    for name, procedure in zip(names, ["pr-sisis", "m-sis", "pairwise"], strict=True):
         stages = found[name]["stages"].sel(procedure="pr-sisis").median("replication")
-        ax.plot(stages["stage"].values, stages.values, **style.look(look) | {"label": name})
+        ax.plot(stages["stage"].values, stages.values, **look(procedure) | {"label": name})
     theirs = [
         _published("Changing correlations", name, "window_median", "pr-sisis") for name in names
     ]

@@ -7,7 +7,7 @@ text, since their digits say how they were rounded.
 from typing import NamedTuple
 
 
-class Table(NamedTuple):
+class PublishedTable(NamedTuple):
     columns: list[tuple[str, str]]
     rows: dict[str, tuple[int, str]]
 
@@ -21,7 +21,7 @@ _FULL_MATRIX = (
 )
 
 TABLES = {
-    "Reference designs": Table(
+    "Reference designs": PublishedTable(
         _both("sure", "recovered", "missed", "last_active_rank"),
         {
             "LW": (500, "99.4 100.0 99.9 100.0 0.006 0.000 5.2 5.0"),
@@ -31,11 +31,11 @@ TABLES = {
             "HC-R, size 20": (400, "25.8 99.3 80.2 99.7 0.990 0.015 76.9 6.8"),
         },
     ),
-    "Windows in the main designs": Table(
+    "Windows in the main designs": PublishedTable(
         [("first_is_longest", "pr-sisis"), ("final_is_shorter", "pr-sisis"), ("falls", "pr-sisis")],
         {"All": (6900, "99.3 5.0 4.4")},
     ),
-    "Changing correlations": Table(
+    "Changing correlations": PublishedTable(
         _both("sure", "window_median", "last_active_rank"),
         {
             "W-Fast": (200, "96.5 99.0 155 79 5.9 5.5"),
@@ -43,7 +43,7 @@ TABLES = {
             "W-Slow": (200, "69.0 100.0 155 155 10.6 5.1"),
         },
     ),
-    "Full-matrix window": Table(
+    "Full-matrix window": PublishedTable(
         [(measure, "") for measure in _FULL_MATRIX.split()],
         {
             "W-Fast": (500, "0.839 63 79 63 79 0.591 0.487 1.211"),
@@ -51,7 +51,7 @@ TABLES = {
             "W-Slow": (500, "0.120 155 155 124 155 0.318 0.304 1.048"),
         },
     ),
-    "Lepski constant": Table(
+    "Lepski constant": PublishedTable(
         _both("sure", "last_active_rank"),
         {
             "HC-R, constant 0.25": (200, "1.0 33.5 163.2 167.2"),
@@ -60,7 +60,7 @@ TABLES = {
             "HC-R, constant 0.8": (200, "10.0 98.0 70.1 6.7"),
         },
     ),
-    "Truncation": Table(
+    "Truncation": PublishedTable(
         _both("sure"),
         {
             "HC-R, multiplier 3": (200, "5.5 97.5"),
@@ -75,7 +75,7 @@ TABLES = {
             "LW, exponent 0.49": (200, "99.0 100.0"),
         },
     ),
-    "Jumps": Table(
+    "Jumps": PublishedTable(
         _both("sure", "last_active_rank"),
         {
             "HC-R, jumps 0": (200, "8.5 98.0 78.0 7.7"),

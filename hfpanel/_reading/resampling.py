@@ -9,7 +9,7 @@ from .._core.clock import MINUTE, duration_text, nanoseconds, parse_duration
 from .._core.errors import HfpanelError
 from .._core.grid import check_bar_labels, grid_attributes, native_grid
 from .._core.hours import bar_length, daily_hours, spans_of, spans_text
-from .._core.schema import COUNTS, SESSION_MINUTES, attributes, check_panel
+from .._core.schema import COUNTS, PANEL, SESSION_MINUTES, check_panel
 
 
 def _long_ends(ds: xr.Dataset, ends: np.ndarray, every: int) -> tuple[np.ndarray, np.ndarray]:
@@ -124,6 +124,6 @@ def resample(ds: xr.Dataset, every: Any) -> xr.Dataset:
         # An unmarked zero may be a fresh price, but longer bars are never covered less.
         least = ds["coverage"].variable if not marked else (ds["coverage"].variable >= 1) * 1.0
         found["coverage"] = np.fmax(share, least).transpose(*ds["coverage"].dims, ...)
-        found["coverage"].attrs = attributes("coverage")
+        found["coverage"].attrs = PANEL["coverage"].attributes
     found.attrs = {name: value for name, value in ds.attrs.items() if name not in COUNTS}
     return found.assign_attrs({"every": duration_text(length)} if "every" in ds.attrs else {})

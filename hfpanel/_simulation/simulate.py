@@ -12,7 +12,7 @@ from .._core.blocks import STAMPED, block_steps
 from .._core.clock import MINUTE, parse_clock
 from .._core.grid import grid_attributes
 from .._core.options import PAPER_BARS
-from .._core.schema import SESSION_MINUTES, attributes
+from .._core.schema import PANEL, SESSION_MINUTES
 from .._core.values import as_list, is_many, real_number, whole_number
 from . import population
 from .design import Design
@@ -128,7 +128,7 @@ def simulate(
     ends = parse_clock("09:30") + PAPER_BARS * MINUTE // design.bars * np.arange(1, design.bars + 1)
     ds = xr.Dataset(
         {
-            "returns": ((*sizes, "minute", "asset"), returns, attributes("returns")),
+            "returns": ((*sizes, "minute", "asset"), returns, PANEL["returns"].attributes),
             "y": ((*sizes, *swept, "minute"), y, {"long_name": "return of the response"}),
             "active": ("asset", process.coefficients != 0, {"long_name": "a true driver"}),
         },
@@ -146,5 +146,5 @@ def simulate(
     )
     if trading is not None:
         shares = _lazy("coverage", market.coverage, steps, (*sizes.values(), design.assets))
-        ds["coverage"] = (*sizes, "asset"), shares, attributes("coverage")
+        ds["coverage"] = (*sizes, "asset"), shares, PANEL["coverage"].attributes
     return ds.assign_coords(swept)

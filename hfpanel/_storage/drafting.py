@@ -17,7 +17,8 @@ from .._core.blocks import BLOCK_BYTES
 from .._core.clock import DAY, SECOND, nanoseconds
 from .._core.errors import StoreError
 from .chunks import KEY_STYLES, chunk_key
-from .layout import FORMAT_VERSION, OWN_ATTRIBUTES, OWN_NAME, ROOT, Layout
+from .folder import ROOT
+from .layout import FORMAT_VERSION, OWN_ATTRIBUTES, OWN_NAME, Layout
 
 #: Results have many small chunks, and making folders for each would cost more than writing it.
 _SEPARATORS = {"panel": "/", "results": "."}

@@ -14,8 +14,8 @@ from .._core.running.tasks import Blocks
 from .._core.schema import check_panel, mapped_dims
 from .chunks import BlockedArray, Index
 from .drafting import draft
-from .folder import Folder, Location
-from .layout import MARKER, OWN_ATTRIBUTES, ROOT
+from .folder import ROOT, Folder, Location
+from .layout import MARKER, OWN_ATTRIBUTES
 from .reader import open_dataset, open_with_xarray
 from .root import read_layout
 from .staging import PRIVATE, Stage

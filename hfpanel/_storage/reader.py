@@ -12,8 +12,8 @@ from .._core.blocks import STAMPED
 from .._core.errors import StoreError
 from .._core.schema import label_text
 from .chunks import ChunkFault, Index, checked
-from .folder import Folder
-from .layout import OWN_ATTRIBUTES, OWN_NAME, ROOT, Layout, chunk_keys
+from .folder import ROOT, Folder
+from .layout import OWN_ATTRIBUTES, OWN_NAME, Layout, chunk_keys
 from .root import read_layout
 from .snapshot import Snapshot
 

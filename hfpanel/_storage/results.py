@@ -1,16 +1,16 @@
 """Store a result that is already made."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import xarray as xr
 
 from .._core.blocks import block_steps
 from .._core.errors import StoreError
-from .._core.listed import with_numbers
-from .._core.results import as_result, is_daily, with_dims
-from .._core.schema import HEDGE, LISTS, RESULT, TRACK, UNFINISHED
+from .._core.questions import QUESTION, kind_of, require
+from .._core.results import SAMPLE_DIMS
+from .._core.schema import UNFINISHED
 from .folder import Folder, Location
 from .panels import store_blocks
 from .writer import Writer, writing
@@ -23,14 +23,14 @@ def write_results(
     overwrite: bool = False,
     storage_options: Mapping[str, Any] | None = None,
 ) -> None:
-    """Write a screen's result, or a selection from one, so that ``open_results`` opens it.
+    """Write a result, or a selection from one, so that ``open_results`` opens it.
 
     Such a store keeps no record of its input, so ``run`` cannot continue it.
 
     Parameters
     ----------
     result
-        What ``screen`` returned, lazy or not, or what ``track`` or ``hedge`` returned.
+        What ``screen``, ``drivers``, ``track``, ``hedge`` or ``regress`` returned, lazy or not.
     store, storage_options
         A local path or an fsspec URL, and its credentials.
     overwrite
@@ -49,9 +49,9 @@ def write_results(
     >>> hfpanel.open_results("lw.zarr").equals(result)
     True
     """
-    names = ["status"] if "listed" in result else ["status", "selected"]
-    if not is_daily(result):
-        result = with_numbers(with_dims(as_result(result, *names), "asset"))
+    question = kind_of(result)
+    require(result, question.needed[0])
+    result = question.to_store(result).assign_attrs({QUESTION: question.name})
     if result.attrs.get(UNFINISHED):
         raise StoreError("These results are of an unfinished job. Run it to its end first.")
     with writing(Folder(store, storage_options), "results") as writer:
@@ -61,11 +61,16 @@ def write_results(
 
 
 def store_results(writer: Writer, result: xr.Dataset) -> None:
-    sizes: dict[Any, int] = {
-        dim: result.sizes[dim] for dim in ("replication", "day") if dim in result["status"].dims
-    }
-    daily = [k for k, v in (TRACK | HEDGE).items() if "asset" in v.dims]
-    declared = daily if is_daily(result) else LISTS | RESULT
-    blocked = [name for name in declared if name in result and set(sizes) <= set(result[name].dims)]
+    """What is large or lazy is written in blocks of days, and the rest whole."""
+    question = kind_of(result)
+    leading = result[question.needed[0]].dims
+    sizes: dict[Any, int] = {dim: result.sizes[dim] for dim in SAMPLE_DIMS if dim in leading}
+    blocked: list[Hashable] = []
+    for name, declared in question.variables.items():
+        large = question.maps_days or "asset" in declared.dims
+        numeric = name in result and result[name].dtype.kind in "biuf"
+        if large and numeric and set(sizes) <= set(result[name].dims):
+            blocked.append(name)
     steps = block_steps(sizes, max(result.nbytes // math.prod(sizes.values()), 1))
-    store_blocks(writer, result.transpose(*sizes, ...), "results", [*blocked], steps)
+    ordered = result.transpose(*sizes, ...)
+    store_blocks(writer, ordered, "results", blocked or [question.needed[0]], steps)

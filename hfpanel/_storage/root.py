@@ -5,15 +5,15 @@ from collections.abc import Iterable
 from typing import Any
 
 from .._core.errors import StoreError, warn
-from .._core.schema import LISTS, RESULT, UNFINISHED
+from .._core.questions import QUESTIONS
+from .._core.schema import UNFINISHED
 from .._core.version import __version__
-from .folder import Folder
+from .folder import ROOT, Folder
 from .layout import (
     FORMAT_VERSION,
     MARKER,
     OWN_ATTRIBUTES,
     PENDING_VERSION,
-    ROOT,
     SIGNATURE,
     Layout,
     has_own_codecs,
@@ -52,7 +52,7 @@ def _infer(folder: Folder, root: dict[str, Any]) -> Layout:
         name
         for name, other in metadata.items()
         if name != main
-        and (name in RESULT | LISTS if kind == "results" else name not in steps)
+        and (name in QUESTIONS["screen"].variables if kind == "results" else name not in steps)
         and has_own_codecs(other)
         and other["chunk_key_encoding"] == meta["chunk_key_encoding"]
         and (other.get("dimension_names") or [])[: len(steps)] == [*steps]

@@ -7,8 +7,8 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from .._core.errors import StoreError
-from .folder import Folder
-from .layout import MARKER, REVISION, ROOT, Layout, chunk_keys
+from .folder import ROOT, Folder
+from .layout import MARKER, REVISION, Layout, chunk_keys
 from .lease import Lease
 from .root import read_layout
 from .staging import PRIVATE, STAGES, Stage, staged_key

@@ -9,7 +9,7 @@ import xarray as xr
 
 import hfpanel
 from hfpanel import HfpanelError, StoreError, append_panel, open_panel, open_results, write_panel
-from hfpanel._screening.task import Task
+from hfpanel._questions.screen.task import Task
 
 from ..support import make_panel, run_command, small_blocks
 

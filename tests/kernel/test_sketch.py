@@ -25,7 +25,7 @@ def agree(ds, response="y", at="10:00", within=0, **options):
 
     full = ds.spot.screen(response, at, **options)
     with (
-        mock.patch("hfpanel._screening.task.allocate", marked),
+        mock.patch("hfpanel._questions.screen.task.allocate", marked),
         mock.patch.object(workspace, "_FEWEST_SKETCHED", 0),
     ):
         lists = ds.spot.screen(response, at, keep="lists", **options)

@@ -17,7 +17,7 @@ from hfpanel import DataWarning, HfpanelError
 from hfpanel._reading.side.holdings import read_holdings
 from hfpanel._reading.side.lists import read_groups, read_labels
 
-from ..inference.markets import DS as MARKET
+from ..questions.markets import DS as MARKET
 from ..support import CASES, run_command
 
 FOLDER = CASES.parent / "holdings"

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..records import BREADTH, WIDTH, Flags, Floats, Integers, Question, Returns, aligned
+from ..records import BREADTH, WIDTH, Flags, Floats, Integers, Returns, Setup, aligned
 
 
 class Rounded(NamedTuple):
@@ -66,15 +66,15 @@ def _padded(count: int, width: int) -> int:
     return -(-count // width) * width
 
 
-def allocate_sketch(question: Question, day_bars: int, assets: int) -> Sketch:
+def allocate_sketch(setup: Setup, day_bars: int, assets: int) -> Sketch:
     windows, bars, assets = (
-        len(question.grid.windows),
-        len(question.grid.offsets),
+        len(setup.grid.windows),
+        len(setup.grid.offsets),
         _padded(assets, BREADTH),
     )
-    reach = np.ptp(question.targets) + question.grid.windows[-1]
+    reach = np.ptp(setup.targets) + setup.grid.windows[-1]
     rows, strips = (min(reach, day_bars) + 1) // 2, assets // BREADTH
-    members = _padded(2 + len(question.controls) + question.tuning.size, WIDTH)
+    members = _padded(2 + len(setup.controls) + setup.tuning.size, WIDTH)
     return Sketch(
         Rounded(
             codes=aligned(strips, rows * BREADTH, dtype=np.int32),
@@ -94,7 +94,7 @@ def allocate_sketch(question: Question, day_bars: int, assets: int) -> Sketch:
             series=np.empty((2, 2 * bars), np.int16),
             unit=np.empty((2, windows), np.float32),
             slack=np.empty((2, windows), np.float32),
-            root=np.sqrt(question.grid.counts, dtype=np.float32),
+            root=np.sqrt(setup.grid.counts, dtype=np.float32),
             columns=aligned(members, assets, dtype=np.float32),
             window=np.empty(1, np.intp),
             excess=aligned(assets, dtype=np.float32),

@@ -6,7 +6,7 @@ It gives up on a case that is singular, flat or too close to call, which then ge
 from ..jit import compiled, inlined
 from ..lepski import disagrees
 from ..ranking import insert
-from ..records import BACKWARD, EXCLUDED, ZERO, Case, Floats, Integers, Question, Returns
+from ..records import BACKWARD, EXCLUDED, ZERO, Floats, Integers, Returns, Screening, Setup
 from ..residual import factorise, solve
 from ..workspace import ROWS_ORDERED, SKETCHED, Workspace
 from .bounds import bound_scores, largest, set_series, sweep_assets
@@ -26,19 +26,19 @@ def gave_up(sketch: Sketch) -> bool:
 
 
 @compiled
-def start(day: Returns, case: Case, question: Question, work: Workspace, sketch: Sketch) -> None:
+def start(day: Returns, case: Screening, setup: Setup, work: Workspace, sketch: Sketch) -> None:
     """Sketch the day if its thresholds are new, and lay out the windows if the target is."""
-    rounded, grid, bars = sketch.rounded, question.grid, work.spot.source.bars
+    rounded, grid, bars = sketch.rounded, setup.grid, work.spot.source.bars
     if not work.ready[SKETCHED]:
         target, threshold = bars[0] - grid.offsets[0], work.active.partial
-        last = target if question.tuning.direction == BACKWARD else question.targets[-1]
+        last = target if setup.tuning.direction == BACKWARD else setup.targets[-1]
         rounded.span[0] = max(target - grid.before[-1], 0)
         rounded.span[1] = min(last + grid.after[-1], len(day))
         for j in range(len(threshold)):
             threshold[j] = work.assets.threshold[j] if work.feed[j] else EXCLUDED
-        for j in question.controls:
+        for j in setup.controls:
             threshold[j] = work.assets.threshold[j]
-        floor = question.tuning.variance_floor / case.session
+        floor = setup.tuning.variance_floor / case.session
         set_scales(threshold, work.assets, grid.counts[-1], floor, rounded)
         encode(day, threshold, rounded)
     if not work.ready[ROWS_ORDERED]:
@@ -46,8 +46,8 @@ def start(day: Returns, case: Case, question: Question, work: Workspace, sketch:
         measure_norms(grid.counts[: case.windows], sketch.order, rounded)
     work.ready[SKETCHED] = work.ready[ROWS_ORDERED] = True
     start_members(work.spot.source, grid.counts[: case.windows], sketch.members)
-    sketch.budget[0] = _TRIES_A_PLACE * question.tuning.size + day.shape[1] // _EXACT_COST
-    sketch.constant[0] = question.tuning.lepski_constant
+    sketch.budget[0] = _TRIES_A_PLACE * setup.tuning.size + day.shape[1] // _EXACT_COST
+    sketch.constant[0] = setup.tuning.lepski_constant
 
 
 @compiled

@@ -15,7 +15,7 @@ BEGINS, AT_OPEN, ENDS, AT_CLOSE, EXTENDED, DAYS, LIKE_START, LIKE_END = range(8)
 
 
 @dataclass
-class Evidence:
+class StampCounts:
     rows: int
     on_the_minute: int
     gaps: dict[int, int]  # how often each occurs; 1 stands for all that are no whole seconds
@@ -34,7 +34,7 @@ def _count_gaps(gaps: np.ndarray, times: np.ndarray) -> dict[int, int]:
     return {1: int(times[~whole].sum())} | found
 
 
-def evidence_in(spool: Spool, whole_days: bool, session: Session) -> Evidence | None:
+def evidence_in(spool: Spool, whole_days: bool, session: Session) -> StampCounts | None:
     """``whole_days`` says that the data have sessions of regular length."""
     rows = spool.between(session.open - _MARGIN, session.close + _MARGIN)
     if not len(rows):
@@ -55,7 +55,7 @@ def evidence_in(spool: Spool, whole_days: bool, session: Session) -> Evidence | 
     gaps, repeats = gaps[starts], np.diff(starts, append=len(times))
     own = np.searchsorted(starts, first)
     on_the_minute = int(np.count_nonzero(times // MINUTE * MINUTE == times))
-    evidence = Evidence(len(times), on_the_minute, _count_gaps(gaps, repeats), rows.asset[first])
+    evidence = StampCounts(len(times), on_the_minute, _count_gaps(gaps, repeats), rows.asset[first])
     moved = np.add.reduceat(repeats * (gaps > 0), own)
     if not moved.any():
         return evidence

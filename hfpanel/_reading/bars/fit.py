@@ -25,7 +25,7 @@ from .sessions import Schedule, Session
 _DAYS = 9  # that are looked at
 
 
-class Fit(NamedTuple):
+class HoursFit(NamedTuple):
     hours: str  # that the data have
     problem: str = ""
     certain: bool = False  # another calendar has just these hours
@@ -53,7 +53,9 @@ def _uneven(spool: Spool, sessions: list[Session], busy: set[int]) -> str:
     )
 
 
-def judge_hours(observations: Observations, schedule: Schedule, sessions: list[Session]) -> Fit:
+def judge_hours(
+    observations: Observations, schedule: Schedule, sessions: list[Session]
+) -> HoursFit:
     spool, counts = observations.spool, observations.spool.rows_by_date()
 
     @functools.cache
@@ -67,10 +69,10 @@ def judge_hours(observations: Observations, schedule: Schedule, sessions: list[S
     dates = sorted({busy[i] for i in np.linspace(0, len(busy) - 1, _DAYS).astype(int)})
     found = typical_hours(days := [_minutes(spool.times_on(date)) for date in dates])
     text = spans_text(found) if len(found) <= 3 else spans_text(((found[0][0], found[-1][1]),))
-    fine = Fit(text)
+    fine = HoursFit(text)
     if uneven := _uneven(spool, sessions, set(busy)):
         remedy = advice() or " Give the zone of the file's clock, as source_tz=."
-        fine = Fit(text, uneven + remedy)
+        fine = HoursFit(text, uneven + remedy)
     if not sessions or schedule.hours or found[0][0] == found[-1][1]:
         return fine
     session = min(sessions, key=lambda each: abs(each.date - dates[len(dates) // 2]))
@@ -107,7 +109,7 @@ def judge_hours(observations: Observations, schedule: Schedule, sessions: list[S
         problem += f" They fit {listing(others)}: give one, as in calendar={others[0]!r}."
     elif not clock:
         problem += " Give the exchange's calendar= or session=, or the times' source_tz=."
-    return Fit(
+    return HoursFit(
         text, problem, bool(others) and not clock and (outside or len(busy) > 1) and not unfinished
     )
 

@@ -10,7 +10,7 @@ from ..._core.clock import DAY, MINUTE, clock_text, duration_text, parse_duratio
 from ..._core.errors import HfpanelError, listing, warn
 from ..._core.grid import grid_attributes
 from ..._core.hours import HOURS, parse_spans, spans_text
-from ..._core.schema import COUNTS, SESSION_MINUTES, attributes
+from ..._core.schema import COUNTS, PANEL, SESSION_MINUTES
 from ..checkpoints import Checkpoints
 from ..log import Log
 from ..observations.gathering import Observations
@@ -90,8 +90,8 @@ def _sample(
     )
     ds = xr.Dataset(
         {
-            "returns": (("day", "minute", "asset"), data, attributes("returns")),
-            "coverage": (("day", "asset"), coverage, attributes("coverage")),
+            "returns": (("day", "minute", "asset"), data, PANEL["returns"].attributes),
+            "coverage": (("day", "asset"), coverage, PANEL["coverage"].attributes),
         },
         coords={
             "day": np.array(days, "M8[D]").astype("M8[ns]"),

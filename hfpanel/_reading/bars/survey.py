@@ -12,7 +12,7 @@ from ..log import Log
 from ..observations.gathering import Observations, in_threads
 from ..observations.spool import Spool
 from ..settings import Settings
-from .evidence import AT_OPEN, DAYS, LIKE_END, LIKE_START, Evidence, evidence_in
+from .evidence import AT_OPEN, DAYS, LIKE_END, LIKE_START, StampCounts, evidence_in
 from .sessions import Session
 
 _TO_THE_CLOSE = "rows run to the close and no further; one at the open is the opening price"
@@ -53,7 +53,7 @@ class Survey:
                 if evidence:
                     self._add(session, evidence)
 
-    def _add(self, session: Session, evidence: Evidence) -> None:
+    def _add(self, session: Session, evidence: StampCounts) -> None:
         self.sessions.append(session)
         self.rows += evidence.rows
         self.on_the_minute += evidence.on_the_minute

@@ -14,7 +14,7 @@ from ..columns.tables import EmptyTable, Table
 from ..log import Log
 from ..settings import Settings
 from .dates import DateOrder
-from .head import Head, Roles, read_head
+from .head import ColumnRoles, Head, read_head
 from .paths import assets_in_paths
 from .roles import find_roles
 from .side_by_side import blocks_of
@@ -45,7 +45,7 @@ class Opened(NamedTuple):
 
 class Observations(NamedTuple):
     spool: Spool
-    roles: list[Roles]  # each table's
+    roles: list[ColumnRoles]  # each table's
     zoned: bool  # whether the times said what zone they were in
     #: These read the source again, which is rarely needed: its minutes as they are written, and
     #: some times with their volumes.

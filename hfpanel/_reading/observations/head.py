@@ -14,7 +14,7 @@ from .vendors import UNKNOWN, Flag, Vendor, recognise, recognise_path
 
 
 @dataclass
-class Roles:
+class ColumnRoles:
     """Column positions by role. A label of None is taken from the asset column or the path."""
 
     layout: str = "wide"

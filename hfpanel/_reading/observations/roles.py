@@ -9,7 +9,7 @@ from ..._core.errors import HfpanelError, check_choice, listing, suggestion
 from ..columns.cells import plain_name
 from ..settings import Settings
 from . import headings
-from .head import Head, Roles
+from .head import ColumnRoles, Head
 from .time_columns import find_times
 from .value_columns import field_names, first_named, read_fields, read_wide, split_flat_names
 from .vendors import REGULAR, Flag
@@ -69,7 +69,7 @@ def _is_row_number(head: Head, column: int) -> bool:
     return unnamed and bool(head.rows) and all(row[column].isdigit() for row in head.sample)
 
 
-def _choose_times(head: Head, roles: Roles, given: dict[str, int]) -> set[int]:
+def _choose_times(head: Head, roles: ColumnRoles, given: dict[str, int]) -> set[int]:
     """Settle the time columns, and return every column that tells time."""
     timing = find_times(head, roles)
     if "time" in given:
@@ -100,7 +100,9 @@ def _choose_times(head: Head, roles: Roles, given: dict[str, int]) -> set[int]:
     return timing | {roles.time} | ({roles.date} if roles.date is not None else set())
 
 
-def _choose_values(head: Head, roles: Roles, given: dict[str, int], columns: list[int]) -> None:
+def _choose_values(
+    head: Head, roles: ColumnRoles, given: dict[str, int], columns: list[int]
+) -> None:
     quantity = head.settings.quantity
     if not columns:
         raise head.refuse(f"has no column of {quantity}")
@@ -128,7 +130,7 @@ def _choose_values(head: Head, roles: Roles, given: dict[str, int], columns: lis
         roles.opens = []
 
 
-def _apply_vendor(head: Head, roles: Roles, columns: list[int]) -> None:
+def _apply_vendor(head: Head, roles: ColumnRoles, columns: list[int]) -> None:
     roles.vendor = vendor = head.vendor
     roles.edge = (roles.layout != "wide" and vendor.stamps) or roles.edge
     roles.zone = roles.zone or vendor.zone
@@ -160,7 +162,7 @@ def _apply_vendor(head: Head, roles: Roles, columns: list[int]) -> None:
         )
 
 
-def _note_the_rest(head: Head, roles: Roles, columns: list[int]) -> None:
+def _note_the_rest(head: Head, roles: ColumnRoles, columns: list[int]) -> None:
     """Find the volumes, and the columns that could name assets without being known to."""
     if roles.layout not in ("long", "one asset a file"):
         return
@@ -184,7 +186,7 @@ def _note_the_rest(head: Head, roles: Roles, columns: list[int]) -> None:
         roles.contract = next(iter(named), None)
 
 
-def _describe(head: Head, roles: Roles, given: dict[str, int]) -> list[dict[str, str]]:
+def _describe(head: Head, roles: ColumnRoles, given: dict[str, int]) -> list[dict[str, str]]:
     """Each of the first columns' role, and what showed it."""
     value = "bid" if roles.asks else head.settings.quantity.removesuffix("s")
     found: dict[Any, str] = {i: "keeps or drops the row" for i, _ in roles.flags}
@@ -213,9 +215,9 @@ def _describe(head: Head, roles: Roles, given: dict[str, int]) -> list[dict[str,
     return described
 
 
-def find_roles(head: Head) -> Roles:
+def find_roles(head: Head) -> ColumnRoles:
     """Read a table's header."""
-    roles = Roles()
+    roles = ColumnRoles()
     given = _given_roles(head, head.settings)
     timing = _choose_times(head, roles, given)
     columns = [

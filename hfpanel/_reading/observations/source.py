@@ -17,7 +17,7 @@ from ..._core.errors import HfpanelError, listing
 from ..columns.cells import MISSING, shape_of
 from ..columns.sources import reading
 from ..columns.tables import Batch, Table
-from .head import Roles
+from .head import ColumnRoles
 from .mixed_assets import separates_assets
 from .numbers import is_text, parse_numbers
 from .paths import date_in_path
@@ -60,7 +60,7 @@ class Source:
 
     number: int
     table: Table
-    roles: Roles
+    roles: ColumnRoles
     parser: TimeParser
     date: str | None = None  # from the path
     newest_first: bool = False

@@ -5,7 +5,7 @@ import re
 
 from ..columns.cells import could_be_time
 from . import headings
-from .head import Head, Roles
+from .head import ColumnRoles, Head
 from .paths import find_date
 
 _TIME_OF_DAY = re.compile(
@@ -35,7 +35,7 @@ def _is_time_of_day(head: Head, column: int) -> bool:
     )
 
 
-def find_times(head: Head, roles: Roles) -> set[int]:
+def find_times(head: Head, roles: ColumnRoles) -> set[int]:
     """Choose the time columns, and return every column that tells time."""
     found: dict[int, tuple[int, str]] = {}
     for i in range(head.width):

@@ -11,7 +11,7 @@ from ..._core.errors import HfpanelError, listing
 from ..columns.cells import plain_name
 from ..columns.tables import Row
 from . import headings
-from .head import Head, Roles
+from .head import ColumnRoles, Head
 from .tickers import are_tickers
 
 
@@ -61,7 +61,7 @@ def _ticker_row(head: Head, field_row: int, columns: list[int], values: list[int
     return None
 
 
-def read_fields(head: Head, roles: Roles, columns: list[int], wanted: list[str]) -> bool:
+def read_fields(head: Head, roles: ColumnRoles, columns: list[int], wanted: list[str]) -> bool:
     """Find a header row that names fields, such as open and close, and not assets."""
     for number, row in reversed(list(enumerate(head.rows))):
         names = field_names(head, row, columns)
@@ -144,7 +144,7 @@ def _is_bar(head: Head, columns: list[int]) -> bool:
     )
 
 
-def read_wide(head: Head, roles: Roles, columns: list[int]) -> None:
+def read_wide(head: Head, roles: ColumnRoles, columns: list[int]) -> None:
     rows = [row for row in head.rows if 2 * sum(bool(row[i]) for i in columns) > len(columns)]
     if not rows:
         if len(columns) == 1 and head.shape(columns[0]) == "number":

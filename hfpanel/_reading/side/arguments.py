@@ -9,7 +9,7 @@ from typing import Any, ParamSpec, TypeVar
 import xarray as xr
 
 from ..._core.options import ROLES
-from ..._core.question.portfolio import portfolio
+from ..._core.study.portfolio import portfolio
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from ..._core.errors import HfpanelError, check_choice, inform, listing, plural, warn
-from ..._core.question.portfolio import refuse_unknown
 from ..._core.schema import label_text
+from ..._core.study.portfolio import refuse_unknown
 from ..columns.cells import plain_name
 from . import words
 from .entries import Dating, Entries, find_entries

@@ -6,6 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from ..._core.errors import HfpanelError, inform, listing, plural, warn
+from ..._core.groups import OTHER
 from . import words
 from .entries import Dating, Entries, find_entries
 from .holdings import is_cash, is_total
@@ -120,7 +121,7 @@ def read_groups(path: str | os.PathLike[str], ds: xr.Dataset) -> pd.Series:
             "row, with its date and one label, or head the labels 'group'."
         )
     dates = table.dates(rows[column], ds.attrs.get("tz"))
-    labels = rows[others[0]].replace("", "other") if others else pd.Series("listed", rows.index)
+    labels = rows[others[0]].replace("", OTHER) if others else pd.Series("listed", rows.index)
     if dates.isna().any():
         raise HfpanelError(f"{table} has no date for {listing(labels[dates.isna()])}. Add it.")
     pairs = pd.DataFrame({"day": dates, "group": labels}).drop_duplicates()
@@ -130,4 +131,4 @@ def read_groups(path: str | os.PathLike[str], ds: xr.Dataset) -> pd.Series:
         raise HfpanelError(
             f"{table} names none of the panel's days. Check it, and the panel's span."
         )
-    return pairs.set_index("day")["group"].reindex(ds.indexes["day"], fill_value="other")
+    return pairs.set_index("day")["group"].reindex(ds.indexes["day"], fill_value=OTHER)

@@ -1,0 +1,152 @@
+"""The flags that say what to explain, and with what."""
+
+import argparse
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._core.errors import HfpanelError, check_choice
+from .._core.options import PANEL_DEFAULTS, ROLES, parse_target
+from .._core.schema import label_text
+
+
+def add_response(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--response",
+        action="append",
+        metavar="NAME",
+        help="an asset or variable; repeat for several",
+    )
+    add(
+        "--weights",
+        metavar="FILE",
+        help="the response is this portfolio: asset, weight, perhaps day",
+    )
+    add(
+        "--absent",
+        choices=["skip", "zero", "rescale"],
+        default="skip",
+        help="a day without a holding (skip)",
+    )
+    add(
+        "--unknown",
+        choices=["refuse", "drop"],
+        default="refuse",
+        help="holdings that the panel lacks (refuse)",
+    )
+
+
+def one_or_many(values: list[Any] | None) -> Any:
+    return values[0] if values and len(values) == 1 else values
+
+
+def given_response(args: argparse.Namespace, ds: xr.Dataset) -> Any:
+    responses = list(args.response or [])
+    if args.weights:
+        responses.append(
+            ds.spot.portfolio(Path(args.weights), absent=args.absent, unknown=args.unknown)
+        )
+    return one_or_many(responses or None)
+
+
+def _named(texts: list[str], option: str, ds: xr.Dataset) -> Any:
+    from .._reading.side.lists import read_labels
+
+    labels: list[Any] = []
+    for text in texts:
+        if text in ds.get_index("asset") or text in ds.data_vars:
+            labels.append(text)
+        elif not os.path.isfile(text):
+            labels += [label.strip() for label in text.split(",") if label.strip()]
+        elif not isinstance(found := read_labels(text, ds, option), pd.DataFrame):
+            labels += found
+        elif len(texts) == 1:
+            return found
+        else:
+            raise HfpanelError(
+                f"{text} lists assets by day, so it must be the only --candidates or --exclude."
+            )
+    return labels
+
+
+def given_options(args: argparse.Namespace, names: Any, ds: xr.Dataset) -> dict[str, Any]:
+    """The options whose flags were given."""
+    options = {name: value for name in names if (value := getattr(args, name, None)) is not None}
+    return options | {name: _named(options[name], name, ds) for name in ROLES if name in options}
+
+
+def _date(flag: str, text: str | None) -> str | None:
+    try:
+        if text is None or (re.fullmatch(r"\d{4}(-\d\d){0,2}", text) and pd.Timestamp(text)):
+            return text
+    except ValueError:
+        pass
+    raise HfpanelError(f"{flag} {text} is no date. Write it as 2024-03-01, 2024-03 or 2024.")
+
+
+def select(ds: xr.Dataset, args: argparse.Namespace) -> xr.Dataset:
+    """Apply --from, --to and --assets. What the question itself names always stays."""
+    if args.first or args.last:
+        if "day" not in ds.indexes or ds["day"].dtype.kind != "M":
+            raise HfpanelError("--from and --to need days that are dates. Leave them out.")
+        span = " to ".join(map(label_text, ds["day"].values[[0, -1]]))
+        ds = ds if ds.indexes["day"].is_monotonic_increasing else ds.sortby("day")
+        ds = ds.sel(day=slice(_date("--from", args.first), _date("--to", args.last)))
+        if not ds.sizes["day"]:
+            raise HfpanelError(f"No day lies between --from and --to. The days run from {span}.")
+    if args.assets:
+        labels, assets = _named(args.assets, "assets", ds), ds.get_index("asset")
+        labels = list(labels.columns if isinstance(labels, pd.DataFrame) else labels)
+        for label in labels:
+            check_choice("asset", label, assets)
+        defaults = json.loads(ds.attrs.get(PANEL_DEFAULTS, "{}"))
+        for name in ("response", "controls"):
+            given = getattr(args, name, None)
+            labels += (
+                _named(given, name, ds) if given else np.ravel(defaults.get(name, [])).tolist()
+            )
+        if getattr(args, "weights", None):
+            from .._reading.side.holdings import read_holdings
+
+            labels += [*read_holdings(args.weights, ds, args.unknown, quiet=True).T.index]
+        labels.append(getattr(args, "benchmark", None))
+        ds = ds.isel(asset=assets.isin([*labels, *defaults.get("weights", ())]))
+    return ds
+
+
+def add_target(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--at",
+        action="append",
+        metavar="TARGET",
+        help="10:00, a share 0.5, a count 30, or a scan 09:35..13:00/5min; repeat for several",
+    )
+
+
+def given_target(args: argparse.Namespace) -> Any:
+    texts = getattr(args, "at", None)
+    return one_or_many(texts and [*map(parse_target, texts)])
+
+
+def add_groups(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--by",
+        metavar="GROUP",
+        help="a table for each group of days: month, year, weekday, or a file of dates and labels",
+    )
+
+
+def given_groups(text: str | None, ds: xr.Dataset) -> str | pd.Series | None:
+    """What --by names."""
+    if text and os.path.isfile(text) and text not in ds.variables:
+        from .._reading.side.lists import read_groups
+
+        return read_groups(text, ds)
+    return text

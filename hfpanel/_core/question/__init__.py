@@ -1,1 +1,0 @@
-"""A question put to a panel: its responses, controls, candidates and targets."""

@@ -1,0 +1,146 @@
+"""What a question must declare, and the one place that tells a result's kind.
+
+The accessor, the tables, the exports, the report, the stores and the command line work from these
+records. docs/code.md shows how to add one.
+"""
+
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import pandas as pd
+import xarray as xr
+
+from .cautions import cautions_attribute, cautions_of
+from .command import Command
+from .declared import Declared
+from .errors import HfpanelError, hearing, listing
+from .page import Section
+from .schema import Variable
+
+#: The attribute of a result that names its question.
+QUESTION = "question"
+
+
+class Wanted(NamedTuple):
+    """Which rows of a table are wanted."""
+
+    top: int | None = None  # so many, or all
+    usual: bool = False  # none were asked for, so the question shows what suits it
+    sort: str | None = None
+    size: int | None = None
+
+
+class Extras(NamedTuple):
+    """What a report may work out from the panel, beyond the result itself."""
+
+    panel: xr.Dataset | None = None
+    betas: bool = False
+    drivers: bool = False
+
+
+def _unchanged(result: xr.Dataset) -> xr.Dataset:
+    return result
+
+
+@dataclass(frozen=True, kw_only=True)
+class Question:
+    """A *case* is a result for one response, target and so on."""
+
+    name: str
+    #: The public function. It takes the panel first, and becomes ``ds.spot.<name>``.
+    estimator: Callable[..., xr.Dataset]
+    options: type[Declared]
+    variables: Mapping[str, Variable]
+    #: The variables without which there is no table. The first has every dimension of the cases.
+    needed: tuple[str, ...]
+    table: Callable[[xr.Dataset, Wanted], pd.DataFrame]  # of a case
+    #: Which of ``sort`` and ``size`` that table heeds.
+    table_options: tuple[str, ...] = ()
+    #: Whether each day is answered alone. The days and replications then lead every variable's
+    #: own dimensions, they are no cases, and the result may be lazy.
+    maps_days: bool = False
+    #: Puts back the types and dimensions that xarray's methods may take away, or refuses.
+    restore: Callable[[xr.Dataset], xr.Dataset] = _unchanged
+    #: The variable that marks each day's list of assets, for the summaries of a screen.
+    listed_by: str | None = None
+    #: The further tables of ``export(what=)``, from the whole result and ``top``.
+    exports: Mapping[str, Callable[[xr.Dataset, int | None], pd.DataFrame]] = field(
+        default_factory=dict
+    )
+    #: A case and ``top`` as LaTeX, if that is not just its table.
+    latex: Callable[[xr.Dataset, int | None], str] | None = None
+    #: The sections of the report. By default each case gets its table.
+    sections: Callable[[xr.Dataset, Extras], list[Section]] | None = None
+    #: These become methods of ``result.spot`` and of ``result.spot.plot``.
+    methods: Mapping[str, Callable[..., object]] = field(default_factory=dict)
+    plots: Mapping[str, Callable[..., object]] = field(default_factory=dict)
+    to_store: Callable[[xr.Dataset], xr.Dataset] = _unchanged
+    from_store: Callable[[xr.Dataset], xr.Dataset] = _unchanged
+    command: Command | None = None
+
+    def answer(self, work: Callable[[], xr.Dataset]) -> xr.Dataset:
+        """The result of some work, which knows its kind and keeps the cautions that were given."""
+        with hearing() as heard:
+            result = work()
+        result.attrs[QUESTION] = self.name
+        result.attrs |= cautions_attribute([*cautions_of(result), *heard])
+        return result
+
+    @cached_property
+    def ask(self) -> Callable[..., xr.Dataset]:
+        """The estimator as users call it."""
+
+        @functools.wraps(self.estimator)
+        def asking(*args: object, **options: object) -> xr.Dataset:
+            return self.answer(lambda: self.estimator(*args, **options))
+
+        return asking
+
+
+#: By name. ``_accessor.add_question`` fills it.
+QUESTIONS: dict[str, Question] = {}
+
+
+def _likeness(question: Question, ds: xr.Dataset) -> tuple[int, int]:
+    """How many of a question's variables a Dataset has, and how many of their dimensions."""
+    own = question.variables.keys() & ds.data_vars.keys()
+    dims = sum(dim in ds[name].dims for name in own for dim in question.variables[name].dims)
+    return len(own), dims
+
+
+def kind_of(result: xr.Dataset) -> Question:
+    """The question that a result answers.
+
+    It says so in an attribute. Results of releases up to 0.3.0 have none, and some of xarray's
+    methods drop it. The question is then the one whose declared variables fit best.
+    """
+    name = result.attrs.get(QUESTION)
+    if isinstance(name, str) and name in QUESTIONS:
+        return QUESTIONS[name]
+    best = max(QUESTIONS.values(), key=lambda question: _likeness(question, result))
+    if not best.variables.keys() & result.data_vars.keys():
+        raise HfpanelError(
+            f"This needs a result, such as a screening result, and the Dataset has only "
+            f"{listing(map(repr, result.data_vars)) or 'coordinates'}. Call it on what "
+            f"ds.spot.screen(...), another question or hfpanel.open_results(...) returns."
+        )
+    return best
+
+
+def check_kind(result: xr.Dataset, name: str) -> None:
+    if (own := kind_of(result).name) != name:
+        raise HfpanelError(
+            f"This needs all that ds.spot.{name}(...) returns, and this is a result of {own}."
+        )
+
+
+def require(result: xr.Dataset, *names: str) -> None:
+    """Refuse a result that has lost some of its variables."""
+    if lost := [name for name in names if name not in result.data_vars]:
+        raise HfpanelError(
+            f"This needs all that ds.spot.{kind_of(result).name}(...) returns, and the Dataset has "
+            f"no {listing(map(repr, lost))}. Keep that variable when you select."
+        )

@@ -1,0 +1,44 @@
+"""The options of the estimators that span days. Their docstrings say more."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from .._core.declared import Declared, option
+from .._core.options import ROLES, SharedOptions
+from .._core.values import real_number, whole_number
+from .factors import check_factors, parse_factors
+
+
+@dataclass(frozen=True, kw_only=True)
+class DaysOptions(Declared):
+    fdr: float = option(
+        0.1, "the false discovery rate", check=partial(real_number, least=0, most=1, strict=True)
+    )
+    window: int | None = option(
+        None, "bars from the target", check=partial(whole_number, least=8), metavar="N", parse=int
+    )
+    factors: Any = option(
+        "auto", "how many common factors", check=check_factors, metavar="N", parse=parse_factors
+    )
+    direction: str = SharedOptions.like("direction")
+    stale: str = option("correct", "bars without a fresh price", "correct", "keep")
+    min_coverage: float = option(
+        0.05,
+        "the least share of fresh bars that a candidate needs",
+        check=partial(real_number, least=0, most=1),
+    )
+    controls: Any = SharedOptions.like("controls")
+    candidates: Any = SharedOptions.like("candidates")
+    exclude: Any = SharedOptions.like("exclude")
+
+    def as_attributes(self) -> dict[str, Any]:
+        names = (name for name in self.defaults() if name not in (*ROLES, "by", "window"))
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+
+#: What a report says of any answer that is given at a false discovery rate.
+CAVEAT = (
+    "Each asset is tested given the other drivers, so a driver that is not among the candidates "
+    "lets its look-alikes through. The error rate is measured, and is no theorem of the paper."
+)

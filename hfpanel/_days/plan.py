@@ -1,0 +1,233 @@
+"""A question that spans days, worked out against one panel, and the labels of its answer."""
+
+import itertools
+import math
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .._core.errors import HfpanelError, listing, warn
+from .._core.groups import day_groups
+from .._core.options import ROLES
+from .._core.results import TARGET, TARGET_GIVEN, WHOLE_SESSION
+from .._core.running.tasks import Blocks
+from .._core.schema import Variable, check_panel, mapped_dims
+from .._core.study.defaults import panel_defaults
+from .._core.study.portfolio import holdings_of
+from .._core.study.roles import Roles
+from .._core.study.study import Study
+from .._core.study.targets import Placing, make_grid, place_in_sessions
+from .._core.study.timetable import Timetable
+from .._core.values import is_many
+from .days import Case, Days
+from .options import DaysOptions
+
+_BLOCKS = 4  # at least. It does not follow the threads, so that sums round alike on any machine.
+_LONGEST_BLOCK = 16  # in memory, times the usual size
+_MOST_PERIODS = 64  # runs of days for which sums are kept, which is as many as a plot can show
+
+
+@dataclass(frozen=True)
+class DaysPlan(Study):
+    days: Days
+    #: The sizes of the dimensions that tell cases apart: a response's, a target's, a group's.
+    sizes: list[dict[Hashable, int]]
+    labels: xr.Dataset
+    starts: np.ndarray  # (group, period): each period's first day
+    along: Hashable  # the dimension of the days
+
+    def cases(self) -> Iterator[Case]:
+        ranges = (range(math.prod(each.values())) for each in self.sizes)
+        return itertools.starmap(Case, itertools.product(*ranges))
+
+    def candidates(self, case: Case) -> np.ndarray:
+        """The columns that may ever be candidates. The response's own column comes last."""
+        columns = self.days.columns
+        candidates = np.pad(self.roles.allowed, (0, columns.added + 1))
+        candidates[columns.response_columns[case.response]] = False
+        return candidates
+
+    def day_blocks(self, function: Callable[..., Any], name: str) -> Blocks:
+        return self.blocks(function, name, _LONGEST_BLOCK, _BLOCKS)
+
+    def result(
+        self, declared: Mapping[str, Variable], parts: Sequence[Mapping[str, np.ndarray]]
+    ) -> xr.Dataset:
+        """Label each case's arrays. Columns that are no asset are left out."""
+        sizes, variables = {k: v for each in self.sizes for k, v in each.items()}, {}
+        for name, variable in declared.items():
+            if "control" in variable.dims and "control" not in self.labels.dims:
+                continue
+            values = np.stack([part[name] for part in parts]) if parts[1:] else parts[0][name][None]
+            values = values[..., : self.days.columns.assets] if "asset" in variable.dims else values
+            values = values.reshape((*sizes.values(), *values.shape[1:]))
+            dims = [self.along if dim == "day" else dim for dim in (*sizes, *variable.dims)]
+            variables[name] = xr.Variable(dims, values, variable.attributes)
+        return self.labels.drop_vars(variables, errors="ignore").assign(variables)
+
+
+class _Targets(NamedTuple):
+    times: list[str]  # on the clock
+    given: list[Any]  # as a screen labels them
+    #: For each session and target, the window's first bar and one past its last.
+    windows: list[list[tuple[int, int]]]
+    lengths: list[int]
+
+
+def _targets(timetable: Timetable, at: Any, options: DaysOptions) -> _Targets:
+    if at is None:
+        if options.window:
+            raise HfpanelError("window= is counted from a target. Give at= too, or leave it out.")
+        whole = [[(0, bars.count)] for bars in timetable.sessions]
+        return _Targets([WHOLE_SESSION], [WHOLE_SESSION], whole, [])
+    given = Placing(options.direction, [options.window] if options.window else None)
+    labels, placed = place_in_sessions(timetable.sessions, at, given, lenient=False, single=True)
+    spans = []
+    for bars, (positions, windows) in zip(timetable.sessions, placed, strict=True):
+        grid = make_grid(windows, options.direction, split=False)
+        reach = list(zip(grid.before.tolist(), grid.after.tolist(), strict=True))
+        fitting = [
+            [(p - b, p + a) for b, a in reach if b <= p <= bars.count - a] for p in positions
+        ]
+        spans.append([own[-1] if own else (0, 0) for own in fitting])
+    times = [*map(timetable.sessions[-1].name, placed[-1][0], labels)]
+    lengths = {last - first for own in spans for first, last in own}
+    return _Targets(times, labels, spans, sorted(lengths - {0}))
+
+
+def _group(
+    ds: xr.Dataset, by: Any
+) -> tuple[Hashable, dict[Hashable, Any], np.ndarray, np.ndarray, np.ndarray]:
+    """The days' dimension, the groups' labels, each day's group and period, and periods' starts.
+
+    Days are pooled. Any other dimension that is mapped over, such as replications, tells groups
+    apart.
+    """
+    mapped = mapped_dims(ds)
+    pooled = "day" if ds.sizes.get("day", 1) > 1 or "replication" not in mapped else "replication"
+    if pooled not in mapped:
+        raise HfpanelError(
+            "There are too few days to pool: the panel has one. For that, use screen."
+        )
+    labels: dict[Hashable, Any] = {
+        dim: ds.get_index(dim) for dim in mapped if dim not in (pooled, "day")
+    }
+    days, codes = ds.get_index(pooled), np.zeros(ds.sizes[pooled], int)
+    if by is not None:
+        name, groups = day_groups(ds, by)
+        groups = groups.remove_unused_categories()
+        labels[name], codes = groups.categories.to_numpy(), groups.codes.astype(int)
+    order, periods = np.argsort(days.to_numpy(), kind="stable"), np.zeros(len(days), int)
+    count = min(np.bincount(codes[codes >= 0]).max(), _MOST_PERIODS)
+    firsts = np.full((codes.max() + 1, count), -1)
+    for code, row in enumerate(firsts):
+        own = order[codes[order] == code]
+        periods[own] = np.arange(len(own)) * min(count, len(own)) // len(own)
+        row[periods[own[::-1]]] = own[::-1]
+    apart = [dim for dim in mapped if dim in labels]
+    outer = xr.Variable(
+        apart,
+        np.arange(math.prod(ds.sizes[d] for d in apart)).reshape([ds.sizes[d] for d in apart]),
+    )
+    inner, sizes = xr.Variable(pooled, codes), {dim: ds.sizes[dim] for dim in mapped}
+    numbers = (outer * len(firsts) + inner).where(inner >= 0, -1).set_dims(sizes).values
+    starts = days.to_series().iloc[firsts.ravel()].where(firsts.ravel() >= 0).to_numpy()
+    starts = np.tile(starts.reshape(firsts.shape), (outer.size, 1))
+    return pooled, labels, numbers, xr.Variable(pooled, periods).set_dims(sizes).values, starts
+
+
+def _own_holdings(ds: xr.Dataset, roles: Roles) -> list[str]:
+    """A caution for each book that may be explained by what it holds."""
+    allowed, cautions = roles.allowed, []
+    if roles.mask is not None:
+        allowed = allowed & roles.mask.any(set(roles.mask.dims) - {"asset"}).values
+    for name, series in roles.responses.variables.items():
+        if holdings := holdings_of(series):
+            held = holdings.weights.get_index("asset")
+            if len(own := held[held.isin(ds.get_index("asset")[allowed])]):
+                cautions.append(
+                    f"The candidates include what {name} itself holds ({listing(own)}), so the "
+                    "answer will be those holdings, and a hedge in them only closes the book. Name "
+                    "them in exclude=, or give exclude=[] if that is meant."
+                )
+    return cautions
+
+
+def check_days(ds: xr.Dataset, purpose: str) -> None:
+    check_panel(ds)
+    if "day" not in mapped_dims(ds) or (ds.sizes["day"] == 1 and "replication" in ds.dims):
+        raise HfpanelError(
+            f"{purpose} goes from day to day, and this panel has a single day. Select days with a "
+            "list or a slice, or simulate with days=."
+        )
+
+
+def plan_days(
+    ds: xr.Dataset,
+    response: Any,
+    at: Any,
+    options: DaysOptions,
+    by: Any = None,
+    by_day: bool = False,
+) -> DaysPlan:
+    """Check everything that can be known without reading the returns.
+
+    An answer that is given ``by_day`` keeps the days' labels.
+    """
+    check_panel(ds)
+    defaults = panel_defaults(ds, response)
+    response = defaults.get("response") if response is None else response
+    if response is None:
+        raise HfpanelError("Give a response, as in response='SPY' (--response SPY).")
+    given = {k: defaults.get(k) if (v := getattr(options, k)) is None else v for k in ROLES}
+    study = Study.of(ds, response, given, options.direction)
+    roles = study.roles
+    responses = roles.responses
+    if not roles.most_candidates:
+        raise HfpanelError("No asset is left as a candidate. Widen candidates=, or exclude fewer.")
+    targets = _targets(study.timetable, at, options)
+    times = targets.times
+    windows = targets.lengths
+    pooled, groups, numbers, periods, starts = _group(ds, by)
+
+    asked: dict[Hashable, Any] = {"response": responses.names} if responses.many else {}
+    aimed: dict[Hashable, Any] = {"target": times} if is_many(at) or isinstance(at, slice) else {}
+    extra = {
+        dim: ds.get_index(dim) if dim in ds.dims else range(n) for dim, n in responses.extra.items()
+    }
+    along = [extra | asked, aimed, groups]
+    facts = {k: v.variable.compute() for k, v in ds.coords.items() if v.dims == ("asset",)}
+    attrs = {
+        "response": asked.get("response", responses.names[0]),
+        "at": aimed.get("target", times[0]),
+        **options.as_attributes(),
+        **({"window": windows if len(windows) > 1 else windows[0]} if windows else {}),
+        **study.attrs,
+    }
+    if aimed:
+        mixed = len({*map(type, targets.given)}) > 1
+        facts[TARGET] = xr.Variable("target", np.array(times, object))
+        facts[TARGET_GIVEN] = xr.Variable(
+            "target", [*map(str, targets.given)] if mixed else targets.given
+        )
+    elif str(targets.given[0]) != times[0]:
+        attrs[TARGET_GIVEN] = targets.given[0]
+    if by_day:
+        facts |= {k: v.variable.compute() for k, v in ds.coords.items() if v.dims == ("day",)}
+        facts.setdefault("day", xr.Variable("day", ds.get_index("day")))
+    coords = facts | {k: v for each in along for k, v in each.items()}
+    held = {"control": roles.controls.names} if roles.controls.names else {}
+    days = Days(
+        study.columns, study.timetable, targets.windows, options.min_coverage, numbers, periods
+    )
+    sizes = [{dim: len(values) for dim, values in each.items()} for each in along]
+    labels = xr.Dataset(coords=coords | held, attrs=attrs)
+    if given["exclude"] is None:
+        for caution in _own_holdings(ds, roles):
+            warn(caution)
+    return DaysPlan(
+        **vars(study), days=days, sizes=sizes, labels=labels, starts=starts, along=pooled
+    )

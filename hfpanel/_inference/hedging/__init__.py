@@ -1,1 +1,0 @@
-"""What to hold against a response tomorrow. docs/hedge.md has the equations."""

@@ -1,1 +1,0 @@
-"""``drivers``: tests that pool all the days."""

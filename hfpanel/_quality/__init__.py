@@ -1,0 +1,1 @@
+"""Faults in a panel that would mislead an answer."""

@@ -1,0 +1,16 @@
+"""The options of ``drivers``. Its docstring says more."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..._core.declared import option
+from ..._days.options import DaysOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class DriverOptions(DaysOptions):
+    by: Any = option(
+        None,
+        "test groups of days apart: month, year, weekday, or a file of dates and labels",
+        metavar="GROUP",
+    )

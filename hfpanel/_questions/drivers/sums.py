@@ -1,0 +1,197 @@
+"""What one pass over the days adds up, given the members so far. See docs/drivers.md."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..._core.running.threads import one_blas_thread
+from ..._days.daily import LEAST_FREEDOM, Partial, invert, partial_out
+from ..._days.days import Case, Days, Memory, Timing
+from ..._days.factors import Products, Subspace
+from ..._days.prepared import Moves, Prepared
+from .timing import Lags, gather_lags
+
+T = TypeVar("T")
+
+#: The share of a typical day's moments that draws a day's betas towards the pooled ones. A day's
+#: own are too noisy to invert if prices are stale, or if the members are many for the bars.
+_RIDGE, _STALE_RIDGE = 0.02, 0.3
+
+
+class Given(NamedTuple):
+    """What the pooled moments say of the members, by which a pass can test."""
+
+    typical: np.ndarray  # (column, member): the moments of a day on which both are present
+    loadings: np.ndarray  # (column, member): each column's regression on the members
+    inverse: np.ndarray  # of the members' own moments
+    stretch: int
+    stale: bool  # whether more than a few prices are
+
+
+class Model(NamedTuple):
+    """What a pass is told. The controls lead the members."""
+
+    timing: Timing
+    members: np.ndarray
+    beta: np.ndarray
+    wanted: np.ndarray  # the columns whose moments are to be gathered
+    given: Given | None = None  # without it, nothing is tested
+    subspace: Subspace | None = None  # to be improved
+    factors: np.ndarray | None = None  # loadings, whose series become further columns
+
+
+class Period(NamedTuple):
+    """Sums over a run of days. The last four are along the members."""
+
+    partial: np.ndarray
+    days: np.ndarray
+    precision: np.ndarray  # the weight of a day's own beta
+    beta: np.ndarray  # these three are weighted by it
+    beta_squared: np.ndarray
+    noise: np.ndarray  # the variance of a day's beta
+
+
+class Scores(NamedTuple):
+    """The sums of a pass that tests, along the columns."""
+
+    partial: np.ndarray  # U: a score given the members, or the step in a member's beta
+    between: np.ndarray  # the squares of the days' U
+    within: np.ndarray  # the variance of U, from the stretches of each day
+    episodes: np.ndarray  # Q: the days' squared t statistics
+    periods: dict[int, Period]
+    covariances: np.ndarray  # of the response with each member, and then with itself
+    timing: Lags
+
+
+class Sums(NamedTuple):
+    """Days are weighted by the inverse of the response's variance, lest wild ones rule."""
+
+    days_used: int
+    bars: int
+    residual: float  # its sum of squares
+    days: np.ndarray  # on which each column took part
+    stale: np.ndarray  # its shares of stale bars
+    squares: np.ndarray  # M_jj
+    scores: np.ndarray  # S
+    moments: np.ndarray  # (column, wanted): M
+    tested: Scores | None
+    products: Products | None
+
+    @property
+    def stale_share(self) -> np.ndarray:
+        return self.stale / np.maximum(self.days, 1)
+
+
+def add(total: T | None, more: T) -> T:
+    """The sum of two records, field by field."""
+    first: Any = total
+    if first is None:
+        return more
+    if isinstance(more, dict):
+        return first | {key: add(first.get(key), each) for key, each in more.items()}
+    return first._make(map(add, first, more)) if isinstance(more, tuple) else first + more
+
+
+def _own_betas(
+    days: Prepared, x: Moves, model: Model, given: Given, scores: np.ndarray, weight: np.ndarray
+) -> Partial:
+    """Each member's beta on each day alone, and each other column's score given those betas."""
+    members, own = model.members, np.ix_(np.arange(len(days)), model.members)
+    ridge = (_STALE_RIDGE if given.stale else _RIDGE) + (len(members) / days.bars) ** 2
+    prior = (ridge / weight).astype(np.float32)[:, None, None] * given.typical
+    blend = (moments := days.moments(members)) + prior
+    inverse = invert(blend[own], np.diagonal(blend[own], 0, 1, 2) * days.present[own])
+    step = np.einsum("dkl,dl->dk", inverse, scores[..., members].sum(axis=1))
+    if len(members):
+        scores = days.scores(days.residual(x, model.beta + step), given.stretch)
+    total, variance = partial_out(
+        days, scores, members, inverse, blend @ inverse.astype(np.float32)
+    )
+    variance /= np.maximum(1 - days.present[own].sum(axis=1) / days.bars, LEAST_FREEDOM)[:, None]
+    # A member's estimate, with the pull towards its pooled value taken out again.
+    step += total[own] - np.einsum("dkl,dl->dk", inverse @ prior[own], step)
+    kept = np.clip(np.einsum("dkl,dlk->dk", inverse, moments[own]), 0.05, 1)
+    total[own], variance[own] = model.beta + step / kept, variance[own] / kept**2
+    return Partial(total, variance)
+
+
+def _covariances(days: Prepared, x: Moves, weight: np.ndarray) -> np.ndarray:
+    """Here the response is the instrument, and all bars weigh alike, as in a plain R-squared."""
+    own = days.instruments[..., days.response] / np.where(days.weights > 0, days.weights, 1)
+    paths = Moves(*(np.dstack(pair) for pair in zip(x, days.y, strict=True))).paths
+    ends = np.arange(1, own.shape[1] + 1)
+    starts = np.clip(ends - days.spans[..., days.response] - days.delay, 0, None)
+    moves = paths[1, :, 1:] - paths[0, np.arange(len(days))[:, None], starts]
+    return np.einsum("dt,dtk->k", weight[:, None] * own, moves)
+
+
+def _test(
+    days: Prepared,
+    x: Moves,
+    residual: Moves,
+    scores: np.ndarray,
+    model: Model,
+    weight: np.ndarray,
+    periods: np.ndarray,
+) -> Scores:
+    members, given, present, stretches = model.members, model.given, days.present, scores.shape[1]
+    assert given
+    total, variance = partial_out(days, scores, members, given.inverse, given.loadings)
+    counted = (present | np.isin(np.arange(present.shape[1]), members)) * weight[:, None]
+    total, variance = total * counted, variance * counted**2
+    beta, noise = _own_betas(days, x, model, given, scores, weight)
+    # A member's own beta is put on the scale of the others' scores, which normalise themselves.
+    scale = noise.copy()
+    scale[:, members] += beta[:, members] ** 2 / stretches
+    episodes = beta**2 / np.where(present & (scale > 0), scale, np.inf)
+    beta, noise, precision = beta[:, members], noise[:, members], days.squares[:, members]
+    precision = precision * weight[:, None]
+    rows = total, present, precision, precision * beta, precision * beta**2, precision * noise
+    return Scores(
+        partial=total.sum(axis=0),
+        between=np.sum(total**2, axis=0),
+        within=np.sum(variance - total**2 / stretches, axis=0),
+        episodes=episodes.sum(axis=0),
+        periods={
+            k: Period(*(each[periods == k].sum(axis=0) for each in rows))
+            for k in set(periods.tolist())
+        },
+        covariances=_covariances(days, x, weight),
+        timing=gather_lags(days, x, residual, members, model.beta, weight),
+    )
+
+
+def day_sums(days: Prepared, model: Model, periods: np.ndarray) -> Sums:
+    if model.factors is not None:
+        days.set_factors(model.factors)
+    weight, x = days.deviation[:, days.response] ** -2, days.regressors(model.members)
+    residual = days.residual(x, model.beta)
+    scores = days.scores(residual, model.given.stretch if model.given else days.weights.shape[1])
+    return Sums(
+        days_used=len(days),
+        bars=int(days.bars.sum()),
+        residual=float(weight @ (days.bars * days.noise(residual) ** 2)),
+        days=days.present.sum(axis=0),
+        stale=days.stale.sum(axis=0),
+        squares=weight @ days.squares,
+        scores=weight @ scores.sum(axis=1),
+        moments=np.tensordot(weight, days.moments(model.wanted).swapaxes(1, 2), 1).T,
+        tested=model.given and _test(days, x, residual, scores, model, weight, periods),
+        products=model.subspace and model.subspace.products(days),
+    )
+
+
+def block_sums(
+    days: Days, models: Mapping[Case, Model], origin: tuple[int, ...], *inputs: np.ndarray
+) -> dict[Case, Sums]:
+    """One pass over a block of days, for some cases. This is what a Dask task runs."""
+    totals, memory = dict[Case, Sums](), Memory()
+    with one_blas_thread:
+        for part in days.runs(origin, inputs):
+            for case, model in models.items():
+                room = 0 if model.factors is None else model.factors.shape[1]
+                if prepared := days.prepare(part, case, model.timing, room, memory)[0]:
+                    sums = day_sums(prepared, model, days.periods[*prepared.places.T])
+                    totals[case] = add(totals.get(case), sums)
+    return totals

@@ -1,0 +1,1 @@
+"""What to hold against a response tomorrow."""

@@ -1,0 +1,94 @@
+"""A response as it stands on each day, as a mix of columns."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..._core.study.portfolio import Holdings
+from .history import Mix, PastDay
+
+_ROUNDING = 1e-3  # of a book's returns. Single precision stays far below it.
+
+
+@dataclass
+class Book:
+    """The response's own column, and its holdings if it is a portfolio."""
+
+    column: int
+    holdings: np.ndarray | None = None  # their columns
+    weights: np.ndarray | None = None  # (row, holding)
+    rows: np.ndarray | None = None  # for each day and the next, its row, or -1 before the first
+    absent: str = "skip"
+    varies: bool = False  # its weights, whether they are known or not
+
+    def on(self, day: int, trading: np.ndarray) -> Mix | None:
+        """Before the day opens. ``trading`` marks the columns that were there on the last."""
+        if self.holdings is None or self.weights is None or self.rows is None:
+            return Mix.of(self.column)
+        if self.rows[day] < 0:
+            return None
+        whole = self.weights[self.rows[day]]
+        weights = whole if self.absent == "skip" else whole * trading[self.holdings]
+        if self.absent == "rescale" and weights.any():
+            weights = weights * (abs(whole).sum() / abs(weights).sum())
+        return Mix(self.holdings[weights != 0], weights[weights != 0])
+
+    def verify(self, number: int, day: PastDay) -> None:
+        """Forget the holdings if they do not add up to the response, as after arithmetic on it."""
+        mix = self.on(number, np.ones_like(day.present))
+        if mix and day.present[self.column] and day.present[mix.columns].all():
+            own = day.returns[:, self.column]
+            if np.linalg.norm(own - mix.on(day.returns)) > _ROUNDING * np.linalg.norm(own):
+                self.holdings = None
+
+
+def _next_session(day: pd.Timestamp, calendar: str | None) -> pd.Timestamp:
+    if calendar is None:
+        return day + pd.offsets.BDay()
+    import exchange_calendars
+
+    month = day + pd.Timedelta(days=1), day + pd.Timedelta(days=31)
+    return exchange_calendars.get_calendar(calendar, *(x.normalize() for x in month)).first_session
+
+
+def _rows(own: pd.Index, days: pd.Index, calendar: str | None) -> np.ndarray:
+    """Each day's latest weights, and those of the day after the last."""
+    rows = own.searchsorted(days, "right") - 1
+    following = min(rows[-1] + 1, len(own) - 1)
+    if following > rows[-1] and isinstance(days, pd.DatetimeIndex):
+        following = own.searchsorted(_next_session(days[-1], calendar), "right") - 1
+    return np.r_[rows, following]
+
+
+def make_book(
+    column: int, holdings: Holdings, ds: xr.Dataset, place: Mapping[Hashable, int]
+) -> Book:
+    """``place`` chooses along the weights' other dimensions, such as the replications."""
+    weights, days = holdings.weights, ds.get_index("day")
+    columns = ds.get_index("asset").get_indexer(weights.get_index("asset"))
+    book = Book(column, absent=holdings.absent, varies="day" in weights.dims)
+    try:
+        for dim in set(weights.dims) - {"day", "asset"}:
+            labelled = dim in weights.indexes and dim in ds.indexes
+            at = (
+                weights.indexes[dim].get_loc(ds.indexes[dim][place[dim]])
+                if labelled
+                else place[dim]
+            )
+            weights = weights.isel({dim: at})
+        if not book.varies:
+            rows = np.zeros(len(days) + 1, int)
+        elif "day" in weights.indexes:
+            weights = weights.sortby("day")
+            rows = _rows(weights.indexes["day"], days, ds.attrs.get("calendar"))
+        else:
+            rows = _rows(weights.get_index("day"), pd.RangeIndex(len(days)), None)
+    except (LookupError, TypeError):  # the series was relabelled, or cut from a larger one
+        return book
+    if (columns >= 0).all():
+        book.holdings, book.rows = columns, rows
+        book.weights = np.atleast_2d(weights.transpose(..., "asset").values)
+    return book

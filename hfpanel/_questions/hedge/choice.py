@@ -1,0 +1,180 @@
+"""Which assets to hold and how much of each, given yesterday's hedge and the moments.
+
+With S the assets' covariances, c those with the response and v its variance, weights w leave
+
+    L(w) = v - 2 c'w + w'S w.
+
+All series are scaled here to a variance of 1, so L is a share.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._days.prepared import LEAST_NOISE
+
+#: An asset enters if it lowers L by this many times 2 log(candidates) L / n, which is about what
+#: the luckiest of that many useless assets would. At 1, turnover rose by a sixth for no gain.
+_HURDLE = 1.5
+#: It does not if the held assets explain more of it than this. A leveraged twin shares over 0.99
+#: with its fund, and the pair would take large opposite weights to bet on the rest.
+_TWIN = 0.98
+_RIDGE = 1e-5  # above the rounding of single precision, so that equal controls share a weight
+
+
+class Limits(NamedTuple):
+    """Along the columns."""
+
+    low: np.ndarray
+    high: np.ndarray
+    cost: np.ndarray
+
+
+class Covariances(NamedTuple):
+    """Sums over a day, averaged over the days."""
+
+    variance: float  # the response's
+    covariance: np.ndarray  # each column's with the response
+    squares: np.ndarray  # each column's with itself
+    products: Callable[[int], np.ndarray]  # each column's with one of them
+    bars: float  # n: how many independent bars the days are worth
+
+
+def _bounded(gram: np.ndarray, target: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Minimise w' gram w - 2 target'w between bounds."""
+    weights = np.linalg.solve(gram, target)
+    if np.all((low <= weights) & (weights <= high)):
+        return weights
+    from scipy.optimize import lsq_linear
+
+    root = np.linalg.cholesky(gram)
+    fit = lsq_linear(root.T, np.linalg.solve(root, target), (low, high), method="bvls")
+    return np.where(fit.active_mask < 0, low, np.where(fit.active_mask > 0, high, fit.x))
+
+
+def _priced(gram: np.ndarray, target: np.ndarray, limits: Limits, held: np.ndarray) -> np.ndarray:
+    """The same with cost'|w - held| added.
+
+    That is linear once each weight's direction is fixed. A weight that has not moved, and would
+    gain by moving the other way, is turned round. Each round lowers the objective.
+    """
+    low, high, cost = limits
+    if not cost.any():
+        return _bounded(gram, target, low, high)
+    weights = held = np.clip(held, low, high)
+    rising = held < high
+    for attempt in range(4 * len(held) + 1):
+        slope = 2 * (target - gram @ weights)
+        gain = np.where(rising, -slope * (held > low), slope * (held < high)) - cost
+        turned = (weights == held) & (gain > 1e-9)
+        if attempt and not turned.any():
+            break
+        rising = rising ^ turned
+        sides = np.where(rising, held, low), np.where(rising, high, held)
+        weights = _bounded(gram, target - np.where(rising, cost, -cost) / 2, *sides)
+    return weights
+
+
+class _Fit(NamedTuple):
+    names: list[int]
+    rows: np.ndarray  # (name, column) correlations
+    weights: np.ndarray
+    left: float
+
+
+class _Search:
+    def __init__(self, moments: Covariances, limits: Limits, before: np.ndarray) -> None:
+        self.moments, self._rows = moments, dict[int, np.ndarray]()
+        self.deviation = np.sqrt(np.where(moments.squares > 0, moments.squares, 1.0))
+        self.scale = self.deviation / math.sqrt(moments.variance)
+        self.target = moments.covariance / self.deviation / math.sqrt(moments.variance)
+        self.low, self.high = limits.low * self.scale, limits.high * self.scale
+        self.cost, self.before = limits.cost / self.deviation, before * self.scale
+
+    def _row(self, j: int) -> np.ndarray:
+        if j not in self._rows:
+            self._rows[j] = self.moments.products(j) / self.deviation / self.deviation[j]
+            self._rows[j][j] = 1 + _RIDGE
+        return self._rows[j]
+
+    def fit(self, names: list[int]) -> _Fit:
+        rows = np.array([*map(self._row, names)]).reshape(len(names), len(self.target))
+        gram, target = rows[:, names], self.target[names]
+        weights = _bounded(gram, target, self.low[names], self.high[names])
+        return _Fit(names, rows, weights, 1 - 2 * target @ weights + weights @ gram @ weights)
+
+    def price(self, fit: _Fit) -> np.ndarray:
+        """Of each trade, in units of L: a cost is worth paying if it lowers sqrt(L) by more."""
+        return 2 * math.sqrt(max(fit.left, LEAST_NOISE**2)) * self.cost
+
+    def moves(self, fit: _Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """What L rises by if a name is dropped, and what it then falls by as a column enters.
+
+        The last is the entrant's weight. The last row drops nothing. Weights at a bound are taken
+        to stay there, and the others to be free, so this is exact if no bound is met.
+        """
+        names, rows, weights, _ = fit
+        free = (self.low[names] < weights) & (weights < self.high[names])
+        inverse = np.linalg.inv(rows[free][:, names][:, free])
+        loadings = inverse @ rows[free]
+        # Each name's covariances with the columns, given the other free names.
+        partial = rows - rows[:, names][:, free] @ loadings
+        partial[free] = loadings / np.diag(inverse)[:, None]
+        own, residual = partial[np.arange(len(names)), names], self.target - weights @ rows
+        unexplained = 1 - np.einsum("ij,ij->j", loadings, rows[free])
+        loss = np.r_[weights**2 * own + 2 * weights * residual[names], 0]
+        covariance = np.vstack([residual + weights[:, None] * partial, residual])
+        variance = np.vstack([unexplained + partial**2 * (free / own)[:, None], unexplained])
+        entering = np.clip(covariance / np.maximum(variance, 1 - _TWIN), self.low, self.high)
+        entering *= variance > 1 - _TWIN
+        return loss, entering * (2 * covariance - entering * variance), entering
+
+    def improve(self, fit: _Fit, kept: int, others: np.ndarray, size: int) -> _Fit | None:
+        """The hedge after the best drop, entry or swap. The first ``kept`` names stay."""
+        names, price = fit.names, self.price(fit)
+        noise = max(fit.left, LEAST_NOISE**2) / self.moments.bars
+        loss, gain, entering = self.moves(fit)
+        closing = np.r_[(price * abs(self.before))[names], 0]
+        loss = np.where(np.arange(len(loss)) < kept, np.inf, loss + closing)
+        if len(names) > kept:
+            worst = int(np.argmin(loss[:-1]))
+            if loss[worst] < noise or len(names) > size:
+                return self.fit(names[:worst] + names[worst + 1 :])
+        loss[-1] = 0 if len(names) < size else np.inf
+        hurdle = _HURDLE * 2 * math.log(max(others.sum(), 2)) * noise + price * abs(entering)
+        net = np.where(others, gain - hurdle - loss[:, None], -np.inf)
+        net[:, names] = -np.inf
+        i, j = map(int, np.unravel_index(np.argmax(net), net.shape))
+        if not net[i, j] > 0:
+            return None
+        new = self.fit([*names[:i], *names[i + 1 :], j])
+        if fit.left - new.left > hurdle[i, j] + closing[i]:
+            return new
+        others[j] = False  # a bound kept it from what it promised
+        return fit
+
+
+def choose(
+    moments: Covariances,
+    limits: Limits,
+    before: np.ndarray,
+    controls: list[int],
+    candidates: np.ndarray,
+    size: int,
+) -> np.ndarray:
+    """Each column's weight. The ``controls`` are held, and up to ``size`` of the ``candidates``."""
+    search, movable = _Search(moments, limits, before), limits.low < limits.high
+    controls, others = [j for j in controls if movable[j]], candidates & movable
+    fit = search.fit([*controls, *np.flatnonzero(others & (before != 0)).tolist()])
+    for _ in range(4 * (len(fit.names) + min(size, int(others.sum())))):  # it ends long before
+        if not (better := search.improve(fit, len(controls), others, len(controls) + size)):
+            break
+        fit = better
+    names, weights = fit.names, np.zeros(len(before))
+    own = Limits(search.low[names], search.high[names], search.price(fit)[names])
+    scaled = _priced(fit.rows[:, names], search.target[names], own, search.before[names])
+    unmoved = scaled == search.before[names]
+    weights[names] = np.where(unmoved, before[names], scaled / search.scale[names])
+    return np.clip(weights, limits.low, limits.high) + 0.0

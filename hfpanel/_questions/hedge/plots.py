@@ -1,0 +1,74 @@
+"""The plot of what ``hedge`` returned."""
+
+import numpy as np
+import xarray as xr
+
+from ..._core.errors import HfpanelError
+from ..._core.values import whole_number
+from ..._display import style
+from ..._display.style import Axes
+from ..._results.cases import one_case
+from .performance import judged
+from .tables import with_controls
+
+
+def hedge(plan: xr.Dataset, top: int = 15, *, ax: Axes | None = None) -> Axes:
+    """Plot the cumulative variance left, beside the benchmark's and no hedge's, above the weights.
+
+    Parameters
+    ----------
+    plan
+        What ``hedge`` returned, for one response.
+    top
+        How many assets to show. Those with the largest weights over all the days are taken.
+    ax
+        The axes to draw on. By default the plot gets a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes of the weights. The variances and the colour bar are its ``child_axes``.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day=slice("2020-01", "2020-02")).compute()
+    >>> ax = ds.spot.hedge("Software", benchmark="Chips").spot.plot.hedge()
+    """
+    from matplotlib.colors import CenteredNorm, LinearSegmentedColormap
+
+    case = one_case(plan, "The plot").compute()
+    case = case.isel(day=case["weight"].notnull().any("asset").values)
+    days, rivals = judged(case)
+    if not days.any():
+        raise HfpanelError("The plot needs a day after the warm-up. Choose with plan.sel(...).")
+    weights = with_controls(case, "weight")
+    sizes = abs(weights).sum("day").values
+    rows = np.argsort(-sizes, kind="stable")[: min(whole_number("top", top), np.sum(sizes > 0))]
+    picture = weights.values.T[rows] if len(rows) else np.zeros((1, len(days)))
+    # The variances take the place of some further rows, so that any layout leaves room for them.
+    whole = len(picture) + (strip := max(len(picture), 10)) + 1
+    ax = style.axes(ax, whole)
+    colours = LinearSegmentedColormap.from_list("weight", style.SIGNED).with_extremes(bad="white")
+    shown = np.ma.masked_equal(picture, 0)
+    image = ax.imshow(shown, colours, CenteredNorm(), aspect="auto", interpolation="nearest")
+    ax.hlines(np.arange(len(picture) + 1) - 0.5, -0.5, len(days) - 0.5, color="white", linewidth=2)
+    style.label_rows(ax, weights["asset"].values[rows] if len(rows) else ["Nothing helps"])
+    style.label_positions(ax, case.get_index("day"), "")
+    ax.set_ylim(len(picture) - 0.5, len(picture) - 0.5 - whole)
+    ax.tick_params(left=False)
+    ax.spines["left"].set_visible(False)
+    above = style.axes(ax.inset_axes((0, 1 - strip / whole, 1, strip / whole)))
+    lines = {"hedge": case["variance_left"].values[days]} | rivals
+    looks = [("#0072B2", "-"), *[("#E69F00", "--")] * (len(rivals) - 1), (style.GREY, ":")]
+    for (name, each), (colour, dashes) in [*zip(lines.items(), looks, strict=True)][::-1]:
+        share = each.cumsum() / rivals["no hedge"].sum()
+        label = f"{style.text(name)}: {share[-1]:.0%}"
+        above.plot(np.flatnonzero(days), share, dashes, color=colour, label=f" {label}")
+    above.set(xlim=ax.get_xlim(), xticks=[], ylim=(0, None), ylabel="Intraday variance left")
+    above.legend(frameon=False, title="Cumulative, out of sample", alignment="left")
+    style.percent(above.yaxis)
+    bar = ax.inset_axes((1.03, 0, 0.025, len(picture) / whole))
+    ax.figure.colorbar(image, bar, label="Weight (positive is short)")
+    style.amounts(bar.yaxis)
+    return ax

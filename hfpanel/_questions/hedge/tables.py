@@ -1,0 +1,122 @@
+"""Tables of what ``hedge`` returned."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..._core.errors import HfpanelError
+from ..._core.questions import Wanted, check_kind, require
+from ..._core.results import asset_facts, flat, in_time_order
+from ..._results.cases import by_case, leading_by_day
+from .performance import compare, judged
+from .variables import VARIABLES
+
+
+def restore(plan: xr.Dataset) -> xr.Dataset:
+    others = set(plan["status"].dims) - {"day"}
+    for name, variable in plan.data_vars.items():
+        own = VARIABLES[str(name)].dims
+        if "control" not in own and set(variable.dims) != {*own, *others}:
+            raise HfpanelError(
+                "The hedge has lost or gained a dimension. Choose its days with sel and a slice or "
+                "a list, and not with where or concat."
+            )
+    return in_time_order(plan).transpose("day", "asset", ...)
+
+
+def with_controls(case: xr.Dataset, name: str) -> xr.DataArray:
+    """A variable along the assets, followed by the controls that are no asset."""
+    own = case[name].reset_coords(drop=True)
+    other = name.replace("weight", "control_weight").replace("trade", "control_trade")
+    if "control" in case.dims:
+        require(case, other)
+        own = own.assign_coords(asset=own.get_index("asset").astype(object))
+        return xr.concat(
+            [own, case[other].reset_coords(drop=True).rename(control="asset")], "asset"
+        )
+    return own
+
+
+def trades_table(case: xr.Dataset, rows: Wanted) -> pd.DataFrame:
+    weight, trade = (
+        with_controls(case, name).to_series() for name in ("next_weight", "next_trade")
+    )
+    if weight.isna().all():
+        raise HfpanelError(
+            "There are no weights for the next day, as the response is absent from the latest "
+            "days. Leave that response out, or end the panel earlier."
+        )
+    columns = {name: case[name].to_series() for name in asset_facts(case)} | {
+        "weight": weight,
+        "position": 0.0 - weight,
+        "last_position": 0.0 - weight - trade,
+        "trade": trade,
+    }
+    frame = pd.DataFrame(columns, weight.index)[(weight != 0) | (trade != 0)]
+    frame = frame.sort_values("weight", key=abs, ascending=False, kind="stable")
+    return frame[: None if rows.usual else rows.top]
+
+
+def _weights(case: xr.Dataset) -> pd.DataFrame:
+    weights = with_controls(case, "weight")
+    day, asset = np.nonzero(np.nan_to_num(weights.values))
+    columns = {"day": weights["day"].values[day], "asset": weights["asset"].values[asset]}
+    return pd.DataFrame(columns | {"weight": weights.values[day, asset]})
+
+
+def daily_weights(plan: xr.Dataset, top: int | None) -> pd.DataFrame:
+    """A row for each day and asset that is held."""
+    return leading_by_day(flat(by_case(plan, _weights)), "weight", top)
+
+
+def _mean(values: np.ndarray) -> float:
+    return float(np.nanmean(values)) if np.isfinite(values).any() else math.nan
+
+
+def performance_table(case: xr.Dataset) -> pd.DataFrame:
+    days, rivals = judged(case)
+    left, whole = case["variance_left"].values[days], _mean(rivals["no hedge"])
+    rows = {
+        name: {
+            "days": len(each),
+            "volatility": math.sqrt(_mean(each)),
+            "share_left": _mean(each) / whole,
+        }
+        for name, each in ({"hedge": left} | rivals).items()
+    }
+    for name, each in rivals.items():
+        rows[name] |= dict(zip(("difference", "lower", "upper"), compare(left, each), strict=True))
+    rows["hedge"] |= {name: _mean(case[name].values[days]) for name in ("turnover", "trading_cost")}
+    order = [*rows["no hedge"], "turnover", "trading_cost"]
+    return pd.DataFrame([*rows.values()], pd.Index(rows, name="strategy"))[order]
+
+
+def performance(plan: xr.Dataset) -> pd.DataFrame:
+    """How much variance a hedge left on later days, beside the benchmark alone and no hedge.
+
+    All are judged on the same days. To judge a part of them, select it first.
+
+    Parameters
+    ----------
+    plan
+        What ``hedge`` returned.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each of the three, with the ``volatility`` of a session and the ``share_left`` of
+        the unhedged variance. ``difference`` is the hedge's variance less that row's, as a share
+        of that row's, so it is negative where the hedge did better. ``lower`` and ``upper`` are
+        its 95% interval. The hedge's row has its mean daily ``turnover`` and ``trading_cost``.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day=slice("2020-01", "2020-02")).compute()
+    >>> ds.spot.hedge("Software", benchmark="Chips").spot.performance().index.tolist()
+    ['hedge', 'Chips alone', 'no hedge']
+    """
+    check_kind(plan, "hedge")
+    return by_case(plan, performance_table)

@@ -1,0 +1,1 @@
+"""The betas of each day's list."""

@@ -1,0 +1,1 @@
+"""Zhu's spot screening: each day's short list of assets."""

@@ -1,0 +1,94 @@
+"""The network of many responses, drawn round a circle."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...._core.errors import HfpanelError
+from ...._display import style
+from ...._display.style import Axes
+from ..summaries.network import network as edges_of
+
+
+def _round_the_circle(edges: pd.DataFrame) -> pd.Index:
+    """The assets in an order that keeps those with an edge close together."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+
+    codes, nodes = pd.factorize(edges[["driver", "response"]].to_numpy().ravel())
+    graph = coo_array((np.ones(len(edges)), (codes[::2], codes[1::2])), (len(nodes),) * 2).tocsr()
+    order = reverse_cuthill_mckee(graph)
+    group = connected_components(graph, directed=False)[1]
+    return pd.Index(nodes[order[np.argsort(group[order], kind="stable")]])
+
+
+def network(
+    result: xr.Dataset,
+    procedure: str | None = None,
+    top: int = 80,
+    *,
+    by: str = "cluster",
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the most frequent edges round a circle, wider where they are more frequent.
+
+    Parameters
+    ----------
+    result
+        A screen of several responses.
+    procedure
+        The procedure to show. By default it is the result's first.
+    top
+        How many edges to show.
+    by
+        The coordinate along ``asset`` that colours the assets.
+    ax
+        The axes to draw on. By default the plot gets a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").isel(day=slice(5), asset=slice(40))
+    >>> result = ds.spot.screen(list(ds.asset.values), "10:00", size=3, keep="lists")
+    >>> ax = result.spot.plot.network(top=20)
+    """
+    from matplotlib.patches import PathPatch
+    from matplotlib.path import Path
+
+    if (edges := edges_of(result, procedure, top=top)).empty:
+        raise HfpanelError("No day was screened. result.spot.left_out() says why.")
+    nodes = _round_the_circle(edges)
+    ax = style.axes(ax, side=7.5)
+    angles = 2 * np.pi * np.arange(len(nodes)) / len(nodes)
+    points = np.column_stack([np.cos(angles), np.sin(angles)])
+    ends = (points[nodes.get_indexer(edges[end])] for end in ("driver", "response"))
+    for a, b, frequency in zip(*ends, edges["frequency"], strict=True):
+        bend = (a + b) / 2 * max(0.75 - np.linalg.norm(a - b) / 2, 0)
+        curve = Path([a, bend, b], [Path.MOVETO, Path.CURVE3, Path.CURVE3])
+        ax.add_patch(PathPatch(curve, fill=False, ec=style.GREY, lw=3 * frequency, alpha=0.6))
+    facts = pd.Series("", nodes)
+    if by in result.coords and result[by].dims == ("asset",):
+        facts = result[by].to_series().reindex(nodes).fillna("").astype(str)
+    named = facts[facts != ""].value_counts().index[:9]
+    for i, name in enumerate([*named, None]):
+        own = points[~facts.isin(named) if name is None else facts == name]
+        dots = ax.scatter(
+            *own.T, s=28, color="0.2" if name is None else f"C{i + (i > 6)}", zorder=3
+        )
+        dots.set_label(None if name is None else style.text(name))
+    for node, angle, point in zip(nodes, np.degrees(angles), points, strict=True):
+        left = 90 < angle < 270
+        look = {"rotation": angle + 180 * left, "ha": "right" if left else "left", "va": "center"}
+        ax.text(*1.04 * point, style.text(node), rotation_mode="anchor", fontsize=8, **look)
+    if len(named):
+        ax.legend(loc="center", frameon=False, fontsize=8)
+    low, high = edges["frequency"].iloc[[-1, 0]]
+    title = f"The {len(edges)} most frequent edges, on {low:.0%} to {high:.0%} of days"
+    ax.set(xlim=(-1.3, 1.3), ylim=(-1.3, 1.3), aspect="equal", title=title)
+    ax.set_axis_off()
+    return ax

@@ -1,0 +1,68 @@
+"""What ``screen`` declares."""
+
+from ..._core.questions import Question
+from . import storing, tables
+from .command import COMMAND
+from .correlation import correlation
+from .estimator import screen
+from .explain import explain
+from .options import ScreenOptions
+from .plots import many_days, one_day
+from .plots.network import network as network_plot
+from .restoring import with_dims
+from .section import sections
+from .summaries import lists, status, windows
+from .summaries.evaluate import evaluate
+from .summaries.frequency import frequency
+from .summaries.network import network
+from .summaries.sample import by_procedure
+from .variables import LISTS, RANKING
+
+SCREEN = Question(
+    name="screen",
+    estimator=screen,
+    options=ScreenOptions,
+    variables=RANKING | LISTS,
+    needed=("status",),
+    table=tables.frequency_table,
+    table_options=("sort", "size"),
+    maps_days=True,
+    restore=lambda result: with_dims(by_procedure(result), "asset"),
+    exports={
+        "path": tables.leading_places,
+        "network": lambda result, top: network(result, top=top),
+    },
+    sections=sections,
+    methods={
+        "correlation": correlation,
+        "frequency": frequency,
+        "cluster_share": lists.cluster_share,
+        "network": network,
+        "overlap": lists.overlap,
+        "turnover": lists.turnover,
+        "window_frequency": windows.window_frequency,
+        "window_sequences": windows.window_sequences,
+        "status_counts": status.status_counts,
+        "left_out": status.left_out,
+        "selection": tables.selection,
+        "path": tables.path,
+        "evaluate": evaluate,
+        "explain": explain,
+    },
+    plots={
+        "frequency": many_days.frequency,
+        "selection_map": many_days.selection_map,
+        "time_of_day": many_days.time_of_day,
+        "cluster_share": many_days.cluster_share,
+        "windows": many_days.windows,
+        "window_stages": many_days.window_stages,
+        "ranks": many_days.ranks,
+        "scores": one_day.scores,
+        "path": one_day.path,
+        "lepski": one_day.lepski,
+        "network": network_plot,
+    },
+    to_store=storing.to_store,
+    from_store=storing.from_store,
+    command=COMMAND,
+)

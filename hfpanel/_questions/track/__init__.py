@@ -1,0 +1,1 @@
+"""Which assets really drive a response on each day."""

@@ -1,0 +1,24 @@
+"""The variables of what ``track`` returns."""
+
+import numpy as np
+
+from ..._core.schema import STATUS, Variable
+
+_DAILY = ("day", "asset")
+
+VARIABLES = {
+    "probability": Variable(_DAILY, "float64", "that the asset drives the response", np.nan),
+    "found": Variable(_DAILY, "bool", "a driver, at the false discovery rate", False),
+    "beta": Variable(_DAILY, "float64", "given the day's other drivers and the factors", np.nan),
+    "standard_error": Variable(_DAILY, "float64", "of beta", np.nan),
+    "share": Variable(_DAILY, "float64", "of the response's variance, if it is found", np.nan),
+    "r_squared": Variable(("day",), "float64", "share that finds and controls explain", np.nan),
+    "status": STATUS,
+    "life": Variable(("day",), "float64", "days that a driver is taken to last", np.nan),
+    "late": Variable(("day",), "float64", "share of a move that comes a bar late", np.nan),
+    "crowded": Variable(("day",), "bool", "more drivers than the window has room for", False),
+    "twins": Variable(("day",), "object", "pairs that cannot be told apart, as JSON", ""),
+}
+
+#: The attribute of a store of `track` that names the state from which its next day goes on.
+CHECKPOINT = "checkpoint"

@@ -1,0 +1,88 @@
+"""The table of any result."""
+
+from collections.abc import Callable
+
+import pandas as pd
+import xarray as xr
+
+from .._core.errors import HfpanelError, warn
+from .._core.groups import day_groups
+from .._core.questions import Wanted, kind_of
+from .._core.values import whole_number
+from .cases import by_case
+
+
+class _Usual(int):
+    """A default that can be told from the same number given."""
+
+
+_TEN = _Usual(10)
+
+
+def table(
+    result: xr.Dataset, top: int | None = _TEN, *, sort: str | None = None, size: int | None = None
+) -> pd.DataFrame:
+    """A result's leading assets. With several responses or targets, each has its own rows.
+
+    Of a screen, it lists the most often retained assets, like the paper's table of top factors.
+    The columns are the assets' metadata, each procedure's frequency, and then each one's count of
+    days, and mean and median rank over the days on which the asset was ranked. Lists that were kept
+    without the ranking have no such ranks.
+
+    Of what ``drivers`` returns, it lists all that were found, with 95% intervals; given ``top``,
+    the assets with the least p-values, found or not. Of what ``regress`` returns, it sums up each
+    asset's betas over the days on which it was retained. Of what ``track`` returns, it lists
+    each asset that was ever found, with its days and its mean beta and share.
+
+    Of what ``hedge`` returns, it lists the next day's ``weight`` of each asset, the ``position``
+    that this means for each unit of the response, the ``last_position``, and the ``trade`` from one
+    to the other. A positive trade buys.
+
+    Parameters
+    ----------
+    result
+        What ``screen``, ``drivers``, ``track``, ``hedge`` or ``regress`` returned.
+    top
+        How many assets, or None for all.
+    sort
+        For a screen, the procedure whose frequency orders the rows. By default the first.
+    size
+        For a screen, count only the first ``size`` places of each list. Other results warn of
+        these two.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each asset.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> result = ds.spot.screen("Market", "10:00")
+    >>> len(result.spot.table(top=3))
+    3
+    """
+    question = kind_of(result)
+    for name, value in {"sort": sort, "size": size}.items():
+        if value is not None and name not in question.table_options:
+            warn(
+                f"{name}= is for the table of a screen, and does nothing for that of "
+                f"{question.name}. Leave it out, and sort or cut the DataFrame itself."
+            )
+    rows = Wanted(None if top is None else whole_number("top", top), top is _TEN, sort, size)
+    return by_case(result, lambda case: question.table(case, rows))
+
+
+def by_group(
+    result: xr.Dataset, by: object, make: Callable[[xr.Dataset], pd.DataFrame]
+) -> pd.DataFrame:
+    """A table for each group of a result's days, under the group's label."""
+    if "day" not in result.dims:
+        raise HfpanelError(
+            "--by groups a result's days, and this one has none. For drivers, give it when asking."
+        )
+    name, groups = day_groups(result, by)
+    groups = groups.remove_unused_categories()
+    frames = [make(result.isel(day=groups.codes == code)) for code in range(len(groups.categories))]
+    return pd.concat(frames, keys=list(groups.categories), names=[name])

@@ -1,1 +1,0 @@
-"""Labelled screening: from a panel and options to a result, in memory or on Dask."""

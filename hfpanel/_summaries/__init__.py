@@ -1,1 +1,0 @@
-"""Summaries of results and of panels: labelled, and lazy where they are arrays."""
