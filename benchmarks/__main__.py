@@ -15,7 +15,7 @@ GROUPS = (
     "peers",
     "extremes",
     "stores",
-    "pooling",
+    "questions",
     "stale",
     "jobs",
     "ingest",

@@ -166,7 +166,7 @@ CASES = {
     "stale in check": lambda every="1min", **o: (
         screen(THIN, "y", **o) if o else advice(THIN.spot.resample(every))
     ),
-    "stale in the report": lambda **o: report(screen(THIN, "y", **o)),
+    "stale in the report": lambda **o: report(screen(THIN.chunk(), "y", **o)),
     "bounce": bouncing,
     "longer bars": lambda every="1min", **o: (
         bouncing(**o) if o else advice(NOISY.spot.resample(every))

@@ -80,6 +80,8 @@ class Question:
     to_store: Callable[[xr.Dataset], xr.Dataset] = _unchanged
     from_store: Callable[[xr.Dataset], xr.Dataset] = _unchanged
     command: Command | None = None
+    #: Whose method it is, for the foot of the report.
+    credit: str = "The method is hfpanel's own, and its manual has the equations."
 
     def answer(self, work: Callable[[], xr.Dataset]) -> xr.Dataset:
         """The result of some work, which knows its kind and keeps the cautions that were given."""
@@ -123,18 +125,21 @@ def kind_of(result: xr.Dataset) -> Question:
     best = max(QUESTIONS.values(), key=lambda question: _likeness(question, result))
     if not best.variables.keys() & result.data_vars.keys():
         raise HfpanelError(
-            f"This needs a result, such as a screening result, and the Dataset has only "
+            "This needs a screening result, or another question's, and the Dataset has only "
             f"{listing(map(repr, result.data_vars)) or 'coordinates'}. Call it on what "
-            f"ds.spot.screen(...), another question or hfpanel.open_results(...) returns."
+            "ds.spot.screen(...) or hfpanel.open_results(...) returns."
         )
     return best
 
 
 def check_kind(result: xr.Dataset, name: str) -> None:
-    if (own := kind_of(result).name) != name:
-        raise HfpanelError(
-            f"This needs all that ds.spot.{name}(...) returns, and this is a result of {own}."
-        )
+    needs = f"This needs all that ds.spot.{name}(...) returns"
+    try:
+        own = kind_of(result).name
+    except HfpanelError:
+        raise HfpanelError(f"{needs}, and this Dataset is no result.") from None
+    if own != name:
+        raise HfpanelError(f"{needs}, and this is a result of {own}.")
 
 
 def require(result: xr.Dataset, *names: str) -> None:

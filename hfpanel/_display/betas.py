@@ -86,7 +86,5 @@ def strips(
     style.label_rows(ax, mean.columns)
     style.label_positions(ax, mean.index, "Day")
     style.label_right(ax, [f"±{amount(each)}" for each in reach])
-    ax.set_title(
-        "Beta; each strip has its own range, shown at the right", loc="left", size="medium"
-    )
+    ax.set_title("Beta; each strip's range is at the right", loc="left", size="medium")
     return ax

@@ -80,7 +80,8 @@ def write_report(result: xr.Dataset, path: str | os.PathLike[str], extras: Extra
     if result.attrs.get(UNFINISHED):
         said.append("The job has not finished. This page covers the days that are done.")
     sections, said = _without_repeats(sections, said + joined(cautions_of(result)))
-    file.write_text(render(sections, notices(said), settings_in_words(result.attrs)), "utf-8")
+    page = render(sections, notices(said), settings_in_words(result.attrs), question.credit)
+    file.write_text(page, "utf-8")
     return file
 
 

@@ -7,7 +7,7 @@ import pytest
 from hfpanel import HfpanelError
 from hfpanel._reading.side.lists import read_groups
 
-from ..inference.markets import DS
+from ..questions.markets import DS
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """A question in one file gets its table, report, store and command. docs/code.md shows this one."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,10 +16,9 @@ from hfpanel._core.errors import warn
 from hfpanel._core.questions import QUESTIONS, Question
 from hfpanel._core.schema import Variable
 
-from ..support import make_panel, run_command
+from ..support import ROOT, make_panel, run_command
 
 
-# The question begins.
 @dataclass(frozen=True, kw_only=True)
 class ToyOptions(Declared):
     power: float = option(1.0, "of each absolute correlation")
@@ -45,7 +45,6 @@ TOY = Question(
     table=closest,
     command=Command(description="Print the closest assets.", written="them", has_targets=False),
 )
-# The question ends.
 
 
 @pytest.fixture
@@ -75,3 +74,9 @@ def test_a_toy_question_needs_no_other_edit(toy, capsys):
         run_command("closeness", "panel.zarr", "--response", "A00", "--power", 2, "--top", 1) == 0
     )
     assert capsys.readouterr().out.split()[-2:] == [table.index[0], f"{table.strength.iloc[0]:.3g}"]
+
+
+def test_the_docs_show_this_question():
+    shown = (ROOT / "docs/code.md").read_text("utf-8").split("```python\n")[1].split("```")[0]
+    assert "TOY = Question(" in shown
+    assert shown in Path(__file__).read_text("utf-8")

@@ -65,4 +65,8 @@ SCREEN = Question(
     to_store=storing.to_store,
     from_store=storing.from_store,
     command=COMMAND,
+    credit=(
+        "The daily screen is that of H. Zhu, “Ultra-high-dimensional spot support screening in "
+        "continuous-time regression”. The other methods are hfpanel's own."
+    ),
 )

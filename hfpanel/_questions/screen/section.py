@@ -8,6 +8,7 @@ import xarray as xr
 from markupsafe import Markup
 
 from ..._core.cautions import cautions_of
+from ..._core.checks import STALE_CAUTION
 from ..._core.errors import DataWarning, HfpanelError, plural
 from ..._core.options import PANEL_DEFAULTS
 from ..._core.page import Bullets, Element, Figures, Section, Text
@@ -173,7 +174,10 @@ def _section(whole: xr.Dataset, extras: Extras, scan: list[Element]) -> Section:
     betas = None if panel is None else _regressed(whole, panel)
     usable = bool(screened(case).any())
 
-    elements = notices(sentences.cautions(case, panel))
+    cautions = sentences.cautions(case, panel)
+    if any(line.startswith(STALE_CAUTION) for line in cautions_of(case)):  # the page says it
+        cautions = [line for line in cautions if not line.startswith(STALE_CAUTION)]
+    elements = notices(cautions)
     if usable and panel is not None and extras.drivers:
         elements += _drivers(case, panel)
     elements += _opening(case, panel)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from ..._core.checks import STALE
+from ..._core.checks import STALE, STALE_CAUTION
 from ..._core.errors import HfpanelError, listing, plural
 from ..._core.results import MASKED, setting, split
 from ..._core.schema import label_text
@@ -115,7 +115,7 @@ def cautions(case: xr.Dataset, panel: xr.Dataset | None) -> list[str]:
     sample = sampled_returns(panel)
     if case.attrs.get("stale") != "correct" and (share := staleness(panel, sample)) > STALE:
         lines.append(
-            f"Prices are stale: the median asset has no fresh one in {share:.0%} of bars, so thin "
+            f"{STALE_CAUTION}: the median asset has no fresh one in {share:.0%} of bars, so thin "
             "drivers lose to liquid look-alikes. Screen with stale='correct' (--stale correct)."
         )
     with contextlib.suppress(HfpanelError):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.blocks import BLOCK_BYTES
-from ..._core.checks import STALE, stale_share
+from ..._core.checks import STALE, STALE_CAUTION, stale_share
 from ..._core.errors import warn
 from ..._core.study.columns import Columns, Run
 from ..._core.study.timetable import Timetable, places_of, run_of
@@ -70,7 +70,7 @@ class Task:
         window = run.returns[0][np.ix_(bars, some[:: len(some) // 64 + 1])]
         if (share := stale_share(window, self.columns.was_read)) > STALE:
             warn(
-                "Prices are stale: on the first day the median asset has no fresh one in "
+                f"{STALE_CAUTION}: on the first day the median asset has no fresh one in "
                 f"{share:.0%} of the window's bars. Thin drivers then lose to liquid look-alikes, "
                 "or are dropped by min_coverage. Screen with stale='correct', and see `hfpanel "
                 "check`."

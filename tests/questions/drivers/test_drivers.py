@@ -261,7 +261,7 @@ def test_a_store_on_workers_gives_the_same_answer_each_time(client, capsys):
     first, second = (hfpanel.open_panel("a.zarr").chunk(day=4).spot.drivers("y") for _ in range(2))
     xr.testing.assert_identical(first, second)
     xr.testing.assert_allclose(first, DS.spot.drivers("y"))
-    assert "Pooling, pass 3: 30 of 30 days" in capsys.readouterr().err
+    assert "Testing drivers, pass 3: 30 of 30 days" in capsys.readouterr().err
 
 
 @pytest.mark.slow
@@ -284,12 +284,12 @@ def test_plots_exports_reports_and_the_command(capsys):
         pd.read_csv(found.spot.export("a.csv")).beta[:3], found.beta.sel(asset=BY_SHARE)
     )
     assert "3 drivers found among 40 candidates" in found.spot.report("a.html").read_text("utf-8")
-    page = DS.spot.screen("y", "10:00").spot.report("a.html").read_text("utf-8")
+    page = DS.spot.screen("y", "10:00").spot.report("a.html", panel=DS).read_text("utf-8")
     assert page.index("3 drivers found") < page.index("Chance alone would retain an asset on 25.0%")
     noise = DS.y.copy(data=1e-4 * np.random.default_rng(0).normal(size=DS.y.shape))
-    assert "Nothing stands out" in DS.spot.screen(noise, 30).spot.report("a.html").read_text(
-        "utf-8"
-    )
+    assert "Nothing stands out" in DS.spot.screen(noise, 30).spot.report(
+        "a.html", panel=DS
+    ).read_text("utf-8")
     hfpanel.write_panel(DS, "a.zarr")
     command = "drivers a.zarr --response y --at 10:00".split()
     assert run_command(*command, "--report", "b.html") == 0

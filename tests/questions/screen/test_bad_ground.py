@@ -165,7 +165,7 @@ def test_the_summary_and_the_report_say_what_decided_the_answer(capsys):
     hfpanel.write_panel(ds, "a.zarr")
     assert run_command(*"screen a.zarr --response A00 --at 10 --size 9 --out r.zarr".split()) == 0
     assert run_command("report", "r.zarr") == 0
-    ds.spot.screen("A00", 10, size=9).spot.report("b.html")
+    ds.spot.screen("A00", 10, size=9).spot.report("b.html", panel=ds)
     for text in (
         capsys.readouterr().out,
         *(Path(f).read_text("utf-8") for f in ("report.html", "b.html")),
