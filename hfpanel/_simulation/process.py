@@ -25,7 +25,7 @@ class Jump(NamedTuple):
     multiplier: float  # of the variance
 
 
-class Drivers(NamedTuple):
+class SharedDraws(NamedTuple):
     """What a day's response and returns share."""
 
     generator: np.random.Generator  # ready to draw the other assets
@@ -138,7 +138,7 @@ class Process:
                 jumps.append(Jump(substep, slice(0), np.empty(0), random.normal(), 1))
         return jumps
 
-    def head(self, path: tuple[int, int]) -> Drivers:
+    def head(self, path: tuple[int, int]) -> SharedDraws:
         """The start of the day with this (replication, day) index."""
         from .._kernel.diffusion import Mixing, head_path, variance_path
 
@@ -171,9 +171,9 @@ class Process:
         residual = np.einsum("bs,bs->b", squares, curves.residual.reshape(squares.shape))
         noise = np.sqrt(residual) * random.standard_normal(self.bars)
         deviation = np.sqrt(np.einsum("bs->b", squares))
-        return Drivers(random, variance, shocks, jumps, deviation, columns, signal, noise)
+        return SharedDraws(random, variance, shocks, jumps, deviation, columns, signal, noise)
 
-    def _jump_unit(self, head: Drivers, jump: Jump) -> float:
+    def _jump_unit(self, head: SharedDraws, jump: Jump) -> float:
         return self.jump_size * math.sqrt(head.variance[jump.substep] / self.bars)
 
     def returns(self, path: tuple[int, int], out: np.ndarray) -> None:

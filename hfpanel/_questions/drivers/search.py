@@ -1,7 +1,7 @@
-"""The passes that answer one scope, in their order.
+"""The passes that answer one case, in their order.
 
 Each function here is a generator. It yields the `Model` of a pass and is sent that pass's `Sums`,
-so that one read of the days can serve many questions.
+so that one read of the days can serve many cases.
 """
 
 from collections import Counter
