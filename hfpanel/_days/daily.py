@@ -18,9 +18,9 @@ def is_stale(shares: np.ndarray) -> bool:
     return bool(max(shares.mean(), shares[-1]) > _STALE)
 
 
-def stretch_for(shares: np.ndarray, bars: int, delay: int = 0) -> int:
+def stretch_for(shares: np.ndarray, bars: int, horizon: int) -> int:
     length = STALE_STRETCH if is_stale(shares) else _STRETCH
-    return max(min(length + 2 * delay, bars // _FEWEST_STRETCHES), 1)
+    return max(min(length + horizon - 1, bars // _FEWEST_STRETCHES), 1)
 
 
 def invert(matrices: np.ndarray, squares: np.ndarray) -> np.ndarray:

@@ -36,7 +36,7 @@ class Timing(NamedTuple):
     stale: bool  # a bar without a fresh price is no return of zero
     as_seen: bool = False  # but the response follows the assets' prices as they are seen
     filled: bool = False  # stale bars will be filled in, so that no late return is waited for
-    delay: int = 0  # the bars by which the response may follow its drivers
+    horizon: int = 1
 
 
 class Part(NamedTuple):
@@ -71,6 +71,10 @@ class Days:
     #: Each day's group, or -1, and its period within that group.
     groups: np.ndarray
     periods: np.ndarray
+
+    def longest(self, target: int) -> int:
+        """The bars of a target's window, in the session where it has most."""
+        return max(last - first for first, last in (own[target] for own in self.windows))
 
     def runs(self, origin: tuple[int, ...], inputs: tuple[np.ndarray, ...]) -> Iterator[Part]:
         """A block's days, a few at a time, so that their arrays stay in cache."""
@@ -127,7 +131,7 @@ class Days:
             int(last),
             bars.backward,
             0 if timing.filled else _TAIL,
-            timing.delay,
+            timing.horizon - 1,
             int(shortest_outage(bars.length)),
             timing.stale and not timing.as_seen,
             timing.stale,
@@ -139,7 +143,7 @@ class Days:
         )
         days, window, width = len(rows), last - first, assets + 1 + room
         out = Arrays(
-            empty("returns", days, window + MARGIN + timing.delay, width),
+            empty("returns", days, window + MARGIN + timing.horizon - 1, width),
             empty("instruments", days, window, width),
             empty("spread", days, window, width),
             empty("spans", days, window, width).view(np.int32),
@@ -164,4 +168,4 @@ class Days:
             self.columns.check(run, d, places[d], slice(last if bars.backward else None))
         kept = places[rows[out.status == Status.ok]]
         arrays = {name: each[:used] for name, each in zip(out._fields[:-2], out, strict=False)}
-        return Prepared(**arrays, places=kept, jump=jump, delay=timing.delay), out.status
+        return Prepared(**arrays, places=kept, jump=jump, horizon=timing.horizon), out.status

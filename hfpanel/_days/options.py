@@ -10,6 +10,14 @@ from .._core.values import real_number, whole_number
 from .factors import check_factors, parse_factors
 
 
+def _check_horizon(name: str, value: Any) -> Any:
+    return value if isinstance(value, str) and value == "auto" else whole_number(name, value)
+
+
+def horizon(text: str) -> Any:
+    return text if text == "auto" else int(text)
+
+
 @dataclass(frozen=True, kw_only=True)
 class DaysOptions(Declared):
     fdr: float = option(
@@ -20,6 +28,13 @@ class DaysOptions(Declared):
     )
     factors: Any = option(
         "auto", "how many common factors", check=check_factors, metavar="N", parse=parse_factors
+    )
+    horizon: Any = option(
+        "auto",
+        "bars over which returns are summed, against noisy or late prices",
+        check=_check_horizon,
+        metavar="N",
+        parse=horizon,
     )
     direction: str = SharedOptions.like("direction")
     stale: str = option("correct", "bars without a fresh price", "correct", "keep")

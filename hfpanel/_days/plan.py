@@ -23,6 +23,7 @@ from .._core.study.targets import Placing, make_grid, place_in_sessions
 from .._core.study.timetable import Timetable
 from .._core.values import is_many
 from .days import Case, Days
+from .factors import check_count
 from .options import DaysOptions
 
 _BLOCKS = 4  # at least. It does not follow the threads, so that sums round alike on any machine.
@@ -189,6 +190,13 @@ def plan_days(
     if not roles.most_candidates:
         raise HfpanelError("No asset is left as a candidate. Widen candidates=, or exclude fewer.")
     targets = _targets(study.timetable, at, options)
+    check_count(options.factors, roles.most_candidates)
+    bars = max(last - first for own in targets.windows for first, last in own)
+    if options.horizon != "auto" and options.horizon > bars // 2:
+        whose = "a day's" if at is None else "the window's"
+        raise HfpanelError(
+            f"horizon={options.horizon} is over half of {whose} {bars} bars. Lower it, or leave it."
+        )
     times = targets.times
     windows = targets.lengths
     pooled, groups, numbers, periods, starts = _group(ds, by)

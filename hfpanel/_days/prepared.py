@@ -9,14 +9,26 @@ import numpy as np
 from .._kernel.records import TO_DEVIATION
 
 #: Huber's bound on a residual, in deviations. It costs a normal noise 0.04% of its efficiency.
-_HUBER = 3.0
+HUBER = 3.0
 #: The least noise, as a share of the response's deviation, so that an exact fit tests no rounding.
 LEAST_NOISE = 0.01
 #: In a moment a regressor is clipped at so many deviations: three jump thresholds, or twice that
 #: if it is stale. Moments only scale the scores and partial them out, so this biases no estimate.
 WILDEST = 15.0
-#: With a delay, so many earlier bars count too. A return's bounce is correlated with those.
-_LEAD = 2
+
+
+def widenings(horizon: int) -> range:
+    """The bars by which a span is widened on each side. The sums are averaged over these.
+
+    Noise and lateness that last for under half of the horizon then cause no bias at all. One day's
+    moments over such spans may not be positive definite, but those of many days are steady.
+    """
+    return range(horizon // 2, horizon)
+
+
+def mean_width(horizon: int) -> float:
+    """The mean number of bars in a widened span of one bar."""
+    return 1 + 2 * float(np.mean(widenings(horizon)))
 
 
 class Moves(NamedTuple):
@@ -54,7 +66,7 @@ class Prepared:
     stale: np.ndarray
     places: np.ndarray  # (day, mapped dimension): where each day lies in the panel
     jump: float  # the threshold, in deviations
-    delay: int  # the bars by which the response may follow its drivers
+    horizon: int
 
     def __len__(self) -> int:
         return len(self.places)
@@ -101,36 +113,44 @@ class Prepared:
 
     @cached_property
     def _reach(self) -> tuple[np.ndarray, np.ndarray]:
-        """The bars' ends, moved back and forth to cover the response's spans that they cut."""
-        values, bars = self.returns[..., self.response], self.weights.shape[1]
+        """Each (day, edge between bars), moved back and forth to a fresh price of the response."""
+        values = self.returns[..., self.response]
         fresh = np.c_[np.ones(len(self), bool), (values != 0) | np.signbit(values)]
-        ends, steps = np.arange(fresh.shape[1]), np.arange(bars + 1)
-        back = np.maximum.accumulate(ends * fresh, axis=1)
-        forth = np.minimum.accumulate(np.where(fresh, ends, ends[-1])[:, ::-1], axis=1)[:, ::-1]
-        lead = _LEAD if self.delay else 0
-        return back[:, np.maximum(steps - lead, 0)], forth[:, steps[1:] + self.delay]
+        edges = np.arange(fresh.shape[1])
+        back = np.maximum.accumulate(edges * fresh, axis=1)
+        forth = np.minimum.accumulate(np.where(fresh, edges, edges[-1])[:, ::-1], axis=1)[:, ::-1]
+        return back, forth
 
     def regressors(self, columns: Any) -> Moves:
-        """Some columns as the response sees them: over its spans, and as late as its delay."""
+        """Some columns as the response sees them: over its spans, widened by the horizon."""
         from .._kernel.overlaps import look_ahead
 
         seen, ahead = np.empty((2, *self.returns.shape[:2], len(columns)), np.float32)
         look_ahead(self.returns, np.asarray(columns, np.intp), seen, ahead, ahead[0, 0].copy())
-        if not (self.delay or self.stale[:, self.response].any()):
+        if not (self.horizon > 1 or self.stale[:, self.response].any()):
             return Moves(*(each[:, : self.weights.shape[1]] for each in (seen, ahead)))
-        paths, days = Moves(seen, ahead).paths, np.arange(len(self))[:, None]
-        starts, ends = (path[days, at] for path, at in zip(paths, self._reach, strict=True))
-        return Moves(*np.array([np.diff(starts, axis=1), ends - starts[:, 1:]], np.float32))
+        paths = Moves(seen, ahead).paths
+        days = np.arange(len(self))[:, None]
+        back, forth = self._reach
+        edges = np.arange(self.weights.shape[1] + 1)
+        extra = widenings(self.horizon)
+        earlier = paths[0][days, back]
+        later = paths[1][days, forth]
+        starts = np.mean([earlier[:, np.maximum(edges - bars, 0)] for bars in extra], axis=0)
+        ends = np.mean([later[:, 1 + bars : len(edges) + bars] for bars in extra], axis=0)
+        seen = np.diff(starts, axis=1)
+        ahead = ends - starts[:, 1:]
+        return Moves(seen.astype(np.float32), ahead.astype(np.float32))
 
     def moments(self, columns: np.ndarray) -> np.ndarray:
         """(day, instrument, regressor) sums of products over overlapping spans."""
         bound = WILDEST * self.deviation[:, None, columns] * (1 + self.is_stale[:, None, None])
-        bound = np.float32(bound * np.sqrt(1 + self.delay))
+        bound = np.float32(bound * np.sqrt(mean_width(self.horizon)))
         seen, ahead = (np.minimum(np.maximum(x, -bound), bound) for x in self.regressors(columns))
         found = np.empty((len(self), len(columns), self.spans.shape[2]), np.float32)
         for d, stale in enumerate(self.is_stale if len(columns) else ()):
             np.matmul(seen[d].T, (self.spread if stale else self.instruments)[d], found[d])
-            if stale or self.delay:
+            if stale or self.horizon > 1:
                 found[d] += ahead[d].T @ self.instruments[d]
         return found.swapaxes(1, 2)
 
@@ -149,7 +169,7 @@ class Prepared:
         """(day, stretch, column) sums of each instrument times the clipped residual of its span."""
         from .._kernel.overlaps import stretch_scores
 
-        (days, bars, columns), bounds = self.spans.shape, _HUBER * self.noise(residual)
+        (days, bars, columns), bounds = self.spans.shape, HUBER * self.noise(residual)
         out = np.empty((days, max(bars // stretch, 1), columns), np.float32)
         work, stale = np.empty(bars + 1, np.float32), self.is_stale.astype(np.float64)
         stretch_scores(self.instruments, self.spans, stale, residual.paths, bounds, work, out)

@@ -6,6 +6,7 @@ it was after some whole day.
 
 import io
 import time
+import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -16,19 +17,19 @@ import xxhash
 
 from .._core.blocks import STAMPED
 from .._core.cautions import CAUTIONS, cautions_attribute
-from .._core.errors import hearing, listing, plural
+from .._core.errors import DataWarning, hearing, listing, plural
 from .._core.questions import QUESTION
 from .._core.results import TARGET_GIVEN, in_time_order
 from .._core.running.execute import Executor
+from .._core.running.progress import say
 from .._core.schema import label_text
 from .._days.days import Case, Days
 from .._days.plan import DaysPlan
 from .._kernel.records import Status
 from .._questions.track.cautions import cautions
-from .._questions.track.checkpoint import as_arrays, from_arrays
-from .._questions.track.estimator import follow, plan_track
+from .._questions.track.estimator import follow, plan_track, recall_samples
 from .._questions.track.options import TrackOptions
-from .._questions.track.sweeps import State
+from .._questions.track.state import MODEL, State, as_arrays, from_arrays
 from .._questions.track.variables import CHECKPOINT, VARIABLES
 from .._storage.folder import Folder
 from .._storage.reader import open_dataset
@@ -39,6 +40,10 @@ from .resume import AFRESH, align_assets, changed_attributes, check_same_kind, r
 
 _STATES = f"{PRIVATE}/track"
 _NO_OPTIONS = {CHECKPOINT, QUESTION, CAUTIONS, TARGET_GIVEN, "window"}
+_NEW_MODEL = (
+    "The stored days were tracked by an earlier model, which did not allow for noisy or late "
+    "prices. They are all tracked again, so their answers may change."
+)
 _DAYS_AT_ONCE = 256
 _COMMIT_SECONDS = 60.0  # of work that a kill may lose
 
@@ -100,7 +105,8 @@ def _commit(
     days, data = daily.sizes["day"], io.BytesIO()
     arrays = {f"{i}/{k}": v for i, x in enumerate(states.values()) for k, v in as_arrays(x).items()}
     whole = inputs["stamps"][inputs["ends"] <= days]
-    np.savez(data, digests=inputs["digests"][:days], stamps=whole, **arrays)
+    kept: dict[str, Any] = {"model": MODEL, "digests": inputs["digests"][:days], "stamps": whole}
+    np.savez(data, **kept | arrays)
     name = xxhash.xxh3_128_hexdigest(data.getvalue())
     writer.put({f"{_STATES}/{name}": data.getvalue()})
     store_results(writer, daily.assign_attrs({CHECKPOINT: name}))
@@ -109,7 +115,8 @@ def _commit(
 
 def _check_same_question(folder: Folder, stored: xr.Dataset, study: DaysPlan) -> None:
     check_same_kind(folder, stored, "track")
-    old, new = stored.attrs, study.labels.attrs
+    old = {"horizon": "auto"} | stored.attrs  # an option that was added since had its default
+    new = study.labels.attrs
     lines = changed_attributes(old, new, sorted((old.keys() | new.keys()) - _NO_OPTIONS))
     # An exchange's new hours add a window to those that are stored.
     if not set(np.ravel(old.get("window", []))) <= set(np.ravel(new.get("window", []))):
@@ -165,6 +172,9 @@ def track_into(
             if (aligned := align_assets(ds, stored)) is not ds:
                 study = plan_track(ds := aligned, *question, options)
             known = _stored_state(writer, stored)
+            if known and known.get("model") != MODEL:
+                say(_NEW_MODEL)
+                known = {}
         assets, days = ds.sizes["asset"], ds.get_index("day")
         states = {case: State.first(assets) for case in study.cases()}
         if not causal:  # later days change the earlier ones' answers
@@ -185,6 +195,11 @@ def track_into(
         for i, case in enumerate(states if done else ()):
             own = {k.partition("/")[2]: v for k, v in known.items() if k.startswith(f"{i}/")}
             states[case] = from_arrays(own, assets)
+        reach = max(state.sample_reach for state in states.values())
+        if reach and done < len(days):
+            latest = ds.isel(day=slice(done - reach, done))
+            with warnings.catch_warnings(action="ignore", category=DataWarning):  # they were given
+                recall_samples(plan_track(latest, *question, options), options, executor, states)
         so_far, committed = stored if done else None, time.monotonic()
         for start in range(done, len(days), _DAYS_AT_ONCE):
             part = plan_track(ds.isel(day=slice(start, start + _DAYS_AT_ONCE)), *question, options)

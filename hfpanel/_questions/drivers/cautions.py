@@ -7,6 +7,7 @@ import xarray as xr
 
 from ..._core.errors import HfpanelError, listing, plural, warn
 from ..._core.schema import label_text
+from ..._days.trial import shortfall_cautions
 from .search import MOST_PASSES, Answer
 from .stepwise import MOST_MEMBERS
 from .testing import FEWEST_DAYS
@@ -29,6 +30,8 @@ def caution(found: xr.Dataset, answers: list[Answer]) -> None:
             "needed. A day needs the response, every control, and some bars in the window. For "
             "single days, use screen."
         )
+    for line in shortfall_cautions(found):
+        warn(line)
     if few.any():
         places = few.reset_coords(drop=True).to_series().loc[lambda flags: flags].index
         warn(

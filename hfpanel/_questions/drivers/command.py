@@ -5,6 +5,7 @@ import xarray as xr
 from ..._core.command import Command
 from ..._core.errors import printable
 from ..._core.questions import Wanted
+from ..._days.trial import horizon_sentence
 from ..._display.text import print_table
 from ..._results.cases import describe, each_case
 from .section import stand_ins, twins, verdict
@@ -19,7 +20,7 @@ def print_drivers(found: xr.Dataset, top: int | None = None) -> None:
         if len(controls := controls_table(case)):
             print()
             print_table(controls)
-        for line in stand_ins(case) + twins(case):
+        for line in filter(None, [*stand_ins(case), *twins(case), horizon_sentence(case)]):
             print(printable(line))
 
 

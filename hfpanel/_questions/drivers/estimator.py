@@ -13,6 +13,7 @@ from ..._core.running.execute import Executor
 from ..._core.running.workers import WAIT_SECONDS
 from ..._days.days import Case
 from ..._days.plan import DaysPlan, plan_days
+from ..._days.sampling import decide_on_samples
 from .cautions import caution
 from .change import betas_of, change_p
 from .options import DriverOptions
@@ -67,11 +68,11 @@ def _changes(reader: _Reader, answers: dict[Case, Answer | int], groups: int) ->
     searches = {}
     for family in families.values():
         # Betas can be compared only if they are given the same other assets.
-        every = [each.sized.model.members for each in family.values()]
+        every = [each.plain.model.members for each in family.values()]
         members = np.array([*dict.fromkeys(itertools.chain(*every))], np.intp)
         for case, each in family.items():
-            timing = each.sized.model.timing
-            searches[case] = on_members(each.sized, members, study.candidates(case), timing)
+            timing = each.plain.model.timing
+            searches[case] = on_members(each.plain, members, study.candidates(case), timing)
     common, assets = reader.run(searches), study.columns.assets
     found = np.full((len(families), assets), np.nan)
     for row, family in zip(found, families.values(), strict=True):
@@ -95,6 +96,7 @@ def drivers(
     *,
     fdr: float = 0.1,
     factors: int | Literal["auto"] = "auto",
+    horizon: int | Literal["auto"] = "auto",
     window: int | None = None,
     by: Any = None,
     direction: Literal["forward", "backward", "centered"] = "forward",
@@ -129,13 +131,16 @@ def drivers(
     factors
         How many of the candidates' common factors ``direct`` allows for. ``"auto"`` takes those
         that stand clear of the noise, up to one for every 24 candidates, and 0 takes none.
+    horizon
+        The bars over which returns are summed. ``"auto"`` takes the fewest at which noisy or late
+        prices do not bias the betas, which is 1 for fresh, clean prices.
     window
         The window at a target, in bars. By default the longest of the screen's grid that fits.
     by
         Test groups of days apart: ``"month"``, ``"year"``, or as in ``frequency``.
     stale
-        ``"correct"`` allows for bars without a fresh price, in the assets and in the response, and
-        for a response that follows its drivers late. ``"keep"`` takes the returns as they are.
+        ``"correct"`` allows for bars without a fresh price, in the assets and in the response.
+        ``"keep"`` takes the returns as they are, and so makes ``horizon="auto"`` 1.
     min_coverage
         An asset with less ``coverage`` is no candidate that day.
     progress
@@ -149,7 +154,8 @@ def drivers(
         Along ``asset``: ``found``, and whether a find is ``direct``, a driver given the common
         factors too; ``p_value`` and ``q_value``; ``beta`` and its ``standard_error``; its ``share``
         of the response's variance; and, with ``by`` or several targets, ``change_p_value``. The
-        shares of the finds and the controls sum to ``r_squared``. docs/drivers.md lists the rest.
+        shares of the finds and the controls sum to ``r_squared``, and with ``factor_share`` to
+        ``total_r_squared``. docs/drivers.md lists the rest.
 
     Examples
     --------
@@ -160,13 +166,16 @@ def drivers(
     """
     options = DriverOptions.among(locals())
     study = plan_days(ds, response, at, options, by)
-    reader, held = _Reader(study, study.executor(progress, worker_timeout)), study.columns
-    scope = partial(
-        Scope, controls=held.control_columns, stale=stale == "correct", factors=options.factors
-    )
-    answers = reader.run(
-        {case: investigate(scope(study.candidates(case))) for case in study.cases()}
-    )
+    executor = study.executor(progress, worker_timeout)
+    reader = _Reader(study, executor)
+    held = study.columns
+    cases = list(study.cases())
+    decided = decide_on_samples(study, cases, options, executor)
+    searches = {}
+    for case in cases:
+        scope = Scope(study.candidates(case), held.control_columns)
+        searches[case] = investigate(scope, decided[case], options)
+    answers = reader.run(searches)
     say = partial(verdict, fdr=options.fdr, labels=study.names, controls=held.control_columns)
     found = study.result(
         OF_A_CASE, [say(x, periods=study.starts.shape[1]) for x in answers.values()]

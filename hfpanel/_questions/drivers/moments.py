@@ -34,7 +34,12 @@ class Moments:
     def take(self, model: Model, sums: Sums) -> None:
         """Learn from a pass. The response is taken to be the fit plus its clipped residual."""
         self.slots[model.wanted] = self.columns.shape[1] + np.arange(len(model.wanted))
-        self.columns, self.sums = np.c_[self.columns, sums.moments], sums
+        self.columns = np.c_[self.columns, sums.moments]
+        self.sums = sums
+        # Over widened spans, a column's product with itself is not that of its own bar.
+        known = np.flatnonzero(self.known)
+        self.squares = sums.squares.copy()
+        self.squares[known] = self.columns[known, self.slots[known]]
         self.products = sums.scores + self.against(model.members) @ model.beta
         self.total = sums.residual + model.beta @ (sums.scores + self.products)[model.members]
 
@@ -55,7 +60,7 @@ class Moments:
         mirrored[known] = self.columns[np.ix_(members, self.slots[rows[known]])].T
         score, left = np.zeros((2, len(self.slots)))
         score[rows] = self.products[rows] - moments @ beta
-        left[rows] = squares[rows] - np.einsum("ij,ij->i", moments @ inverse, mirrored)
+        left[rows] = self.squares[rows] - np.einsum("ij,ij->i", moments @ inverse, mirrored)
         left[members] = 1 / np.where(np.diag(inverse) > 0, np.diag(inverse), np.inf)
         score[members] = beta * left[members]
         residual = max(self.total - beta @ self.products[members], COLLINEAR * self.total)
@@ -70,7 +75,7 @@ class Moments:
             typical=np.asfortranarray(moments / np.minimum(days, days[members, 0]), np.float32),
             loadings=(moments / np.minimum(days / days[members, 0], 1) @ fit.inverse).astype("f4"),
             inverse=fit.inverse,
-            stretch=stretch_for(stale, bars, self.first.timing.delay),
+            stretch=stretch_for(stale, bars, self.first.timing.horizon),
             stale=is_stale(stale),
         )
         return self.first._replace(members=members, beta=fit.beta, wanted=members[:0], given=given)

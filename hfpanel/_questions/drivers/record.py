@@ -1,6 +1,7 @@
 """What ``drivers`` declares."""
 
 from ..._core.questions import Question
+from ..._days.trial import horizon
 from . import plots, tables
 from .command import COMMAND
 from .estimator import drivers
@@ -17,7 +18,7 @@ DRIVERS = Question(
     needed=("q_value", "found", "kind", "beta", "standard_error", "p_value", "days", "twin"),
     table=tables.drivers_table,
     latex=tables.regression_table,
-    plots={"betas": plots.betas, "betas_over_time": plots.betas_over_time},
+    plots={"betas": plots.betas, "horizon": horizon, "betas_over_time": plots.betas_over_time},
     sections=sections,
     command=COMMAND,
 )

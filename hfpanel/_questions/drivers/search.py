@@ -5,19 +5,20 @@ so that one read of the days can serve many cases.
 """
 
 from collections import Counter
-from collections.abc import Generator
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Generator, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ..._days.daily import STALE_STRETCH
 from ..._days.days import Timing
-from ..._days.factors import Subspace
+from ..._days.decisions import Decisions, owes_factors
+from ..._days.factors import Factors
 from .moments import Moments
+from .options import DriverOptions
 from .stepwise import MOST_MEMBERS, Stepwise
 from .sums import Given, Model, Sums
 from .testing import FEWEST_DAYS, Tests, steady_p
-from .timing import follows_seen_prices, response_delay
 
 T = TypeVar("T")
 Passes = Generator[Model, Sums, T]
@@ -26,8 +27,7 @@ MOST_PASSES = 20  # of a search. One with ten drivers takes about four, and one 
 #: How many of the most promising assets have their moments gathered at first, and on later passes.
 _FIRST_COLUMNS, _MORE_COLUMNS = 64, 32
 _EPISODE_ROUNDS = 3
-_FACTOR_STEPS = 3  # of the subspace iteration; the later factors hardly move after them
-_NO_FACTOR = 1e-3  # a p-value above which the response is taken to owe the factors nothing
+_CONFIRMED = 0.01  # the p-value at which a horizon that the pilot asks for is needed here too
 _SETTLED = 3.0  # standard errors, within which one Newton step in a beta is good enough
 _NONE = np.empty(0, np.intp)
 
@@ -47,17 +47,19 @@ class Regression(NamedTuple):
 
 class Answer(NamedTuple):
     plain: Regression
-    sized: Regression  # the same with the response's delay, from which the betas come
-    direct: Regression  # given the factors, or `plain` itself if they add nothing
-    factors: int
+    given_factors: Regression | None  # if the response owes them anything
+    decisions: Decisions
     settled: bool
 
 
 class Scope(NamedTuple):
     candidates: np.ndarray  # along the columns, the response's included
     controls: np.ndarray
-    stale: bool
-    factors: Any
+
+
+class _Searched(NamedTuple):
+    regression: Regression
+    settled: bool
 
 
 def _first_model(scope: Scope, timing: Timing, wanted: np.ndarray) -> Model:
@@ -67,29 +69,21 @@ def _first_model(scope: Scope, timing: Timing, wanted: np.ndarray) -> Model:
     return Model(timing, _NONE, np.empty(0), wanted, given)
 
 
-def _search(
-    scope: Scope, model: Model, subspace: Subspace, moments: Moments | None = None
-) -> Passes[tuple[Regression, Subspace, bool] | int]:
+def _search(scope: Scope, model: Model, moments: Moments | None = None) -> Passes[_Searched | int]:
     """Choose the members, from a model that tests. With too few days, it returns their count."""
-    candidates, controls, timing = scope.candidates, scope.controls, model.timing
-    departures, rounds = Counter[int](), 0
+    candidates = scope.candidates
+    controls = scope.controls
+    departures = Counter[int]()
+    rounds = 0
     for number in range(1, MOST_PASSES + 1):
-        ripening = subspace.most and number <= _FACTOR_STEPS and model.factors is None
-        sums = yield model._replace(subspace=subspace if ripening else None)
+        sums = yield model
         if not sums or sums.days_used < FEWEST_DAYS:
             return sums.days_used if sums else 0
-        subspace = subspace.improved(sums.products) if sums.products else subspace
         if moments:
             moments.take(model, sums)
         moments = moments or Moments(model, sums, len(candidates) - 1)
         if sums.tested:
             last = Regression(model, sums, Tests.of(sums, model, candidates), moments)
-            noise = moments.fit(model.members).residual / sums.bars
-            undecided = timing == Timing(stale=True) and model.factors is None
-            if undecided and follows_seen_prices(sums.tested.timing, noise):
-                known = np.flatnonzero(moments.known)
-                model = _first_model(scope, Timing(stale=True, as_seen=True), known)
-                return (yield from _search(scope, model, subspace))
 
         tests, old = last.tests, last.model.members.tolist()
         stepwise = Stepwise.after(moments, controls, last.model, tests)
@@ -108,14 +102,13 @@ def _search(
         promising = steady_p(t, sums.days) < stepwise.needed(len(members) + 1)
         step = np.abs(last.beta - last.model.beta)
         changed = set(members) != set(old) or any(step > _SETTLED * np.sqrt(tests.variance[old]))
-        unripe = ripening and len(members) > len(controls) and number < _FACTOR_STEPS
-        if not (changed or waiting or unripe or (promising.any() and len(members) < MOST_MEMBERS)):
-            return last, subspace, True
+        if not (changed or waiting or (promising.any() and len(members) < MOST_MEMBERS)):
+            return _Searched(last, settled=True)
         best = np.argsort(-t, kind="stable")[: _MORE_COLUMNS if number > 1 else _FIRST_COLUMNS]
         model = moments.model(np.array(members, np.intp))
         model = model._replace(wanted=np.union1d(best[t[best] > 2], waiting).astype(np.intp))
         model = model if changed else model._replace(given=None)
-    return last, subspace, False
+    return _Searched(last, settled=False)
 
 
 def gather(start: Model, response: int) -> Passes[Moments]:
@@ -127,54 +120,93 @@ def gather(start: Model, response: int) -> Passes[Moments]:
 def on_members(
     own: Regression, members: np.ndarray, candidates: np.ndarray, timing: Timing
 ) -> Passes[Regression]:
-    """The same regression on more members, or with another timing."""
+    """The same regression on more members, or at another horizon."""
     members = members[own.sums.days[members] > 0]
     if set(members) == set(own.model.members) and timing == own.model.timing:
         return own
-    moments = yield from gather(
-        own.model._replace(wanted=members, timing=timing), len(candidates) - 1
-    )
-    sums = yield (model := moments.model(members))
+    start = own.model._replace(wanted=members, timing=timing)
+    moments = yield from gather(start, len(candidates) - 1)
+    model = moments.model(members)
+    sums = yield model
     moments.take(model, sums)
     return Regression(model, sums, Tests.of(sums, model, candidates), moments)
 
 
-def _given_factors(scope: Scope, plain: Regression, subspace: Subspace) -> Passes[Regression]:
-    """Search again with the factors as controls, unless the response owes them nothing."""
-    from scipy.special import chdtrc
+def _differ(short: Regression, long: Regression) -> bool:
+    """Hausman's test that the members' betas are the same at two horizons: each, and their size."""
+    from scipy.special import chdtrc, ndtr
 
-    columns, count, tests = len(scope.candidates), subspace.factors, plain.tests
-    factors, members = columns + np.arange(count), plain.model.members.tolist()
-    start = plain.model._replace(wanted=factors, factors=subspace.loadings)
-    moments, controls = (yield from gather(start, columns - 1)), np.r_[scope.controls, factors]
+    members = short.model.members
+    if not len(members):
+        return False
+    longer = long.tests.variance[members]
+    variance = np.maximum(longer - short.tests.variance[members], longer / 2)
+    t = (long.beta - short.beta) / np.sqrt(variance)
+    direction = short.beta / np.sqrt(variance)
+    growth = t @ direction / np.linalg.norm(direction)
+    return bool(min(chdtrc(len(t), t @ t), ndtr(-growth)) < _CONFIRMED)
+
+
+def _given_factors(scope: Scope, plain: Regression, factors: Factors) -> Passes[Regression | None]:
+    """Search again with the factors as controls, unless the response owes them nothing."""
+    columns = len(scope.candidates)
+    count = factors.number
+    tests = plain.tests
+    added = columns + np.arange(count)
+    controls = np.r_[scope.controls, added]
+    members = plain.model.members.tolist()
+    start = plain.model._replace(wanted=added, factors=factors.loadings)
+    moments = yield from gather(start, columns - 1)
+
     before = Stepwise.after(plain.moments, scope.controls, plain.model, tests)
     scale = np.r_[before.scale, [np.median(before.scale)] * count]
     stepwise = Stepwise(moments, controls, np.r_[before.tested, [True] * count], scale)
-    fixed = {*controls.tolist(), *(j for j in members if tests.episodic[j] < tests.steady[j])}
-    kept = stepwise.choose([*factors.tolist(), *members], fixed, set())
-    t = stepwise.t(kept)[factors]
-    if chdtrc(count, t @ t) > _NO_FACTOR:
-        return plain
-    wider = scope._replace(candidates=np.pad(scope.candidates, (0, count)), controls=controls)
-    found = yield from _search(wider, moments.model(np.array(kept)), subspace, moments)
-    return plain if isinstance(found, int) else found[0]
+    episodic = {j for j in members if tests.episodic[j] < tests.steady[j]}
+    kept = stepwise.choose([*added.tolist(), *members], {*controls.tolist(), *episodic}, set())
+    t = stepwise.t(kept)[added]
+    if not owes_factors(t @ t, count):
+        return None
+    wider = Scope(np.pad(scope.candidates, (0, count)), controls)
+    found = yield from _search(wider, moments.model(np.array(kept)), moments)
+    return None if isinstance(found, int) else found.regression
 
 
-def investigate(scope: Scope) -> Passes[Answer | int]:
-    """Search for the members, and then allow for the factors and for the response's delay."""
-    subspace = Subspace.start(scope.candidates[:-1], scope.factors)
-    first = _first_model(scope, Timing(scope.stale), scope.controls)
-    if isinstance(found := (yield from _search(scope, first, subspace)), int):
+def _search_from(scope: Scope, timing: Timing, clear: Sequence[int]) -> Passes[_Searched | int]:
+    """Start from the pilot's clear members. Two that cancel may not show one at a time."""
+    model = _first_model(scope, timing, scope.controls)
+    members = np.array([*dict.fromkeys([*scope.controls.tolist(), *clear])], np.intp)
+    if len(members) == len(scope.controls):
+        return (yield from _search(scope, model))
+    model = model._replace(wanted=members, given=None)
+    sums = yield model
+    if not sums or sums.days_used < FEWEST_DAYS:
+        return sums.days_used if sums else 0
+    moments = Moments(model, sums, len(scope.candidates) - 1)
+    return (yield from _search(scope, moments.model(members), moments))
+
+
+def investigate(scope: Scope, decisions: Decisions, options: DriverOptions) -> Passes[Answer | int]:
+    """Search for the members, and then again given the factors."""
+    automatic = options.horizon == "auto"
+    timing = Timing(options.stale == "correct", decisions.as_seen, horizon=decisions.horizon.bars)
+    # Overlapping spans allow for stale prices better than the pilot's filling does. So if that may
+    # be all that the horizon is for, one bar is tried first.
+    doubtful = automatic and timing.horizon > 1 and decisions.filled_members
+    first = timing._replace(horizon=1) if doubtful else timing
+    found = yield from _search_from(scope, first, decisions.horizon.clear)
+    if doubtful and not isinstance(found, int):
+        short = found.regression
+        long = yield from on_members(short, short.model.members, scope.candidates, timing)
+        if _differ(short, long):
+            found = yield from _search_from(scope, timing, decisions.horizon.clear)
+        else:
+            horizon = decisions.horizon._replace(bars=1, shortfall=0.0)
+            decisions = decisions._replace(horizon=horizon)
+    if isinstance(found, int):
         return found
-    plain, subspace, settled = found
-    direct, model, sums = plain, plain.model, plain.sums
-    if subspace.factors and len(model.members) > len(scope.controls):
-        direct = yield from _given_factors(scope, plain, subspace)
-    more = np.setdiff1d(direct.model.members, model.members)
-    members = np.r_[model.members, more[more < len(scope.candidates)]]
-    assert sums.tested
-    explained = model.beta @ plain.moments.against(model.members)[model.members] @ model.beta
-    delay = response_delay(sums.tested.timing, explained, sums.bars // sums.days_used)
-    timing = model.timing._replace(delay=delay * scope.stale)
-    sized = yield from on_members(plain, members, scope.candidates, timing)
-    return Answer(plain, sized, direct, subspace.factors, settled)
+    plain = found.regression
+    given_factors = None
+    has_finds = len(plain.model.members) > len(scope.controls)
+    if has_finds and decisions.factors.number and not decisions.factors_are_drivers:
+        given_factors = yield from _given_factors(scope, plain, decisions.factors)
+    return Answer(plain, given_factors, decisions, found.settled)

@@ -7,6 +7,7 @@ from ..._core.errors import plural
 from ..._core.page import Element, Figures, Section, Text
 from ..._core.questions import Extras, require
 from ..._days.options import CAVEAT
+from ..._days.trial import explained, horizon_elements
 from ..._display.elements import bold, drawn, grid, notices
 from ..._display.numbers import IN_MONEY, in_money
 from ..._results.cases import case_dims, describe
@@ -30,8 +31,8 @@ def verdict(case: xr.Dataset) -> str:
         return f"Nothing stands out {rate}."
     text = f"{plural(count, 'driver')} found {rate}."
     if "r_squared" in case:
-        who = "The finds and the controls" if "control_beta" in case else "The finds"
-        text += f" {who} explain {float(case['r_squared']):.0%} of the response's variance."
+        who = "The direct finds" if float(case.get("factor_share", 0)) > 0 else "The finds"
+        text += " " + explained(case, f"{who} and the controls" if "control_beta" in case else who)
     return text
 
 
@@ -54,13 +55,20 @@ def twins(case: xr.Dataset) -> list[str]:
     return [twins_caution(pairs)] if pairs else []
 
 
+def _named(case: xr.Dataset, asset: object) -> Markup:
+    twin = case["twin"].sel(asset=asset).item()
+    return bold(asset) + (f" (or {twin})" if twin else "")
+
+
 def _section(case: xr.Dataset) -> Section:
     finds = finds_table(case).drop(columns=["lower", "upper", "twin"])
     leading = finds.index[finds["direct"]] if "direct" in finds else finds.index
     opening = Markup.escape(verdict(case))
     if len(leading):
         more = f" and {len(leading) - _NAMED} more" if len(leading) > _NAMED else ""
-        opening += " " + Markup(", ").join(map(bold, leading[:_NAMED])) + more + "."
+        opening += (
+            " " + Markup(", ").join(_named(case, asset) for asset in leading[:_NAMED]) + more + "."
+        )
     elements: list[Element] = [Text(opening, "finding"), *notices(stand_ins(case) + twins(case))]
     elements.append(Text(CAVEAT, "aside"))
     if len(finds):
@@ -73,7 +81,7 @@ def _section(case: xr.Dataset) -> Section:
             elements.append(Text(IN_MONEY, "aside"))
     if len(controls := controls_table(case)):
         elements += [Text("Controls", "heading"), grid(controls)]
-    return Section(f"What drives {describe(case)}", elements)
+    return Section(f"What drives {describe(case)}", elements + horizon_elements(case))
 
 
 def sections(found: xr.Dataset, extras: Extras) -> list[Section]:

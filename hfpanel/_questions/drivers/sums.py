@@ -8,9 +8,7 @@ import numpy as np
 from ..._core.running.threads import one_blas_thread
 from ..._days.daily import LEAST_FREEDOM, Partial, invert, partial_out
 from ..._days.days import Case, Days, Memory, Timing
-from ..._days.factors import Products, Subspace
-from ..._days.prepared import Moves, Prepared
-from .timing import Lags, gather_lags
+from ..._days.prepared import Moves, Prepared, mean_width
 
 T = TypeVar("T")
 
@@ -37,7 +35,6 @@ class Model(NamedTuple):
     beta: np.ndarray
     wanted: np.ndarray  # the columns whose moments are to be gathered
     given: Given | None = None  # without it, nothing is tested
-    subspace: Subspace | None = None  # to be improved
     factors: np.ndarray | None = None  # loadings, whose series become further columns
 
 
@@ -61,7 +58,6 @@ class Scores(NamedTuple):
     episodes: np.ndarray  # Q: the days' squared t statistics
     periods: dict[int, Period]
     covariances: np.ndarray  # of the response with each member, and then with itself
-    timing: Lags
 
 
 class Sums(NamedTuple):
@@ -76,7 +72,6 @@ class Sums(NamedTuple):
     scores: np.ndarray  # S
     moments: np.ndarray  # (column, wanted): M
     tested: Scores | None
-    products: Products | None
 
     @property
     def stale_share(self) -> np.ndarray:
@@ -98,7 +93,9 @@ def _own_betas(
 ) -> Partial:
     """Each member's beta on each day alone, and each other column's score given those betas."""
     members, own = model.members, np.ix_(np.arange(len(days)), model.members)
-    ridge = (_STALE_RIDGE if given.stale else _RIDGE) + (len(members) / days.bars) ** 2
+    independent = days.bars / mean_width(days.horizon)
+    ridge = _STALE_RIDGE if given.stale or days.horizon > 1 else _RIDGE
+    ridge = ridge + (len(members) / independent) ** 2
     prior = (ridge / weight).astype(np.float32)[:, None, None] * given.typical
     blend = (moments := days.moments(members)) + prior
     inverse = invert(blend[own], np.diagonal(blend[own], 0, 1, 2) * days.present[own])
@@ -108,7 +105,7 @@ def _own_betas(
     total, variance = partial_out(
         days, scores, members, inverse, blend @ inverse.astype(np.float32)
     )
-    variance /= np.maximum(1 - days.present[own].sum(axis=1) / days.bars, LEAST_FREEDOM)[:, None]
+    variance /= np.maximum(1 - days.present[own].sum(axis=1) / independent, LEAST_FREEDOM)[:, None]
     # A member's estimate, with the pull towards its pooled value taken out again.
     step += total[own] - np.einsum("dkl,dl->dk", inverse @ prior[own], step)
     kept = np.clip(np.einsum("dkl,dlk->dk", inverse, moments[own]), 0.05, 1)
@@ -121,7 +118,7 @@ def _covariances(days: Prepared, x: Moves, weight: np.ndarray) -> np.ndarray:
     own = days.instruments[..., days.response] / np.where(days.weights > 0, days.weights, 1)
     paths = Moves(*(np.dstack(pair) for pair in zip(x, days.y, strict=True))).paths
     ends = np.arange(1, own.shape[1] + 1)
-    starts = np.clip(ends - days.spans[..., days.response] - days.delay, 0, None)
+    starts = np.clip(ends - days.spans[..., days.response], 0, None)
     moves = paths[1, :, 1:] - paths[0, np.arange(len(days))[:, None], starts]
     return np.einsum("dt,dtk->k", weight[:, None] * own, moves)
 
@@ -129,7 +126,6 @@ def _covariances(days: Prepared, x: Moves, weight: np.ndarray) -> np.ndarray:
 def _test(
     days: Prepared,
     x: Moves,
-    residual: Moves,
     scores: np.ndarray,
     model: Model,
     weight: np.ndarray,
@@ -158,7 +154,6 @@ def _test(
             for k in set(periods.tolist())
         },
         covariances=_covariances(days, x, weight),
-        timing=gather_lags(days, x, residual, members, model.beta, weight),
     )
 
 
@@ -171,14 +166,13 @@ def day_sums(days: Prepared, model: Model, periods: np.ndarray) -> Sums:
     return Sums(
         days_used=len(days),
         bars=int(days.bars.sum()),
-        residual=float(weight @ (days.bars * days.noise(residual) ** 2)),
+        residual=float(weight @ (days.bars * days.noise(residual) ** 2)) / mean_width(days.horizon),
         days=days.present.sum(axis=0),
         stale=days.stale.sum(axis=0),
         squares=weight @ days.squares,
         scores=weight @ scores.sum(axis=1),
         moments=np.tensordot(weight, days.moments(model.wanted).swapaxes(1, 2), 1).T,
-        tested=model.given and _test(days, x, residual, scores, model, weight, periods),
-        products=model.subspace and model.subspace.products(days),
+        tested=model.given and _test(days, x, scores, model, weight, periods),
     )
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._core.schema import Variable
+from ..._days.variables import FACTOR_SHARE, HORIZON, HORIZON_TRIAL, TOTAL_R_SQUARED
 
 #: Those of one search. `VARIABLES` adds what compares the searches.
 OF_A_CASE = {
@@ -13,8 +14,10 @@ OF_A_CASE = {
     "standard_error": Variable(("asset",), "float64", "of beta", np.nan),
     "direct": Variable(("asset",), "bool", "a driver given the common factors too", False),
     "direct_q_value": Variable(("asset",), "float64", "q_value given the factors too", np.nan),
-    "share": Variable(("asset",), "float64", "of the response's variance, if it is found", 0.0),
-    "r_squared": Variable((), "float64", "share that the finds and controls explain", np.nan),
+    "share": Variable(("asset",), "float64", "of the response's variance, if it is direct", 0.0),
+    "r_squared": Variable((), "float64", "share that direct finds and controls explain", np.nan),
+    "factor_share": FACTOR_SHARE,
+    "total_r_squared": TOTAL_R_SQUARED,
     "control_beta": Variable(("control",), "float64", "a control's coefficient", np.nan),
     "control_standard_error": Variable(("control",), "float64", "of control_beta", np.nan),
     "control_share": Variable(("control",), "float64", "of the response's variance", np.nan),
@@ -22,7 +25,9 @@ OF_A_CASE = {
     "days": Variable(("asset",), "int64", "days on which it was a candidate"),
     "twin": Variable(("asset",), "object", "an asset that it cannot be told apart from", ""),
     "days_used": Variable((), "int64", "days that were pooled"),
-    "corrected": Variable((), "bool", "stale prices were allowed for", False),
+    "corrected": Variable((), "bool", "stale, noisy or late prices were allowed for", False),
+    "horizon": HORIZON,
+    "horizon_trial": HORIZON_TRIAL,
     "delay": Variable((), "int64", "later bars of the response that count towards a beta"),
     "factors_used": Variable((), "int64", "common factors that `direct` allows for"),
     "period_beta": Variable(("period", "asset"), "float64", "mean of the daily betas", np.nan),

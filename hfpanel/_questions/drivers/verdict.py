@@ -1,13 +1,13 @@
 """What a finished search says of each asset."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._days.shares import possible_shares
 from .change import betas_of
 from .moments import COLLINEAR
 from .search import Answer, Regression
-from .stepwise import LEVEL
 from .testing import q_values
 from .variables import OF_A_CASE
 
@@ -40,62 +40,115 @@ def _twins(plain: Regression, found: np.ndarray) -> dict[int, list[int]]:
     return twins
 
 
-def _over_time(sized: Regression, out: dict[str, np.ndarray]) -> np.ndarray:
+def _over_time(regression: Regression, out: dict[str, np.ndarray]) -> np.ndarray:
     """Fill in the members' betas by period, and say whose vary far more than their noise would."""
-    assert sized.sums.tested
-    members, periods = sized.model.members, sized.sums.tested.periods
+    assert regression.sums.tested
+    members, periods = regression.model.members, regression.sums.tested.periods
+    assets = members < out["period_beta"].shape[1]  # the others are factors
     for k, each in periods.items():
         precision = np.where(each.precision > 0, each.precision, np.nan)
-        out["period_beta"][k, members] = mean = each.beta / precision
+        mean = each.beta / precision
+        out["period_beta"][k, members[assets]] = mean[assets]
         variance = np.maximum(each.beta_squared / precision - mean**2, 0)
-        out["period_spread"][k, members] = np.sqrt(variance)
+        out["period_spread"][k, members[assets]] = np.sqrt(variance[assets])
     precision, first, second, noise = np.sum([each[2:] for each in periods.values()], axis=0)
-    spread = second - 2 * sized.beta * first + sized.beta**2 * precision
-    return np.asarray(spread - 1.5 * noise > _VARYING**2 * precision * sized.beta**2)
+    spread = second - 2 * regression.beta * first + regression.beta**2 * precision
+    return np.asarray(spread - 1.5 * noise > _VARYING**2 * precision * regression.beta**2)
+
+
+class _Rows(NamedTuple):
+    """What one regression says of each column. A row's figures all come from one of these."""
+
+    p_value: np.ndarray
+    q_value: np.ndarray
+    beta: np.ndarray
+    standard_error: np.ndarray
+    episodic: np.ndarray
+
+
+def _rows(regression: Regression, fdr: float, out: dict[str, np.ndarray]) -> _Rows:
+    """It fills in the members' betas by period too."""
+    tests = regression.tests
+    beta, error = betas_of(regression)
+    # A find is steady only if the steady test gave its p-value, or would have found it as well.
+    episodic = (q_values(tests.steady) > fdr) & (tests.episodic < tests.steady)
+    episodic[regression.model.members] |= _over_time(regression, out)
+    q_value = q_values(tests.p)
+    steady = (q_value <= fdr) & ~episodic
+    p_value = np.where(steady, tests.steady, tests.p)
+    rows = _Rows(
+        p_value,
+        np.where(steady, np.maximum(q_value, np.minimum(q_values(tests.steady), fdr)), q_value),
+        beta,
+        error,
+        episodic,
+    )
+    return _Rows(*(each[: len(out["found"])] for each in rows))
+
+
+def _shares(regression: Regression) -> np.ndarray:
+    """Each member's beta times its covariance with the response, over the response's variance."""
+    assert regression.sums.tested
+    covariances = regression.sums.tested.covariances
+    shares = np.zeros(len(regression.sums.days))
+    shares[regression.model.members] = regression.beta * covariances[:-1] / covariances[-1]
+    return shares
 
 
 def verdict(
     answer: Answer | int, fdr: float, labels: list[Any], controls: np.ndarray, periods: int
 ) -> dict[str, np.ndarray]:
     """The arrays of ``OF_A_CASE``. ``labels`` name the assets and the further controls."""
-    sizes = {"asset": len(labels) + 1, "period": periods, "control": len(controls)}
+    columns = len(labels) + 1
+    sizes = {"asset": columns, "period": periods, "control": len(controls)}
     out = {k: np.full([sizes[d] for d in v.dims], v.fill, v.dtype) for k, v in OF_A_CASE.items()}
     if isinstance(answer, int):
         return out | {"days_used": np.array(answer)}
-    plain, sized, direct, out["factors_used"][...], _ = answer
-    tests, members = plain.tests, sized.model.members
-    out["days_used"][...], out["delay"][...] = plain.sums.days_used, sized.model.timing.delay
-    out["corrected"][...] = (
-        plain.sums.stale[: -1 if plain.model.timing.as_seen else None].any()
-        or sized.model.timing.delay
-    )
-    out["days"] = np.where(
-        np.isin(range(sizes["asset"]), [*controls, len(labels)]), 0, plain.sums.days
-    )
-    out["direct_q_value"] = q_values(direct.tests.p)[: sizes["asset"]]
-    # Stand-ins for a factor can hide a driver, which the test given the factors then finds.
-    out["p_value"] = np.minimum(tests.p, direct.tests.p[: sizes["asset"]])
-    out["q_value"] = np.minimum(q_values(tests.p), out["direct_q_value"])
-    out["found"] = found = out["q_value"] <= fdr
-    out["direct"] = out["direct_q_value"] <= fdr
+    plain = answer.plain
+    final = answer.given_factors or plain
+    horizon = answer.decisions.horizon
+    seen_stale = plain.sums.stale[-1:] if answer.decisions.as_seen else plain.sums.stale
+    out["days_used"][...] = plain.sums.days_used
+    out["horizon"][...] = horizon.bars
+    out["horizon_trial"][...] = horizon.as_json(labels)
+    out["delay"][...] = horizon.bars - 1
+    out["corrected"][...] = seen_stale.any() or horizon.bars > 1
+    out["factors_used"][...] = answer.decisions.factors.number
+    out["days"] = plain.sums.days.copy()
+    out["days"][[*controls, -1]] = 0
 
-    beta, error = betas_of(sized)
-    assert sized.sums.tested
-    covariances, share = sized.sums.tested.covariances, np.zeros(sizes["asset"])
-    share[members] = beta[members] * covariances[:-1] / covariances[-1]
-    out["share"] = share * found
-    out["r_squared"][...] = out["share"].sum() + share[controls].sum()
-    for name, values in {"beta": beta, "standard_error": error, "share": share}.items():
-        out[f"control_{name}"] = values[controls]
-    out["beta"], out["standard_error"] = (
-        np.where(np.isnan(tests.p), np.nan, x) for x in (beta, error)
-    )
+    # Stand-ins for a factor can hide a driver, which the regression given the factors then finds.
+    rows = _rows(plain, fdr, out)
+    given = _rows(final, fdr, out) if answer.given_factors else rows
+    direct = given.q_value <= fdr
+    direct[controls] = True
+    rows = _Rows(*(np.where(direct, own, other) for own, other in zip(given, rows, strict=True)))
+    direct[controls] = False
+    found = rows.q_value <= fdr
+    tested = ~np.isnan(rows.p_value)
+    out["found"] = found
+    out["direct"] = direct
+    out["direct_q_value"] = given.q_value.copy()
+    out["p_value"] = rows.p_value
+    out["q_value"] = rows.q_value
+    out["beta"] = np.where(tested, rows.beta, np.nan)
+    out["standard_error"] = np.where(tested, rows.standard_error, np.nan)
+    out["control_beta"] = rows.beta[controls]
+    out["control_standard_error"] = rows.standard_error[controls]
+    out["kind"][found] = np.where(rows.episodic, "episodic", "steady")[found]
 
-    episodic = (q_values(tests.steady) > max(fdr, LEVEL)) & (tests.episodic < tests.steady)
-    episodic[members] |= _over_time(sized, out)
-    out["kind"][found] = np.where(episodic, "episodic", "steady")[found]
-    for k, like in _twins(plain, found).items():
-        out["twin"][k], out["twin"][like] = ", ".join(str(labels[j]) for j in like), str(labels[k])
+    shares = _shares(final)
+    own = shares[:columns] * direct
+    totals = possible_shares(own.sum() + shares[controls].sum(), shares[columns:].sum())
+    out["share"] = own * totals.scale
+    out["control_share"] = shares[controls] * totals.scale
+    out["r_squared"][...] = totals.r_squared
+    out["factor_share"][...] = totals.factor_share
+    out["total_r_squared"][...] = totals.total_r_squared
+
+    for find, like in _twins(plain, found).items():
+        out["twin"][find] = ", ".join(str(labels[j]) for j in like)
+        out["twin"][like] = str(labels[find])
         for name in ("p_value", "q_value", "direct_q_value"):  # either would have these
             out[name][like] = np.where(found[like], out[name][like], np.nan)
     return out

@@ -6,17 +6,21 @@ from ..._core.command import Command, Request
 from ..._core.errors import printable
 from ..._core.questions import Wanted
 from ..._core.running.progress import say
+from ..._days.trial import horizon_sentence
 from ..._display.text import print_table
 from ..._results.cases import each_case
 from .performance import verdict
-from .section import INTRADAY, basis, hedged, positions, tomorrow
+from .section import BASIS, INTRADAY, hedged, positions, tomorrow
 from .tables import performance, performance_table, trades_table
 
 
 def _show(plan: xr.Dataset, request: Request) -> None:
     for case in each_case(plan):
         print(printable(verdict(case)[1]))
-        print(printable(f"This hedges {hedged(case)}. {basis(case)}"), end="\n\n")
+        print(
+            printable(f"This hedges {hedged(case)}. {BASIS} {horizon_sentence(case)}".rstrip()),
+            end="\n\n",
+        )
         print_table(performance_table(case))
         trades = trades_table(case, Wanted(request.args.top))
         if trades.empty:

@@ -118,11 +118,6 @@ def _mandate(
         book.column = int(columns.searchsorted(book.column))
         book.holdings = None if book.holdings is None else columns.searchsorted(book.holdings)
     limits = (np.pad(each, (0, len(books)))[columns] for each in options.limits(names, tradable))
-    bars = max(session.count for session in study.timetable.sessions)
-    if options.horizon != "auto" and options.horizon > bars // 2:
-        raise HfpanelError(
-            f"horizon={options.horizon} is over half of a day's {bars} bars. Lower it, or leave it."
-        )
     return Mandate(
         options.size,
         Limits(*limits),
@@ -143,7 +138,9 @@ def _result(
     labels.attrs = {name: value for name, value in labels.attrs.items() if name not in unused}
     labels.attrs |= options.as_attributes() | {"last_day": label_text(labels["day"].values[-1])}
     width = max(len(study.names), columns[-1] + 1)
-    parts = [outcome(each, columns, width, slice(assets, assets + len(added))) for each in hedgers]
+    names = [study.names[j] if j < len(study.names) else "the response" for j in columns]
+    added_columns = slice(assets, assets + len(added))
+    parts = [outcome(each, columns, width, added_columns, names) for each in hedgers]
     plan = (
         replace(study, labels=labels).result(VARIABLES, parts).transpose(*study.inputs.mapped, ...)
     )
@@ -240,8 +237,8 @@ def hedge(
         What a trade costs, as a share of its value, for all assets or as a mapping by asset. A
         trade is made only as far as it lowers one day's volatility by more than it costs.
     horizon
-        The bars over which returns are summed, to fit and to judge. Stale prices need more than
-        one, and ``"auto"`` chooses on the days of the warm-up.
+        The bars over which returns are summed, to fit and to judge. Noisy, stale or late prices
+        need more than one. ``"auto"`` chooses it from earlier days, and again as they go by.
     controls
         Assets or series that are always in the hedge.
     candidates, exclude

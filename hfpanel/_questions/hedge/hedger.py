@@ -5,6 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._days.decisions import days_to_next_decision
+from ..._days.horizon import Horizon, Purpose, Sample, choose_horizon
+from ..._days.window import Summing, overlap_factor
 from ..._kernel.records import Status
 from .books import Book
 from .choice import Covariances, Limits, choose
@@ -17,11 +20,9 @@ WARM_UP = 10
 _SEASONED = 0.8
 #: A holding's covariances are scaled up for the days that it lacks, by at most the inverse of this.
 SHORTEST_HISTORY = 0.25
-#: Returns summed over h bars lose about lag / h of a covariance, so this loses a sixth of a weight
-#: and 3% of the variance that it would remove. Longer sums lost more than that to their noise.
-_HORIZON_LAGS = 6
-_FEWEST_STRETCHES = 13  # of a horizon in a day, which makes the longest half an hour in New York
-_CLEAR = 3.0  # standard errors, by which a response must be late before that is believed
+#: The weights rest on a month of days. Choosing their names makes that worth about a week.
+_POOLED_DAYS = 5
+_SAMPLE_DAYS = 32  # at most, on which the horizon is chosen: about two half-lives
 
 
 @dataclass(frozen=True)
@@ -36,43 +37,19 @@ class Mandate:
     horizon: int | None
 
 
-def lateness(response: np.ndarray, hedge: np.ndarray) -> tuple[float, float]:
-    """A day's products of the hedge with the rest of the response a bar away, and with itself."""
-    rest = response - hedge
-    return rest[1:] @ hedge[:-1] + rest[:-1] @ hedge[1:], hedge @ hedge
-
-
-def late_share(days: np.ndarray) -> float:
-    """The share of a move that comes a bar apart, if the days' ``lateness`` shows it clearly."""
-    apart, together = np.reshape(days, (-1, 2)).T
-    if len(apart) < 2 or not together.any():
-        return 0.0
-    share = apart.sum() / together.sum()
-    error = np.std(apart - share * together, ddof=1) * math.sqrt(len(apart)) / together.sum()
-    return float(share) if share > _CLEAR * error else 0.0
-
-
-def horizon_for(lag: float, bars: int) -> int:
-    """For prices that are so many bars old on average."""
-    return max(min(math.ceil(_HORIZON_LAGS * lag), bars // _FEWEST_STRETCHES), 1)
-
-
-def lag_of(stale: np.ndarray | float) -> np.ndarray:
-    """The mean age of a price that is stale in this share of the bars, each by chance."""
-    return np.asarray(stale / np.maximum(1 - stale, 0.01))
-
-
 class Hedger:
     """Its arrays have a row for each day, and those of weights one more for the next."""
 
     def __init__(self, book: Book, mandate: Mandate, history: History, days: int) -> None:
         self.book, self.mandate, self.history = book, mandate, history
-        self.horizon, self.started = mandate.horizon, False
+        self.started = False
+        self.horizon: Horizon | None = None
+        self.horizons = np.zeros(days + 1, np.int64)
+        self._decided = 0  # on how many days
         self.hedges: list[Mix | None] = [None] * (days + 1)
         self.benchmark_weight = np.full(days + 1, np.nan)
         self.variances = np.full((3, days), np.nan)  # unhedged, hedged, and with the benchmark
         self.status = np.zeros(days, np.int8)
-        self.lateness: list[tuple[float, float]] = []
         self.held = np.zeros(len(mandate.limits.low))
         self.controls_held: list[int] = mandate.controls.tolist()  # by the latest fit
         self.young: list[int] = []  # the holdings of which the latest fit knew too little
@@ -95,8 +72,7 @@ class Hedger:
             covariance,
             (days @ history.squares(horizon)).astype(float),
             lambda j: (days @ history.products(Mix.of(j), horizon)).astype(float),
-            # Overlapping sums of h bars raise the variance of a product's mean by this factor.
-            1 / np.sum(days**2 / bars) / ((2 * horizon**2 + 1) / (3 * horizon)),
+            1 / np.sum(days**2 / bars) / overlap_factor(Summing(horizon, of_mean_prices=False)),
         )
 
     def _choose(self, book: Mix, days: np.ndarray, allowed: np.ndarray, horizon: int) -> np.ndarray:
@@ -110,20 +86,27 @@ class Hedger:
         self.controls_held = controls.tolist()
         return choose(moments, mandate.limits, self.held, controls.tolist(), allowed & usable, size)
 
-    def _first_horizon(self, book: Mix, days: np.ndarray, allowed: np.ndarray) -> int:
-        """From the stale bars of the book and of a first hedge, and from how late the book is."""
-        history, bars = self.history, max(map(len, self.history.days))
-        shares = days @ history.present
-        lags = lag_of(days @ history.stale / np.where(shares > 0, shares, 1))
-        weights = self._choose(book, days, allowed, 1)
-        hedge = Mix(np.flatnonzero(weights), weights[weights != 0])
-        # What each would add to the hedge's variance, had staleness not shrunk its weight.
-        parts = (weights * (1 + lags)) ** 2 * (days @ history.squares(1))
-        lag = np.average(lags[book.columns], weights=abs(book.weights))
-        lag = max(lag, parts @ lags / (parts.sum() or 1))
-        used = (day for day, weight in zip(history.days, days, strict=True) if weight)
-        late = late_share(np.array([lateness(book.on(day), hedge.on(day)) for day in used]))
-        return horizon_for(max(lag, float(lag_of(late))), bars)
+    def _choose_horizon(self, book: Mix, days: np.ndarray, allowed: np.ndarray) -> Horizon:
+        """By the betas of the names that are held, or else of a first hedge of one bar."""
+        history = self.history
+        held = self.held if self.held.any() else self._choose(book, days, allowed, 1)
+        names = np.flatnonzero(held)
+        parts = []
+        for slot in history.latest(days > 0, _SAMPLE_DAYS):
+            day = history.days[slot]
+            own = np.column_stack([day[:, names], book.on(day)])
+            parts += [own / max(np.abs(own[:, -1]).mean(), 1e-300), np.zeros_like(own[:1])]
+        if not parts:
+            return self.horizon or Horizon(self.mandate.horizon or 1)
+        weights = np.concatenate([np.full(len(part), 1.0 - i % 2) for i, part in enumerate(parts)])
+        # Every bar counts, as it does in the hedge's own moments. The jumps are clipped already.
+        every = np.ones(len(weights), bool)
+        sample = Sample(
+            np.concatenate(parts), weights, every, every, len(parts) // 2, jump=math.inf
+        )
+        places = min(self.mandate.size, int(allowed.sum()))
+        purpose = Purpose(_POOLED_DAYS, of_mean_prices=False, places=places)
+        return choose_horizon(sample, names.tolist(), self.mandate.horizon or "auto", purpose)
 
     def plan(self, number: int, allowed: np.ndarray) -> None:
         """Fix a day's weights, from the days that the history has seen."""
@@ -134,16 +117,23 @@ class Hedger:
         if not self.started and np.count_nonzero(days) < min(WARM_UP, history.remembers):
             return
         self.started = True
-        self.horizon = self.horizon or self._first_horizon(book, days, allowed)
+        is_due = history.count >= self._decided + WARM_UP and not days_to_next_decision(
+            history.count
+        )
+        if not self.horizon or is_due:
+            self.horizon = self._choose_horizon(book, days, allowed)
+            self._decided = history.count
+        horizon = self.horizon.bars
+        self.horizons[number] = horizon
         self.young = book.columns[
             days @ history.present[:, book.columns] < SHORTEST_HISTORY
         ].tolist()
         if len(book.columns) and not days.any():
             return
-        self.held = weights = self._choose(book, days, allowed, self.horizon)
+        self.held = weights = self._choose(book, days, allowed, horizon)
         self.hedges[number] = Mix(np.flatnonzero(weights), weights[weights != 0])
         if benchmark is not None and (days := self._days_weights(book, benchmark)).any():
-            both = self._moments(book, days, self.horizon)
+            both = self._moments(book, days, horizon)
             self.benchmark_weight[number] = both.covariance[benchmark] / both.squares[benchmark]
 
     def judge(self, number: int, day: PastDay) -> None:
@@ -158,5 +148,4 @@ class Hedger:
         if benchmark is not None and day.present[benchmark]:
             alone = self.benchmark_weight[number] * day.returns[:, benchmark]
         left = np.c_[response, response - hedge.on(day.returns), response - alone]
-        self.variances[:, number] = np.sum(moving_sums(left, self.horizon) ** 2, axis=0)
-        self.lateness.append(lateness(day.clipped[:, self.book.column], hedge.on(day.clipped)))
+        self.variances[:, number] = np.sum(moving_sums(left, self.horizon.bars) ** 2, axis=0)

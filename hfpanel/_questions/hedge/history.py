@@ -37,7 +37,6 @@ class PastDay:
     returns: np.ndarray  # (bar, column), as they were, for judging
     clipped: np.ndarray  # for fitting: weighted for their bars, with jumps clipped and no outages
     present: np.ndarray  # (column,)
-    stale: np.ndarray  # (column,): the share of the bars without a fresh price
 
     @classmethod
     def of(cls, days: Prepared, d: int, columns: np.ndarray) -> "PastDay":
@@ -49,7 +48,7 @@ class PastDay:
         clipped = returns * np.sqrt(weights[:, None])
         np.maximum(np.minimum(clipped, bound, out=clipped), -bound, out=clipped)
         clipped = clipped if weights.all() else clipped[weights > 0]
-        return cls(returns, clipped, days.present[d, columns], days.stale[d, columns])
+        return cls(returns, clipped, days.present[d, columns])
 
 
 def moving_sums(returns: np.ndarray, horizon: int) -> np.ndarray:
@@ -69,14 +68,13 @@ class History:
         self.length = min(self.remembers, most_days)
         self._clipped: list[np.ndarray] = [np.empty(0)] * self.length
         self._present = np.zeros((self.length, columns), bool)
-        self._stale = np.zeros((self.length, columns), np.float32)
         #: For each sum that was asked for lately, the days that it has seen and its value on each.
         self._sums: dict[Hashable, tuple[int, np.ndarray]] = {}
 
     def add(self, day: PastDay) -> None:
         slot = self.count % self.length
         self._clipped[slot] = day.clipped
-        self._present[slot], self._stale[slot] = day.present, day.stale
+        self._present[slot] = day.present
         self._sums = {key: each for key, each in self._sums.items() if each[0] == self.count}
         self.count += 1
 
@@ -93,9 +91,10 @@ class History:
         """(slot, column)."""
         return self._present[: self.count]
 
-    @property
-    def stale(self) -> np.ndarray:
-        return self._stale[: self.count]
+    def latest(self, among: np.ndarray, count: int) -> list[int]:
+        """The slots of so many of the latest days that are marked."""
+        slots = np.flatnonzero(among)
+        return list(slots[np.argsort(-self.decay[slots])][:count].tolist())
 
     @property
     def trading(self) -> np.ndarray:

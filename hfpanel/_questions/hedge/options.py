@@ -58,18 +58,10 @@ def _check_cost(name: str, value: Any) -> float:
     return cost
 
 
-def _check_horizon(name: str, value: Any) -> Any:
-    return value if isinstance(value, str) and value == "auto" else whole_number(name, value)
-
-
 def bounds(text: str) -> Any:
     """``0.2``, ``-0.1,0.3`` or ``0,``. The command line names a parser in its errors."""
     ends = [float(end) if end.strip() else None for end in text.split(",")]
     return ends if len(ends) > 1 else float(text)
-
-
-def horizon(text: str) -> Any:
-    return text if text == "auto" else int(text)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,13 +90,7 @@ class HedgeOptions(Declared):
         metavar="SHARE",
         parse=float,
     )
-    horizon: Any = option(
-        "auto",
-        "bars over which returns are summed, against stale prices",
-        check=_check_horizon,
-        metavar="N",
-        parse=horizon,
-    )
+    horizon: Any = DaysOptions.like("horizon")
     min_coverage: float = DaysOptions.like("min_coverage")
     controls: Any = DaysOptions.like("controls", help="always hold these")
     candidates: Any = DaysOptions.like("candidates")
@@ -112,7 +98,9 @@ class HedgeOptions(Declared):
 
     @property
     def of_study(self) -> DaysOptions:
-        return DaysOptions(**{name: getattr(self, name) for name in (*ROLES, "min_coverage")})
+        return DaysOptions(
+            **{name: getattr(self, name) for name in (*ROLES, "min_coverage", "horizon")}
+        )
 
     def as_attributes(self) -> dict[str, Any]:
         values = {k: getattr(self, k) for k in self.defaults() if k not in (*ROLES, "benchmark")}

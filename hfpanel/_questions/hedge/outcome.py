@@ -7,12 +7,20 @@ import xarray as xr
 
 from ..._core.errors import listing
 from ..._core.schema import label_text
+from ..._days.horizon import Horizon
+from ..._days.trial import shortfall_cautions
 from ..._kernel.records import Status
-from .hedger import Hedger, horizon_for, lag_of, late_share
+from .hedger import Hedger
 
 
-def outcome(hedger: Hedger, columns: np.ndarray, width: int, added: slice) -> dict[str, np.ndarray]:
-    """The hedger's columns are these among ``width``, of which the ``added`` are controls."""
+def outcome(
+    hedger: Hedger, columns: np.ndarray, width: int, added: slice, names: list[Any]
+) -> dict[str, np.ndarray]:
+    """The hedger's columns are these among ``width``, of which the ``added`` are controls.
+
+    ``names`` are those of its own columns.
+    """
+    horizon = hedger.horizon or Horizon(hedger.mandate.horizon or 1)
     weights = np.zeros((len(hedger.hedges), width))
     turnover, cost = np.full((2, len(weights)), np.nan)
     held = trade = np.zeros(len(columns))
@@ -28,8 +36,8 @@ def outcome(hedger: Hedger, columns: np.ndarray, width: int, added: slice) -> di
             turnover[number] = abs(trade).sum() / (abs(held).sum() or abs(before).sum() or 1)
     trades = weights[-1] * 0
     trades[columns] += trade
-    names = "variance", "variance_left", "benchmark_variance_left"
-    return dict(zip(names, hedger.variances, strict=True)) | {
+    variances = "variance", "variance_left", "benchmark_variance_left"
+    return dict(zip(variances, hedger.variances, strict=True)) | {
         "weight": weights[:-1],
         "next_weight": weights[-1],
         "next_trade": trades + 0.0,
@@ -39,7 +47,9 @@ def outcome(hedger: Hedger, columns: np.ndarray, width: int, added: slice) -> di
         "benchmark_weight": hedger.benchmark_weight[:-1],
         "turnover": turnover[:-1],
         "trading_cost": cost[:-1],
-        "horizon": np.array(hedger.horizon or 1),
+        "horizon": np.array(horizon.bars),
+        "daily_horizon": hedger.horizons[:-1],
+        "horizon_trial": np.array(horizon.as_json(names), object),
         "status": hedger.status,
     }
 
@@ -67,17 +77,10 @@ def cautions(hedger: Hedger, case: xr.Dataset, names: list[Any]) -> list[str]:
             f"The book holds {listing(names[j] for j in hedger.young)}, of which the latest days "
             "have few returns or none, so next_weight hedges too little of it."
         )
-    history, controls = hedger.history, hedger.mandate.controls
+    controls = hedger.mandate.controls
     if latest and (gone := [j for j in controls if j not in hedger.controls_held]):
         notes.append(
             f"next_weight leaves out the control {listing(names[j] for j in gone)}, which was "
             "absent on the last day or on many of the latest."
         )
-    late, horizon = late_share(np.array(hedger.lateness)), hedger.horizon or 1
-    needed = horizon_for(float(lag_of(late)), max(map(len, history.days)))
-    if horizon == 1 and needed > 1:
-        notes.append(
-            f"About {late:.0%} of the hedge's moves reach the response a bar apart, as stale "
-            f"prices cause. So the weights are too small. Give horizon={needed}."
-        )
-    return notes
+    return notes + shortfall_cautions(case, "weights")

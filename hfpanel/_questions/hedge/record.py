@@ -1,6 +1,7 @@
 """What ``hedge`` declares."""
 
 from ..._core.questions import Question
+from ..._days.trial import horizon
 from . import plots, tables
 from .command import COMMAND
 from .estimator import hedge
@@ -16,16 +17,13 @@ HEDGE = Question(
     restore=tables.restore,
     needed=(
         "status",
-        *(
-            name
-            for name, each in VARIABLES.items()
-            if "control" not in each.dims and name != "status"
-        ),
+        *"weight next_weight next_trade variance variance_left benchmark_variance_left".split(),
+        *"benchmark_weight turnover trading_cost horizon".split(),
     ),
     table=tables.trades_table,
     exports={"path": tables.daily_weights},
     methods={"performance": tables.performance},
-    plots={"hedge": plots.hedge},
+    plots={"hedge": plots.hedge, "horizon": horizon},
     sections=sections,
     command=COMMAND,
 )

@@ -4,6 +4,7 @@ import xarray as xr
 
 from ..._core.page import Element, Figures, Section, Text
 from ..._core.questions import Extras, Wanted
+from ..._days.trial import horizon_elements
 from ..._display.elements import drawn, grid
 from ..._display.numbers import in_money
 from ..._results.cases import describe
@@ -41,12 +42,7 @@ def hedged(case: xr.Dataset) -> str:
     return describe(case) + size
 
 
-def basis(case: xr.Dataset) -> str:
-    """What the figures cover."""
-    text = f"Each day's weights were fitted on earlier days. {INTRADAY}"
-    if case["horizon"] > 1:
-        text += f" Prices are stale, so returns are summed over {int(case['horizon'])} bars."
-    return text
+BASIS = f"Each day's weights were fitted on earlier days. {INTRADAY}"
 
 
 def tomorrow(case: xr.Dataset) -> str:
@@ -55,7 +51,7 @@ def tomorrow(case: xr.Dataset) -> str:
 
 def _section(case: xr.Dataset) -> Section:
     case = case.compute()
-    elements: list[Element] = [Text(basis(case))]
+    elements: list[Element] = [Text(BASIS)]
     frame = performance_table(case)
     if frame["days"].any():
         if not _is_in_money(case):
@@ -69,7 +65,7 @@ def _section(case: xr.Dataset) -> Section:
         elements.append(grid(trades_table(case, Wanted())))
     beaten, text = verdict(case)
     opening = Text(text, "finding" if beaten else "finding notice")
-    return Section(f"Hedging {hedged(case)}", elements, opening)
+    return Section(f"Hedging {hedged(case)}", elements + horizon_elements(case), opening)
 
 
 def sections(plan: xr.Dataset, extras: Extras) -> list[Section]:

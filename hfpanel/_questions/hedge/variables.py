@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._core.schema import STATUS, Variable
+from ..._days.variables import HORIZON, HORIZON_TRIAL
 
 _DAILY = ("day", "asset")
 
@@ -20,6 +21,8 @@ VARIABLES = {
     "benchmark_weight": Variable(("day",), "float64", "of the benchmark alone", np.nan),
     "turnover": Variable(("day",), "float64", "weights' changes over their sizes", np.nan),
     "trading_cost": Variable(("day",), "float64", "of the day's trades, as a return", np.nan),
-    "horizon": Variable((), "int64", "bars over which returns are summed"),
+    "horizon": HORIZON,
+    "daily_horizon": Variable(("day",), "int64", "the horizon of that day's weights"),
+    "horizon_trial": HORIZON_TRIAL,
     "status": STATUS,
 }

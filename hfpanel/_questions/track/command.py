@@ -4,6 +4,7 @@ import xarray as xr
 
 from ..._core.command import Command, Request
 from ..._core.errors import plural, printable
+from ..._days.trial import horizon_sentence
 from ..._display.text import print_table
 from ..._results.cases import describe, each_case
 from ..._results.table import table
@@ -23,7 +24,7 @@ def _show(daily: xr.Dataset, request: Request) -> None:
         daily.sizes["day"] - daily.encoding.get(NEW_DAYS, daily.sizes["day"]) :
     ]
     for case in map(usable_days, each_case(daily)):
-        print(printable(f"{describe(case)}. {today(case)}"))
+        print(printable(f"{describe(case)}. {today(case)} {horizon_sentence(case)}".rstrip()))
         if days := min(int(case["day"].isin(new).sum()), _RECENT_DAYS):
             quiet = f"Nothing entered or left on the last {plural(days, 'day')}."
             print("", *map(printable, changes(case, days) or [quiet]), sep="\n")

@@ -1,7 +1,6 @@
 """The public account of which drivers are real on each day."""
 
-import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any, Literal
 
@@ -10,34 +9,22 @@ import xarray as xr
 
 from ..._core.results import in_time_order
 from ..._core.running.execute import Executor
+from ..._core.running.tasks import Blocks
 from ..._core.running.threads import one_blas_thread
 from ..._core.running.workers import WAIT_SECONDS
-from ..._days.days import Case, Days, Timing
-from ..._days.factors import Subspace
+from ..._days.days import Case
+from ..._days.decisions import RECENT_DAYS
 from ..._days.plan import DaysPlan, check_days, plan_days
-from ..._days.prepared import Prepared
+from ..._days.sampling import Piece, decide_on_samples, windows_of_block
+from ..._kernel.records import Status
 from .cautions import caution
 from .options import TrackOptions
 from .outcome import outcome
-from .sweeps import State, Tracker, factor_room
+from .state import State
+from .sweeps import PURPOSE, Tracker
 from .variables import VARIABLES
 
-_QUESTIONS_AT_ONCE = 4  # on one read of the days. Each holds its own prepared blocks.
-
-#: A case, where its days lie in the panel, their statuses, and those that can be used.
-_Piece = tuple[Case, np.ndarray, np.ndarray, Prepared]
-
-
-def _prepare(
-    days: Days, cases: list[Case], stale: bool, room: int, origin: Any, *inputs: np.ndarray
-) -> tuple[_Piece, ...]:
-    """This is what a Dask task runs."""
-    pieces = []
-    for part, case in itertools.product(days.runs(origin, inputs), cases):
-        if len(places := part.places[days.groups[*part.places.T] == case.group]):
-            prepared, status = days.prepare(part, case, Timing(stale, filled=True), room)
-            pieces.append((case, places, status, prepared))
-    return tuple(pieces)
+_CASES_AT_ONCE = 4  # responses or targets on one read of the days. Each holds its own blocks.
 
 
 def plan_track(ds: xr.Dataset, response: Any, at: Any, options: TrackOptions) -> DaysPlan:
@@ -45,36 +32,40 @@ def plan_track(ds: xr.Dataset, response: Any, at: Any, options: TrackOptions) ->
     return plan_days(in_time_order(ds), response, at, options, by_day=True)
 
 
+def _blocks(plan: DaysPlan, cases: Iterable[Case], options: TrackOptions) -> Blocks:
+    task = partial(windows_of_block, plan.days, list(cases), options.stale == "correct")
+    return plan.day_blocks(task, "prepare")
+
+
 def _sweep(
-    study: DaysPlan, options: TrackOptions, executor: Executor, states: Mapping[Case, State]
+    plan: DaysPlan, options: TrackOptions, executor: Executor, states: Mapping[Case, State]
 ) -> list[dict[str, np.ndarray]]:
     """Track some cases side by side, on one read of the days in each direction."""
-    columns, axis = study.columns, study.inputs.mapped.index("day")
-    causal, days = options.direction == "backward", study.labels.sizes["day"]
-    most = max(Subspace.start(study.candidates(case), options.factors).most for case in states)
-    bars = max(last - first for session in study.days.windows for first, last in session)
-    room = min(most, factor_room(bars, options.factors))
-    task = partial(_prepare, study.days, [*states], options.stale == "correct", room)
-    blocks, statuses = (
-        study.inputs.blocks(task, "prepare"),
-        {c: np.zeros(days, "i1") for c in states},
-    )
-    given = days, columns.control_columns, options.factors, columns.was_read
-    trackers = {case: Tracker(state, *given) for case, state in states.items()}
+    axis = plan.inputs.mapped.index("day")
+    controls = plan.columns.control_columns.tolist()
+    trackers = {case: Tracker(state, controls, options) for case, state in states.items()}
+    statuses = {case: np.zeros(plan.labels.sizes["day"], np.int8) for case in states}
+    blocks = _blocks(plan, states, options)
 
-    def onwards(_: Any, pieces: tuple[_Piece, ...]) -> None:
-        for case, places, status, prepared in pieces:
-            statuses[case][places[:, axis]] = status
-            for d, place in enumerate(prepared.places[:, axis].tolist()):
-                trackers[case].filter(place, prepared[d : d + 1])
+    def onwards(_: object, pieces: tuple[Piece, ...]) -> None:
+        for piece in pieces:
+            for place, status, day in piece.days(axis):
+                if not trackers[piece.case].filter(place, day) and day:
+                    status = Status.feed_gap
+                statuses[piece.case][place] = status
 
-    def back(_: Any, pieces: tuple[_Piece, ...]) -> None:
-        for case, *_, prepared in reversed(pieces):
-            for d in reversed(range(len(prepared))):
-                trackers[case].smooth(prepared[d : d + 1])
+    def back(_: object, pieces: tuple[Piece, ...]) -> None:
+        for piece in reversed(pieces):
+            for place, _, day in reversed(piece.days(axis)):
+                if statuses[piece.case][place] == Status.ok:
+                    trackers[piece.case].smooth(day)
 
+    if not options.causal:
+        decided = decide_on_samples(plan, list(states), options, executor, PURPOSE)
+        for case, decisions in decided.items():
+            states[case].decisions = decisions
     executor.reduce("Tracking", blocks, onwards, in_order=1)
-    if not causal:
+    if not options.causal:
         for tracker in trackers.values():
             tracker.learn(again=0)
             tracker.turn_back()
@@ -82,22 +73,40 @@ def _sweep(
         executor.reduce("Tracking back", blocks, back, only=in_reverse, in_order=1)
         for tracker in trackers.values():
             tracker.learn()
-    return [outcome(trackers[c], statuses[c], options.fdr, causal, study.names) for c in states]
+    return [outcome(trackers[case], statuses[case], plan.names) for case in states]
 
 
 def follow(
-    study: DaysPlan, options: TrackOptions, executor: Executor, states: Mapping[Case, State]
+    plan: DaysPlan, options: TrackOptions, executor: Executor, states: Mapping[Case, State]
 ) -> xr.Dataset:
-    """Track a study's days, going on from some ``states``, which are brought up to date."""
-    questions, parts = sorted({case[:2] for case in states}), []
+    """Track a plan's days, going on from some ``states``, which are brought up to date."""
+    asked = sorted({(case.response, case.target) for case in states})
+    parts = []
     with one_blas_thread:
-        for first in range(0, len(questions), _QUESTIONS_AT_ONCE):
-            some = questions[first : first + _QUESTIONS_AT_ONCE]
-            parts += _sweep(
-                study, options, executor, {c: states[c] for c in states if c[:2] in some}
-            )
-    daily = study.result(VARIABLES, parts).drop_dims("control", errors="ignore")
-    return daily.transpose(*study.inputs.mapped, ...)
+        for first in range(0, len(asked), _CASES_AT_ONCE):
+            some = asked[first : first + _CASES_AT_ONCE]
+            own = {c: state for c, state in states.items() if (c.response, c.target) in some}
+            parts += _sweep(plan, options, executor, own)
+    daily = plan.result(VARIABLES, parts).drop_dims("control", errors="ignore")
+    return daily.transpose(*plan.inputs.mapped, ...)
+
+
+def recall_samples(
+    plan: DaysPlan, options: TrackOptions, executor: Executor, states: Mapping[Case, State]
+) -> None:
+    """Give states that were saved their samples again. The plan's days end with their last."""
+    axis = plan.inputs.mapped.index("day")
+    days = plan.labels.sizes["day"]
+
+    def collect(_: object, pieces: tuple[Piece, ...]) -> None:
+        for piece in pieces:
+            state = states[piece.case]
+            for place, _, day in piece.days(axis):
+                if day and place >= days - state.sample_reach:
+                    state.sample = [*state.sample[1 - RECENT_DAYS :], day]
+
+    started = [case for case, state in states.items() if state.decisions]
+    executor.reduce("Reading the latest days", _blocks(plan, started, options), collect, in_order=1)
 
 
 def track(
@@ -108,6 +117,7 @@ def track(
     fdr: float = 0.1,
     direction: Literal["forward", "backward", "centered"] = "forward",
     factors: int | Literal["auto"] = "auto",
+    horizon: int | Literal["auto"] = "auto",
     window: int | None = None,
     stale: Literal["correct", "keep"] = "correct",
     min_coverage: float = 0.05,
@@ -132,13 +142,16 @@ def track(
     response, at, window, controls, candidates, exclude
         As in ``drivers``. Without a target, the whole session is used.
     fdr
-        The expected share of false ones among all the finds is held to this. Every find has a
-        probability of over 0.4.
+        The expected share of false ones among all the finds is held to this. A driver and its
+        twins count as one find.
     direction
         With ``"backward"``, windows end at the target, and a day's answer reads nothing after
         that day's target. Otherwise later days count too.
     factors
-        How many of the candidates' common factors to take out, as in ``drivers``.
+        With ``"auto"``, the candidates' common factors are taken out only if the response owes
+        them something beyond its drivers. A number takes out so many in any case.
+    horizon
+        As in ``drivers``. Looking backward, it is chosen from earlier days only.
     stale, min_coverage, progress, worker_timeout
         As in ``drivers``.
 
@@ -147,8 +160,8 @@ def track(
     xarray.Dataset
         Along ``day`` and ``asset``: the ``probability`` that the asset is a driver, whether it is
         ``found``, its ``beta`` and ``standard_error``, and its ``share`` of the response's
-        variance. Along ``day``: ``r_squared`` and ``status``. ``spells`` and ``plot.timeline`` show
-        it.
+        variance. Along ``day``: ``r_squared``, ``factor_share``, ``total_r_squared``, the
+        ``horizon`` and ``status``. ``spells`` and ``plot.timeline`` show it.
 
     Examples
     --------
@@ -159,7 +172,8 @@ def track(
     True
     """
     options = TrackOptions.among(locals())
-    study = plan_track(ds, response, at, options)
-    states = {case: State.first(study.columns.assets) for case in study.cases()}
-    caution(daily := follow(study, options, study.executor(progress, worker_timeout), states))
+    plan = plan_track(ds, response, at, options)
+    states = {case: State.first(plan.columns.assets) for case in plan.cases()}
+    daily = follow(plan, options, plan.executor(progress, worker_timeout), states)
+    caution(daily)
     return daily

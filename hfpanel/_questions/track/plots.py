@@ -102,6 +102,12 @@ def timeline(result: xr.Dataset, top: int = 25, *, ax: Axes | None = None) -> Ax
     whole = len(picture) + (strip := max(len(picture) / 4, 2)) + 0.7
     ax.set_ylim(whole - 0.5, -0.5)
     below = ax.inset_axes((0, 0, 1, strip / whole))
+    if "total_r_squared" in case and case["total_r_squared"].mean() > case["r_squared"].mean():
+        days = range(case.sizes["day"])
+        below.fill_between(days, case["total_r_squared"], step="mid", color="#d9d9d9", linewidth=0)
+        below.text(
+            1.01, 0.5, "Pale:\nfactors", transform=below.transAxes, va="center", size="small"
+        )
     below.fill_between(
         range(case.sizes["day"]), case["r_squared"], step="mid", color=style.GREY, linewidth=0
     )

@@ -3,6 +3,7 @@
 import xarray as xr
 
 from ..._core.questions import Question
+from ..._days.trial import horizon
 from ..screen.plots import many_days
 from . import plots, tables
 from .command import COMMAND
@@ -30,6 +31,7 @@ TRACK = Question(
     methods={"spells": tables.spells},
     plots={
         "timeline": plots.timeline,
+        "horizon": horizon,
         "betas": plots.betas,
         "betas_over_time": plots.betas_over_time,
         "frequency": many_days.frequency,

@@ -7,13 +7,14 @@ from ..._core.page import Figures, Section, Text
 from ..._core.questions import Extras, require
 from ..._core.schema import label_text
 from ..._days.options import CAVEAT
+from ..._days.trial import explained, horizon_elements
 from ..._display.elements import drawn, grid, notices
 from ..._display.numbers import IN_MONEY, amount, in_money
 from ..._results.cases import describe
 from ..._results.report import section_each
 from .cautions import cautions
 from .plots import timeline
-from .tables import spells_of, usable_days
+from .tables import spells_of, twins_of, usable_days
 
 
 def today(case: xr.Dataset) -> str:
@@ -27,15 +28,14 @@ def today(case: xr.Dataset) -> str:
     require(case, "r_squared")
     last = case.isel(day=-1)
     beta = last["beta"].to_series()
-    parts = (
-        f"{row.asset} ({amount(beta[row.asset], '+')}, since {label_text(row.first)})"
-        for row in spells.itertuples()
-    )
+    parts = []
+    for asset, first in zip(spells["asset"], spells["first"], strict=True):
+        twins = twins_of(case, asset, slice(-1, None))
+        name = f"{asset}, or {twins}" if twins else str(asset)
+        parts.append(f"{name} ({amount(beta[asset], '+')}, since {label_text(first)})")
     verb = "is" if len(spells) == 1 else "are"
-    return (
-        f"On {day} there {verb} {plural(len(spells), 'driver')}: {listing(parts, 10)}. The R² is "
-        f"{float(last['r_squared']):.0%}."
-    )
+    drivers = f"{plural(len(spells), 'driver')}: {listing(parts, 10)}"
+    return f"On {day} there {verb} {drivers}. {explained(last, 'Drivers')}"
 
 
 def changes(case: xr.Dataset, days: int) -> list[str]:
@@ -71,6 +71,7 @@ def _section(whole: xr.Dataset) -> Section:
             Text("Spells", "heading"),
             Text(f"{ends} {IN_MONEY}" if in_money(spells["beta"]) else ends, "aside"),
             grid(spells),
+            *horizon_elements(case),
         ]
     return Section(f"What drives {describe(case)}", elements, Text(today(case), "finding"))
 

@@ -1,157 +1,188 @@
-"""One question's days, in their order and then perhaps in reverse."""
+"""One case's days, in their order and then perhaps in reverse."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._days.factors import Products, Subspace, most_factors
-from ..._days.filling import filled
-from ..._days.prepared import Prepared
+from ..._days.decisions import RECENT_DAYS, Decisions, days_to_next_decision, decide, owes_factors
+from ..._days.horizon import Purpose
+from ..._days.window import Window
 from .chain import MEANS, Counts, normalised
-from .evidence import BARS_A_DRIVER, Evidence, Rival, Settled, settle
+from .options import TrackOptions
+from .regression import Evidence, Rival, SummedDay, has_rows
+from .settling import settle
+from .state import FactorTest, State
 
-#: The factors change slowly, so they take in every third day, with a memory of about six weeks.
-_FACTOR_DAYS, _FACTOR_MEMORY = 3, 0.9
-_FIRST_STEPS = 3  # of the subspace iteration, on a day that has no earlier one to start from
 #: A long sample has learnt most in its first sweep, and a short one takes further steps.
-_LEARNING_DAYS, _MOST_STEPS = 240, 6
-#: At least. A day cannot feel the weaker factors, and each one costs it some power.
-_BARS_A_FACTOR = 25
+_LEARNING_DAYS = 240
+_MOST_STEPS = 6
+#: The factors are kept for the first days, while there is no telling. Looking backward, each day's
+#: test of them then fades by this a day, with a half-life of seven weeks.
+_TRIAL_DAYS = 8
+_FACTOR_MEMORY = 0.98
+#: A beta rests on about a week of days, so a bias matters if it passes the error of so many.
+PURPOSE = Purpose(pooled_days=5, daily=True)
 
 
-def factor_room(bars: int, asked: Any) -> int:
-    return max(bars // (_BARS_A_FACTOR if asked == "auto" else BARS_A_DRIVER), 1)
+class DayRecord(NamedTuple):
+    """What is kept of a day's regression."""
 
-
-@dataclass
-class State:
-    """All that a day needs of the days before it."""
-
-    belief: np.ndarray  # (state, asset); zeros for an asset that has never been a candidate
-    counts: Counts = field(default_factory=Counts.none)
-    subspace: Subspace | None = None
-    products: Products | None = None
-    #: Each asset's beta, its precision, and the probability that it was a driver.
-    level: np.ndarray = field(default_factory=lambda: np.empty((3, 0)))
-    #: For each driver and rival, the log of the likelihood ratio since the driver entered.
-    rivals: dict[tuple[int, int], float] = field(default_factory=dict)
-    days: int = 0
-    slack: float = 0.0  # the false finds that the rate would have allowed, beyond those expected
-
-    @classmethod
-    def first(cls, assets: int) -> "State":
-        return cls(np.zeros((len(MEANS), assets)), level=np.zeros((3, assets)))
-
-    def follow_factors(self, day: Prepared, candidates: np.ndarray, asked: Any) -> int:
-        """Take this day into the factors, fill their columns, and say how many there are."""
-        assets = int(candidates.sum())
-        most = min(
-            most_factors(assets, asked), assets // 2, factor_room(day.weights.shape[1], asked)
-        )
-        subspace, old = self.subspace, self.products
-        self.days += 1
-        if most and subspace and old and most < subspace.basis.shape[1]:
-            if self.days <= _FACTOR_DAYS or self.days % _FACTOR_DAYS == 0:
-                old = old._replace(image=subspace.basis * subspace.variances)
-                parts: Any = zip(old, subspace.products(day), strict=True)
-                self.products = Products._make(_FACTOR_MEMORY * a + b for a, b in parts)
-                self.subspace = subspace._replace(most=most).improved(self.products)
-        elif most:  # the first day, or one with many more assets than before
-            own = np.pad(candidates, (0, day.response - len(candidates)))
-            self.subspace = Subspace.start(own, most)._replace(asked=asked)
-            for _ in range(_FIRST_STEPS):
-                self.products = self.subspace.products(day)
-                self.subspace = self.subspace.improved(self.products)
-        loadings = self.subspace.loadings if most and self.subspace else np.empty((day.response, 0))
-        day.set_factors(loadings := loadings[:, :most])
-        return loadings.shape[1]
+    place: int  # along the panel's days
+    decisions: Decisions
+    candidates: np.ndarray
+    evidence: Evidence
+    drivers: list[int]
+    rivals: list[Rival]
+    driver_shares: np.ndarray  # along the drivers
+    control_share: float
+    factor_share: float
+    factors: int  # that were kept
+    factor_test: FactorTest
+    late: float
+    crowded: bool
 
 
 class Tracker:
-    """It keeps each day's evidence, along the days that could be used."""
+    """It keeps a record, a probability and a life for each day that could be used."""
 
-    def __init__(
-        self, state: State, days: int, controls: np.ndarray, factors: Any, marked: bool
-    ) -> None:
-        self.state, self.controls, self.factors = state, controls, factors
-        self.assets, self.marked = state.belief.shape[1], marked
-        self.days: list[int] = []  # their places in the panel
-        self.evidence = Evidence(*np.empty((4, days, self.assets)))
-        self.probability, self.life = np.empty((days, self.assets)), np.empty(days)
-        self.candidates, self.crowded = np.empty((days, self.assets), bool), np.zeros(days, bool)
-        self.control_share, self.late = np.zeros((2, days))
-        self.rivals: dict[int, tuple[list[int], list[Rival]]] = {}
+    def __init__(self, state: State, controls: list[int], options: TrackOptions) -> None:
+        self.state = state
+        self.controls = controls
+        self.options = options
+        self.assets = state.belief.shape[1]
+        self.records: list[DayRecord] = []
+        self.probability: list[np.ndarray] = []
+        self.life: list[float] = []
 
-    def _settle(self, d: int, day: Prepared, prior: np.ndarray) -> Settled:
-        day = filled(day, self.state.subspace, self.marked)
-        factors = self.state.follow_factors(day, self.candidates[d], self.factors)
-        fixed = [*self.controls.tolist(), *range(day.response + 1, day.response + 1 + factors)]
-        found = settle(day, prior, self.candidates[d], fixed)
-        for stored, own in zip(self.evidence, found.evidence, strict=True):
-            stored[d] = own[: self.assets]
-        self.control_share[d] = (found.evidence.beta * found.evidence.covariance)[
-            self.controls
-        ].sum()
-        self.rivals[d], self.crowded[d] = (found.drivers, found.rivals), found.crowded
-        self.late[d] = found.late
-        return found
+    def _candidates(self, day: Window) -> np.ndarray:
+        candidates = day.deviation[: self.assets] > 0
+        candidates[[j for j in self.controls if j < self.assets]] = False
+        return candidates
 
-    def filter(self, place: int, day: Prepared) -> None:
-        """Take the next day, given those before it."""
-        d, state = len(self.days), self.state
-        self.days.append(place)
-        self.candidates[d] = day.present[0, : self.assets]
-        self.candidates[d, self.controls[self.controls < self.assets]] = False
-        first, moves = state.counts.chain(int(self.candidates[d].sum()))
+    def _keeps_factors(self) -> bool:
+        """Unless some days have shown that the response owes them nothing."""
+        test = self.state.factor_test
+        if self.options.factors != "auto" or self.state.days <= _TRIAL_DAYS:
+            return True
+        return owes_factors(test.statistic, test.freedom)
+
+    def _settle(self, place: int, day: Window, prior: np.ndarray) -> tuple[DayRecord, np.ndarray]:
+        """The day's record, and the (state, asset) likelihood."""
+        decisions = self.state.decisions
+        assert decisions
+        candidates = self._candidates(day)
+        summed_day = SummedDay.of(day, decisions, self.options.factors == "auto")
+        factors = summed_day.factors if self._keeps_factors() else []
+        settled = settle(summed_day, prior, candidates, [*self.controls, *factors])
+        shares = settled.fit.shares
+        record = DayRecord(
+            place=place,
+            decisions=decisions,
+            candidates=candidates,
+            evidence=settled.evidence,
+            drivers=settled.drivers,
+            rivals=settled.fit.rivals(settled.drivers, candidates),
+            driver_shares=shares[settled.drivers],
+            control_share=float(shares[self.controls].sum()),
+            factor_share=float(shares[factors].sum()),
+            factors=len(factors),
+            factor_test=FactorTest(settled.fit.factor_statistic, len(summed_day.factors)),
+            late=settled.fit.late,
+            crowded=settled.crowded,
+        )
+        return record, settled.likelihood
+
+    def _decide_on_earlier_days(self, day: Window) -> None:
+        """The first day has none, so it gives its own factors and has no choice of horizon."""
+        state = self.state
+        options = self.options
+        if not state.days:
+            options = replace(options, horizon=1) if options.horizon == "auto" else options
+            state.decisions = decide([day], self.controls, options, PURPOSE)
+        elif not days_to_next_decision(state.days):
+            state.decisions = decide(state.sample, self.controls, options, PURPOSE)
+
+    def _remember(self, day: Window) -> None:
+        state = self.state
+        if days_to_next_decision(state.days) >= RECENT_DAYS:
+            state.sample = []
+            state.sample_reach = 0
+        else:
+            state.sample = [*state.sample[1 - RECENT_DAYS :], day]
+
+    def filter(self, place: int, day: Window | None) -> bool:
+        """Take the next day, given those before it, and say whether it could be used."""
+        state = self.state
+        state.sample_reach += 1
+        if day is None:
+            return False
+        if self.options.causal:
+            self._decide_on_earlier_days(day)
+        state.days += 1
+        if self.options.causal:
+            self._remember(day)
+        assert state.decisions
+        if not has_rows(day, state.decisions.horizon.bars):
+            return False
+        first, moves = state.counts.chain(int(self._candidates(day).sum()))
         known = state.belief.any(axis=0)
         prior = np.where(known, moves.T @ state.belief, first[:, None])
-        likely = self._settle(d, day, prior).likelihood
+        record, likely = self._settle(place, day, prior)
         news = likely / np.sum(prior * likely, axis=0)
         if known.any():
-            state.counts = state.counts.after(state.belief * self.candidates[d], moves, news)
-        state.belief = prior * news * (known | self.candidates[d])
-        self.probability[d], self.life[d] = state.belief[1:].sum(axis=0), state.counts.life
-
-    def _likelihood(self, d: int) -> np.ndarray:
-        return Evidence(*(each[d] for each in self.evidence)).likelihood
+            state.counts = state.counts.after(state.belief * record.candidates, moves, news)
+        state.belief = prior * news * (known | record.candidates)
+        memory = _FACTOR_MEMORY if self.options.causal else 1.0
+        state.factor_test = state.factor_test.after(record.factor_test, memory)
+        self.records.append(record)
+        self.probability.append(state.belief[1:].sum(axis=0))
+        self.life.append(state.counts.life)
+        return True
 
     def turn_back(self) -> None:
         """With all that was learnt, work out what the days before each day say of it."""
-        count = len(self.days)
-        typical = int(np.median(self.candidates[:count].sum(axis=1))) if count else 1
+        count = len(self.records)
+        typical = int(np.median([each.candidates.sum() for each in self.records])) if count else 1
         self._learnt = self.state.counts
-        belief, self._moves = self._learnt.chain(typical)
+        first, self._moves = self._learnt.chain(typical)
         self._beliefs = np.empty((count + 1, len(MEANS), self.assets), np.float32)
-        self._beliefs[0] = belief[:, None]
-        for d in range(count):
-            self._beliefs[d + 1] = normalised(
-                self._moves.T @ self._beliefs[d] * self._likelihood(d)
-            )
-        self._later, self._next = np.ones((len(MEANS), self.assets)), count
-        self.life[:], self.state.counts = self.state.counts.life, Counts.none()
+        self._beliefs[0] = first[:, None]
+        for d, record in enumerate(self.records):
+            prior = self._moves.T @ self._beliefs[d]
+            self._beliefs[d + 1] = normalised(prior * record.evidence.likelihood)
+        self._later = np.ones((len(MEANS), self.assets))
+        self._next = count
+        self.life = [self._learnt.life] * count
+        self.state.counts = Counts.none()
 
-    def smooth(self, day: Prepared | None = None) -> None:
+    def smooth(self, day: Window | None = None) -> None:
         """Take the day before, given all the others. Without its returns, its evidence stands."""
-        d = self._next = self._next - 1
-        prior = normalised(self._moves.T @ self._beliefs[d] * self._later)
-        likely = self._likelihood(d) if day is None else self._settle(d, day, prior).likelihood
+        self._next -= 1
+        d = self._next
+        before = self._beliefs[d]
+        prior = normalised(self._moves.T @ before * self._later)
+        if day is None:
+            likely = self.records[d].evidence.likelihood
+        else:
+            self.records[d], likely = self._settle(self.records[d].place, day, prior)
         self.probability[d] = 1 - normalised(prior * likely)[0]
         news = likely * self._later
-        self._later = self._moves @ news
-        whole = np.sum(self._beliefs[d] * self._later, axis=0)
+        later = self._moves @ news
         if d:
-            before = self._beliefs[d] * self.candidates[d]
-            self.state.counts = self.state.counts.after(before, self._moves, news / whole)
-        self._later = normalised(self._later)
+            whole = np.sum(before * later, axis=0)
+            counted = before * self.records[d].candidates
+            self.state.counts = self.state.counts.after(counted, self._moves, news / whole)
+        self._later = normalised(later)
 
     def learn(self, again: int = 1) -> None:
         """Smooth again on the evidence as it stands. Each time is a step of the EM algorithm."""
-        for step in range(min(again + _LEARNING_DAYS // max(len(self.days), 1), _MOST_STEPS)):
+        steps = min(again + _LEARNING_DAYS // max(len(self.records), 1), _MOST_STEPS)
+        for step in range(steps):
             counts = self.state.counts
             if step:  # such steps are short, so each is taken twice over
                 ratio = np.clip(counts.moves / np.maximum(self._learnt.moves, 1e-12), 0.5, 2)
                 self.state.counts = counts._replace(moves=counts.moves * ratio)
             self.turn_back()
-            for _ in self.days:
+            for _ in self.records:
                 self.smooth()

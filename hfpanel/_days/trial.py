@@ -1,0 +1,132 @@
+"""The trial of horizons that a result keeps: in sentences, and as a plot."""
+
+import itertools
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._core.cautions import for_case, joined
+from .._core.errors import plural
+from .._core.page import Element, Figures, Text
+from .._core.questions import require
+from .._core.results import split
+from .._core.schema import label_text
+from .._display import style
+from .._display.elements import drawn
+from .._display.style import Axes
+from .._results.cases import one_case
+
+_WARNED_SHORTFALL = 0.1  # of the betas, which is about a week's error in one that is clearly found
+
+
+def _latest(case: xr.Dataset) -> dict[str, Any] | None:
+    texts = [
+        text for text in case["horizon_trial"].values.ravel() if isinstance(text, str) and text
+    ]
+    return json.loads(texts[-1]) if texts else None
+
+
+def shortfall_cautions(result: xr.Dataset, what: str = "betas") -> list[str]:
+    """For each case whose latest horizon leaves its betas clearly too small."""
+    dims = [dim for dim in result["horizon_trial"].dims if dim != "day"]
+    lines = []
+    for case in split(result[["horizon_trial"]], dims):
+        trial = _latest(case)
+        if trial and trial["shortfall"] >= _WARNED_SHORTFALL:
+            title = ", ".join(
+                f"{dim} {label_text(case[dim].values[()])}" for dim in dims if dim in case.coords
+            )
+            line = (
+                f"Prices are noisy, or the response is late, so the {what} are too small by about "
+                f"{trial['shortfall']:.0%}. Longer sums have less bias and larger errors: give "
+                f"horizon={trial['better']}."
+            )
+            lines.append(for_case(title, line))
+    return joined(lines)
+
+
+def horizon_sentence(case: xr.Dataset) -> str:
+    """Nothing if every return is of one bar, or the result is of a release that did not say."""
+    horizons = case["horizon"].values.ravel() if "horizon" in case.data_vars else np.ones(1)
+    horizons = horizons[horizons > 0].astype(int)
+    if not (horizons > 1).any():
+        return ""
+    text = f"Returns are summed over {plural(horizons[-1], 'bar')}"
+    if len(set(horizons)) > 1:
+        text += f" on the last day, and over {horizons.min()} to {horizons.max()} on the others"
+    chosen = case.attrs.get("horizon", "auto") == "auto"
+    return f"{text}, since noisy or late prices bias shorter ones." if chosen else f"{text}."
+
+
+def horizon(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Plot the leading betas against the horizon over which returns are summed.
+
+    These are the betas of the quick regression by which the horizon was chosen. Lines that rise or
+    fall show noise or lateness in the prices, and the horizon that was taken is marked. If it
+    was chosen again as days went by, the plot is of the last day's choice.
+
+    Parameters
+    ----------
+    result
+        What ``drivers``, ``track`` or ``hedge`` returned, for one response and target.
+    ax
+        The axes to draw on. By default the plot gets a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.simulate("LW", days=20, assets=30, noise=1.0).isel(replication=0).compute()
+    >>> ax = ds.spot.drivers("y").spot.plot.horizon()
+    """
+    case = one_case(result, "The horizon plot")
+    require(case, "horizon", "horizon_trial")
+    trial = _latest(case)
+    ax = style.axes(ax)
+    if not trial or not trial["betas"]:
+        ax.text(0.5, 0.5, "Nothing stands out", ha="center", transform=ax.transAxes)
+        ax.set_axis_off()
+        return ax
+    for (asset, betas), marker in zip(trial["betas"].items(), itertools.cycle("so^Dv<>P")):
+        ax.plot(
+            trial["horizons"], betas, marker=marker, markersize=4, label=f" {style.text(asset)}"
+        )
+    horizons = case["horizon"].values.ravel()
+    ax.axvline(horizons[horizons > 0][-1], color=style.GREY, linestyle="--", label="Taken")
+    ax.axhline(0, color="black", linewidth=0.8)
+    ax.set(xscale="log", xlabel="Horizon (bars)", ylabel="Beta")
+    ax.set_xticks(trial["horizons"], map(str, trial["horizons"]))
+    ax.minorticks_off()
+    style.amounts(ax.yaxis)
+    style.legend(ax)
+    return ax
+
+
+def horizon_elements(case: xr.Dataset) -> list[Element]:
+    """A report's part on the horizon."""
+    sentence = horizon_sentence(case)
+    if "horizon_trial" not in case or "horizon" not in case.data_vars:
+        return [Text(sentence)] if sentence else []
+    elements: list[Element] = [
+        Text("The horizon", "heading"),
+        Text(sentence or "Returns are of one bar."),
+    ]
+    trial = _latest(case)
+    if trial and trial["betas"]:
+        caption = "The leading betas of a quick regression, at each horizon that was tried."
+        elements.append(Figures([drawn(caption, horizon, case)]))
+    return elements
+
+
+def explained(case: xr.Dataset, who: str) -> str:
+    """What a case without days says of the response's variance."""
+    text = f"{who} explain {float(case['r_squared']):.0%} of the response's variance"
+    if float(case.get("factor_share", 0)) > 0:
+        text += f", and common factors a further {float(case['factor_share']):.0%}"
+    return f"{text}."
