@@ -180,7 +180,7 @@ def decide(
     stack = _Stack(days, [filled(day, factors) for day in days])
     members = _members(stack.clipped(), controls)
     sample = stack.sample(members)
-    was_filled = any(own is not day.returns for day, own in zip(days, stack.returns, strict=True))
+    was_filled = any(day.is_stale for day in days)
     as_seen = was_filled and _follows_seen_prices(days, seen.sample(members), sample)
     if as_seen:
         stack = seen

@@ -19,7 +19,8 @@ from .prepared import LEAST_NOISE
 from .window import Summing, autocorrelations, overlap_factor, summed
 
 _LADDER = (1, 2, 3, 5, 8, 12, 20, 30, 45, 60, 90, 120)  # each is about 1.5 times the one before
-_FIRST_RUNGS = 4  # on which noise or lateness shows best, and must show for the others to be tried
+_FIRST_RUNGS = 3  # on which noise or lateness shows best, and must show for the others to be tried
+_FIRST_STRETCHES = 3  # a day, on those. Their sums are short, and a few days give few stretches.
 #: A horizon must leave a day so many independent returns. Longer ones are tried down to half of
 #: that, to show what bias the longest leaves.
 _FEWEST_RETURNS = 9.0
@@ -27,11 +28,9 @@ _FEWEST_RETURNS = 9.0
 #: between longer horizons counts on one under the second.
 _CHANCE = 2e-3
 _CLEAR_GAP = 0.01
+#: Of a beta, whatever its error. To lose a fifth of it loses 4% of the variance that it explains.
+_LEAST_ARRIVED = 0.8
 _LATEST = 0.7  # of a move that is taken to come later. Beyond that, its estimate is too unsteady.
-#: The first horizon that agrees may still have a bias as large as its error. Where the residual is
-#: mostly noise in the prices, a longer one costs next to nothing. It is taken if its error is within
-#: so many times the least, up to the rung that cuts the bias to a fifth.
-_AFFORDABLE = 1.3
 _FEWEST_STRETCHES = 8  # from whose spread the errors are estimated, if there are fewer days
 #: A member needs room in a day's regression if the pooled days give it this squared t statistic.
 _CLEAR = 10.0
@@ -60,8 +59,10 @@ class Purpose(NamedTuple):
     pooled_days: float  # that an answer rests on
     daily: bool = False  # each day has a regression of its own
     of_mean_prices: bool = True
-    #: How many members the answer may have. A longer horizon also costs those that it would find.
-    places: int = 0
+    #: A bias is borne if it adds under this share, times 1 - R², to the residual's variance.
+    bearable: float = 0.0
+    #: The share of the bars in which the series are known to be stale, if they were not filled in.
+    stale: float = 0.0
 
 
 class Rung(NamedTuple):
@@ -91,16 +92,16 @@ class Rung(NamedTuple):
         )
 
 
-def regression(sample: Sample, summing: Summing) -> Rung:
+def regression(sample: Sample, summing: Summing, stretches: int = 1) -> Rung:
     """A row that holds a jump is scaled down as a whole, which keeps a linear relation."""
     sums = summed(sample.returns, sample.weights, sample.fresh, summing)
-    rows = sums.returns * np.sqrt(sums.weights, dtype=np.float64)[:, None]
-    sizes = np.abs(rows)
-    deviation = TO_DEVIATION * sizes.sum(axis=0) / np.maximum(np.count_nonzero(rows, axis=0), 1)
-    largest = np.max(sizes / np.where(deviation > 0, deviation, 1), axis=1)
-    rows /= np.maximum(largest / sample.jump, 1)[:, None]
-    x = rows[:, :-1]
-    y = rows[:, -1]
+    columns = np.multiply(sums.returns.T, np.sqrt(sums.weights), dtype=np.float64, order="C")
+    sizes = np.abs(columns)
+    deviation = TO_DEVIATION * sizes.sum(axis=1) / np.maximum(np.count_nonzero(sizes, axis=1), 1)
+    sizes /= np.where(deviation > 0, deviation, 1)[:, None]
+    columns /= np.maximum(sizes.max(axis=0) / sample.jump, 1)
+    x = columns[:-1].T
+    y = columns[-1]
     count = max(len(y), 1)
 
     moments = x.T @ x / count
@@ -110,11 +111,12 @@ def regression(sample: Sample, summing: Summing) -> Rung:
     least = float(max(LEAST_NOISE**2 * (y @ y), np.finfo(float).tiny) / count)
     noise = max(float(residual @ residual) / count, least)
 
-    stretches = max(sample.days, _FEWEST_STRETCHES)
-    by_stretch = np.zeros((stretches, len(y)))
-    by_stretch[sums.middles * stretches // len(sample.weights), np.arange(len(y))] = residual
+    stretch = sums.middles * stretches // len(sample.weights)
+    scores = np.zeros((stretches, len(beta)))
+    for member, own in enumerate(x.T):
+        scores[:, member] = np.bincount(stretch, own * residual, stretches)
     freedom = max(1 - len(beta) / max(sums.independent, 1), LEAST_FREEDOM)
-    errors = by_stretch @ x @ inverse / (count * freedom)
+    errors = scores @ inverse / (count * freedom)
     return Rung(
         summing.horizon, sums.summing, moments, beta, noise, least, errors, sums.independent
     )
@@ -209,11 +211,14 @@ class _Ladder:
         self.sample = sample
         self.purpose = purpose
         self.members = sample.returns.shape[1] - 1
-        self.rungs = [regression(sample, Summing(1, purpose.of_mean_prices))]
+        stretches = max(sample.days, _FEWEST_STRETCHES) * (
+            _FIRST_STRETCHES if most <= _FIRST_RUNGS else 1
+        )
+        self.rungs = [regression(sample, Summing(1, purpose.of_mean_prices), stretches)]
         for horizon in sorted(set(horizons) - {1}):
             if len(self.rungs) == most:
                 break
-            rung = regression(sample, Summing(horizon, purpose.of_mean_prices))
+            rung = regression(sample, Summing(horizon, purpose.of_mean_prices), stretches)
             # On a thin response's clock, neighbouring horizons may be the same sums.
             is_new = rung.summing != self.rungs[-1].summing
             if is_new and rung.independent > BARS_A_DRIVER * self.members:
@@ -238,25 +243,32 @@ class _Ladder:
             return 0.0
         gap = _gap(self.rungs[0], self.rungs[1])
         late = gap.growth / autocorrelations(self.rungs[1].summing)[1]
-        return float(min(late, _LATEST)) if gap.growth_p_value < _CLEAR_GAP else 0.0
+        late = late if gap.growth_p_value < _CLEAR_GAP else 0.0
+        return float(min(max(late, self.purpose.stale), _LATEST))
+
+    def _arrived(self, rung: Rung) -> float:
+        """The share of a beta that a rung keeps, if a late move goes on arriving at a steady rate."""
+        kernel = autocorrelations(rung.summing)
+        return float((1 - self._late) * self._late ** np.arange(len(kernel)) @ kernel)
 
     def bias(self, rung: Rung) -> float:
-        """The variance that it adds to the residual: as the longer rungs show, or the first two imply.
-
-        The long rungs are noisy, and may not show what a steady rate of arrival would lose.
-        """
-        kernel = autocorrelations(rung.summing)
-        arrived = (1 - self._late) * self._late ** np.arange(len(kernel)) @ kernel
-        implied = (1 / arrived - 1) ** 2 * (rung.beta @ rung.moments @ rung.beta)
+        """The variance that it adds to the residual: as longer rungs show, or the first two imply."""
+        implied = (1 / self._arrived(rung) - 1) ** 2 * (rung.beta @ rung.moments @ rung.beta)
         return float(max([implied, *(gap.bias for gap in self.gaps(rung).values())]))
 
+    def nominal_error(self, rung: Rung) -> float:
+        """The variance that the sample's error adds to the residual, if its returns are independent."""
+        return self.members * rung.noise / rung.independent
+
     def error(self, rung: Rung) -> float:
-        """The variance that the answer's sampling error adds to the residual."""
+        """The same for the answer's days. Noise that cancels makes it less, as the stretches show."""
         measured = float(np.sum(rung.errors @ rung.moments * rung.errors))
-        own = min(measured, self.members * rung.noise / rung.independent)
-        spare = max(self.purpose.places - self.members, 0)
-        missed = spare * min(rung.noise, self.rungs[-1].noise) / rung.independent
-        return (own + missed) * self.sample.days / self.purpose.pooled_days
+        return min(measured, self.nominal_error(rung)) * self.sample.days / self.purpose.pooled_days
+
+    def will_do(self, rung: Rung) -> bool:
+        unexplained = rung.noise / (rung.noise + rung.beta @ rung.moments @ rung.beta)
+        tolerance = max(self.error(rung), self.purpose.bearable * unexplained * rung.noise)
+        return bool(self.bias(rung) <= tolerance and self._arrived(rung) >= _LEAST_ARRIVED)
 
     def has_room(self, rung: Rung) -> bool:
         """Whether a day is left enough returns: in any case, and for its own regression."""
@@ -269,12 +281,18 @@ class _Ladder:
 
     def best(self) -> Rung:
         allowed = [self.rungs[0], *itertools.takewhile(self.has_room, self.rungs[1:])]
-        unbiased = [rung for rung in allowed if self.bias(rung) <= self.error(rung)]
+        unbiased = [rung for rung in allowed if self.will_do(rung)]
         shortest = unbiased[0] if unbiased else allowed[-1]
-        reach = 2 if self.purpose.of_mean_prices else 4  # rungs, as the bias falls with 1/h² or 1/h
-        further = [rung for rung in allowed if rung.horizon >= shortest.horizon][: 1 + reach]
-        least = min(map(self.error, further))
-        return [rung for rung in further if self.error(rung) <= _AFFORDABLE * least][-1]
+        # That may still have a bias as large as its error. While the residual is mostly noise in the
+        # prices, its variance falls as the sums grow, and a longer one costs next to nothing. These
+        # many rungs cut the bias to a fifth, as it falls with 1 / h² or with 1 / h.
+        reach = 2 if self.purpose.of_mean_prices else 4
+        taken = shortest
+        for rung in [each for each in allowed if each.horizon > shortest.horizon][:reach]:
+            if rung.noise**2 * rung.summing.horizon > taken.noise**2 * taken.summing.horizon:
+                break
+            taken = rung
+        return taken
 
 
 def _returns_a_day(sample: Sample, horizon: int, purpose: Purpose) -> float:
@@ -294,7 +312,7 @@ def choose_horizon(
     # would pass for lateness. They are left out until noise or lateness has been shown.
     calm = sample._replace(returns=sample.returns * sample.calm[:, None])
     ladder = _Ladder(calm, horizons, purpose, _FIRST_RUNGS)
-    is_clean = ladder.is_flat
+    is_clean = ladder.is_flat and purpose.stale <= 1 - _LEAST_ARRIVED
     if not is_clean or (given or 1) > 1:
         ladder = _Ladder(sample, [*horizons, given or 1], purpose)
     if given:

@@ -24,6 +24,7 @@ class Window(NamedTuple):
     timely: np.ndarray  # (bar, panel's column): the candidates' returns that show the factors
     weights: np.ndarray  # (bar,); zero for a bar that is not used
     deviation: np.ndarray  # (column,); zero for a column that is absent
+    is_stale: bool  # whether any asset's price is, in some bar
     jump: float  # the threshold, in deviations
     marked: bool  # whether a reader marked which zeros are stale. Otherwise any may be.
 
@@ -32,12 +33,15 @@ class Window(NamedTuple):
         """It shares no memory with the prepared days."""
         bars = days.weights.shape[1]
         columns = days.response + 1
+        spans = days.spans[d, :, :columns]
+        spans = spans.copy() if days.is_stale[d] else np.broadcast_to(np.int32(1), spans.shape)
         return cls(
             returns=days.returns[d, :bars, :columns].copy(),
-            spans=days.spans[d, :, :columns].copy(),
+            spans=spans,
             timely=days.standard[d].copy(),
             weights=days.weights[d].copy(),
             deviation=days.deviation[d, :columns].copy(),
+            is_stale=bool(days.stale[d, : days.response].any()),
             jump=days.jump,
             marked=marked,
         )
@@ -59,9 +63,9 @@ def filled(day: Window, factors: Factors) -> np.ndarray:
     """
     from .._kernel.overlaps import share_out
 
-    present = day.deviation[:-1] > 0
-    if (day.spans[:, :-1].all(axis=0) | ~present).all():
+    if not day.is_stale:
         return day.returns
+    present = day.deviation[:-1] > 0
     assets = np.empty(day.timely.shape, np.float32)
     work = np.empty((2, len(present)), np.float32)
     share_out(day.returns, day.spans, np.zeros_like(assets), assets, work)

@@ -128,6 +128,12 @@ def _mandate(
     ), columns
 
 
+def _names(study: DaysPlan, columns: np.ndarray) -> list[Any]:
+    """Those of the columns that are kept. Responses that are no asset come last."""
+    names = study.names
+    return [names[j] if j < len(names) else "the response" for j in columns]
+
+
 def _result(
     study: DaysPlan, options: HedgeOptions, hedgers: list[Hedger], columns: np.ndarray
 ) -> xr.Dataset:
@@ -138,7 +144,7 @@ def _result(
     labels.attrs = {name: value for name, value in labels.attrs.items() if name not in unused}
     labels.attrs |= options.as_attributes() | {"last_day": label_text(labels["day"].values[-1])}
     width = max(len(study.names), columns[-1] + 1)
-    names = [study.names[j] if j < len(study.names) else "the response" for j in columns]
+    names = _names(study, columns)
     added_columns = slice(assets, assets + len(added))
     parts = [outcome(each, columns, width, added_columns, names) for each in hedgers]
     plan = (
@@ -157,8 +163,7 @@ def _caution(plan: xr.Dataset, study: DaysPlan, hedgers: list[Hedger], columns: 
             + f" Others were left out as {listing(codes)}."
             * bool(codes)
         )
-    names = study.names + ["the response"] * len(hedgers)
-    names = [names[j] for j in columns]
+    names = _names(study, columns)
     holdable = [*plan["asset"].values[study.roles.allowed], *study.roles.controls.names]
     advice = ""
     if "benchmark" in plan.attrs and plan.attrs["benchmark"] not in holdable:

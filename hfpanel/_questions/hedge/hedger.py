@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._days.decisions import days_to_next_decision
+from ..._days.decisions import RECENT_DAYS, days_to_next_decision
 from ..._days.horizon import Horizon, Purpose, Sample, choose_horizon
 from ..._days.window import Summing, overlap_factor
 from ..._kernel.records import Status
@@ -20,9 +20,9 @@ WARM_UP = 10
 _SEASONED = 0.8
 #: A holding's covariances are scaled up for the days that it lacks, by at most the inverse of this.
 SHORTEST_HISTORY = 0.25
-#: The weights rest on a month of days. Choosing their names makes that worth about a week.
-_POOLED_DAYS = 5
-_SAMPLE_DAYS = 32  # at most, on which the horizon is chosen: about two half-lives
+#: A long horizon hides names that would help. On real books, of which half is unexplained, 20 bars
+#: cost a tenth of the variance that is left. So a smaller bias is not worth mending.
+_BEARABLE = 0.2
 
 
 @dataclass(frozen=True)
@@ -86,27 +86,46 @@ class Hedger:
         self.controls_held = controls.tolist()
         return choose(moments, mandate.limits, self.held, controls.tolist(), allowed & usable, size)
 
+    def _stale_share(self, book: Mix, weights: np.ndarray, days: np.ndarray) -> float:
+        """The book's or the hedge's, whichever has the older prices on average."""
+        stale = self.history.stale(days)
+        ages = stale / np.maximum(1 - stale, 0.01)  # if each bar is stale by chance
+        # What each name would add to the hedge's variance, had staleness not shrunk its weight.
+        parts = (weights * (1 + ages)) ** 2 * (days @ self.history.squares(1))
+        sizes = np.abs(book.weights)
+        age = max(
+            sizes @ ages[book.columns] / (sizes.sum() or 1), parts @ ages / (parts.sum() or 1)
+        )
+        return float(age / (1 + age))
+
+    def _sample(self, book: Mix, names: np.ndarray, days: np.ndarray) -> Sample:
+        """Every bar counts as it does in the hedge's own moments, whose jumps are clipped already."""
+        parts = []
+        weights = []
+        for slot in self.history.latest(days > 0, RECENT_DAYS):
+            day = self.history.days[slot]
+            response = book.on(day)
+            own = np.column_stack([day[:, names], response]) / (np.abs(response).mean() or 1)
+            parts += [own, np.zeros_like(own[:1])]
+            weights += [np.ones(len(own)), np.zeros(1)]
+        returns = np.concatenate(parts)
+        every = np.ones(len(returns), bool)
+        return Sample(returns, np.concatenate(weights), every, every, len(parts) // 2, math.inf)
+
     def _choose_horizon(self, book: Mix, days: np.ndarray, allowed: np.ndarray) -> Horizon:
         """By the betas of the names that are held, or else of a first hedge of one bar."""
-        history = self.history
-        held = self.held if self.held.any() else self._choose(book, days, allowed, 1)
-        names = np.flatnonzero(held)
-        parts = []
-        for slot in history.latest(days > 0, _SAMPLE_DAYS):
-            day = history.days[slot]
-            own = np.column_stack([day[:, names], book.on(day)])
-            parts += [own / max(np.abs(own[:, -1]).mean(), 1e-300), np.zeros_like(own[:1])]
-        if not parts:
+        if not days.any():
             return self.horizon or Horizon(self.mandate.horizon or 1)
-        weights = np.concatenate([np.full(len(part), 1.0 - i % 2) for i, part in enumerate(parts)])
-        # Every bar counts, as it does in the hedge's own moments. The jumps are clipped already.
-        every = np.ones(len(weights), bool)
-        sample = Sample(
-            np.concatenate(parts), weights, every, every, len(parts) // 2, jump=math.inf
+        weights = self.held if self.held.any() else self._choose(book, days, allowed, 1)
+        names = np.flatnonzero(weights)
+        purpose = Purpose(
+            pooled_days=1 / float(days @ days),
+            of_mean_prices=False,
+            bearable=_BEARABLE,
+            stale=self._stale_share(book, weights, days),
         )
-        places = min(self.mandate.size, int(allowed.sum()))
-        purpose = Purpose(_POOLED_DAYS, of_mean_prices=False, places=places)
-        return choose_horizon(sample, names.tolist(), self.mandate.horizon or "auto", purpose)
+        asked = self.mandate.horizon or "auto"
+        return choose_horizon(self._sample(book, names, days), names.tolist(), asked, purpose)
 
     def plan(self, number: int, allowed: np.ndarray) -> None:
         """Fix a day's weights, from the days that the history has seen."""
@@ -117,9 +136,7 @@ class Hedger:
         if not self.started and np.count_nonzero(days) < min(WARM_UP, history.remembers):
             return
         self.started = True
-        is_due = history.count >= self._decided + WARM_UP and not days_to_next_decision(
-            history.count
-        )
+        is_due = history.count > self._decided and not days_to_next_decision(history.count)
         if not self.horizon or is_due:
             self.horizon = self._choose_horizon(book, days, allowed)
             self._decided = history.count

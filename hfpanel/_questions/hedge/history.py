@@ -37,6 +37,7 @@ class PastDay:
     returns: np.ndarray  # (bar, column), as they were, for judging
     clipped: np.ndarray  # for fitting: weighted for their bars, with jumps clipped and no outages
     present: np.ndarray  # (column,)
+    stale: np.ndarray  # (column,): the share of the bars without a fresh price
 
     @classmethod
     def of(cls, days: Prepared, d: int, columns: np.ndarray) -> "PastDay":
@@ -48,7 +49,7 @@ class PastDay:
         clipped = returns * np.sqrt(weights[:, None])
         np.maximum(np.minimum(clipped, bound, out=clipped), -bound, out=clipped)
         clipped = clipped if weights.all() else clipped[weights > 0]
-        return cls(returns, clipped, days.present[d, columns])
+        return cls(returns, clipped, days.present[d, columns], days.stale[d, columns])
 
 
 def moving_sums(returns: np.ndarray, horizon: int) -> np.ndarray:
@@ -68,6 +69,7 @@ class History:
         self.length = min(self.remembers, most_days)
         self._clipped: list[np.ndarray] = [np.empty(0)] * self.length
         self._present = np.zeros((self.length, columns), bool)
+        self._stale = np.zeros((self.length, columns), np.float32)
         #: For each sum that was asked for lately, the days that it has seen and its value on each.
         self._sums: dict[Hashable, tuple[int, np.ndarray]] = {}
 
@@ -75,6 +77,7 @@ class History:
         slot = self.count % self.length
         self._clipped[slot] = day.clipped
         self._present[slot] = day.present
+        self._stale[slot] = day.stale
         self._sums = {key: each for key, each in self._sums.items() if each[0] == self.count}
         self.count += 1
 
@@ -90,6 +93,11 @@ class History:
     def present(self) -> np.ndarray:
         """(slot, column)."""
         return self._present[: self.count]
+
+    def stale(self, days: np.ndarray) -> np.ndarray:
+        """Each column's share of stale bars, on days with these weights."""
+        present = days @ self.present
+        return np.asarray(days @ self._stale[: self.count] / np.where(present > 0, present, 1))
 
     def latest(self, among: np.ndarray, count: int) -> list[int]:
         """The slots of so many of the latest days that are marked."""

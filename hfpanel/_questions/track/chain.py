@@ -12,14 +12,26 @@ MEANS = np.r_[0, _SIZES, -_SIZES]
 #: size. The last size stands for all greater ones.
 SPREADS = np.abs(MEANS) * np.r_[0, np.tile([*[0.15] * 5, 0.2, 0.3, 3], 2)]
 #: The chances that a driver which stays moves to each neighbouring size, and to any state at all.
-_DRIFT, _SWITCH = 0.01, 0.002
-#: What is believed before any data, and with the weight of how many events.
-_FIRST_LIFE, _EXITS = 8.0, 3.0
-_FIRST_ENTRIES_A_DAY, _ENTRIES = 0.5, 2.0
-_FIRST_SIZES, _SIZED = np.array([0.2, 0.8, 4, 5, 4, 2, 2, 2]) / 20, 6.0
+#: A beta then changes by half in about fifty days, and by much in about two years.
+_DRIFT = 0.01
+_SWITCH = 0.002
+#: What is believed before any data, and with the weight of how many events. A month of days
+#: outweighs each of them.
+_FIRST_LIFE = 8.0
+_EXITS = 3.0
+_FIRST_ENTRIES_A_DAY = 0.5
+_ENTRIES = 2.0
+_FIRST_SIZES = np.array([0.2, 0.8, 4, 5, 4, 2, 2, 2]) / 20
+_SIZED = 6.0
 
-_MEANS, _SPREADS = (each.astype(np.float32)[:, None] for each in (MEANS, SPREADS))
+_MEANS = MEANS.astype(np.float32)[:, None]
+_SPREADS = SPREADS.astype(np.float32)[:, None]
 _NEIGHBOURS = np.kron(np.eye(2), np.eye(len(_SIZES), k=1) + np.eye(len(_SIZES), k=-1))
+
+
+class Chain(NamedTuple):
+    first: np.ndarray  # the chances of the states on a first day
+    moves: np.ndarray  # (state, next state)
 
 
 class Counts(NamedTuple):
@@ -37,8 +49,8 @@ class Counts(NamedTuple):
         """How many days a driver lasts."""
         return (self.moves[1:].sum() + _EXITS * _FIRST_LIFE) / (self.moves[1:, 0].sum() + _EXITS)
 
-    def chain(self, assets: int) -> tuple[np.ndarray, np.ndarray]:
-        """The chances of the states on a first day, and of each move, with so many candidates."""
+    def chain(self, assets: int) -> Chain:
+        """With so many candidates."""
         entries = self.moves[0, 1:].reshape(2, -1).sum(axis=0)
         sizes = np.tile(entries + _SIZED * _FIRST_SIZES, 2) / (2 * (entries.sum() + _SIZED))
         a_day = (entries.sum() + _ENTRIES) / (self.days + _ENTRIES / _FIRST_ENTRIES_A_DAY)
@@ -46,10 +58,13 @@ class Counts(NamedTuple):
         enter = min(a_day / assets, leave)  # no more than half of them are expected to be drivers
         stay = _DRIFT * _NEIGHBOURS + _SWITCH * sizes
         stay += np.diag(1 - stay.sum(axis=1))
-        moves = np.block(
-            [[1 - enter, enter * sizes], [np.full((len(sizes), 1), leave), (1 - leave) * stay]]
-        )
-        return np.r_[leave, enter * sizes] / (leave + enter), moves
+        moves = np.empty((len(MEANS), len(MEANS)))
+        moves[0, 0] = 1 - enter
+        moves[0, 1:] = enter * sizes
+        moves[1:, 0] = leave
+        moves[1:, 1:] = (1 - leave) * stay
+        first = np.append(leave, enter * sizes) / (leave + enter)
+        return Chain(first, moves)
 
     def after(self, before: np.ndarray, moves: np.ndarray, news: np.ndarray) -> "Counts":
         """Add a day. ``news`` is each state's likelihood, over the asset's whole likelihood."""

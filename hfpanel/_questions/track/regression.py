@@ -59,9 +59,11 @@ class SummedDay(NamedTuple):
             x = np.column_stack([x, factors])
             deviation = np.r_[deviation, TO_DEVIATION * np.abs(factors).mean(axis=0)]
         bound = np.float32(day.jump * deviation)
+        clipped = np.maximum(x, -bound)
+        np.minimum(clipped, bound, out=clipped)
         return cls(
             x=x,
-            clipped=np.minimum(np.maximum(x, -bound), bound),
+            clipped=clipped,
             y=sums.returns[:, -1].astype(np.float64),
             weights=sums.weights,
             deviation=deviation,
@@ -182,12 +184,20 @@ class DayFit:
     def _terms(self, x: np.ndarray, inverse: np.ndarray) -> np.ndarray:
         """(stretch, column) sums of the residual times what the members leave of each column."""
         rows = len(self.day.y)
-        stretches = rows // self._stretch
-        by_stretch = np.zeros((stretches, rows), np.float32)
-        values = self.weights * self.huber.residual / self.huber.unclipped
-        by_stretch[np.arange(rows) * stretches // rows, np.arange(rows)] = values
-        own = by_stretch @ x
-        terms = by_stretch @ self.day.clipped
+        whole = rows - rows % self._stretch
+        values = (self.weights * self.huber.residual / self.huber.unclipped).astype(np.float32)
+
+        def by_stretch(columns: np.ndarray) -> np.ndarray:
+            """The last stretch takes the rows that are left over."""
+            shape = whole // self._stretch, self._stretch, columns.shape[1]
+            sums = (values[:whole].reshape(-1, 1, self._stretch) @ columns[:whole].reshape(shape))[
+                :, 0
+            ]
+            sums[-1] += values[whole:] @ columns[whole:]
+            return np.asarray(sums)
+
+        own = by_stretch(x)
+        terms = by_stretch(self.day.clipped)
         terms -= own.astype(np.float32) @ self.loadings.T.astype(np.float32)
         terms[:, self.members] = own @ inverse * self.left[self.members]
         return terms
@@ -196,7 +206,8 @@ class DayFit:
         """c. One asset's own estimate of it is noisy, so all take the mean one."""
         if not len(each):
             return 0.0
-        mean = np.minimum(each, _OUTLYING * np.median(each)).mean()
+        median = np.sort(each)[len(each) // 2]
+        mean = np.minimum(each, _OUTLYING * median).mean()
         freedom = max(1 - len(self.members) / self.day.independent, LEAST_FREEDOM)
         return float(mean * _dependence(self.day.summing, self._stretch) / freedom)
 
