@@ -24,7 +24,12 @@ def _seen(random: np.random.Generator, returns: np.ndarray, chance: Any) -> np.n
 
 
 def stale(
-    seed: int, response: Any = 1, book: Any = None, drivers: Any = 1, size: float = 0.6
+    seed: int,
+    response: Any = 1,
+    book: Any = None,
+    drivers: Any = 1,
+    size: float = 0.6,
+    bounce: float = 0.0,
 ) -> list[float]:
     """Three drivers, the last of them a control, on real returns. Each series trades as given.
 
@@ -41,6 +46,7 @@ def stale(
         own = np.dstack([noise(random, returns) for _ in range(_HOLDINGS)])
         y = _seen(random, y + 2 * own, book).mean(axis=2)
     returns[..., :3] = _seen(random, returns[..., :3], drivers)
+    returns = planted.bouncing(random, returns, bounce)
     found = as_panel(returns, y).spot.drivers("y", "10:00", controls="2")
     estimate = np.r_[found.beta[:2], found.control_beta]
     covers = (
@@ -55,6 +61,7 @@ STALE: dict[str, dict[str, Any]] = {
     **{f"A response that trades in {k:.0%}": {"response": k} for k in (0.3, 0.6, 0.9)},
     **{f"A book that trades in {k:.0%}": {"book": k} for k in (0.3, 0.6, 0.9)},
     "A book on the thin feed": {"book": "thin feed"},
+    "Noisy prices": {"bounce": 0.4},
     "Drivers and control at 30%": {"drivers": 0.3},
     "All three at 50%, with a book": {"book": 0.5, "drivers": 0.5},
     "Betas of 0.15, a book at 30%": {"book": 0.3, "size": 0.15},

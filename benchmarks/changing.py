@@ -40,6 +40,8 @@ def plant(
     hidden: bool = False,
     thin: bool = False,
     drift: bool = False,
+    bounce: float = 0.0,
+    response_trades: float = 1.0,
     returns: Callable[[], np.ndarray] = planted.scaled_stocks,
     **options: Any,
 ) -> Drawn:
@@ -51,6 +53,8 @@ def plant(
     y = np.einsum("dbj,dj->db", x, beta) + noise(random, x)
     y = y + planted.scaled_index() if hidden else y
     x = carried(x, planted.thin_pattern(random, days, assets)) if thin else x
+    x = planted.bouncing(random, x, bounce)
+    y = planted.thin_response(random, y, response_trades)
     return as_panel(x, y), beta != 0, {"at": "10:00"} | options
 
 
@@ -109,6 +113,8 @@ OTHERS: dict[str, Callable[[int], Drawn]] = {
     "40 drivers, R² of 99%": partial(plant, count=40, size=1.6, life=60),
     "Live, a life of 3 days": partial(plant, life=3, at="13:00", direction="backward"),
     "Thin feed, ±0.3": partial(plant, thin=True),
+    "Noisy prices, ±0.6": partial(plant, size=0.6, bounce=0.4),
+    "A thin response, ±0.6": partial(plant, size=0.6, response_trades=0.4),
     "Five-minute bars": partial(plant, returns=_five_minutes, at=None),
     "5,000 assets": partial(plant, returns=functools.cache(_many), at=30, window=155),
     **{

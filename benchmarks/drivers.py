@@ -82,6 +82,14 @@ def _mildly_stale(seed: int) -> tuple[Any, ...]:
     ), drivers
 
 
+def _impaired(bounce: float, response_trades: float, seed: int) -> tuple[Any, ...]:
+    ds, drivers = plant("moderate", seed)
+    random = np.random.default_rng(seed)
+    returns = planted.bouncing(random, 1e3 * ds.returns.values, bounce)
+    y = planted.thin_response(random, 1e3 * ds.y.values, response_trades)
+    return planted.as_panel(returns, y), drivers
+
+
 OTHERS: dict[str, Draw] = {
     **{
         f"{name}, 20 days": partial(_design, name, 20)
@@ -98,6 +106,8 @@ OTHERS: dict[str, Draw] = {
     "moderate, stocks that list and delist": partial(_listings, False),
     "moderate, drivers missing from the data on half the days": partial(_listings, True),
     "strong, trading in 90% of the bars": _mildly_stale,
+    "moderate, noisy prices": partial(_impaired, 0.4, 1.0),
+    "moderate, a thin response": partial(_impaired, 0.0, 0.4),
     "twenty, thin feed": partial(plant, "twenty", thin=True),
     "episodic, thin feed": partial(plant, "episodic", thin=True),
     'strong, thin feed, `stale="keep"`': lambda seed: (

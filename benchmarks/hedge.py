@@ -16,7 +16,7 @@ import hfpanel
 from . import hedge_peers as peers
 from .draws import each_seed
 from .hedge_peers import FIRST_DAY, least_squares, rolling
-from .planted import REAL, carried, thin_pattern, us_2018
+from .planted import REAL, bouncing, carried, thin_pattern, thin_response, us_2018
 
 _LEVERAGED = (
     "FAS FNGU JNUG LABD LABU NAIL NUGT NVDL SOXL SOXS SPXL SPXS SQQQ TECL TNA TQQQ TSLL UDOW UPRO "
@@ -162,6 +162,21 @@ def _stale(seed: int) -> list[float]:
     return [book.score(weights)[0] for weights in (book.weights(), *both)]
 
 
+def _impaired(seed: int) -> list[float]:
+    """Fitted on noisy prices or on a thin response, and judged on the true ones."""
+    book, random = Book.draw(2018, "book", seed), np.random.default_rng([seed, 4])
+    true = book.ds.returns
+    scale = true.std(["day", "minute"]).values
+    noisy = book.ds.assign(
+        returns=true.copy(data=scale * bouncing(random, true.values / scale, 0.4))
+    )
+    series = book.ds.spot.portfolio(book.held).drop_attrs()
+    thin = series.copy(data=thin_response(random, series.values, 0.4))
+    given = [(noisy, series), (book.ds, thin)]
+    both = [book.weights(*each, horizon=horizon) for each in given for horizon in ("auto", 1)]
+    return [book.score(weights)[0] for weights in both]
+
+
 def _changing(seed: int) -> list[float]:
     """Every five days the book is drawn afresh from 30 stocks, which are no candidates."""
     ds, random = market(2025), np.random.default_rng([seed, 2])
@@ -219,6 +234,7 @@ def _causal(seed: int) -> list[float]:
 
 OTHERS = {
     "Fresh; then with and without the horizon: a thin feed, stale holdings, a stale series": _stale,
+    "With and without the horizon: noisy candidates, a thin response": _impaired,
     "A book that changes, as it stands and by its past returns": _changing,
     "Left and largest gross weight, without leveraged funds and with them": _leveraged,
     "The index is the truth: names, left, claims": _planted,

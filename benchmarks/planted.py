@@ -77,6 +77,20 @@ def thin_pattern(random: np.random.Generator, days: int, assets: int) -> np.ndar
     return _patterns()[rows].transpose(0, 2, 1)
 
 
+def bouncing(random: np.random.Generator, returns: np.ndarray, deviation: float) -> np.ndarray:
+    """The returns of prices with independent noise, whose deviation is in those of one bar."""
+    if not deviation:
+        return returns
+    days, bars, assets = returns.shape
+    return returns + np.diff(random.normal(0, deviation, (days, bars + 1, assets)), axis=1)
+
+
+def thin_response(random: np.random.Generator, y: np.ndarray, chance: float) -> np.ndarray:
+    if chance == 1:
+        return y
+    return carried(y[..., None], random.random((*y.shape, 1)) < chance)[..., 0]
+
+
 def as_panel(returns: np.ndarray, y: np.ndarray) -> xr.Dataset:
     return hfpanel.as_panel(1e-3 * returns).assign(y=(("day", "minute"), 1e-3 * y))
 

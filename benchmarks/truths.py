@@ -50,7 +50,7 @@ def banks(response: str = "BANKNIFTY", days: slice = slice(None)) -> Truth:
     return Truth(ds, response, beta, list(weights.columns))
 
 
-#: The model was tuned on these, and on no other real truth but the NIFTY 50.
+#: The model was tuned on these.
 TUNED: dict[str, Callable[[], Truth]] = {
     "`BANKNIFTY` on its 12 members": banks,
     "`AUDNZD` on `AUDUSD` and `NZDUSD`": partial(
@@ -58,6 +58,7 @@ TUNED: dict[str, Callable[[], Truth]] = {
     ),
     "`SPXL` on `SPY`": partial(exact, "funds-2025", "SPXL", {"SPY": 3}),
 }
+#: These were set aside until then. Their first run led to the rules for a thin response's horizon.
 SET_ASIDE: dict[str, Callable[[], Truth]] = {
     "`NZDUSD` on `AUDUSD` and `AUDNZD`": partial(
         exact, "fx-2019", "NZDUSD", {"AUDUSD": 1, "AUDNZD": -1}
@@ -77,6 +78,16 @@ SET_ASIDE: dict[str, Callable[[], Truth]] = {
         banks, "BANKNIFTY25APRFUT", slice("2025-03-28", "2025-04-24")
     ),
 }
+#: Nothing was changed after these were first run.
+UNSEEN: dict[str, Callable[[], Truth]] = {
+    "`SPXL` on `SPY`, five minutes": partial(exact, "us-2025", "SPXL", {"SPY": 3}, "SPXS UPRO"),
+    "`SQQQ` on `QQQ`, five minutes": partial(exact, "us-2025", "SQQQ", {"QQQ": -3}, "TQQQ"),
+    "`TECL` on `XLK`, five minutes": partial(exact, "us-2025", "TECL", {"XLK": 3}),
+    "`FAS` on `XLF`, five minutes": partial(exact, "us-2025", "FAS", {"XLF": 3}),
+    "May's future on the 12 banks": partial(
+        banks, "BANKNIFTY25MAYFUT", slice("2025-04-25", "2025-05-29")
+    ),
+}
 
 
 def tracked(truth: Truth, **options: Any) -> list[float]:
@@ -89,7 +100,7 @@ def tracked(truth: Truth, **options: Any) -> list[float]:
     estimate = daily.beta.values[used][hits]
     covered = abs(estimate - beta[hits]) <= 1.96 * daily.standard_error.values[used][hits]
     return [
-        np.median(daily["horizon"].values[used]) if "horizon" in daily else 1,
+        np.median(daily["horizon"].values[used]),
         100 * hits.sum() / (beta != 0).sum(),
         100 * (found & ~hits).sum() / max(found.sum(), 1),
         100 * abs(np.mean(estimate / beta[hits] - 1)),
@@ -103,7 +114,7 @@ def over_all_days(truth: Truth) -> list[float]:
     beta = truth.beta.where(truth.beta.any("asset")).mean("day").values
     off = abs(found.beta.values[beta != 0] / beta[beta != 0] - 1)
     strays = abs(found.share.values[beta == 0]).sum()
-    return [int(found.get("horizon", 1)), 100 * off.mean(), 100 * off.max(), 100 * strays]
+    return [int(found["horizon"]), 100 * off.mean(), 100 * off.max(), 100 * strays]
 
 
 def hedged(truth: Truth) -> list[float]:
@@ -179,7 +190,7 @@ def steady(draws: int) -> Iterator[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="of tuned, aside, dense and steady")
+    parser.add_argument("parts", nargs="*", help="of tuned, aside, unseen, dense and steady")
     parser.add_argument("--draws", type=int, default=20)
     parser.add_argument("--only", default="", help="a pattern for the cases' names")
     parser.add_argument("--questions", default="track,10:00,live,drivers,hedge")
@@ -187,6 +198,7 @@ def main() -> None:
     parts: dict[str, Callable[[], Iterator[str]]] = {
         "tuned": partial(table, TUNED, args.only, args.questions),
         "aside": partial(table, SET_ASIDE, args.only, args.questions),
+        "unseen": partial(table, UNSEEN, args.only, args.questions),
         "dense": dense,
         "steady": partial(steady, args.draws),
     }

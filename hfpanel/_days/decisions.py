@@ -13,9 +13,10 @@ import numpy as np
 
 from .._kernel.records import LIQUID
 from .factors import Factors, find_factors
-from .horizon import BARS_A_DRIVER, Horizon, Purpose, Sample, choose_horizon, regression
+from .horizon import BARS_A_DRIVER, Horizon, Purpose, choose_horizon
 from .options import DaysOptions
 from .prepared import LEAST_NOISE
+from .rungs import Sample, regression
 from .window import Summing, Window, filled, summed
 
 #: A member enters if it gains this many times what the luckiest useless candidate would.

@@ -30,7 +30,7 @@ def _latest(case: xr.Dataset) -> dict[str, Any] | None:
 
 def shortfall_cautions(result: xr.Dataset, what: str = "betas") -> list[str]:
     """For each case whose latest horizon leaves its betas clearly too small."""
-    dims = [dim for dim in result["horizon_trial"].dims if dim != "day"]
+    dims = [dim for dim in result["horizon_trial"].dims if dim not in ("day", "period")]
     lines = []
     for case in split(result[["horizon_trial"]], dims):
         trial = _latest(case)
@@ -39,9 +39,9 @@ def shortfall_cautions(result: xr.Dataset, what: str = "betas") -> list[str]:
                 f"{dim} {label_text(case[dim].values[()])}" for dim in dims if dim in case.coords
             )
             line = (
-                f"Prices are noisy, or the response is late, so the {what} are too small by about "
-                f"{trial['shortfall']:.0%}. Longer sums have less bias and larger errors: give "
-                f"horizon={trial['better']}."
+                f"Prices are noisy, or the response goes on moving after its drivers, and about "
+                f"{trial['shortfall']:.0%} of each move is missed. So the {what} are too small. "
+                f"Give horizon={trial['better']}, at the price of larger errors."
             )
             lines.append(for_case(title, line))
     return joined(lines)

@@ -138,7 +138,7 @@ def summed(returns: np.ndarray, weights: np.ndarray, fresh: np.ndarray, summing:
         rows = slice(None) if usable.all() else usable
         return Summed(returns[rows], weights[rows], np.flatnonzero(usable), summing)
 
-    fresh_share = np.count_nonzero(fresh & usable) / max(np.count_nonzero(usable), 1)
+    fresh_share = float(np.mean(fresh[usable])) if usable.any() else 1.0
     summing = summing._replace(horizon=max(round(summing.horizon * fresh_share), 1))
     edges = np.flatnonzero(np.r_[True, fresh])
 

@@ -106,7 +106,8 @@ def _commit(
     arrays = {f"{i}/{k}": v for i, x in enumerate(states.values()) for k, v in as_arrays(x).items()}
     whole = inputs["stamps"][inputs["ends"] <= days]
     kept: dict[str, Any] = {"model": MODEL, "digests": inputs["digests"][:days], "stamps": whole}
-    np.savez(data, **kept | arrays)
+    kept |= arrays
+    np.savez(data, **kept)
     name = xxhash.xxh3_128_hexdigest(data.getvalue())
     writer.put({f"{_STATES}/{name}": data.getvalue()})
     store_results(writer, daily.assign_attrs({CHECKPOINT: name}))
@@ -195,13 +196,14 @@ def track_into(
         for i, case in enumerate(states if done else ()):
             own = {k.partition("/")[2]: v for k, v in known.items() if k.startswith(f"{i}/")}
             states[case] = from_arrays(own, assets)
-        reach = max(state.sample_reach for state in states.values())
-        if reach and done < len(days):
-            latest = ds.isel(day=slice(done - reach, done))
-            with warnings.catch_warnings(action="ignore", category=DataWarning):  # they were given
-                recall_samples(plan_track(latest, *question, options), options, executor, states)
         so_far, committed = stored if done else None, time.monotonic()
         for start in range(done, len(days), _DAYS_AT_ONCE):
+            if reach := max(state.sample_reach for state in states.values()):
+                with warnings.catch_warnings(action="ignore", category=DataWarning):  # said before
+                    latest = plan_track(
+                        ds.isel(day=slice(start - reach, start)), *question, options
+                    )
+                recall_samples(latest, options, executor, states)
             part = plan_track(ds.isel(day=slice(start, start + _DAYS_AT_ONCE)), *question, options)
             so_far = _extended(so_far, follow(part, options, executor, states))
             labels = study.labels.isel(day=slice(so_far.sizes["day"])).drop_dims(

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 import hfpanel
+from benchmarks import planted
 from benchmarks.planted import carried
 
 
@@ -35,3 +36,10 @@ def thinned(ds, seed=0):
 
 def seen(values, chance, seed=1):
     return carried(values, np.random.default_rng(seed).random(values.shape) < chance)
+
+
+def bouncing(ds, deviation=0.6, seed=2):
+    """The assets' prices with noise, in deviations of a bar's return. The response is as it was."""
+    scale = ds.returns.std(["minute", "asset"]).values[:, None, None]
+    noisy = planted.bouncing(np.random.default_rng(seed), ds.returns.values / scale, deviation)
+    return ds.assign(returns=ds.returns.copy(data=noisy * scale))

@@ -42,11 +42,11 @@ def caution(found: xr.Dataset, answers: list[Answer]) -> None:
         twins = found["twin"].where(found["found"], "").values.reshape(-1, len(assets)).max(axis=0)
         warn(twins_caution(f"{assets[j]} from {twins[j]}" for j in twinned))
     if len(partly := among(found["days"] < 0.75 * used)) and found["found"].sum() > len(partly):
-        verbs = "drives the response, and is" if len(partly) == 1 else "drive the response, and are"
+        who = listing(assets[partly]) if len(partly) == 1 else f"Each of {listing(assets[partly])}"
         warn(
-            f"{listing(assets[partly])} {verbs} absent on over a quarter of the days. If such a "
-            "driver mattered on those too, other finds may only stand in for it: check them on its "
-            "own days."
+            f"{who} drives the response, and is absent on over a quarter of the days. If it "
+            "mattered on those too, other finds may only stand in for it: check them on its own "
+            "days."
         )
     if max(len(each.plain.model.members) for each in answers) >= MOST_MEMBERS:
         warn(

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._days.daily import invert, is_stale, stretch_for
+from ..._days.inverse import invert
+from .partial import is_stale, stretch_for
 from .sums import Given, Model, Sums
 
 #: An asset is a combination of others if they leave under this share of its variance. That is

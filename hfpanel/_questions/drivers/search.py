@@ -10,12 +10,12 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ..._days.daily import STALE_STRETCH
 from ..._days.days import Timing
 from ..._days.decisions import Decisions, owes_factors
 from ..._days.factors import Factors
 from .moments import Moments
 from .options import DriverOptions
+from .partial import STALE_STRETCH
 from .stepwise import MOST_MEMBERS, Stepwise
 from .sums import Given, Model, Sums
 from .testing import FEWEST_DAYS, Tests, steady_p
@@ -191,7 +191,8 @@ def investigate(scope: Scope, decisions: Decisions, options: DriverOptions) -> P
     timing = Timing(options.stale == "correct", decisions.as_seen, horizon=decisions.horizon.bars)
     # Overlapping spans allow for stale prices better than the pilot's filling does. So if that may
     # be all that the horizon is for, one bar is tried first.
-    doubtful = automatic and timing.horizon > 1 and decisions.filled_members
+    is_needed = decisions.horizon.is_mostly_noise or not decisions.filled_members
+    doubtful = automatic and timing.horizon > 1 and not is_needed
     first = timing._replace(horizon=1) if doubtful else timing
     found = yield from _search_from(scope, first, decisions.horizon.clear)
     if doubtful and not isinstance(found, int):

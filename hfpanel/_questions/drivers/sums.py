@@ -6,9 +6,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ..._core.running.threads import one_blas_thread
-from ..._days.daily import LEAST_FREEDOM, Partial, invert, partial_out
 from ..._days.days import Case, Days, Memory, Timing
+from ..._days.inverse import LEAST_FREEDOM, invert
 from ..._days.prepared import Moves, Prepared, mean_width
+from .partial import Partial, partial_out
 
 T = TypeVar("T")
 

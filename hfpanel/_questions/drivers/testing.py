@@ -12,6 +12,7 @@ FEWEST_DAYS = 5  # with fewer, the variance between days cannot be estimated
 _STEADY_SHARE = 0.8
 #: Runs of days show dependence between days only if there are several, each of several days.
 _MOST_RUNS, _FEWEST_RUNS, _SHORTEST_RUN = 32, 6, 3
+_SURE = 1e-3  # a false discovery rate that is lower than any in use
 _FEWEST_NULLS = 20  # assets, from which to take quantiles
 
 
@@ -86,5 +87,11 @@ class Tests(NamedTuple):
         return cls(estimate, variance, *(np.where(tested, p, np.nan) for p in (steady, *episodic)))
 
     @property
+    def by_episodes(self) -> np.ndarray:
+        """Whether the p-value is the episodic test's. A steady one that is beyond doubt stands."""
+        tests = max(int(np.count_nonzero(~np.isnan(self.steady))), 1)
+        return np.asarray((self.episodic < self.steady) & (self.steady > cutoff(_SURE, tests, 1)))
+
+    @property
     def p(self) -> np.ndarray:
-        return np.minimum(np.minimum(self.steady, self.episodic), 1)
+        return np.minimum(np.where(self.by_episodes, self.episodic, self.steady), 1)

@@ -1,5 +1,7 @@
 """The variables of what ``drivers`` returns."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._core.schema import Variable
@@ -27,7 +29,8 @@ OF_A_CASE = {
     "days_used": Variable((), "int64", "days that were pooled"),
     "corrected": Variable((), "bool", "stale, noisy or late prices were allowed for", False),
     "horizon": HORIZON,
-    "horizon_trial": HORIZON_TRIAL,
+    # It is the same in every period. xarray's `where` fails on a text that has no dimension.
+    "horizon_trial": replace(HORIZON_TRIAL, dims=("period",)),
     "delay": Variable((), "int64", "later bars of the response that count towards a beta"),
     "factors_used": Variable((), "int64", "common factors that `direct` allows for"),
     "period_beta": Variable(("period", "asset"), "float64", "mean of the daily betas", np.nan),

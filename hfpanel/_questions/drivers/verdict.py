@@ -28,7 +28,7 @@ def _twins(plain: Regression, found: np.ndarray) -> dict[int, list[int]]:
         )
         usable[members] = False
         rho = np.clip(shared / np.sqrt(np.where(usable, fit.left * fit.left[k], np.inf)), -1, 1)
-        if tests.steady[k] <= max(tests.episodic[k], 1e-6):
+        if not tests.by_episodes[k]:
             t = abs(tests.estimate[k]) / np.sqrt(tests.variance[k])
             rival = fit.score / np.sqrt(np.where(usable, fit.left, np.inf))
             beyond = t * (1 - rho * rival * np.sqrt(fit.left[k]) / fit.score[k])
@@ -49,7 +49,8 @@ def _over_time(regression: Regression, out: dict[str, np.ndarray]) -> np.ndarray
         precision = np.where(each.precision > 0, each.precision, np.nan)
         mean = each.beta / precision
         out["period_beta"][k, members[assets]] = mean[assets]
-        variance = np.maximum(each.beta_squared / precision - mean**2, 0)
+        # The spread of a single day is none, and not what rounding leaves.
+        variance = np.maximum(each.beta_squared / precision - mean**2, 0) * (each.days[members] > 1)
         out["period_spread"][k, members[assets]] = np.sqrt(variance[assets])
     precision, first, second, noise = np.sum([each[2:] for each in periods.values()], axis=0)
     spread = second - 2 * regression.beta * first + regression.beta**2 * precision
@@ -66,23 +67,13 @@ class _Rows(NamedTuple):
     episodic: np.ndarray
 
 
-def _rows(regression: Regression, fdr: float, out: dict[str, np.ndarray]) -> _Rows:
+def _rows(regression: Regression, out: dict[str, np.ndarray]) -> _Rows:
     """It fills in the members' betas by period too."""
     tests = regression.tests
     beta, error = betas_of(regression)
-    # A find is steady only if the steady test gave its p-value, or would have found it as well.
-    episodic = (q_values(tests.steady) > fdr) & (tests.episodic < tests.steady)
+    episodic = tests.by_episodes
     episodic[regression.model.members] |= _over_time(regression, out)
-    q_value = q_values(tests.p)
-    steady = (q_value <= fdr) & ~episodic
-    p_value = np.where(steady, tests.steady, tests.p)
-    rows = _Rows(
-        p_value,
-        np.where(steady, np.maximum(q_value, np.minimum(q_values(tests.steady), fdr)), q_value),
-        beta,
-        error,
-        episodic,
-    )
+    rows = _Rows(tests.p, q_values(tests.p), beta, error, episodic)
     return _Rows(*(each[: len(out["found"])] for each in rows))
 
 
@@ -107,7 +98,7 @@ def verdict(
     plain = answer.plain
     final = answer.given_factors or plain
     horizon = answer.decisions.horizon
-    seen_stale = plain.sums.stale[-1:] if answer.decisions.as_seen else plain.sums.stale
+    seen_stale = plain.sums.stale[:-1] if answer.decisions.as_seen else plain.sums.stale
     out["days_used"][...] = plain.sums.days_used
     out["horizon"][...] = horizon.bars
     out["horizon_trial"][...] = horizon.as_json(labels)
@@ -118,8 +109,8 @@ def verdict(
     out["days"][[*controls, -1]] = 0
 
     # Stand-ins for a factor can hide a driver, which the regression given the factors then finds.
-    rows = _rows(plain, fdr, out)
-    given = _rows(final, fdr, out) if answer.given_factors else rows
+    rows = _rows(plain, out)
+    given = _rows(final, out) if answer.given_factors else rows
     direct = given.q_value <= fdr
     direct[controls] = True
     rows = _Rows(*(np.where(direct, own, other) for own, other in zip(given, rows, strict=True)))

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._days.decisions import RECENT_DAYS, days_to_next_decision
-from ..._days.horizon import Horizon, Purpose, Sample, choose_horizon
+from ..._days.horizon import Horizon, Purpose, choose_horizon
+from ..._days.rungs import Sample
 from ..._days.window import Summing, overlap_factor
 from ..._kernel.records import Status
 from .books import Book
@@ -44,7 +45,7 @@ class Hedger:
         self.book, self.mandate, self.history = book, mandate, history
         self.started = False
         self.horizon: Horizon | None = None
-        self.horizons = np.zeros(days + 1, np.int64)
+        self.horizons: list[Horizon | None] = [None] * (days + 1)
         self._decided = 0  # on how many days
         self.hedges: list[Mix | None] = [None] * (days + 1)
         self.benchmark_weight = np.full(days + 1, np.nan)
@@ -99,7 +100,7 @@ class Hedger:
         return float(age / (1 + age))
 
     def _sample(self, book: Mix, names: np.ndarray, days: np.ndarray) -> Sample:
-        """Every bar counts as it does in the hedge's own moments, whose jumps are clipped already."""
+        """Every bar counts as in the hedge's own moments, whose jumps are clipped already."""
         parts = []
         weights = []
         for slot in self.history.latest(days > 0, RECENT_DAYS):
@@ -112,20 +113,24 @@ class Hedger:
         every = np.ones(len(returns), bool)
         return Sample(returns, np.concatenate(weights), every, every, len(parts) // 2, math.inf)
 
-    def _choose_horizon(self, book: Mix, days: np.ndarray, allowed: np.ndarray) -> Horizon:
+    def _choose_horizon(
+        self, book: Mix, days: np.ndarray, allowed: np.ndarray, given: int | None
+    ) -> Horizon:
         """By the betas of the names that are held, or else of a first hedge of one bar."""
         if not days.any():
-            return self.horizon or Horizon(self.mandate.horizon or 1)
+            return self.horizon or Horizon(given or 1)
         weights = self.held if self.held.any() else self._choose(book, days, allowed, 1)
         names = np.flatnonzero(weights)
         purpose = Purpose(
             pooled_days=1 / float(days @ days),
             of_mean_prices=False,
+            further=4,
             bearable=_BEARABLE,
             stale=self._stale_share(book, weights, days),
         )
-        asked = self.mandate.horizon or "auto"
-        return choose_horizon(self._sample(book, names, days), names.tolist(), asked, purpose)
+        return choose_horizon(
+            self._sample(book, names, days), names.tolist(), given or "auto", purpose
+        )
 
     def plan(self, number: int, allowed: np.ndarray) -> None:
         """Fix a day's weights, from the days that the history has seen."""
@@ -138,10 +143,12 @@ class Hedger:
         self.started = True
         is_due = history.count > self._decided and not days_to_next_decision(history.count)
         if not self.horizon or is_due:
-            self.horizon = self._choose_horizon(book, days, allowed)
+            self.horizon = self._choose_horizon(book, days, allowed, self.mandate.horizon)
             self._decided = history.count
         horizon = self.horizon.bars
-        self.horizons[number] = horizon
+        self.horizons[number] = self.horizon
+        if number == len(self.status) and not is_due:  # prices may have changed since it was chosen
+            self.horizons[number] = self._choose_horizon(book, days, allowed, horizon)
         self.young = book.columns[
             days @ history.present[:, book.columns] < SHORTEST_HISTORY
         ].tolist()

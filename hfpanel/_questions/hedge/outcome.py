@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..._core.errors import listing
 from ..._core.schema import label_text
-from ..._days.horizon import Horizon
+from ..._days.horizon import Horizon, trial_texts
 from ..._days.trial import shortfall_cautions
 from ..._kernel.records import Status
 from .hedger import Hedger
@@ -21,6 +21,8 @@ def outcome(
     ``names`` are those of its own columns.
     """
     horizon = hedger.horizon or Horizon(hedger.mandate.horizon or 1)
+    # The last day has the latest trial, which is that of the next day's weights.
+    trials = [*hedger.horizons[:-2], hedger.horizons[-1] or hedger.horizon]
     weights = np.zeros((len(hedger.hedges), width))
     turnover, cost = np.full((2, len(weights)), np.nan)
     held = trade = np.zeros(len(columns))
@@ -48,8 +50,8 @@ def outcome(
         "turnover": turnover[:-1],
         "trading_cost": cost[:-1],
         "horizon": np.array(horizon.bars),
-        "daily_horizon": hedger.horizons[:-1],
-        "horizon_trial": np.array(horizon.as_json(names), object),
+        "daily_horizon": np.array([each.bars if each else 0 for each in hedger.horizons[:-1]]),
+        "horizon_trial": np.array(trial_texts(trials, names), object),
         "status": hedger.status,
     }
 

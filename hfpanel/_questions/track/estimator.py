@@ -46,6 +46,7 @@ def _sweep(
     trackers = {case: Tracker(state, controls, options) for case, state in states.items()}
     statuses = {case: np.zeros(plan.labels.sizes["day"], np.int8) for case in states}
     blocks = _blocks(plan, states, options)
+    last_day = plan.labels.sizes["day"] - 1
 
     def onwards(_: object, pieces: tuple[Piece, ...]) -> None:
         for piece in pieces:
@@ -53,6 +54,8 @@ def _sweep(
                 if not trackers[piece.case].filter(place, day) and day:
                     status = Status.feed_gap
                 statuses[piece.case][place] = status
+                if place == last_day:  # many replications may follow, each with a sample
+                    states[piece.case].sample = []
 
     def back(_: object, pieces: tuple[Piece, ...]) -> None:
         for piece in reversed(pieces):
@@ -94,7 +97,7 @@ def follow(
 def recall_samples(
     plan: DaysPlan, options: TrackOptions, executor: Executor, states: Mapping[Case, State]
 ) -> None:
-    """Give states that were saved their samples again. The plan's days end with their last."""
+    """Give states their samples again, to go on from. The plan's days end with their last."""
     axis = plan.inputs.mapped.index("day")
     days = plan.labels.sizes["day"]
 

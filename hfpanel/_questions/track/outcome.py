@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._days.horizon import trial_texts
 from ..._days.shares import possible_shares
 from .betas import pooled_betas
 from .findings import announced, with_twins
@@ -30,8 +31,6 @@ def _of_used_days(tracker: Tracker, labels: Sequence[object]) -> dict[str, Any]:
         [[str(labels[j]) for j in pair] for pair in pairs if found[d, pair[0]]]
         for d, pairs in enumerate(findings.twins)
     ]
-    trials = {id(each.decisions): each.decisions.horizon for each in records}
-    texts = {key: horizon.as_json(labels) for key, horizon in trials.items()}
     return {
         "probability": findings.probability,
         "found": found,
@@ -43,7 +42,7 @@ def _of_used_days(tracker: Tracker, labels: Sequence[object]) -> dict[str, Any]:
         "total_r_squared": totals.total_r_squared,
         "factors_used": [each.factors for each in records],
         "horizon": [each.decisions.horizon.bars for each in records],
-        "horizon_trial": [texts[id(each.decisions)] for each in records],
+        "horizon_trial": trial_texts([each.decisions.horizon for each in records], labels),
         "life": tracker.life,
         "late": [each.late for each in records],
         "crowded": [each.crowded for each in records],

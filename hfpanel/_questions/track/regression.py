@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._days.daily import LEAST_FREEDOM, invert
 from ..._days.decisions import Decisions
 from ..._days.horizon import BARS_A_DRIVER
+from ..._days.inverse import LEAST_FREEDOM, invert
 from ..._days.prepared import HUBER, LEAST_NOISE
 from ..._days.window import Summing, Window, autocorrelations, filled, overlap_factor, summed
 from ..._kernel.records import TO_DEVIATION
@@ -81,8 +81,8 @@ class Evidence(NamedTuple):
 
     beta: np.ndarray  # given the other members
     variance: np.ndarray
-    #: What turns a beta into a strength. That is against the noise of one bar, so that what counts as
-    #: a driver does not depend on the horizon.
+    #: What turns a beta into a strength. That is against the noise of one bar, so that what counts
+    #: as a driver does not depend on the horizon.
     unit: np.ndarray
 
     @property

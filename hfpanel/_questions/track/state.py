@@ -32,7 +32,7 @@ class Level(NamedTuple):
 class FactorTest(NamedTuple):
     """The days' chi-squared statistics of the factors given their drivers, summed.
 
-    A response whose drivers change may owe the factors something on each day, and nothing on average.
+    If its drivers change, a response may owe the factors something each day, and nothing overall.
     """
 
     statistic: float = 0.0
@@ -57,8 +57,8 @@ class State:
     slack: float = 0.0  # the false finds that the rate would have allowed, beyond those expected
     days: int = 0  # that could be prepared
     decisions: Decisions | None = None
-    #: Looking backward, the days on which the next decisions will be made. They are not saved,
-    #: since they can be read again from the last so many days of the panel.
+    #: Looking backward, the days on which the next decisions will be made. They are not kept
+    #: between runs, since they can be read again from the last so many days of the panel.
     sample: list[Window] = field(default_factory=list)
     sample_reach: int = 0
 

@@ -22,7 +22,7 @@ _MOST_STEPS = 6
 _TRIAL_DAYS = 8
 _FACTOR_MEMORY = 0.98
 #: A beta rests on about a week of days, so a bias matters if it passes the error of so many.
-PURPOSE = Purpose(pooled_days=5, daily=True)
+PURPOSE = Purpose(pooled_days=5, daily=True, further=2)
 
 
 class DayRecord(NamedTuple):

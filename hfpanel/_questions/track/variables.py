@@ -20,7 +20,7 @@ VARIABLES = {
     "total_r_squared": replace(TOTAL_R_SQUARED, dims=("day",)),
     "factors_used": Variable(("day",), "int64", "common factors that were kept"),
     "horizon": replace(HORIZON, dims=("day",)),
-    "horizon_trial": replace(HORIZON_TRIAL, dims=("day",)),
+    "horizon_trial": HORIZON_TRIAL,
     "status": STATUS,
     "life": Variable(("day",), "float64", "days that a driver is taken to last", np.nan),
     "late": Variable(("day",), "float64", "share of a move that comes a horizon late", np.nan),

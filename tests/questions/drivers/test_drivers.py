@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import scipy.stats
 import xarray as xr
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import false_discovery_control
 
@@ -18,7 +18,6 @@ import hfpanel
 from benchmarks import drivers as study
 from benchmarks.planted import carried
 from hfpanel import DataWarning, HfpanelError
-from hfpanel._questions.drivers import testing
 from hfpanel._questions.drivers.change import change_p
 
 from ...support import run_command, shared
@@ -68,31 +67,44 @@ def test_an_episodic_driver(signs):
     np.testing.assert_allclose(found.period_beta.sel(asset="22"), beta, atol=0.25)
 
 
-@settings(max_examples=6)
-@given(st.integers(0, 10**6), st.sampled_from([1, 0.6]), st.sampled_from([1, 0.5]))
-def test_the_steady_test_equals_its_dense_statement(seed, assets_trade, response_trades):
-    ds, random = market(6, 15, seed, bars=110), np.random.default_rng(seed)
+@pytest.mark.parametrize(
+    ("seed", "assets_trade", "response_trades", "horizon", "stretch"),
+    [(0, 1, 1, 1, 3), (1, 0.6, 1, 1, 8), (2, 1, 0.5, 1, 8), (3, 0.6, 0.7, 1, 8), (4, 1, 1, 3, 5)],
+)
+def test_it_equals_its_dense_statement(seed, assets_trade, response_trades, horizon, stretch):
+    """From returns to finds. The statement borrows nothing, and chooses its own members."""
+    ds, random = market(12, 15, seed, bars=220), np.random.default_rng(seed)
     values = np.dstack([ds.returns.values, ds.y.values])
     chances = np.r_[random.choice([assets_trade, 1], 15), response_trades]
     values = carried(values, random.random(values.shape) < chances)
     ds = hfpanel.as_panel(values[..., :-1]).assign(y=(("day", "minute"), values[..., -1]))
-    passes, take = [], testing.Tests.of
-    with mock.patch.object(
-        testing.Tests, "of", lambda *given: passes.append(given) or take(*given)
-    ):
-        found = ds.spot.drivers("y", 10, window=60, factors=0)
-    _, model, _ = passes[-1]
-    assume(not found.delay)
-    estimate, variance = dense.steady_test(
-        values, 10, 70, model.members, model.beta, model.given.stretch
+    found = ds.spot.drivers("y", 10, window=160, factors=0, horizon=horizon)
+    members, beta, error, p = dense.drivers(values, 10, 170, horizon, stretch)
+    np.testing.assert_array_equal(
+        found.found, false_discovery_control(p.clip(0, 1), method="by") <= 0.1
     )
-    own = found.isel(asset=model.members)
-    np.testing.assert_allclose(own.beta, estimate[model.members], atol=2e-4)
-    np.testing.assert_allclose(own.standard_error, np.sqrt(variance[model.members]), rtol=2e-3)
-    t = (estimate / np.sqrt(variance))[:-1]
-    np.testing.assert_allclose(found.beta / found.standard_error, t, rtol=2e-3, atol=2e-3)
-    assert (found.p_value <= 2 * scipy.stats.t.sf(abs(t), 18) / 0.8 * 1.05).all()
+    own = found.isel(asset=members)
+    np.testing.assert_allclose(own.beta, beta, atol=0.1 * error.min())
+    np.testing.assert_allclose(own.standard_error, error, rtol=0.05)
+    np.testing.assert_allclose(np.log(own.p_value), np.log(p[members]), rtol=0.05)
+    steady = np.isclose(np.log(found.p_value), np.log(p.clip(0, 1)), rtol=0.1, atol=0.1)
+    assert steady.mean() > 0.7 and (found.p_value.values < p)[~steady].all()  # by their episodes
     np.testing.assert_allclose(found.q_value, false_discovery_control(found.p_value, method="by"))
+
+
+def test_direct_drivers_equal_the_dense_statement_given_factors():
+    ds = market(12, 60, bars=220)
+    ds = ds.assign(y=ds.y + 2 * ds.returns[..., 30:].mean("asset")).isel(asset=slice(30))
+    found = ds.spot.drivers("y", 10, window=160, factors=1, horizon=1)
+    values = np.dstack([ds.returns.values, ds.y.values])
+    members, beta, error, p = dense.drivers(values, 10, 170, 1, 3, factors=1)
+    np.testing.assert_array_equal(
+        found.direct, false_discovery_control(p.clip(0, 1), method="by") <= 0.1
+    )
+    assert found.found.sum() > found.direct.sum() >= 3
+    direct = found.direct.values[members]
+    np.testing.assert_allclose(found.beta[members][direct], beta[direct], atol=0.2 * error.min())
+    np.testing.assert_allclose(found.standard_error[members][direct], error[direct], rtol=0.05)
 
 
 def test_shares_sum_to_the_r_squared_of_least_squares():
@@ -118,6 +130,7 @@ def test_stand_ins_for_a_hidden_factor_are_not_direct():
     assert found.found.sum() > 15
     assert set(TRUE) <= set(found.asset.values[found.direct]) and found.direct.sum() <= 4
     assert not (found.direct & ~found.found).any()
+    assert found.factor_share > 0.2 and not found.share[~found.direct].any()
     assert set(found.spot.table().index[: int(found.direct.sum())]) >= set(TRUE)
     without = ds.spot.drivers("y", factors=0)
     assert without.direct.equals(without.found) and without.factors_used == 0

@@ -1,7 +1,10 @@
 """Drivers that change: what is found on each day, what may be read, and the nightly job."""
 
+import itertools
 import json
 import os
+import re
+import zipfile
 from pathlib import Path
 from unittest import mock
 
@@ -9,9 +12,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from scipy.stats import norm
 
 import hfpanel
 from benchmarks import changing
@@ -19,11 +19,11 @@ from benchmarks import track as study
 from benchmarks.draws import each_seed
 from hfpanel import DataWarning, HfpanelError
 from hfpanel._jobs import track as tracking
-from hfpanel._questions.track import chain, sweeps
+from hfpanel._questions.track import sweeps
 
-from ...support import run_command, shared
+from ...support import ROOT, run_command, shared
 from .. import dense
-from ..markets import market, seen
+from ..markets import bouncing, market, seen
 
 BETA = np.zeros((24, 40))
 BETA[:, 0], BETA[:12, 7], BETA[9:, 12] = 0.5, -0.5, 0.6
@@ -85,32 +85,31 @@ def test_the_timeline_and_the_report(daily):
     assert "&lt;b&gt; (+0." in text and "Zhu" not in text
 
 
-@settings(max_examples=5)
-@given(st.integers(0, 10**6))
-def test_the_filter_equals_its_dense_statement(seed):
-    """The evidence is the instrumental regression of docs/track.md, and the chain Bayes' rule."""
-    ds, calls, settle = changing_market(seed).isel(day=slice(6), asset=slice(15)), [], sweeps.settle
-    with mock.patch.object(sweeps, "settle", lambda *x: calls.append(settle(*x)) or calls[-1]):
-        daily = ds.spot.track("y", 155, direction="backward", factors=0)
-    counts, belief = chain.Counts.none(), None
-    for d, settled in enumerate(calls):
-        day, members = np.c_[ds.returns[d], ds.y[d]], settled.drivers
-        beta, variance, noise = dense.daily_evidence(day, 0, 155, members)
-        np.testing.assert_allclose(settled.evidence.beta[:15], beta[:15], atol=2e-3)
-        np.testing.assert_allclose(settled.evidence.variance[:15], variance[:15], rtol=0.01)
-        unit = dense.prepare(day, 0, 155, 390)[2][:15] / noise
-        spread = np.sqrt(variance[:15] * unit**2 + chain.SPREADS[:, None] ** 2)
-        likely = norm.pdf(beta[:15] * unit, chain.MEANS[:, None], spread)
-        first, moves = counts.chain(15)
-        pairs = (
-            first[:, None, None] * np.eye(17)[..., None]
-            if d == 0
-            else belief[:, None] * moves[..., None]
-        ) * likely
-        pairs /= pairs.sum(axis=(0, 1))
-        counts = chain.Counts(counts.moves + pairs.sum(axis=2), counts.days + 1) if d else counts
-        belief = pairs.sum(axis=0)
-        np.testing.assert_allclose(daily.probability[d], 1 - belief[0], atol=0.02)
+@pytest.mark.parametrize(
+    ("seed", "horizon", "factors", "response_trades", "direction"),
+    [
+        (0, 1, 0, 1, "forward"),
+        (1, 1, 2, 1, "forward"),
+        (2, 2, 0, 1, "forward"),
+        (3, 3, 0, 0.7, "forward"),
+        (4, 1, 0, 1, "backward"),
+    ],
+)
+def test_it_equals_its_dense_statement(seed, horizon, factors, response_trades, direction):
+    """From returns to finds. The statement borrows nothing, and chooses its own drivers."""
+    ds = changing_market(seed).isel(day=slice(6, 16), asset=slice(15))
+    ds["y"] = ds.y.copy(data=seen(ds.y.values[..., None], response_trades)[..., 0])
+    options = {"horizon": horizon, "factors": factors, "direction": direction, "window": 300}
+    daily = ds.spot.track("y", 300 if direction == "backward" else 0, **options)
+    values = np.dstack([ds.returns.values, ds.y.values])
+    probability, found, beta, error = dense.track(
+        values, 0, 300, horizon, factors, direction == "backward"
+    )
+    np.testing.assert_allclose(daily.probability, probability, atol=0.05)
+    np.testing.assert_array_equal(daily.found, found)
+    assert found.sum() > 20
+    np.testing.assert_allclose(daily.beta.values[found], beta[found], atol=6e-3)
+    np.testing.assert_allclose(daily.standard_error.values[found], error[found], rtol=0.03)
 
 
 @pytest.mark.parametrize("thin", [False, True])
@@ -141,6 +140,8 @@ def test_twins_share_their_probability_and_are_named(noise):
     assert abs(pair.sum("asset") - 1).max() < 0.02 and pair.min() > 0.15
     np.testing.assert_allclose(daily.beta.sel(asset=["0", "30"]).mean("day"), 0.5, atol=0.05)
     assert sorted(json.loads(daily.twins.values[5])[0]) == ["0", "30"]
+    assert sorted(daily.found.sel(asset=["0", "30"]).sum("day").values) == [0, 24]
+    assert re.search(r"(0, or 30|30, or 0) \(\+0", daily.spot.report("a.html").read_text("utf-8"))
 
 
 def test_odd_days_and_changing_universes():
@@ -173,10 +174,10 @@ def test_an_exact_book_a_stale_response_and_too_many_drivers():
     assert stale.spot.table().beta.to_dict() == pytest.approx(
         {"0": 0.5, "7": -0.5, "12": 0.6}, abs=0.06
     )
-    with pytest.warns(DataWarning, match="goes on moving after its drivers"):
-        DS.spot.track(
-            DS.y.copy(data=seen(np.repeat(DS.y.values[..., None], 9, 2), 0.6).mean(axis=2))
-        )
+    book = DS.y.copy(data=seen(np.repeat(DS.y.values[..., None], 9, 2), 0.6).mean(axis=2))
+    assert DS.spot.track(book).spot.table().beta["0"] == pytest.approx(0.5, abs=0.06)
+    with pytest.warns(DataWarning, match="goes on moving after its drivers.*Give horizon="):
+        assert DS.spot.track(book, horizon=1).spot.table().beta["0"] < 0.35
     with pytest.warns(DataWarning) as caught:
         DS.spot.track(DS.spot.portfolio({str(j): 2.0**-j for j in range(7)}), 30, window=12)
     assert "more drivers than a window can hold" in str(caught[-1].message)
@@ -232,6 +233,33 @@ def test_a_nightly_run_does_only_the_new_days(capsys):
     assert run_command(*NIGHTLY) == 1 and "changed on 1 finished day" in capsys.readouterr().err
     assert run_command(*NIGHTLY, "--refresh") == 0
     xr.testing.assert_identical(hfpanel.open_results("daily.zarr").compute(), from_scratch())
+
+
+@pytest.mark.parametrize("stops", [[1, 2, 5], [16, 20, 33], [40, 55, 64, 65]])
+def test_a_nightly_run_chooses_the_horizon_as_one_from_scratch_does(stops):
+    ds = bouncing(market(68, 15))
+    for start, stop in itertools.pairwise([0, *stops, 68]):
+        (hfpanel.append_panel if start else hfpanel.write_panel)(
+            ds.isel(day=slice(start, stop)), "a.zarr"
+        )
+        assert run_command(*NIGHTLY) == 0
+    stored = hfpanel.open_results("daily.zarr").compute()
+    assert stored.horizon[0] == 1 and stored.horizon[-1] > 1
+    xr.testing.assert_identical(stored, from_scratch())
+
+
+def test_a_nightly_store_of_0_3_0_opens_and_is_tracked_again(capsys):
+    zipfile.ZipFile(ROOT / "tests/data/track-0.3.0.zip").extractall()
+    old = hfpanel.open_results("daily.zarr").compute()
+    assert old.attrs["question"] == "track" and "horizon" not in old
+    assert set(old.spot.spells().asset) == {"0", "7", "9"}
+    assert "Drivers explain" in old.spot.report("a.html").read_text("utf-8")
+    hfpanel.write_panel(DS.isel(day=slice(8), asset=slice(10)), "a.zarr")
+    assert run_command(*NIGHTLY) == 0
+    said = capsys.readouterr().err
+    assert "tracked by an earlier model" in said and "8 new and 0 from before" in said
+    xr.testing.assert_identical(hfpanel.open_results("daily.zarr").compute(), from_scratch())
+    assert run_command(*NIGHTLY) == 0 and "0 new and 8" in capsys.readouterr().err
 
 
 @pytest.mark.slow

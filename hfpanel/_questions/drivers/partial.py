@@ -1,16 +1,17 @@
-"""Each day's own regression on some members, and what every other asset would add to it."""
+"""Scores given the members, summed over stretches of bars."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .prepared import LEAST_NOISE, Prepared
+from ..._days.prepared import LEAST_NOISE, Prepared
 
 #: Bars whose scores are added before they are squared, as they may be correlated. Stale prices
 #: spread one move over more bars. A day keeps enough stretches to give a variance.
-_STRETCH, STALE_STRETCH, _FEWEST_STRETCHES = 3, 8, 12
+_STRETCH = 3
+STALE_STRETCH = 8
+_FEWEST_STRETCHES = 12
 _STALE = 0.05  # the mean share of stale bars from which a day takes the longer stretch
-LEAST_FREEDOM = 0.2  # of a day's bars, so that a window full of members still has a variance
 
 
 def is_stale(shares: np.ndarray) -> bool:
@@ -21,14 +22,6 @@ def is_stale(shares: np.ndarray) -> bool:
 def stretch_for(shares: np.ndarray, bars: int, horizon: int) -> int:
     length = STALE_STRETCH if is_stale(shares) else _STRETCH
     return max(min(length + horizon - 1, bars // _FEWEST_STRETCHES), 1)
-
-
-def invert(matrices: np.ndarray, squares: np.ndarray) -> np.ndarray:
-    """The inverses of moments, whatever their units. A member without ``squares`` gets zeros."""
-    root = np.sqrt(np.where(squares > 0, squares, np.inf), dtype=np.float64)
-    unit = root[..., :, None] * root[..., None, :]
-    # The ridge is at the rounding of float32, and only keeps an exact duplicate from failing.
-    return np.linalg.inv(matrices / unit + 1e-7 * np.eye(root.shape[-1])) / unit
 
 
 class Partial(NamedTuple):
