@@ -19,7 +19,8 @@ from .prepared import LEAST_NOISE
 from .rungs import Sample, regression
 from .window import Summing, Window, filled, summed
 
-#: A member enters if it gains this many times what the luckiest useless candidate would.
+#: A member enters if it lowers the residual's variance L by so many times 2 log(candidates) L / n,
+#: which is about what the luckiest useless candidate would. At 1, a hedge traded a sixth more.
 HURDLE = 1.5
 _MOST_MEMBERS = 64  # enough for an index of fifty, while the ladder stays cheap
 #: It does not enter if the members leave less than this of its variance, as twins in float32 do.
@@ -38,15 +39,15 @@ class Decisions(NamedTuple):
     horizon: Horizon
     factors: Factors
     #: The factors are only a sum of the drivers, as those of an index on its own members are.
-    factors_are_drivers: bool
+    factors_are_drivers: bool = False
     #: Some members' stale prices were filled in, which may be all that the horizon is needed for.
-    filled_members: bool
-    as_seen: bool  # the response follows the assets' stale prices, and not their true ones
+    filled_members: bool = False
+    as_seen: bool = False  # the response follows the assets' stale prices, and not their true ones
 
     @classmethod
     def undecided(cls, columns: int, options: DaysOptions) -> "Decisions":
         bars = options.horizon if isinstance(options.horizon, int) else 1
-        return cls(Horizon(bars), Factors.none(columns), False, False, False)
+        return cls(Horizon(bars), Factors.none(columns))
 
 
 def owes_factors(statistic: float, freedom: float) -> bool:
@@ -126,15 +127,13 @@ def _members(rows: np.ndarray, controls: Sequence[int]) -> list[int]:
         gains = products[:-1] ** 2 / np.where(usable, left, np.inf)[:-1]
         forced = len(members) < len(controls)
         best = controls[len(members)] if forced else int(np.argmax(gains))
-        if not forced and not gains[best] > hurdle * max(
-            products[-1], LEAST_NOISE**2 * squares[-1]
-        ):
+        unexplained = max(products[-1], LEAST_NOISE**2 * squares[-1])
+        if not forced and not gains[best] > hurdle * unexplained:
             break
         members.append(best)
         if usable[best]:
-            direction = (rows[:, best] @ rows - directions[:, best] @ directions) / math.sqrt(
-                left[best]
-            )
+            shared = rows[:, best] @ rows - directions[:, best] @ directions
+            direction = shared / math.sqrt(left[best])
             products = products - direction * direction[-1]
             left = left - direction**2
             directions = np.vstack([directions, direction])

@@ -162,9 +162,8 @@ class _Ladder:
     def best(self) -> Rung:
         allowed = [self.rungs[0], *itertools.takewhile(self.has_room, self.rungs[1:])]
         unbiased = [rung for rung in allowed if self.will_do(rung)]
-        shortest = unbiased[0] if unbiased else allowed[-1]
-        taken = shortest
-        longer = [rung for rung in allowed if rung.horizon > shortest.horizon]
+        taken = unbiased[0] if unbiased else allowed[-1]
+        longer = [rung for rung in allowed if rung.horizon > taken.horizon]
         for rung in longer[: self.purpose.further]:
             if not _is_mostly_noise(taken, rung):
                 break

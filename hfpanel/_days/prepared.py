@@ -1,4 +1,4 @@
-"""Prepared days, and the three sums that the estimators take from them. See docs/drivers.md."""
+"""Prepared days, and the three sums that the estimators take from them. See docs/days.md."""
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property

@@ -116,9 +116,8 @@ def decide_on_samples(
     decided = {}
     for size, own in by_size.items():
         for first in range(0, len(own), at_once):
-            for case, days in _read(
-                plan, own[first : first + at_once], stale, size, executor
-            ).items():
+            samples = _read(plan, own[first : first + at_once], stale, size, executor)
+            for case, days in samples.items():
                 if not days:  # the response is absent from the sample, and may be there between
                     days = _read(plan, [case], stale, plan.days.groups.size, executor)[case][:size]
                 if not days:

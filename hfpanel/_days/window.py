@@ -11,9 +11,8 @@ import numpy as np
 from .factors import Factors
 from .prepared import Prepared
 
-_FILLING_ROUNDS = (
-    3  # each leaves the factors' error at about the share of stale bars times what it was
-)
+#: Each leaves the factors' error at about the share of stale bars times what it was.
+_FILLING_ROUNDS = 3
 
 
 class Window(NamedTuple):

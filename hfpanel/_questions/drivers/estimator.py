@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any, Literal, TypeVar
 
@@ -59,9 +59,20 @@ class _Reader:
             sums = self._pass(models)
 
 
+def _overlap(family: Collection[Case], windows: list[tuple[int, int]]) -> np.ndarray:
+    """The correlation of the cases' errors: the bars that their windows share, on the same days."""
+    first, last = np.array([windows[case.target] for case in family]).T
+    groups = np.array([case.group for case in family])
+    shared = np.maximum(np.minimum.outer(last, last) - np.maximum.outer(first, first), 0)
+    shared *= np.equal.outer(groups, groups)
+    root = np.sqrt(np.maximum(last - first, 1))
+    return np.maximum(shared / np.outer(root, root), np.eye(len(family)))
+
+
 def _changes(reader: _Reader, answers: dict[Case, Answer | int], groups: int) -> np.ndarray:
     """Compare the targets and the ``groups`` of days, for each response and replication."""
-    study, families = reader.study, dict[Any, dict[Case, Answer]]()
+    study = reader.study
+    families: dict[tuple[int, int], dict[Case, Answer]] = {}
     for case, answer in answers.items():
         family = families.setdefault((case.response, case.group // groups), {})
         family |= {} if isinstance(answer, int) else {case: answer}
@@ -73,19 +84,14 @@ def _changes(reader: _Reader, answers: dict[Case, Answer | int], groups: int) ->
         for case, each in family.items():
             timing = each.plain.model.timing
             searches[case] = on_members(each.plain, members, study.candidates(case), timing)
-    common, assets = reader.run(searches), study.columns.assets
+    common = reader.run(searches)
+    assets = study.columns.assets
     found = np.full((len(families), assets), np.nan)
     for row, family in zip(found, families.values(), strict=True):
         if len(family) > 1:
-            beta, error = np.stack([betas_of(common[case]) for case in family], axis=1)[
-                ..., :assets
-            ]
-            first, last = np.array([study.days.windows[-1][case.target] for case in family]).T
-            shared = np.maximum(np.minimum.outer(last, last) - np.maximum.outer(first, first), 0)
-            shared *= np.equal.outer(*[[case.group for case in family]] * 2)
-            root = np.sqrt(np.maximum(last - first, 1))
-            overlap = np.maximum(shared / np.outer(root, root), np.eye(len(family)))
-            row[:] = change_p(beta, error, overlap)
+            beta, error = np.stack([betas_of(common[case]) for case in family], axis=1)
+            overlap = _overlap(family, study.days.windows[-1])
+            row[:] = change_p(beta[:, :assets], error[:, :assets], overlap)
     return found
 
 

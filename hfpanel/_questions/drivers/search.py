@@ -25,8 +25,9 @@ Passes = Generator[Model, Sums, T]
 
 MOST_PASSES = 20  # of a search. One with ten drivers takes about four, and one with a hundred 12.
 #: How many of the most promising assets have their moments gathered at first, and on later passes.
-_FIRST_COLUMNS, _MORE_COLUMNS = 64, 32
-_EPISODE_ROUNDS = 3
+_FIRST_COLUMNS = 64
+_MORE_COLUMNS = 32
+_EPISODE_ROUNDS = 3  # in which episodic drivers may enter. Each costs a pass over the days.
 _CONFIRMED = 0.01  # the p-value at which a horizon that the pilot asks for is needed here too
 _SETTLED = 3.0  # standard errors, within which one Newton step in a beta is good enough
 _NONE = np.empty(0, np.intp)
@@ -85,18 +86,21 @@ def _search(scope: Scope, model: Model, moments: Moments | None = None) -> Passe
         if sums.tested:
             last = Regression(model, sums, Tests.of(sums, model, candidates), moments)
 
-        tests, old = last.tests, last.model.members.tolist()
+        tests = last.tests
+        old = last.model.members.tolist()
         stepwise = Stepwise.after(moments, controls, last.model, tests)
         needed = stepwise.needed(len(old))
         episodic = {j for j in old if tests.raw_episodic[j] < needed < tests.steady[j]}
         twice = {j for j, count in departures.items() if count >= 2}
         members = stepwise.choose(old or controls.tolist(), {*controls.tolist(), *episodic}, twice)
         departures.update(set(old) - set(members))
-        entering, waiting = list[int](), list[int]()
+        entering: list[int] = []
+        waiting: list[int] = []
         # While many steady drivers are still entering, episodes mean nothing.
         if len(set(members) - set(old)) <= len(old) // 8 and rounds < _EPISODE_ROUNDS:
             entering, waiting = stepwise.episodes(members, tests.raw_episodic, set(departures))
-        members, rounds = members + entering, rounds + bool(entering)
+        members = members + entering
+        rounds += bool(entering)
 
         t = np.where(moments.known, 0, stepwise.t(members))
         promising = steady_p(t, sums.days) < stepwise.needed(len(members) + 1)
@@ -136,14 +140,15 @@ def _differ(short: Regression, long: Regression) -> bool:
     """Hausman's test that the members' betas are the same at two horizons: each, and their size."""
     from scipy.special import chdtrc, ndtr
 
-    members = short.model.members
+    members = long.model.members
+    members = members[long.tests.variance[members] > 0]
     if not len(members):
         return False
     longer = long.tests.variance[members]
-    variance = np.maximum(longer - short.tests.variance[members], longer / 2)
-    t = (long.beta - short.beta) / np.sqrt(variance)
-    direction = short.beta / np.sqrt(variance)
-    growth = t @ direction / np.linalg.norm(direction)
+    error = np.sqrt(np.maximum(longer - short.tests.variance[members], longer / 2))
+    t = (long.tests.estimate - short.tests.estimate)[members] / error
+    direction = short.tests.estimate[members] / error
+    growth = t @ direction / (np.linalg.norm(direction) or 1)
     return bool(min(chdtrc(len(t), t @ t), ndtr(-growth)) < _CONFIRMED)
 
 

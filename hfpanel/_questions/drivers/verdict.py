@@ -18,10 +18,14 @@ _VARYING = 0.8  # daily betas' deviation over their mean. Present on half of the
 
 def _twins(plain: Regression, found: np.ndarray) -> dict[int, list[int]]:
     """For each find, the assets that would do as well in its place."""
-    members, moments, tests, twins = plain.model.members, plain.moments, plain.tests, {}
+    members = plain.model.members
+    moments = plain.moments
+    tests = plain.tests
+    twins = {}
     for k in members[found[members]].tolist():
         others = members[members != k]
-        fit, shared = moments.fit(others), moments.against(np.array([k]))[:, 0]
+        fit = moments.fit(others)
+        shared = moments.against(np.array([k]))[:, 0]
         shared = shared - moments.against(others) @ (fit.inverse @ shared[others])
         usable = (
             ~np.isnan(tests.p) & (fit.left[k] > 0) & (fit.left > COLLINEAR * plain.sums.squares)
@@ -43,7 +47,8 @@ def _twins(plain: Regression, found: np.ndarray) -> dict[int, list[int]]:
 def _over_time(regression: Regression, out: dict[str, np.ndarray]) -> np.ndarray:
     """Fill in the members' betas by period, and say whose vary far more than their noise would."""
     assert regression.sums.tested
-    members, periods = regression.model.members, regression.sums.tested.periods
+    members = regression.model.members
+    periods = regression.sums.tested.periods
     assets = members < out["period_beta"].shape[1]  # the others are factors
     for k, each in periods.items():
         precision = np.where(each.precision > 0, each.precision, np.nan)

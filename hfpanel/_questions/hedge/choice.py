@@ -13,13 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._days.decisions import HURDLE
 from ..._days.prepared import LEAST_NOISE
 
-#: An asset enters if it lowers L by this many times 2 log(candidates) L / n, which is about what
-#: the luckiest of that many useless assets would. At 1, turnover rose by a sixth for no gain.
-_HURDLE = 1.5
-#: It does not if the held assets explain more of it than this. A leveraged twin shares over 0.99
-#: with its fund, and the pair would take large opposite weights to bet on the rest.
+#: An asset cannot enter if the held ones explain more of it than this. A leveraged twin shares over
+#: 0.99 with its fund, and the pair would take large opposite weights to bet on the rest.
 _TWIN = 0.98
 _RIDGE = 1e-5  # above the rounding of single precision, so that equal controls share a weight
 
@@ -143,7 +141,7 @@ class _Search:
             if loss[worst] < noise or len(names) > size:
                 return self.fit(names[:worst] + names[worst + 1 :])
         loss[-1] = 0 if len(names) < size else np.inf
-        hurdle = _HURDLE * 2 * math.log(max(others.sum(), 2)) * noise + price * abs(entering)
+        hurdle = HURDLE * 2 * math.log(max(others.sum(), 2)) * noise + price * abs(entering)
         net = np.where(others, gain - hurdle - loss[:, None], -np.inf)
         net[:, names] = -np.inf
         i, j = map(int, np.unravel_index(np.argmax(net), net.shape))

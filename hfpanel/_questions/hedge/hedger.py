@@ -24,6 +24,7 @@ SHORTEST_HISTORY = 0.25
 #: A long horizon hides names that would help. On real books, of which half is unexplained, 20 bars
 #: cost a tenth of the variance that is left. So a smaller bias is not worth mending.
 _BEARABLE = 0.2
+_FURTHER_RUNGS = 4  # between last prices the bias falls only as 1 / horizon, and 1.5⁴ is 5
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,9 @@ class Hedger:
     """Its arrays have a row for each day, and those of weights one more for the next."""
 
     def __init__(self, book: Book, mandate: Mandate, history: History, days: int) -> None:
-        self.book, self.mandate, self.history = book, mandate, history
+        self.book = book
+        self.mandate = mandate
+        self.history = history
         self.started = False
         self.horizon: Horizon | None = None
         self.horizons: list[Horizon | None] = [None] * (days + 1)
@@ -124,7 +127,7 @@ class Hedger:
         purpose = Purpose(
             pooled_days=1 / float(days @ days),
             of_mean_prices=False,
-            further=4,
+            further=_FURTHER_RUNGS,
             bearable=_BEARABLE,
             stale=self._stale_share(book, weights, days),
         )
@@ -149,9 +152,8 @@ class Hedger:
         self.horizons[number] = self.horizon
         if number == len(self.status) and not is_due:  # prices may have changed since it was chosen
             self.horizons[number] = self._choose_horizon(book, days, allowed, horizon)
-        self.young = book.columns[
-            days @ history.present[:, book.columns] < SHORTEST_HISTORY
-        ].tolist()
+        is_young = days @ history.present[:, book.columns] < SHORTEST_HISTORY
+        self.young = book.columns[is_young].tolist()
         if len(book.columns) and not days.any():
             return
         self.held = weights = self._choose(book, days, allowed, horizon)

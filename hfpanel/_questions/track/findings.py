@@ -63,16 +63,15 @@ def with_twins(
 ) -> Findings:
     """The asset that stood for a finding on the day before does so while it is still credible."""
     found = Findings(probability.copy(), probability.copy(), betas, np.zeros_like(probability), [])
-    for d, (record, totals) in enumerate(
-        zip(records, _log_ratios(records, state, causal), strict=True)
-    ):
+    log_ratios = _log_ratios(records, state, causal)
+    for d, record in enumerate(records):
         found.twins.append([])
         for driver, share in zip(record.drivers, record.driver_shares, strict=True):
             rivals = {each.asset: each for each in record.rivals if each.driver == driver}
             if not rivals:
                 found.shares[d, driver] += share
                 continue
-            logs = np.array([0.0, *(totals[driver, asset] for asset in rivals)])
+            logs = np.array([0.0, *(log_ratios[d][driver, asset] for asset in rivals)])
             odds = np.exp(logs - logs.max())
             parts = dict(zip([driver, *rivals], odds / odds.sum(), strict=True))
             credible = _credible(parts)

@@ -53,9 +53,8 @@ class SummedDay(NamedTuple):
         columns = len(deviation)
         if decisions.factors.number and not decisions.factors_are_drivers:
             rows_each = _ROWS_A_FACTOR if automatic_factors else BARS_A_DRIVER
-            factors = (
-                x @ decisions.factors.loadings[:, : max(int(sums.independent // rows_each), 1)]
-            )
+            most = max(int(sums.independent // rows_each), 1)
+            factors = x @ decisions.factors.loadings[:, :most]
             x = np.column_stack([x, factors])
             deviation = np.r_[deviation, TO_DEVIATION * np.abs(factors).mean(axis=0)]
         bound = np.float32(day.jump * deviation)
@@ -167,14 +166,13 @@ class DayFit:
         terms = self._terms(x, inverse)
         self.scores = terms.sum(axis=0, dtype=np.float64)
         self.scores[self.members] = self.huber.beta * left[self.members]
-        self.noise = max(
-            self._noise(np.einsum("sj,sj->j", terms, terms)[known] / left[known]), least**2
-        )
+        own_noise = np.einsum("sj,sj->j", terms, terms)[known] / left[known]
+        self.noise = max(self._noise(own_noise), least**2)
+        one_bar_deviation = math.hypot(self.huber.deviation, day.removed_noise)
         self.evidence = Evidence(
             beta=self.scores / left * known,
             variance=np.where(known, self.noise / left, np.inf),
-            unit=np.where(known, day.deviation, 1)
-            / math.hypot(self.huber.deviation, day.removed_noise),
+            unit=np.where(known, day.deviation, 1) / one_bar_deviation,
         )
 
     @property
@@ -190,9 +188,8 @@ class DayFit:
         def by_stretch(columns: np.ndarray) -> np.ndarray:
             """The last stretch takes the rows that are left over."""
             shape = whole // self._stretch, self._stretch, columns.shape[1]
-            sums = (values[:whole].reshape(-1, 1, self._stretch) @ columns[:whole].reshape(shape))[
-                :, 0
-            ]
+            stretches = values[:whole].reshape(-1, 1, self._stretch)
+            sums = (stretches @ columns[:whole].reshape(shape))[:, 0]
             sums[-1] += values[whole:] @ columns[whole:]
             return np.asarray(sums)
 
