@@ -19,6 +19,7 @@ from .._display.style import Axes
 from .._results.cases import one_case
 
 _WARNED_SHORTFALL = 0.1  # of the betas, which is about a week's error in one that is clearly found
+_ROOM = 1.4  # the least ratio of two horizons whose labels do not touch
 
 
 def _latest(case: xr.Dataset) -> dict[str, Any] | None:
@@ -101,7 +102,9 @@ def horizon(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax.axvline(horizons[horizons > 0][-1], color=style.GREY, linestyle="--", label="Taken")
     ax.axhline(0, color="black", linewidth=0.8)
     ax.set(xscale="log", xlabel="Horizon (bars)", ylabel="Beta")
-    ax.set_xticks(trial["horizons"], map(str, trial["horizons"]))
+    ticks = trial["horizons"]
+    labels = [str(own) if after >= _ROOM * own else "" for own, after in itertools.pairwise(ticks)]
+    ax.set_xticks(ticks, [*labels, str(ticks[-1])])
     ax.minorticks_off()
     style.amounts(ax.yaxis)
     style.legend(ax)
