@@ -177,7 +177,7 @@ SUMMARIES = {
 PLOTS = [
     name
     for name in vars(Plots)
-    if not name.startswith(("_", "betas", "signature", "timeline", "hedge"))
+    if not name.startswith(("_", "betas", "signature", "timeline", "hedge", "horizon"))
 ]
 OF_PANELS = {
     "drivers": lambda ds: ds.spot.drivers("A00", progress=False)[["found", "days"]],
