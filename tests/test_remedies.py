@@ -80,10 +80,10 @@ def evening_first(**options):
     return read_prices(frame, session="17:00-16:00", tz="UTC", stamps="end", **options)
 
 
-def late_response(**options):
-    response = LONG.returns.sel(asset="A05", drop=True).copy()
-    response[12:] = (response + response.shift(minute=1, fill_value=0))[12:] / 2
-    return LONG.spot.hedge(response.rename("late"), **options)
+def late_response(horizon=1):
+    response = LONG.returns.sel(asset="A05", drop=True)
+    response = (response + response.shift(minute=1, fill_value=0)) / 2
+    return LONG.spot.hedge(response.rename("late"), horizon=horizon)
 
 
 def busy_open(**options):
