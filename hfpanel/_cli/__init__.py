@@ -82,11 +82,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         say("hfpanel: error: No thread could be started. Raise `ulimit -v`, or `ulimit -u`.")
         return 1
     except KeyboardInterrupt:
-        resumable = args.command is data.ingest or (getattr(args, "resumable", False) and args.out)
-        say(
-            "hfpanel: stopped."
-            + (" Finished days are kept: run it again to go on." if resumable else "")
-        )
+        kept = " Finished days are kept: run it again to go on."  # a question's job says so itself
+        say("hfpanel: stopped." + (kept if args.command is data.ingest else ""))
         return 130
 
 

@@ -3,13 +3,14 @@
 import argparse
 import functools
 import inspect
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from .._core.command import Command, Request
+from .._core.command import Command, Request, sent_to_workers
 from .._core.errors import hearing, keep_caution
 from .._core.groups import day_groups
 from .._core.questions import QUESTIONS, Extras, Question, kind_of
@@ -18,10 +19,13 @@ from .._core.running.progress import say
 from .._display.text import print_table
 from .._jobs.clusters import connect
 from .._results.export import export, write_table
+from .._results.network import network
+from .._results.overview import headline, overview_table
 from .._results.report import write_report
 from .._results.table import by_group, table
+from .._storage.results import write_results
 from .arguments import add_cluster, add_command, add_options, add_source, open_source
-from .jobs import JOBS, add_job, job_store
+from .jobs import add_job, as_job, job_store
 from .output import add_format, check_output, emit
 from .results import stored
 from .selection import (
@@ -34,6 +38,8 @@ from .selection import (
     given_target,
     select,
 )
+
+_PRINTED = 10  # edges or responses, unless --top is given
 
 
 def _has_own_groups(question: Question) -> bool:
@@ -51,8 +57,13 @@ def _request(question: Question, command: Command, args: argparse.Namespace) -> 
         every_asset = argparse.Namespace(**vars(args) | {"assets": None})
         return select(stored(args, name), every_asset)
 
-    request = Request(ds, given_response(args, ds), given_target(args), options, args, open_stored)
-    return command.prepare(request) if command.prepare else request
+    response = given_response(args, ds, options)
+    request = Request(ds, response, given_target(args), options, args, open_stored)
+    if command.prepare:
+        return command.prepare(request)
+    if args.cluster and not ds["returns"].chunks:
+        request = request._replace(panel=sent_to_workers(ds))
+    return request
 
 
 def _answer(question: Question, command: Command, request: Request) -> xr.Dataset:
@@ -65,6 +76,33 @@ def _answer(question: Question, command: Command, request: Request) -> xr.Datase
     taken = inspect.signature(question.estimator).parameters
     options |= {name: value for name, value in running.items() if name in taken}
     return question.estimator(request.panel, request.response, **options)
+
+
+def _of_every_response(question: Question, command: Command) -> Command:
+    """The command with the map as its table, and a few lines for people."""
+
+    def edges(result: xr.Dataset, request: Request) -> pd.DataFrame:
+        return network(result, top=request.args.top)
+
+    def leading(result: xr.Dataset, request: Request) -> pd.DataFrame:
+        args = request.args
+        is_printed = args.format == "table" and not args.csv
+        return network(result, top=args.top or (_PRINTED if is_printed else None))
+
+    def show(result: xr.Dataset, request: Request) -> None:
+        top = request.args.top or _PRINTED
+        if question.maps_days:
+            print_table(network(result, top=top))
+            return
+        cases = overview_table(result)
+        every = network(result) if question.edges else None
+        print(headline(cases, every), end="\n\n")
+        print_table((cases if every is None else every)[:top])
+
+    if not question.overview:
+        return command
+    command = replace(command, show=show, remark=None, details=None)
+    return replace(command, rows=edges, group_rows=leading) if question.edges else command
 
 
 def _write(command: Command, result: xr.Dataset, request: Request, by: object) -> None:
@@ -81,7 +119,7 @@ def _write(command: Command, result: xr.Dataset, request: Request, by: object) -
     if args.report:
         extras = Extras(request.panel, betas=True, drivers=getattr(args, "drivers", False))
         say(f"Wrote {write_report(result, args.report, extras)}")
-    if args.latex and kind_of(result).latex:
+    if args.latex and kind_of(result).latex and not args.every_response:
         say(f"Wrote {export(result, args.latex, top=args.top)}")
     elif args.latex:
         say(f"Wrote {write_table(flat(rows()), args.latex, '.tex')}")
@@ -106,7 +144,7 @@ def _table(result: xr.Dataset, request: Request) -> pd.DataFrame:
 
 def _ask(question: Question, command: Command, args: argparse.Namespace) -> None:
     check_output(args)
-    store = job_store(args)
+    store = job_store(args, question)
     with hearing() as heard:
         request = _request(question, command, args)
     by = None if _has_own_groups(question) else given_groups(args.by, request.panel)
@@ -116,11 +154,16 @@ def _ask(question: Question, command: Command, args: argparse.Namespace) -> None
     def work() -> xr.Dataset:
         for caution in heard:
             keep_caution(caution)
-        return JOBS[question.name](request, store) if store else _answer(question, command, request)
+        if store and question.plan:
+            return as_job(question, command, request, store)
+        return _answer(question, command, request)
 
     with connect(args.cluster):
         result = question.answer(work)
-    _write(command, result, request, by)
+    if store and not question.plan:
+        write_results(result, store.name, overwrite=args.overwrite, storage_options=store.options)
+    shown = _of_every_response(question, command) if args.every_response else command
+    _write(shown, result, request, by)
     if command.check:
         command.check(result)
 
@@ -140,8 +183,7 @@ def _add_question(commands: Any, question: Question, command: Command) -> None:
         add_groups(parser)
     if command.add_flags:
         command.add_flags(parser)
-    if question.name in JOBS:
-        add_job(parser)
+    add_job(parser, question)
     add_cluster(parser)
     add_options(parser.add_argument_group("the method"), command.options or question.options)
     add_source(parser)

@@ -1,72 +1,53 @@
-"""The questions that can be run as a job into a store, with --out."""
+"""Any question's command as a job into a store, with --out."""
 
 import argparse
-from collections.abc import Callable
 
 import xarray as xr
 
-from .._catalog.entries import Entry
-from .._core.command import Request
-from .._core.errors import HfpanelError, plural
-from .._core.running.progress import say
-from .._jobs.run import run
-from .._jobs.track import track_into
-from .._questions.track.cautions import caution
-from .._questions.track.command import NEW_DAYS
-from .._questions.track.options import TrackOptions
+from .._core.command import Command, Request
+from .._core.errors import HfpanelError
+from .._core.questions import Question
+from .._jobs.job import Running
+from .._jobs.run import Asked, run_job
+from .._jobs.spanning import KEEP
 from .._storage.folder import Folder
+from .._storage.writer import check_place
 from .arguments import find_store
 
 
-def _screen(request: Request, store: Entry) -> xr.Dataset:
-    args = request.args
-    return run(
-        request.panel,
-        store.source,
-        request.response,
-        request.at,
-        overwrite=args.overwrite,
-        refresh=args.refresh,
-        worker_timeout=args.worker_timeout,
-        storage_options=store.options,
-        **request.options,
-    )
-
-
-def _track(request: Request, store: Entry) -> xr.Dataset:
-    args = request.args
-    folder = Folder(store.source, store.options)
-    daily, new = track_into(
-        request.panel,
-        folder,
-        (request.response, request.at),
-        TrackOptions(**request.options),
-        lambda plan: plan.executor(True, args.worker_timeout),
-        overwrite=args.overwrite,
-        refresh=args.refresh,
-    )
-    days = daily.sizes["day"]
-    say(f"{folder} holds {plural(days, 'day')}: {new:,} new and {days - new:,} from before.")
-    caution(daily)
-    daily.encoding[NEW_DAYS] = new
-    return daily
-
-
-JOBS: dict[str, Callable[[Request, Entry], xr.Dataset]] = {"screen": _screen, "track": _track}
-
-
-def add_job(parser: argparse.ArgumentParser) -> None:
+def add_job(parser: argparse.ArgumentParser, question: Question) -> None:
     add = parser.add_argument
     add("--out", metavar="STORE", help="keep the results in this Zarr store")
     add("--overwrite", action="store_true", help="discard what the store holds")
-    add("--refresh", action="store_true", help="go on though a finished day's input has changed")
-    parser.set_defaults(resumable=True)
+    if question.plan:
+        add(
+            "--refresh", action="store_true", help="go on though a finished day's input has changed"
+        )
+    if question.compact:
+        add("--keep", choices=KEEP, help="what --out keeps (finds, for over 24 responses)")
 
 
-def job_store(args: argparse.Namespace) -> Entry | None:
-    if getattr(args, "out", None):
-        return find_store(args.out, args.catalog)
-    for flag in ("overwrite", "refresh"):
+def job_store(args: argparse.Namespace, question: Question) -> Folder | None:
+    if args.out:
+        entry = find_store(args.out, args.catalog)
+        folder = Folder(entry.source, entry.options)
+        if not question.plan and not args.overwrite and check_place(folder, "results"):
+            raise HfpanelError(f"{folder} already holds results. Give overwrite=True.")
+        return folder
+    for flag in ("overwrite", "refresh", *(["keep"] if question.compact else [])):
         if getattr(args, flag, False):
             raise HfpanelError(f"--{flag} goes with --out. Add that, or leave it out.")
     return None
+
+
+def as_job(question: Question, command: Command, request: Request, folder: Folder) -> xr.Dataset:
+    args = request.args
+    options = request.options | ({"keep": args.keep} if question.compact else {})
+    running = Running(
+        overwrite=args.overwrite,
+        refresh=args.refresh,
+        takes_corrections=bool(command.takes_corrections and command.takes_corrections(request)),
+        worker_timeout=args.worker_timeout,
+    )
+    asked = Asked(question, request.panel, request.response, request.at, options)
+    return run_job(asked, folder, running)

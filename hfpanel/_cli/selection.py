@@ -4,6 +4,7 @@ import argparse
 import json
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -26,9 +27,11 @@ def add_response(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--weights",
+        action="append",
         metavar="FILE",
-        help="the response is this portfolio: asset, weight, perhaps day",
+        help="a response is this portfolio: asset, weight, perhaps day; repeat for several",
     )
+    add("--every-response", action="store_true", help="each asset in turn is the response")
     add(
         "--absent",
         choices=["skip", "zero", "rescale"],
@@ -47,13 +50,28 @@ def one_or_many(values: list[Any] | None) -> Any:
     return values[0] if values and len(values) == 1 else values
 
 
-def given_response(args: argparse.Namespace, ds: xr.Dataset) -> Any:
-    responses = list(args.response or [])
-    if args.weights:
-        responses.append(
-            ds.spot.portfolio(Path(args.weights), absent=args.absent, unknown=args.unknown)
-        )
-    return one_or_many(responses or None)
+def _portfolios(args: argparse.Namespace, ds: xr.Dataset) -> list[xr.DataArray]:
+    """Several are named after their files."""
+    files = [Path(text) for text in args.weights or ()]
+    books = [ds.spot.portfolio(file, absent=args.absent, unknown=args.unknown) for file in files]
+    stems = [file.stem for file in files]
+    if len(set(files)) < len(files):
+        raise HfpanelError("--weights names one file twice. Leave one out.")
+    for book, file in zip(books, files, strict=True) if len(files) > 1 else ():
+        book.name = file.stem if stems.count(file.stem) == 1 else str(file)
+    return books
+
+
+def given_response(args: argparse.Namespace, ds: xr.Dataset, options: Mapping[str, Any]) -> Any:
+    if not args.every_response:
+        return one_or_many([*(args.response or ()), *_portfolios(args, ds)] or None)
+    if args.response or args.weights:
+        raise HfpanelError("--every-response goes with neither --response nor --weights.")
+    controls = options.get(
+        "controls", json.loads(ds.attrs.get(PANEL_DEFAULTS, "{}")).get("controls")
+    )
+    held = {*np.ravel(controls).tolist(), options.get("benchmark")}
+    return [asset for asset in ds.get_index("asset") if asset not in held]
 
 
 def _named(texts: list[str], option: str, ds: xr.Dataset) -> Any:
@@ -112,10 +130,10 @@ def select(ds: xr.Dataset, args: argparse.Namespace) -> xr.Dataset:
             labels += (
                 _named(given, name, ds) if given else np.ravel(defaults.get(name, [])).tolist()
             )
-        if getattr(args, "weights", None):
+        for file in getattr(args, "weights", None) or ():
             from .._reading.side.holdings import read_holdings
 
-            labels += [*read_holdings(args.weights, ds, args.unknown, quiet=True).T.index]
+            labels += [*read_holdings(file, ds, args.unknown, quiet=True).T.index]
         labels.append(getattr(args, "benchmark", None))
         ds = ds.isel(asset=assets.isin([*labels, *defaults.get("weights", ())]))
     return ds

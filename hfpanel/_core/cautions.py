@@ -9,6 +9,7 @@ import xarray as xr
 
 CAUTIONS = "cautions"
 
+_MOST_TITLES = 6
 _FOR_CASE = re.compile(r"For (.+?): (.+)", re.DOTALL)
 
 
@@ -27,6 +28,16 @@ def joined(cautions: Iterable[str]) -> list[str]:
         else:
             titles.setdefault(caution, [])
     return [for_case("; ".join(own), text) for text, own in titles.items()]
+
+
+def shortened(caution: str) -> str:
+    """A caution with only the first few of its cases named."""
+    match = _FOR_CASE.fullmatch(caution)
+    titles = match[1].split("; ") if match else []
+    if not match or len(titles) <= _MOST_TITLES:
+        return caution
+    named = "; ".join(titles[:_MOST_TITLES])
+    return for_case(f"{named} and {len(titles) - _MOST_TITLES:,} more", match[2])
 
 
 def cautions_of(result: xr.Dataset) -> list[str]:

@@ -1,6 +1,7 @@
 """What a question's command declares. ``_cli/asking.py`` runs it."""
 
 import argparse
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,7 +9,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
+from .blocks import usual_steps
 from .declared import Declaration, Declared
+from .running.progress import say
 
 
 class Request(NamedTuple):
@@ -38,6 +41,8 @@ class Command:
     prepare: Callable[[Request], Request] | None = None
     #: By default it calls the estimator with the response, the target and the options.
     answer: Callable[[Request], xr.Dataset] | None = None
+    #: Whether its job goes on without --refresh after the panel was corrected.
+    takes_corrections: Callable[[Request], bool] | None = None
     #: The table for programs, and each group's under --by. By default both are the question's.
     rows: Callable[[xr.Dataset, Request], pd.DataFrame] | None = None
     group_rows: Callable[[xr.Dataset, Request], pd.DataFrame] | None = None
@@ -70,3 +75,10 @@ def add_flag(group: Any, name: str, declared: Declaration) -> None:
     shown = f" ({default})" if type(default) in (int, float, str) else ""
     flag = f"--{(declared.flag or name).replace('_', '-')}"
     group.add_argument(flag, dest=name, help=declared.help + shown, default=None, **how)
+
+
+def sent_to_workers(ds: xr.Dataset) -> xr.Dataset:
+    """A panel that is in memory, as one that a cluster works on."""
+    say("The panel will be sent to the workers from here. `hfpanel ingest` avoids that.")
+    warnings.filterwarnings("ignore", "Sending large graph")
+    return ds.chunk(usual_steps(ds["returns"]))

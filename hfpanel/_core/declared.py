@@ -1,7 +1,7 @@
 """Options as fields of a dataclass, each with its default, its check and its help in one place."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -59,6 +59,13 @@ class Declared:
     def among(cls, arguments: dict[str, Any]) -> Self:
         """From a public function's own arguments."""
         return cls(**{name: arguments[name] for name in cls.defaults()})
+
+    @classmethod
+    def given(cls, options: Mapping[str, Any]) -> Self:
+        """From keywords that no signature has checked."""
+        for name in options:
+            check_choice("option", name, cls.defaults())
+        return cls(**options)
 
     def __post_init__(self) -> None:
         for name, declared in self.declarations():

@@ -54,6 +54,11 @@ def hearing() -> Iterator[list[str]]:
         _HEARD.reset(token)
 
 
+def heard_so_far() -> list[str]:
+    """The cautions of the innermost ``hearing``."""
+    return list(_HEARD.get() or ())
+
+
 def keep_caution(message: str) -> None:
     """Keep a caution with the result that is being made."""
     heard = _HEARD.get()

@@ -19,6 +19,7 @@ from .declared import Declared
 from .errors import HfpanelError, hearing, listing
 from .page import Section
 from .schema import Variable
+from .study.study import Study
 
 #: The attribute of a result that names its question.
 QUESTION = "question"
@@ -31,6 +32,14 @@ class Wanted(NamedTuple):
     usual: bool = False  # none were asked for, so the question shows what suits it
     sort: str | None = None
     size: int | None = None
+
+
+class EdgesWanted(NamedTuple):
+    """Which edges of a network are wanted."""
+
+    least: float
+    procedure: str | None
+    size: int | None
 
 
 class Extras(NamedTuple):
@@ -62,6 +71,12 @@ class Question:
     #: Whether each day is answered alone. The days and replications then lead every variable's
     #: own dimensions, they are no cases, and the result may be lazy.
     maps_days: bool = False
+    #: For a job: works the question out from the panel, the response, the target and the options.
+    plan: Callable[[xr.Dataset, object, object, Mapping[str, object]], Study] | None = None
+    #: Fills in a job's earlier days for assets that joined later, whose values read as blanks.
+    widen: Callable[[xr.Dataset], xr.Dataset] = _unchanged
+    #: Blanks what a job of many responses does not keep.
+    compact: Callable[[xr.Dataset], xr.Dataset] | None = None
     #: Puts back the types and dimensions that xarray's methods may take away, or refuses.
     restore: Callable[[xr.Dataset], xr.Dataset] = _unchanged
     #: The variable that marks each day's list of assets, for the summaries of a screen.
@@ -74,6 +89,10 @@ class Question:
     latex: Callable[[xr.Dataset, int | None], str] | None = None
     #: The sections of the report. By default each case gets its table.
     sections: Callable[[xr.Dataset, Extras], list[Section]] | None = None
+    #: The edges of ``network``, the strongest first, from a result of several responses.
+    edges: Callable[[xr.Dataset, EdgesWanted], pd.DataFrame] | None = None
+    #: A few figures for each case, by which a report sums up many responses. They may be lazy.
+    overview: Callable[[xr.Dataset], xr.Dataset] | None = None
     #: These become methods of ``result.spot`` and of ``result.spot.plot``.
     methods: Mapping[str, Callable[..., object]] = field(default_factory=dict)
     plots: Mapping[str, Callable[..., object]] = field(default_factory=dict)

@@ -18,6 +18,9 @@ TARGET_GIVEN = "target_given"
 #: The target of a question that has none.
 WHOLE_SESSION = "the whole session"
 
+#: In a result's encoding, how many of its last days a job has just added.
+NEW_DAYS = "new_days"
+
 #: The status of a day that `where` has masked. It is no part of the sample.
 MASKED = -1
 

@@ -83,7 +83,10 @@ class Days:
             first, last = self.windows[session][0]
             step = max(_MOST_CELLS // (max(last - first, MARGIN) * inputs[0].shape[-1]), 1)
             for start in days[::step]:
-                stop, bars = min(start + step, days.stop), self.timetable.sessions[session].among
+                stop = min(start + step, days.stop)
+                if (self.groups[*places[start:stop].T] < 0).all():
+                    continue
+                bars = self.timetable.sessions[session].among
                 parts = [run_of(array, len(origin), start, stop) for array in inputs]
                 run = self.columns.arrange(*self.columns.on_bars(bars, 1, parts))
                 yield Part(session, run, places[start:stop])

@@ -2,9 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Hashable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -13,8 +14,8 @@ from .._core.errors import HfpanelError, listing, warn
 from .._core.groups import day_groups
 from .._core.options import ROLES
 from .._core.results import TARGET, TARGET_GIVEN, WHOLE_SESSION
-from .._core.running.tasks import Blocks
-from .._core.schema import Variable, check_panel, mapped_dims
+from .._core.running.execute import Executor
+from .._core.schema import check_panel, mapped_dims
 from .._core.study.defaults import panel_defaults
 from .._core.study.portfolio import holdings_of
 from .._core.study.roles import Roles
@@ -26,8 +27,9 @@ from .days import Case, Days
 from .factors import check_count
 from .options import DaysOptions
 
+T = TypeVar("T")
+
 _BLOCKS = 4  # at least. It does not follow the threads, so that sums round alike on any machine.
-_LONGEST_BLOCK = 16  # in memory, times the usual size
 _MOST_PERIODS = 64  # runs of days for which sums are kept, which is as many as a plot can show
 
 
@@ -39,10 +41,20 @@ class DaysPlan(Study):
     labels: xr.Dataset
     starts: np.ndarray  # (group, period): each period's first day
     along: Hashable  # the dimension of the days
+    #: In memory, a block may be so many times the usual size.
+    longest_block: ClassVar[int] = 1
 
     def cases(self) -> Iterator[Case]:
         ranges = (range(math.prod(each.values())) for each in self.sizes)
         return itertools.starmap(Case, itertools.product(*ranges))
+
+    def place_of(self, case: Case) -> dict[Hashable, int]:
+        """Where a case lies in the result."""
+        place: dict[Hashable, int] = {}
+        for number, sizes in zip(case, self.sizes, strict=True):
+            at = np.unravel_index(number, [*sizes.values()])
+            place.update(zip(sizes, map(int, at), strict=True))
+        return place
 
     def candidates(self, case: Case) -> np.ndarray:
         """The columns that may ever be candidates. The response's own column comes last."""
@@ -51,23 +63,47 @@ class DaysPlan(Study):
         candidates[columns.response_columns[case.response]] = False
         return candidates
 
-    def day_blocks(self, function: Callable[..., Any], name: str) -> Blocks:
-        return self.blocks(function, name, _LONGEST_BLOCK, _BLOCKS)
+    def within(self, cases: Collection[Case], days: range | None = None) -> Self:
+        """The plan that reads only these cases' days, and of those only a run."""
+        groups = self.days.groups
+        wanted = np.isin(groups, [case.group for case in cases])
+        if days is not None:
+            numbers = np.indices(groups.shape)[self.day_axis]
+            wanted &= (days.start <= numbers) & (numbers < days.stop)
+        return self.on_days(wanted)
 
-    def result(
-        self, declared: Mapping[str, Variable], parts: Sequence[Mapping[str, np.ndarray]]
-    ) -> xr.Dataset:
-        """Label each case's arrays. Columns that are no asset are left out."""
-        sizes, variables = {k: v for each in self.sizes for k, v in each.items()}, {}
-        for name, variable in declared.items():
-            if "control" in variable.dims and "control" not in self.labels.dims:
-                continue
-            values = np.stack([part[name] for part in parts]) if parts[1:] else parts[0][name][None]
-            values = values[..., : self.days.columns.assets] if "asset" in variable.dims else values
-            values = values.reshape((*sizes.values(), *values.shape[1:]))
-            dims = [self.along if dim == "day" else dim for dim in (*sizes, *variable.dims)]
-            variables[name] = xr.Variable(dims, values, variable.attributes)
-        return self.labels.drop_vars(variables, errors="ignore").assign(variables)
+    def on_days(self, wanted: np.ndarray) -> Self:
+        groups = np.where(wanted, self.days.groups, -1)
+        return replace(self, days=replace(self.days, groups=groups))
+
+    @property
+    def day_axis(self) -> int:
+        return self.inputs.mapped.index(self.along)
+
+    @property
+    def day_count(self) -> int:
+        return int(self.days.groups.shape[self.day_axis])
+
+    def read(
+        self,
+        executor: Executor,
+        title: str,
+        task: Callable[..., T],
+        add: Callable[[T], None],
+        *,
+        waiting: int = 1,
+        reverse: bool = False,
+    ) -> None:
+        """Call ``add(task(days, origin, *inputs))`` for each block, in order.
+
+        About so many blocks' values may be ``waiting`` in memory.
+        """
+        blocks = self.blocks(partial(task, self.days), "days", self.longest_block, _BLOCKS)
+        wanted = self.days.groups >= 0
+        counts = {index: int(wanted[place].sum()) for index, place in blocks.places.items()}
+        order = reversed(counts) if reverse else counts
+        only = {index: counts[index] for index in order if counts[index]}
+        executor.reduce(title, blocks, lambda _, value: add(value), only=only, in_order=waiting)
 
 
 class _Targets(NamedTuple):

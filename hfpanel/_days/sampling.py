@@ -3,7 +3,6 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -49,7 +48,7 @@ class Piece(NamedTuple):
 
 
 def windows_of_block(
-    days: Days, cases: Sequence[Case], stale: bool, origin: tuple[int, ...], *inputs: np.ndarray
+    cases: Sequence[Case], stale: bool, days: Days, origin: tuple[int, ...], *inputs: np.ndarray
 ) -> tuple[Piece, ...]:
     """This is what a Dask task runs."""
     pieces = []
@@ -85,16 +84,14 @@ def _read(
     plan: DaysPlan, cases: list[Case], stale: bool, size: int, executor: Executor
 ) -> dict[Case, list[Window]]:
     groups = _sampled_groups(plan.days.groups, {case.group for case in cases}, size)
-    task = partial(windows_of_block, replace(plan.days, groups=groups), cases, stale)
-    blocks = plan.day_blocks(task, "sample")
-    only = {i: n for i, n in blocks.days.items() if (groups[blocks.places[i]] >= 0).any()}
     samples: dict[Case, list[Window]] = {case: [] for case in cases}
 
-    def collect(_: object, pieces: tuple[Piece, ...]) -> None:
+    def collect(pieces: tuple[Piece, ...]) -> None:
         for piece in pieces:
             samples[piece.case] += piece.windows
 
-    executor.reduce("Choosing the horizon", blocks, collect, only=only, in_order=1)
+    task = partial(windows_of_block, cases, stale)
+    plan.on_days(groups >= 0).read(executor, "Choosing the horizon", task, collect)
     return samples
 
 

@@ -2,17 +2,13 @@
 
 import itertools
 import json
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .._core.cautions import for_case, joined
 from .._core.errors import plural
 from .._core.page import Element, Figures, Text
 from .._core.questions import require
-from .._core.results import split
-from .._core.schema import label_text
 from .._display import style
 from .._display.elements import drawn
 from .._display.style import Axes
@@ -22,30 +18,23 @@ _WARNED_SHORTFALL = 0.1  # of the betas, which is about a week's error in one th
 _ROOM = 1.4  # the least ratio of two horizons whose labels do not touch
 
 
-def _latest(case: xr.Dataset) -> dict[str, Any] | None:
+def latest_trial(case: xr.Dataset) -> str:
     texts = [
         text for text in case["horizon_trial"].values.ravel() if isinstance(text, str) and text
     ]
-    return json.loads(texts[-1]) if texts else None
+    return texts[-1] if texts else ""
 
 
-def shortfall_cautions(result: xr.Dataset, what: str = "betas") -> list[str]:
-    """For each case whose latest horizon leaves its betas clearly too small."""
-    dims = [dim for dim in result["horizon_trial"].dims if dim not in ("day", "period")]
-    lines = []
-    for case in split(result[["horizon_trial"]], dims):
-        trial = _latest(case)
-        if trial and trial["shortfall"] >= _WARNED_SHORTFALL:
-            title = ", ".join(
-                f"{dim} {label_text(case[dim].values[()])}" for dim in dims if dim in case.coords
-            )
-            line = (
-                f"Prices are noisy, or the response goes on moving after its drivers, and about "
-                f"{trial['shortfall']:.0%} of each move is missed. So the {what} are too small. "
-                f"Give horizon={trial['better']}, at the price of larger errors."
-            )
-            lines.append(for_case(title, line))
-    return joined(lines)
+def shortfall_caution(trial: str, what: str = "betas") -> list[str]:
+    """If the horizon of a ``horizon_trial`` leaves the betas clearly too small."""
+    facts = json.loads(trial or "{}")
+    if facts.get("shortfall", 0) < _WARNED_SHORTFALL:
+        return []
+    return [
+        f"Prices are noisy, or the response goes on moving after its drivers, and about "
+        f"{facts['shortfall']:.0%} of each move is missed. So the {what} are too small. "
+        f"Give horizon={facts['better']}, at the price of larger errors."
+    ]
 
 
 def horizon_sentence(case: xr.Dataset) -> str:
@@ -88,7 +77,7 @@ def horizon(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """
     case = one_case(result, "The horizon plot")
     require(case, "horizon", "horizon_trial")
-    trial = _latest(case)
+    trial = json.loads(latest_trial(case) or "{}")
     ax = style.axes(ax)
     if not trial or not trial["betas"]:
         ax.text(0.5, 0.5, "Nothing stands out", ha="center", transform=ax.transAxes)
@@ -120,7 +109,7 @@ def horizon_elements(case: xr.Dataset) -> list[Element]:
         Text("The horizon", "heading"),
         Text(sentence or "Returns are of one bar."),
     ]
-    trial = _latest(case)
+    trial = json.loads(latest_trial(case) or "{}")
     if trial and trial["betas"]:
         caption = "The leading betas of a quick regression, at each horizon that was tried."
         elements.append(Figures([drawn(caption, horizon, case)]))

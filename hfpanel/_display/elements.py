@@ -19,7 +19,8 @@ from .numbers import number_format
 MOST_ROWS = 500  # of a table, beyond which a browser sorts slowly
 
 
-def drawn(caption: str, draw: Callable[..., Any], *arguments: object) -> Figure:
+def drawn(caption: str, draw: Callable[..., Any], *arguments: object, side: float = 0) -> Figure:
+    """With a ``side``, in inches, the figure is square."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure as Canvas
 
@@ -32,7 +33,8 @@ def drawn(caption: str, draw: Callable[..., Any], *arguments: object) -> Figure:
     }
     with rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure, data = Canvas((style.WIDTH, 4.4), layout="constrained"), io.BytesIO()
+        figure = Canvas((side or style.WIDTH, side or 4.4), layout="constrained")
+        data = io.BytesIO()
         ax = draw(*arguments, ax=figure.subplots())
         if ax.yaxis_inverted():
             figure.set_figheight(max(style.height(round(np.ptp(ax.get_ylim()))), 4.4))

@@ -1,62 +1,39 @@
-"""Which days of a results store are finished, and from what input.
+"""Which blocks of a results store are finished, and from what input.
 
 A block's receipt moves into place after its chunks. A job folds the receipts into one object when
-it starts and when it ends.
+it starts and when it ends. A screen's block reads only its own days, so its receipt has their
+digests. The blocks of an answer across days share the days, whose digests the ledger keeps once.
 """
 
+import contextlib
 import json
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._core.blocks import STAMPED
-from .._core.study.timetable import places_of
-from .._questions.screen.plan import ScreenPlan
-from .._questions.screen.task import Task
-from .._storage.chunks import Index
+from .._core.running.execute import Executor
+from .._core.running.tiles import Tile, run_tiles
+from .._storage.chunks import ChunkFault, Index, checked
 from .._storage.folder import PARTIAL, Folder
 from .._storage.layout import Layout, block_name
 from .._storage.staging import PRIVATE
 from .._storage.writer import Writer
+from .digests import PARTS
 
 _LEDGERS = f"{PRIVATE}/ledger"
 _FOLDED = "folded"
+_CHUNKS_A_TASK = 2048  # that are checked, which takes some seconds
 
 
-def digests(task: Task, origin: Index, *inputs: np.ndarray) -> np.ndarray:
-    """A hash of each day's input. Assets and bars that the panel gained later leave it so."""
-    import xxhash
+def _damaged(folder: Folder, keys: list[str], executor: Executor) -> list[str]:
+    def is_sound(key: str) -> bool:
+        with contextlib.suppress(ChunkFault):
+            return bool(len(checked(key, folder.get(key))))
+        return False
 
-    found, wide = np.empty(inputs[0].shape[:-2], np.uint64), task.columns.by_asset
-    sessions = task.timetable.numbers(places_of(origin, found.shape))
-    for place, session in zip(np.ndindex(found.shape), sessions, strict=True):
-        bars = task.timetable.sessions[session].among
-        parts = task.columns.on_bars(bars, 0, [array[place] for array in inputs])
-        if np.isnan(parts[0][:, -1]).all():
-            present = np.flatnonzero(~np.isnan(parts[0]).all(axis=0)).max(initial=-1) + 1
-            parts[:wide] = [part[..., :present] for part in parts[:wide]]
-        state = xxhash.xxh3_64()
-        for part in parts:
-            state.update(np.ascontiguousarray(part).reshape(-1).view(np.uint8))  # type: ignore[arg-type]
-        found[place] = state.intdigest()
-    return found
-
-
-def stamps(plan: ScreenPlan, layout: Layout) -> dict[str, str]:
-    """Text for each block that changes with its input, if that can be had without reading it."""
-    sources = []
-    for variable in plan.inputs.sources:
-        source = STAMPED.get(variable.data.name) if variable.chunks else None
-        if source is None or variable.dims[: len(plan.inputs.mapped)] != plan.inputs.mapped:
-            return {}
-        for dim, step in layout.steps.items():
-            if variable.chunksizes[dim][0] != min(step, variable.sizes[dim]):
-                return {}
-        sources.append(source)
-    blocks = list(layout.blocks())
-    each = getattr(sources[0], "each", map)
-    texts = each(lambda block: " ".join(source.stamp(block) for source in sources), blocks)
-    return dict(zip(map(block_name, blocks), texts, strict=True))
+    return [key for key, good in zip(keys, folder.each(is_sound, keys), strict=True) if not good]
 
 
 def _first(lengths: Any) -> Any:
@@ -67,9 +44,26 @@ def receipt_key(generation: str, block: Index) -> str:
     return f"{_LEDGERS}/{generation}/{block_name(block)}"
 
 
-def receipt(extent: Index, hashes: np.ndarray) -> dict[str, Any]:
-    """What is written of a block, and each day's digest: 0 if the day is still to be screened."""
-    return {"extent": extent, "digests": hashes.astype("<u8").tobytes().hex()}
+def as_hex(digests: np.ndarray) -> str:
+    return digests.astype("<u8").tobytes().hex()
+
+
+def from_hex(text: str) -> np.ndarray:
+    return np.frombuffer(bytes.fromhex(text), "<u8")
+
+
+def receipt(extent: Index, digests: np.ndarray) -> dict[str, Any]:
+    """What is written of a screen's block, and each day's digests: 0 if it is still to be done."""
+    return {"extent": extent, "digests": as_hex(digests[..., 0]), "more": as_hex(digests[..., 1:])}
+
+
+def _digests_in(own: Mapping[str, Any]) -> np.ndarray:
+    shape = own["extent"][:-1]
+    found = np.zeros((*shape, len(PARTS)), np.uint64)
+    found[..., 0] = from_hex(own["digests"]).reshape(shape)
+    if "more" in own:
+        found[..., 1:] = from_hex(own["more"]).reshape(*shape, -1)
+    return found
 
 
 class Ledger:
@@ -83,6 +77,8 @@ class Ledger:
         loose = dict(zip(keys, folder.each(self._read, keys), strict=True))
         folded = self._read(f"{self.place}/{_FOLDED}")
         self.stamps: dict[str, str] = folded.get("stamps", {})
+        #: Of an answer across days: what its days were asked.
+        self.asked: dict[str, Any] = folded.get("asked", {})
         self.receipts: dict[str, Any] = folded.get("receipts", {})
         # Another job's are left when a backup is copied over the store, and its chunks are gone.
         loose = {
@@ -102,14 +98,13 @@ class Ledger:
         return tuple(found["extent"]) if found else (0,) * (len(block) + 1)
 
     def digests(self, layout: Layout) -> np.ndarray:
-        """Every day's digest, or 0, as far as a layout reaches."""
-        found = np.zeros([layout.sizes[dim] for dim in layout.steps], np.uint64)
+        """A screen's (day, ..., part) digests, or 0, as far as a layout reaches."""
+        found = np.zeros([*(layout.sizes[dim] for dim in layout.steps), len(PARTS)], np.uint64)
         for block in layout.blocks():
             if own := self.receipts.get(block_name(block)):
-                values = np.frombuffer(bytes.fromhex(own["digests"]), "<u8")
                 part = found[layout.cells(block)]
-                common = _first(map(min, own["extent"], part.shape))
-                part[common] = values.reshape(own["extent"][:-1])[common]
+                common = _first(map(min, own["extent"][:-1], part.shape))
+                part[common] = _digests_in(own)[common]
         return found
 
     def record(self, layout: Layout, days: np.ndarray) -> None:
@@ -122,15 +117,35 @@ class Ledger:
 
     def apply(self, layout: Layout, *, whole_only: bool = False) -> None:
         """Give a layout the written extents; ``whole_only``, none where a day is out of date."""
-        days = self.digests(layout)
         for block in layout.blocks():
             extent = tuple(map(min, self.extent(block), layout.full_extent(block)))
-            own = days[layout.cells(block)][_first(extent[:-1])]
-            layout.set_extent(block, extent if own.all() or not whole_only else (0,) * len(extent))
+            own = self.receipts.get(block_name(block), {})
+            if (
+                whole_only
+                and "digests" in own
+                and not _digests_in(own)[_first(extent[:-1])][..., 0].all()
+            ):
+                extent = (0,) * len(extent)
+            layout.set_extent(block, extent)
+
+    def drop_lost(self, layout: Layout, verifying: Executor | None = None) -> None:
+        """Forget the blocks that have lost a chunk. An executor looks for damaged ones too."""
+        self.apply(layout)
+        keys = layout.large_keys()
+        lost = set(self.folder.lacking(keys))
+        if verifying:
+            runs = [keys[i : i + _CHUNKS_A_TASK] for i in range(0, len(keys), _CHUNKS_A_TASK)]
+            tiles = [Tile(run, len(run)) for run in runs]
+            task = partial(_damaged, self.folder)
+            run_tiles(verifying, task, tiles, lost.update, title="Checking results", unit="chunk")
+        for block in layout.blocks() if lost else ():
+            if lost.intersection(layout.block_keys(block)):
+                del self.receipts[block_name(block)]
+        self.apply(layout)
 
     def save(self, writer: Writer) -> None:
         """Fold the receipts into one object."""
-        record = {"receipts": self.receipts, "stamps": self.stamps}
+        record = {"receipts": self.receipts, "stamps": self.stamps, "asked": self.asked}
         writer.put({(folded := f"{self.place}/{_FOLDED}"): json.dumps(record).encode()})
         writer.delete([key for key in self.folder.names(self.place) if key != folded])
 

@@ -1,6 +1,6 @@
 """Open a results store."""
 
-import math
+import json
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -8,20 +8,27 @@ from typing import Any
 import xarray as xr
 
 from .._core.errors import StoreError
-from .._core.questions import QUESTION, kind_of
+from .._core.questions import QUESTION, Question, kind_of
 from .._core.schema import UNFINISHED
 from .._storage.folder import ROOT, Folder, Location
 from .._storage.layout import Layout
 from .._storage.panels import open_panel
 from .._storage.reader import open_dataset
 from .._storage.root import read_layout
+from .job import JOB, Count
 from .ledger import Ledger
 
 
-def finished_days(layout: Layout) -> tuple[int, int]:
-    """How many days are finished, and how many there are."""
-    done = sum(layout.days(block)[0] for block in layout.blocks())
-    return done, math.prod(layout.sizes[dim] for dim in layout.steps)
+def _as_answered(stored: xr.Dataset, layout: Layout, question: Question) -> xr.Dataset:
+    """The store of a job across days, as its question would have answered."""
+    notes = json.loads(stored.attrs.pop(JOB))
+    if any(0 < extent[-1] < layout.sizes["asset"] for extent in layout.extents.values()):
+        stored = question.widen(stored)
+    result = stored.assign(
+        {k: stored[k].variable.transpose(*v) for k, v in notes.pop("dims").items()}
+    )
+    result.encoding = stored.encoding | notes
+    return result
 
 
 def open_results(
@@ -35,7 +42,7 @@ def open_results(
         A local path or an fsspec URL.
     partial
         Open a store whose job has not finished. The days that it has not reached have status 0,
-        and summaries leave them out.
+        or for ``drivers`` no ``days_used``, and summaries leave them out.
     storage_options
         Credentials and other settings for the URL's file system.
 
@@ -64,13 +71,15 @@ def open_results(
     if layout.attrs.get(UNFINISHED):
         Ledger(folder, layout).apply(layout, whole_only=True)
         if not partial:
-            done, total = finished_days(layout)
+            done, total, unit = Count.of(layout)
             raise StoreError(
-                f"The job that writes {folder} has not finished: {done:,} of {total:,} days are "
+                f"The job that writes {folder} has not finished: {done:,} of {total:,} {unit}s are "
                 "done. Run it again to finish it, or open those with partial=True (--partial)."
             )
     result = open_dataset(folder, layout, group=True)
     question = kind_of(result)
+    if JOB in result.attrs:
+        result = _as_answered(result, layout, question)
     return question.from_store(result).assign_attrs({QUESTION: question.name})
 
 

@@ -1,27 +1,30 @@
-"""Whether a job may go on from what a store holds, and which of its days still hold."""
+"""Whether a job may go on from what a store holds. A refusal says in words what differs."""
 
+import contextlib
 import json
-from collections.abc import Iterable
-from functools import partial
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from .._core.errors import StoreError, listing, plural
 from .._core.questions import kind_of
-from .._core.running.execute import Executor
 from .._core.schema import label_text
-from .._questions.screen.options import DEFAULTS, ScreenOptions
-from .._questions.screen.plan import ScreenPlan
-from .._questions.screen.task import Task
-from .._storage.chunks import Index
+from .._core.study.responses import is_series
+from .._core.study.roles import MASK
+from .._core.values import is_many
 from .._storage.folder import Folder
-from .._storage.layout import Layout, block_name
-from .ledger import digests
+from .digests import CANDIDACY, Compared
+from .job import Running
 
 AFRESH = "Use another store, or start this one afresh with overwrite=True (--overwrite)."
-_REFRESH = f"Screen just those days with refresh=True (--refresh). {AFRESH}"
+_REFRESH = f"To do those days again, give refresh=True (--refresh). {AFRESH}"
+_LONGEST = 60  # characters of a value that is shown whole
+
+Labels = Mapping[Hashable, pd.Index]
+Attributes = Mapping[Any, Any]
 
 
 def refusal(folder: Folder, differences: Iterable[str], remedy: str = AFRESH) -> StoreError:
@@ -45,86 +48,136 @@ def align_assets(ds: xr.Dataset, stored: xr.Dataset) -> xr.Dataset:
     return ds.isel(asset=new.get_indexer(old.append(new).unique()))
 
 
-def changed_attributes(old: dict[Any, Any], new: dict[Any, Any], names: Iterable[Any]) -> list[str]:
-    """A line of a refusal for each."""
-    return [
-        f"{name}: stored {old.get(name)!r:.200}, now {new.get(name)!r:.200}"
-        for name in names
-        if old.get(name) != new.get(name)
-    ]
+def align_responses(response: Any, stored: xr.Dataset) -> Any:
+    """A list of names with the store's first, in the store's order, if it has them all."""
+    if "response" not in stored.indexes or not is_many(response) or is_series(response):
+        return response
+    names = list(response)
+    old = stored.get_index("response").tolist()
+    if not all(isinstance(name, str) for name in names) or not set(old) <= set(names):
+        return response
+    aligned = list(dict.fromkeys([*old, *names]))
+    return response if aligned == names or len(aligned) < len(names) else aligned
 
 
-def check_same_options(folder: Folder, old: dict[Any, Any], new: dict[Any, Any]) -> None:
-    """Refuse other options or other bars, by the attributes of two results."""
-    old = ScreenOptions().as_attributes() | old  # options that were added since had their defaults
-    if "scales" in old and "scales" in new:  # appended assets bring scales of their own
-        before, now = json.loads(old["scales"]), json.loads(new["scales"])
-        new = new | {"scales": old["scales"]} if before.items() <= now.items() else new
-    names = ("response", "at", *DEFAULTS, "portfolios", "sample", "input_bars")
-    if lines := changed_attributes(old, new, names):
+def _decoded(value: Any) -> Any:
+    if isinstance(value, str) and value.startswith(("[", "{")):
+        with contextlib.suppress(ValueError):
+            return json.loads(value)
+    return value
+
+
+def _difference(old: Any, new: Any) -> str:
+    if isinstance(old, dict) and isinstance(new, dict):
+        keys = [key for key in {**old, **new} if old.get(key) != new.get(key)]
+        moves = (f"{k} was {old.get(k, 'not there')} and is {new.get(k, 'gone')}" for k in keys)
+        return listing(moves)
+    is_short = max(len(repr(old)), len(repr(new))) <= _LONGEST
+    if is_short or not (isinstance(old, list) and isinstance(new, list)):
+        texts = (
+            listing(each) if len(repr(each)) > _LONGEST and is_many(each) else repr(each)
+            for each in (old, new)
+        )
+        return "stored {}, now {}".format(*texts)
+    parts = []
+    if added := [each for each in new if each not in old]:
+        parts.append(f"it adds {listing(added)}")
+    if gone := [each for each in old if each not in new]:
+        parts.append(f"it lacks {listing(gone)}")
+    return ", and ".join(parts) or "they are in another order"
+
+
+def _differences(old: Attributes, new: Attributes, names: Iterable[Any]) -> list[str]:
+    values = {name: (_decoded(old.get(name)), _decoded(new.get(name))) for name in names}
+    return [f"{name}: {_difference(*pair)}" for name, pair in values.items() if pair[0] != pair[1]]
+
+
+def check_options(folder: Folder, old: Attributes, new: Attributes, names: Iterable[Any]) -> None:
+    """Refuse other options, by the attributes of two results. Responses may be appended.
+
+    The candidates and a portfolio's weights are left to ``check_finished_days``. They may be given
+    in another form, or for further days, and still be the same on each finished day.
+    """
+    skipped = {*CANDIDACY, "portfolios"}
+    before = old.get("response")
+    now = new.get("response")
+    if isinstance(before, list) and isinstance(now, list) and now[: len(before)] == before:
+        skipped.add("response")
+    if lines := _differences(old, new, [name for name in names if name not in skipped]):
         raise refusal(folder, lines)
 
 
 def check_labels(
-    folder: Folder, stored: xr.Dataset, outline: xr.Dataset, mapped: Iterable[Any], refresh: bool
+    folder: Folder, stored: Labels, asked: Labels, mapped: Collection[Hashable], running: Running
 ) -> None:
     """Refuse labels that do not extend the stored ones. A refresh takes inserted days too."""
-    old_dims, new_dims = ((*each["status"].dims, "asset") for each in (stored, outline))
-    if old_dims != new_dims:
-        raise refusal(folder, [f"dimensions: stored {old_dims}, now {new_dims}"])
-    lines, inserted = list[str](), list[str]()
-    for dim in old_dims:
-        old, new = stored.get_index(dim), outline.get_index(dim)
-        head = new[: len(old)] if dim in (*mapped, "asset") else new
+    lines = []
+    inserted: list[str] = []
+    for dim, old in stored.items():
+        new = asked[dim]
+        head = new[: len(old)] if dim in (*mapped, "asset", "response") else new
         if old.equals(head):
             continue
         if len(gone := old.difference(new, sort=False)):
             lines.append(f"{dim}: the input lacks {listing(map(label_text, gone))}")
         elif len(early := head.difference(old, sort=False)):
-            (inserted if dim in mapped else lines).append(
-                f"{dim}: the input adds {listing(map(label_text, early))} among the stored ones"
-            )
+            line = f"{dim}: the input adds {listing(map(label_text, early))} among the stored ones"
+            (inserted if dim in mapped else lines).append(line)
         else:
             lines.append(f"{dim}: the input has them in another order")
-    if lines or (inserted and not refresh):
+    if lines or (inserted and not (running.refresh or running.takes_corrections)):
         raise refusal(folder, lines + inserted, AFRESH if lines else _REFRESH)
 
 
-def _both_digests(task: Task, origin: Index, returns: np.ndarray, *others: np.ndarray) -> Any:
-    """Files that are read again may now have their fresh zeros marked, and are still the same."""
-    versions = [returns, returns + 0.0] if task.columns.was_read else [returns]
-    return np.array([digests(task, origin, each, *others) for each in versions])
+def _weights(attrs: Attributes) -> dict[str, dict[str, float]]:
+    """Of each portfolio whose weights do not vary."""
+    books = json.loads(attrs.get("portfolios", "{}"))
+    return {name: dict(json.loads(text)["weights"]) for name, text in books.items()}
 
 
-def changed_days(
-    layout: Layout, recorded: np.ndarray, unchanged: set[str], plan: ScreenPlan, executor: Executor
-) -> np.ndarray:
-    """The finished days whose input differs now. The ``unchanged`` blocks are not read."""
-    changed = np.zeros(recorded.shape, bool)
-    regions = {block: layout.cells(block) for block in layout.blocks()}
-    doubtful = {
-        block: int(count)
-        for block, region in regions.items()
-        if block_name(block) not in unchanged and (count := np.count_nonzero(recorded[region]))
-    }
-
-    def compare(block: Index, found: np.ndarray) -> None:
-        before = recorded[regions[block]]
-        changed[regions[block]] = (before != 0) & (before != found).all(axis=0)
-
-    blocks = plan.inputs.blocks(partial(_both_digests, plan.task), "digest", chunks=layout.steps)
-    executor.reduce("Comparing finished days", blocks, compare, only=doubtful)
-    return changed
+def _causes(old: Attributes, new: Attributes) -> list[str]:
+    """What the two results' attributes say of other candidates and weights."""
+    listed = [name for name in CANDIDACY if MASK not in (old.get(name), new.get(name))]
+    lines = _differences(old, new, listed)
+    before = _weights(old)
+    for name, now in _weights(new).items():
+        if name in before and before[name] != now:
+            lines.append(f"the weights of {name}: {_difference(before[name], now)}")
+    return lines
 
 
-def refuse_changes(folder: Folder, outline: xr.Dataset, dims: Any, changed: np.ndarray) -> None:
-    if changed.any():
-        days = (
+def changes_in_words(compared: Compared, labels: Labels) -> list[str]:
+    subjects = (
+        "the input has",
+        "the candidates have",
+        "a portfolio, or a response or control that is no asset, has",
+    )
+    lines = []
+    for subject, differs in zip(subjects, np.moveaxis(compared.differs, -1, 0), strict=True):
+        days = [
             " ".join(
-                f"{dim} {label_text(outline.get_index(dim)[i])}"
-                for dim, i in zip(dims, place, strict=True)
+                f"{dim} {label_text(labels[dim][i])}" for dim, i in zip(labels, place, strict=True)
             )
-            for place in np.argwhere(changed)
-        )
-        count = plural(int(changed.sum()), "finished day")
-        raise refusal(folder, [f"the input has changed on {count}: {listing(days)}"], _REFRESH)
+            for place in np.argwhere(differs)
+        ]
+        if days:
+            lines.append(
+                f"{subject} changed on {plural(len(days), 'finished day')}: {listing(days)}"
+            )
+    return lines
+
+
+def check_finished_days(
+    folder: Folder,
+    compared: Compared,
+    labels: Labels,
+    old: Attributes,
+    new: Attributes,
+    running: Running,
+) -> None:
+    """Refuse if a finished day was asked something else. ``labels`` are those of the days."""
+    causes = _causes(old, new)
+    is_corrected = compared.differs[..., 0]
+    is_correction = running.takes_corrections and not causes and is_corrected.any()
+    if compared.changed.any() and not (running.refresh or is_correction):
+        raise refusal(folder, changes_in_words(compared, labels) + causes, _REFRESH)

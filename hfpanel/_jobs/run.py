@@ -1,77 +1,141 @@
-"""Screen a panel into a store, doing only what is missing."""
+"""Answer any question into a store, doing only what is missing."""
 
+import copy
 import time
+import warnings
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from .._core.cautions import cautions_attribute, cautions_of
-from .._core.errors import HfpanelError, hearing, plural
-from .._core.hours import HOURS
-from .._core.results import RESPONSE
+from .._core.errors import DataWarning, HfpanelError, check_choice, heard_so_far, hearing, plural
+from .._core.questions import QUESTION, QUESTIONS, Question
 from .._core.running.execute import Executor
 from .._core.running.progress import say
-from .._core.running.tasks import Index
 from .._core.running.workers import WAIT_SECONDS
-from .._core.schema import UNFINISHED
-from .._core.version import __version__
-from .._questions.screen.plan import ScreenPlan, make_plan
+from .._core.study.study import Study
+from .._days.work import Work
+from .._questions.screen.plan import ScreenPlan
 from .._storage.folder import Folder, Location
-from .._storage.layout import Layout
 from .._storage.reader import open_dataset
 from .._storage.writer import Writer, writing
 from . import resume
-from .blocks import BlockJob, Publisher
+from .job import Count, Job, Running
 from .ledger import Ledger
 from .results import open_results
-from .start import continue_job, start_job
+from .screening import ScreenJob
+from .spanning import KEEP, SpanningJob
 
 
-def _outline(plan: ScreenPlan, source: str) -> xr.Dataset:
-    """The result's labels and attributes, around arrays that take no memory."""
-    sizes = tuple(plan.labels.mapped.values())
-    outline = plan.labels.as_stored(
-        {
-            name: np.broadcast_to(np.zeros((), variable.dtype), sizes + plan.task.shapes[name])
-            for name, variable in plan.labels.variables.items()
-        }
+@dataclass(frozen=True)
+class Asked:
+    """A question as it was put."""
+
+    question: Question
+    ds: xr.Dataset
+    response: object
+    at: object
+    options: dict[str, Any]
+
+    @cached_property
+    def plan(self) -> Study:
+        assert self.question.plan
+        options = dict(self.options)
+        if self.question.compact:
+            check_choice("keep", options.pop("keep", None), (*KEEP, None))
+        return self.question.plan(self.ds, self.response, self.at, options)
+
+    def again(self, **changes: Any) -> "Asked":
+        """With another panel or order of responses. It has warned of what it had to."""
+        plan = self.plan
+        scales = {"scales": plan.scales} if isinstance(plan, ScreenPlan) and plan.scales else {}
+        other = replace(self, options=self.options | scales, **changes)
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            assert other.plan
+        return other
+
+    def aligned(self, stored: xr.Dataset) -> "Asked":
+        """With the assets and the responses in the store's order."""
+        ds = resume.align_assets(self.ds, stored)
+        response = resume.align_responses(self.response, stored)
+        is_same = ds is self.ds and response is self.response
+        return self if is_same else self.again(ds=ds, response=response)
+
+    def _on_days(self, days: pd.Index) -> Any:
+        own = self.ds.get_index("day").isin(days) if "day" in self.ds.dims else np.empty(0)
+        return self.again(ds=self.ds.isel(day=own)).plan if own.any() else self.plan
+
+    def job(self, executor: Executor, running: Running) -> Job:
+        ds = self.ds
+        source = str(ds.encoding.get("source") or ds.attrs.get("synthetic") or "a panel in memory")
+        if isinstance(self.plan, ScreenPlan):
+            return ScreenJob(self.plan, self._on_days, executor, running, source)
+        assert isinstance(self.plan, Work)
+        keep = self.options.get("keep")
+        return SpanningJob(self.question, self.plan, keep, executor, running, source)
+
+
+def _stored(writer: Writer, asked: Asked, running: Running) -> xr.Dataset | None:
+    """What the job goes on from. None if it starts afresh."""
+    layout = writer.committed
+    if layout is None or running.overwrite:
+        return None
+    if lost := writer.folder.lacking(layout.small_keys()):
+        # Without its labels, the attributes must tell whether this is the same question.
+        responses = np.ravel(layout.attrs.get("response", [])).tolist()
+        is_same = layout.attrs.get(QUESTION, "screen") == asked.question.name
+        is_same &= responses == asked.plan.roles.responses.names
+        if not (running.refresh and is_same):
+            raise resume.refusal(writer.folder, [f"the chunk {lost[0]} of their labels is lost"])
+        say(f"The chunk {lost[0]} of the labels is lost, so everything is done again.")
+        return None
+    stored = open_dataset(writer.folder, layout)
+    resume.check_same_kind(writer.folder, stored, asked.question.name)
+    return stored
+
+
+def _what_is_kept(folder: Folder, job: Job) -> str:
+    layout = copy.deepcopy(job.layout)
+    Ledger(folder, layout).apply(layout, whole_only=True)
+    done, total, unit = Count.of(layout)
+    if not done:
+        return f"No {unit} was finished yet, so {folder} holds none."
+    return f"{folder} keeps {done:,} of {plural(total, unit)}: run it again to go on."
+
+
+def run_job(asked: Asked, folder: Folder, running: Running) -> xr.Dataset:
+    started = time.monotonic()
+    if running.overwrite and running.refresh:
+        raise HfpanelError("overwrite discards the days that refresh would keep. Give one of them.")
+    earlier = heard_so_far()
+    with hearing() as heard:
+        plan = asked.plan
+    screens = plan.cases if isinstance(plan, ScreenPlan) else 1
+    executor = plan.executor(running.progress, running.worker_timeout, screens)
+    with writing(folder, "results") as writer:
+        stored = _stored(writer, asked, running)
+        job = (asked if stored is None else asked.aligned(stored)).job(executor, running)
+        if stored is None:
+            job.start(writer)
+        else:
+            job.go_on(writer, stored)
+        try:
+            job.finish(writer, earlier + heard)
+        except KeyboardInterrupt:
+            job.tell(_what_is_kept(folder, job))
+            raise
+    _, total, unit = Count.of(job.layout)
+    job.tell(
+        f"{folder} holds {plural(total, unit)}: {total - job.before:,} new and {job.before:,} "
+        f"from before, in {time.monotonic() - started:.1f} s."
     )
-    if "response" in outline.dims:  # a name for each day and response, which opening restores
-        outline = outline.drop_vars(RESPONSE)
-    return outline.assign_attrs(
-        hfpanel_version=__version__, input=source, input_bars=plan.bars_text
-    )
-
-
-def _screen_missing(
-    writer: Writer,
-    layout: Layout,
-    done: np.ndarray,
-    plan: ScreenPlan,
-    executor: Executor,
-    cautions: list[str],
-) -> None:
-    """Screen the days that are not ``done``, and commit the finished store with its cautions."""
-    masks = {block: done[layout.cells(block)] for block in layout.blocks()}
-    missing = {block: int((~mask).sum()) for block, mask in masks.items() if not mask.all()}
-    kept = {block: (layout.extent(block), masks[block]) for block in missing if masks[block].any()}
-    job = BlockJob(plan.task, writer.stage, layout.arrays, layout.generation, kept)
-    with Publisher(writer, layout) as publisher:
-
-        def publish(block: Index, heard: tuple[str, ...]) -> None:
-            publisher.add(block)
-            cautions.extend(heard)
-
-        blocks = plan.inputs.blocks(job, "screen", chunks=layout.steps)
-        executor.reduce("Screening", blocks, publish, only=missing)
-    for block in missing:
-        layout.set_extent(block, layout.full_extent(block))
-    del layout.attrs[UNFINISHED]
-    layout.attrs.update(cautions_attribute(cautions))
-    writer.commit(layout, {})
-    Ledger(writer.folder, layout).save(writer)
+    result = open_results(folder.name, storage_options=folder.options)
+    job.hand_over(result)
+    return result
 
 
 def run(
@@ -80,6 +144,7 @@ def run(
     response: Any = None,
     at: Any = None,
     *,
+    question: Literal["screen", "drivers", "track", "hedge"] = "screen",
     overwrite: bool = False,
     refresh: bool = False,
     progress: bool = True,
@@ -87,22 +152,29 @@ def run(
     storage_options: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> xr.Dataset:
-    """Screen a panel into a Zarr store, as a job that can be stopped and run again.
+    """Answer a question into a Zarr store, as a job that can be stopped and run again.
 
-    A second run does only what is missing: after a crash, or after days and assets were appended.
-    Other options are refused, and so is changed input unless ``refresh`` is given. A lazy panel
-    runs on the current ``distributed.Client`` if there is one, and its workers write the results.
+    A second run does only what is missing: after a crash, or after days, assets and responses were
+    appended. Where new days change the old answers, as in ``drivers``, it says so and does them
+    again. Other options are refused, and so is changed input unless ``refresh`` is given. A lazy
+    panel runs on the current ``distributed.Client`` if there is one, whose workers write the
+    results. docs/clusters.md has the details.
 
     Parameters
     ----------
     ds, response, at, **options
-        As in :func:`screen`.
+        As in the question's own function. A job of ``track`` also takes ``keep``. With ``"finds"``,
+        an asset whose probability is under 0.01 gets 0, and no beta, so that the store is far
+        smaller. That is the default for over 24 responses, and ``"all"`` for fewer.
     store, storage_options
         A local path or an fsspec URL that the workers share, and its credentials.
+    question
+        Which of the four to answer.
     overwrite
         Discard the results that the store holds, and start afresh.
     refresh
-        Screen again just the finished days whose input has changed, and days inserted among them.
+        Do again what rests on finished days whose input has changed, or on days inserted among
+        them, and whatever in the store is damaged.
     progress
         Show progress and a closing line, on standard error.
     worker_timeout
@@ -121,41 +193,7 @@ def run(
     >>> result.identical(hfpanel.open_results("lw.zarr"))
     True
     """
-    started = time.monotonic()
-    with hearing() as cautions:
-        plan = make_plan(ds, response, at, options)
-    source = str(ds.encoding.get("source") or ds.attrs.get("synthetic") or "a panel in memory")
-    folder = Folder(store, storage_options)
-    executor = plan.executor(bool(progress), worker_timeout, plan.cases)
-    if overwrite and refresh:
-        raise HfpanelError("overwrite discards the days that refresh would keep. Give one of them.")
-    with writing(folder, "results") as writer:
-        if writer.committed is None or overwrite:
-            layout, digests = start_job(writer, _outline(plan, source), plan)
-        else:
-            stored = open_dataset(folder, writer.committed)
-            resume.check_same_kind(folder, stored, "screen")
-            if (aligned := resume.align_assets(ds, stored)) is not ds:
-                options |= {"scales": plan.scales} if plan.scales else {}
-                plan = make_plan(aligned, response, at, options)
-            outline = then = _outline(plan, source)
-            if HOURS in aligned.coords and "day" in aligned.indexes and "day" in stored.indexes:
-                old = aligned.indexes["day"].isin(stored.indexes["day"])
-                if old.any():  # new days may have other hours, and so other windows
-                    then = _outline(make_plan(aligned.isel(day=old), response, at, options), source)
-            resume.check_same_options(folder, stored.attrs, then.attrs)
-            resume.check_labels(folder, stored, outline, plan.inputs.mapped, refresh)
-            cautions = cautions_of(stored) + cautions
-            outline.attrs |= cautions_attribute(cautions_of(stored))
-            layout, digests = continue_job(writer, outline, stored, plan, executor, refresh)
-        before, total = np.count_nonzero(digests), digests.size
-        if before < total:
-            _screen_missing(writer, layout, np.asarray(digests != 0), plan, executor, cautions)
-    if progress:
-        say(
-            f"{folder} holds {plural(total, 'day')}: {total - before:,} new and {before:,} from "
-            f"before, in {time.monotonic() - started:.1f} s."
-        )
-    result = open_results(store, storage_options=storage_options)
-    result.encoding["made_from"] = plan.labels.context
-    return result
+    check_choice("question", question, [name for name, each in QUESTIONS.items() if each.plan])
+    running = Running(overwrite, refresh, progress=bool(progress), worker_timeout=worker_timeout)
+    asked = Asked(QUESTIONS[question], ds, response, at, options)
+    return run_job(asked, Folder(store, storage_options), running)

@@ -1,5 +1,6 @@
 """A result's cases: one for each response, target and so on."""
 
+import itertools
 import json
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any
@@ -41,8 +42,17 @@ def restored(result: xr.Dataset) -> xr.Dataset:
 
 
 def each_case(result: xr.Dataset) -> Iterator[xr.Dataset]:
+    """A lazy answer across days is read a chunk of responses at a time."""
     result = restored(result)
-    return split(result, case_dims(result))
+    dims = case_dims(result)
+    question = kind_of(result)
+    lengths = result[question.needed[0]].chunksizes.get("response")
+    if question.maps_days or "response" not in dims or not lengths:
+        return split(result, dims)
+    before = dims[: dims.index("response")]
+    runs = [slice(*ends) for ends in itertools.pairwise(itertools.accumulate(lengths, initial=0))]
+    parts = (part.isel(response=run).compute() for part in split(result, before) for run in runs)
+    return (case for part in parts for case in split(part, dims[len(before) :]))
 
 
 def by_case(result: xr.Dataset, make: Callable[[xr.Dataset], pd.DataFrame]) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from typing import TypeGuard
 
 import xarray as xr
 
-from .._core.cautions import cautions_of, joined
+from .._core.cautions import cautions_of, joined, shortened
 from .._core.errors import HfpanelError, listing
 from .._core.page import Element, Section, Text
 from .._core.questions import Extras, kind_of
@@ -18,10 +18,13 @@ from .._display.elements import grid, notices
 from .._display.page import render
 from .cases import case_dims, describe, each_case
 from .export import check_destination
+from .overview import overview_section
 from .settings import settings_in_words
 from .table import table
 
 MOST_CASES = 24
+MOST_SCREENS = 12  # whose sections are longer
+_MOST_CAUTIONS = 12  # at the head of a page
 
 
 def check_cases(result: xr.Dataset, dims: list[Hashable], most: int = MOST_CASES) -> None:
@@ -67,10 +70,31 @@ def _without_repeats(sections: list[Section], said: list[str]) -> tuple[list[Sec
     return shorter, said + shared
 
 
+def _is_summed_up(result: xr.Dataset) -> bool:
+    """Whether there are too many responses for a section each."""
+    question = kind_of(result)
+    if not question.overview or result.sizes.get("response", 1) == 1:
+        return False
+    dims = case_dims(result)
+    if question.maps_days:
+        others = (dim for dim in dims if dim not in ("target", "procedure"))
+        return math.prod(result.sizes[dim] for dim in others) > MOST_SCREENS
+    return math.prod(result.sizes[dim] for dim in dims) > MOST_CASES
+
+
+def _cautions(result: xr.Dataset) -> list[str]:
+    lines = [shortened(line) for line in joined(cautions_of(result))]
+    if more := len(lines[_MOST_CAUTIONS:]):
+        return [*lines[:_MOST_CAUTIONS], f"The result's attribute “cautions” has {more:,} more."]
+    return lines
+
+
 def write_report(result: xr.Dataset, path: str | os.PathLike[str], extras: Extras) -> Path:
     file = check_destination(path)
     question = kind_of(result)
-    if question.sections:
+    if _is_summed_up(result):
+        sections = [overview_section(result)]
+    elif question.sections:
         sections = question.sections(result, extras)
     else:
         sections = section_each(result, _table_section)
@@ -79,7 +103,7 @@ def write_report(result: xr.Dataset, path: str | os.PathLike[str], extras: Extra
         said.append(f"These data are synthetic ({synthetic}), and say nothing about any market.")
     if result.attrs.get(UNFINISHED):
         said.append("The job has not finished. This page covers the days that are done.")
-    sections, said = _without_repeats(sections, said + joined(cautions_of(result)))
+    sections, said = _without_repeats(sections, said + _cautions(result))
     page = render(sections, notices(said), settings_in_words(result.attrs), question.credit)
     file.write_text(page, "utf-8")
     return file
@@ -96,6 +120,8 @@ def report(
 
     Each response gets a section, as do up to three targets. A longer scan gets its time-of-day
     map, and a section for its first target; select another target to report on that one.
+    More than 24 responses, or 12 of a screen, are summed up together: by a map of their edges, a
+    row for each, and the same by ``cluster`` if the assets have one.
 
     Parameters
     ----------

@@ -3,6 +3,8 @@
 A chunk is raw little-endian values and their CRC-32C, as Zarr's ``bytes`` and ``crc32c`` codecs
 define them. They are handled here, and not through zarr, because zarr reads an absent chunk as the
 fill value, and copies each chunk on its one event-loop thread; here a chunk is read once, in place.
+
+An answer across days is mostly blank, so its chunks pass through ``zstd`` too, and may hold text.
 """
 
 import math
@@ -20,6 +22,10 @@ EVERY_ASSET = slice(None)
 
 #: Zarr's two ways to name chunks. A rewrite uses the one that the present data do not.
 KEY_STYLES = ("default", "v2")
+
+#: The quickest level. Higher ones gain little on blanks and on the digits of floats.
+ZSTD = {"name": "zstd", "configuration": {"level": 1, "checksum": False}}
+TEXT = {"name": "vlen-utf8", "configuration": {}}
 
 _SOUND = 0x48674BC7  # the CRC-32C of any bytes followed by their own CRC-32C
 
@@ -62,19 +68,23 @@ class BlockedArray:
     fill: Any
     encoding: Mapping[str, Any]
     leading: int
+    compressed: bool
 
     @classmethod
     def from_metadata(cls, name: str, meta: Mapping[str, Any], leading: int) -> "BlockedArray":
         fill = meta["fill_value"]
+        is_text = TEXT in meta["codecs"]
+        dtype = "object" if is_text else meta["attributes"].get("dtype", meta["data_type"])
         return cls(
             name=name,
             dims=tuple(meta.get("dimension_names") or ()),
             shape=tuple(meta["shape"]),
             chunks=tuple(meta["chunk_grid"]["configuration"]["chunk_shape"]),
-            dtype=np.dtype(meta["attributes"].get("dtype", meta["data_type"])).newbyteorder("<"),
-            fill=float(fill) if isinstance(fill, str) else fill,
+            dtype=np.dtype(dtype).newbyteorder("<"),
+            fill=float(fill) if isinstance(fill, str) and not is_text else fill,
             encoding=meta["chunk_key_encoding"],
             leading=leading,
+            compressed=ZSTD in meta["codecs"],
         )
 
     @property
@@ -112,6 +122,26 @@ class BlockedArray:
                 (*rest, slice(low - start, high - start)),
             )
 
+    def _decode(self, key: str, data: Any) -> np.ndarray:
+        count = math.prod(self.chunks)
+        if not self.compressed:
+            return np.frombuffer(checked(key, data, count * self.dtype.itemsize), self.dtype, count)
+        from numcodecs import VLenUTF8, Zstd
+
+        plain = Zstd().decode(checked(key, data)[:-4])
+        if self.dtype.kind == "O":
+            return np.asarray(VLenUTF8().decode(plain))
+        return np.frombuffer(plain, self.dtype, count).copy()  # or it could not be written to
+
+    def _encode(self, chunk: np.ndarray) -> Any:
+        values = np.ascontiguousarray(chunk, self.dtype).reshape(-1)
+        if not self.compressed:
+            return values.view(np.uint8)
+        from numcodecs import VLenUTF8, Zstd
+
+        plain = VLenUTF8().encode(values) if self.dtype.kind == "O" else values.view(np.uint8)
+        return Zstd(level=1).encode(plain)
+
     def read(
         self, fetch: Fetch, block: Index, extent: Index, assets: slice = EVERY_ASSET
     ) -> np.ndarray:
@@ -121,10 +151,8 @@ class BlockedArray:
             first, stop, _ = assets.indices(shape[-1])
             shape, complete = (*shape[:-1], stop - first), complete and stop <= extent[-1]
         out = np.empty(shape, self.dtype) if complete else np.full(shape, self.fill, self.dtype)
-        count = math.prod(self.chunks)
         for key, place, used in self.pieces(block, extent, assets):
-            data = checked(key, fetch(key), count * self.dtype.itemsize)
-            values = np.frombuffer(data, self.dtype, count).reshape(self.chunks)[*used, ...]
+            values = self._decode(key, fetch(key)).reshape(self.chunks)[*used, ...]
             if values.shape == shape:
                 return values
             out[*place, ...] = values
@@ -147,7 +175,7 @@ class BlockedArray:
             if chunk.shape != self.chunks:
                 chunk = np.full(self.chunks, self.fill, self.dtype)
                 chunk[used] = values[place]
-            data: Any = np.ascontiguousarray(chunk, self.dtype).reshape(-1).view(np.uint8)
+            data = self._encode(chunk)
             put(key, data, google_crc32c.value(data).to_bytes(4, "little"))
             keys.append(key)
         return keys

@@ -16,7 +16,7 @@ import xarray as xr
 from .._core.blocks import BLOCK_BYTES
 from .._core.clock import DAY, SECOND, nanoseconds
 from .._core.errors import StoreError
-from .chunks import KEY_STYLES, chunk_key
+from .chunks import KEY_STYLES, TEXT, ZSTD, chunk_key
 from .folder import ROOT
 from .layout import FORMAT_VERSION, OWN_ATTRIBUTES, OWN_NAME, Layout
 
@@ -88,6 +88,14 @@ def _escaped(ds: xr.Dataset, blocked: Collection[Hashable]) -> xr.Dataset:
     return ds
 
 
+def _compress(meta: dict[str, Any], dtype: np.dtype[Any]) -> None:
+    """Text is drafted as bytes, since xarray would read all of it to find its type."""
+    values, checksum = meta["codecs"]
+    meta["codecs"] = [TEXT if dtype.kind == "O" else values, ZSTD, checksum]
+    if dtype.kind == "O":
+        meta.update(data_type="string", fill_value="")
+
+
 def draft(
     ds: xr.Dataset,
     kind: str,
@@ -95,11 +103,14 @@ def draft(
     steps: Mapping[Hashable, int],
     previous: Layout | None,
     extend: bool,
+    *,
+    compressed: bool = False,
 ) -> tuple[Layout, dict[str, bytes]]:
     """The layout that would hold ``ds``, and the chunks of its small arrays. Nothing is written.
 
     No new chunk takes the key of a committed one, except that with ``extend`` the large arrays
-    keep their keys and chunk shapes.
+    keep their keys and chunk shapes. If they are ``compressed``, padding costs next to nothing, so
+    a chunk holds all the assets.
     """
     import dask.array as da
     from zarr.codecs import Crc32cCodec
@@ -109,9 +120,11 @@ def draft(
     variables, encodings = {}, dict[Hashable, dict[str, Any]]()
     for name, variable in ds.variables.items():
         if name in blocked:
-            outline = da.empty(variable.shape, dtype=variable.dtype, chunks=-1)
+            dtype = np.uint8 if variable.dtype.kind == "O" else variable.dtype
+            outline = da.empty(variable.shape, dtype=dtype, chunks=-1)
             variables[name] = xr.Variable(variable.dims, outline, variable.attrs)
-            chunks = tuple(_chunk_shape(name, variable, steps))
+            whole = [steps.get(dim, size) for dim, size in variable.sizes.items()]
+            chunks = tuple(whole if compressed else _chunk_shape(name, variable, steps))
             encodings[name] = {"chunks": kept[name].chunks if name in kept else chunks}
         else:
             variables[name], encodings[name] = _storable(variable)
@@ -155,6 +168,8 @@ def draft(
         drafted, only = meta["chunk_key_encoding"], (0,) * len(meta["shape"])
         encoding = {"name": style, "configuration": {"separator": _SEPARATORS[kind]}}
         meta["chunk_key_encoding"] = encoding
+        if compressed and name in blocked:
+            _compress(meta, ds[name].dtype)
         if name not in blocked and (key := chunk_key(name, drafted, only)) in objects:
             small[chunk_key(name, encoding, only)] = objects[key].to_bytes()
     return Layout(root), small

@@ -8,14 +8,17 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
-from .chunks import BlockedArray, Index, chunk_key
+from .chunks import ZSTD, BlockedArray, Index, chunk_key
 from .folder import ROOT
 from .staging import PRIVATE
 
 #: A root says 2 only while chunks are pending, so that releases which would mix them refuse it.
 FORMAT_VERSION, PENDING_VERSION = 1, 2
+#: Results whose chunks are compressed say 3, so that no earlier release calls them damaged.
+COMPRESSED_VERSION = 3
+NEWEST_VERSIONS = {"panel": PENDING_VERSION, "results": COMPRESSED_VERSION}
 #: A key beside the consolidated metadata, which Zarr drops whenever it writes them itself.
 SIGNATURE = "hfpanel"
 
@@ -43,8 +46,27 @@ def chunk_keys(name: str, meta: Mapping[str, Any]) -> list[str]:
 
 
 def has_own_codecs(meta: Mapping[str, Any]) -> bool:
-    """Whether an array's chunks are raw values and a checksum."""
-    return [codec["name"] for codec in meta["codecs"]][1:] == ["crc32c"]
+    """Whether an array's chunks are values, raw or compressed, and a checksum."""
+    return [codec["name"] for codec in meta["codecs"][1:] if codec != ZSTD] == ["crc32c"]
+
+
+class Part(NamedTuple):
+    """An array's share of a block."""
+
+    array: BlockedArray
+    block: Index
+    extent: Index
+
+    @property
+    def chunk_keys(self) -> list[str]:
+        return [key for key, *_ in self.array.pieces(self.block, self.extent)]
+
+
+def part_of(array: BlockedArray, block: Index, extent: Index, is_closing: bool) -> Part:
+    """An array that lacks the days, as tomorrow's weights do, is written with the last of them."""
+    if array.leading == len(block):
+        return Part(array, block, extent)
+    return Part(array, block[1:], extent[1:] if is_closing else (0,) * len(block))
 
 
 class Layout:
@@ -68,10 +90,16 @@ class Layout:
         self.steps: dict[Any, int] = notes["steps"]
         #: The extents of the blocks that are not written in full.
         self.extents: dict[str, Index] = {k: tuple(v) for k, v in notes["extents"].items()}
-        self.arrays = {
-            name: BlockedArray.from_metadata(name, self.metadata[name], len(self.steps))
-            for name in notes["blocked"]
-        }
+        self.arrays = {name: self._array(name) for name in notes["blocked"]}
+
+    def _array(self, name: str) -> BlockedArray:
+        meta = self.metadata[name]
+        leading = self.steps.keys() & set(meta.get("dimension_names") or ())
+        return BlockedArray.from_metadata(name, meta, len(leading))
+
+    @property
+    def is_compressed(self) -> bool:
+        return any(array.compressed for array in self.arrays.values())
 
     def serialise(self) -> bytes:
         foreign = self.foreign
@@ -87,7 +115,8 @@ class Layout:
             "metadata": {k: v for k, v in self.metadata.items() if k not in foreign},
         }
         notes |= {"pending": sorted(self.pending)} if self.pending else {}
-        self.attrs["hfpanel_format"] = PENDING_VERSION if self.pending else FORMAT_VERSION
+        version = PENDING_VERSION if self.pending else FORMAT_VERSION
+        self.attrs["hfpanel_format"] = COMPRESSED_VERSION if self.is_compressed else version
         self.attrs["hfpanel_layout"] = json.dumps(notes)
         self.root["consolidated_metadata"][SIGNATURE] = True
         return json.dumps(self.root, indent=1).encode()
@@ -150,9 +179,13 @@ class Layout:
         small = self.metadata.keys() - self.arrays.keys() - set(self.foreign)
         return [key for name in sorted(small) for key in chunk_keys(name, self.metadata[name])]
 
+    def parts(self, block: Index, extent: Index) -> list[Part]:
+        days = self.steps.get("day")
+        is_closing = bool(days and block[0] * days + extent[0] == self.sizes["day"])
+        return [part_of(array, block, extent, is_closing) for array in self.arrays.values()]
+
     def block_keys(self, block: Index) -> list[str]:
-        extent = self.extent(block)
-        return [key for array in self.arrays.values() for key, *_ in array.pieces(block, extent)]
+        return [key for part in self.parts(block, self.extent(block)) for key in part.chunk_keys]
 
     def large_keys(self) -> list[str]:
         return [key for block in self.blocks() for key in self.block_keys(block)]

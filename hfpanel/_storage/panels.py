@@ -100,9 +100,11 @@ def store_blocks(
     kind: str,
     blocked: list[Hashable],
     steps: Mapping[Hashable, int],
+    compressed: bool = False,
 ) -> None:
     """Write a whole Dataset, and commit it. The first of the ``blocked`` runs along the assets."""
-    layout, small = draft(ds, kind, blocked, steps, writer.committed, extend=False)
+    previous = writer.committed
+    layout, small = draft(ds, kind, blocked, steps, previous, False, compressed=compressed)
     writer.begin(layout)
     task = partial(_write_block, writer.stage, list(layout.arrays.values()))
     blocks = Blocks(task, [ds[name].variable for name in blocked], steps, "write")

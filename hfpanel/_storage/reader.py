@@ -70,10 +70,9 @@ class _BlockReader:
         if fault is None:  # the signs were left by a later write, under a restored backup
             return values
         spans = []
-        for (dim, at), labels in zip(
-            self._positions(block).items(), pickle.loads(self.labels), strict=True
-        ):
-            first, last = (label_text(labels[i]) for i in at[[0, -1]])
+        labels = pickle.loads(self.labels)
+        for dim, at in self._positions(block).items():
+            first, last = (label_text(labels[dim][i]) for i in at[[0, -1]])
             spans.append(f"{dim} {first}" if len(at) == 1 else f"{dim}s {first} to {last}")
         raise StoreError(
             f"Cannot read '{self.name}' for {', '.join(spans) or 'the day'} from "
@@ -135,13 +134,14 @@ def open_dataset(folder: Folder, layout: Layout, *, group: bool = False) -> xr.D
             variables[name] = xr.Variable(variable.dims, values, variable.attrs)
 
     snapshot = Snapshot(folder, layout)
-    labels = pickle.dumps([stored.get_index(dim) for dim in layout.steps])
+    labels = pickle.dumps({dim: stored.get_index(dim) for dim in layout.steps})
     chunks = {
         name: [*array.chunks[: array.leading], *array.shape[array.leading :]]
         for name, array in layout.arrays.items()
     }
     largest = max(math.prod(chunks[k]) * array.dtype.itemsize for k, array in layout.arrays.items())
-    together = max(_TASK_BYTES // largest, 1) if group and layout.steps else 1
+    is_grouped = group and layout.steps and not layout.is_compressed
+    together = max(_TASK_BYTES // largest, 1) if is_grouped else 1
     state = folder.url, layout.generation, layout.revision, layout.stage, snapshot.packed, together
     for name, array in layout.arrays.items():
         steps = [step * together for step in chunks[name][:1]] + chunks[name][1:]

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from .._core.blocks import block_steps
+from .._core.blocks import BLOCK_BYTES, block_steps
 from .._core.errors import StoreError
 from .._core.questions import QUESTION, kind_of, require
 from .._core.results import SAMPLE_DIMS
@@ -73,4 +73,5 @@ def store_results(writer: Writer, result: xr.Dataset) -> None:
             blocked.append(name)
     steps = block_steps(sizes, max(result.nbytes // math.prod(sizes.values()), 1))
     ordered = result.transpose(*sizes, ...)
-    store_blocks(writer, ordered, "results", blocked or [question.needed[0]], steps)
+    is_sparse = not question.maps_days and result.nbytes > BLOCK_BYTES
+    store_blocks(writer, ordered, "results", blocked or [question.needed[0]], steps, is_sparse)

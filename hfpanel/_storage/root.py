@@ -12,8 +12,8 @@ from .folder import ROOT, Folder
 from .layout import (
     FORMAT_VERSION,
     MARKER,
+    NEWEST_VERSIONS,
     OWN_ATTRIBUTES,
-    PENDING_VERSION,
     SIGNATURE,
     Layout,
     has_own_codecs,
@@ -153,6 +153,11 @@ def _is_own(root: dict[str, Any], data: bytes) -> bool:
     return signed or (unsigned and data.startswith(b'{\n "'))
 
 
+def _newest(attributes: dict[str, Any]) -> int:
+    """The latest format that this release knows for a store of that kind."""
+    return NEWEST_VERSIONS.get(attributes.get("hfpanel_kind", ""), NEWEST_VERSIONS["panel"])
+
+
 def read_layout(folder: Folder) -> Layout | None:
     """The committed layout, or None if hfpanel has committed nothing here."""
     if (data := folder.get(ROOT)) is None:
@@ -161,14 +166,17 @@ def read_layout(folder: Folder) -> Layout | None:
         root = json.loads(data)
         version = root.get("attributes", {}).get("hfpanel_format")
         if version is not None and _is_own(root, data):
-            layout = None if version > PENDING_VERSION else Layout(root)
+            newest = _newest(root["attributes"])
+            layout = None if version > newest else Layout(root)
         elif (marker := folder.get(MARKER)) is None:
             if _notes(root.get("attributes", {})).get("pending"):
                 raise _half_copied(folder)
             return None
         else:
-            version = version or json.loads(marker).get("attributes", {}).get("hfpanel_format", 0)
-            layout = None if version > PENDING_VERSION else _recover(folder, root, marker)
+            attributes = json.loads(marker).get("attributes", {}) | root.get("attributes", {})
+            version = attributes.get("hfpanel_format", 0)
+            newest = _newest(attributes)
+            layout = None if version > newest else _recover(folder, root, marker)
     except StoreError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError) as error:
@@ -179,7 +187,7 @@ def read_layout(folder: Folder) -> Layout | None:
     if layout is None:
         raise StoreError(
             f"{folder} has format version {version}, and hfpanel {__version__} reads up to "
-            f"{PENDING_VERSION}. Upgrade hfpanel."
+            f"{newest}. Upgrade hfpanel."
         )
     if layout.pending and folder.get(MARKER) is None:
         raise _half_copied(folder)

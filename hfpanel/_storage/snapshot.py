@@ -10,7 +10,7 @@ import numpy as np
 
 from .chunks import EVERY_ASSET, Index
 from .folder import Folder
-from .layout import REVISION, Layout, block_name
+from .layout import REVISION, Layout, block_name, part_of
 from .staging import staged_key
 from .streaming import stream_block
 
@@ -37,6 +37,15 @@ class Snapshot:
         lengths = next(iter(self.arrays.values())).block_shape(block)[: len(block)]
         return self._unpacked[0].get(block_name(block), (*lengths, self.assets))
 
+    def _own_extent(self, name: str, block: Index) -> Index:
+        first = next(iter(self.arrays.values()))
+        if len(block) == first.leading:
+            return self.extent(block)
+        last = ((first.shape[0] - 1) // first.chunks[0], *block)
+        extent = self.extent(last)
+        is_closing = extent[0] == first.block_shape(last)[0]
+        return part_of(self.arrays[name], last, extent, is_closing).extent
+
     def _places(self, key: str) -> list[str]:
         return [staged_key(self.stage, key), key] if key in self._unpacked[1] else [key]
 
@@ -45,7 +54,8 @@ class Snapshot:
         return next((data for data in found if data is not None), None)
 
     def read(self, name: str, block: Index, assets: slice = EVERY_ASSET) -> np.ndarray:
-        array, extent = self.arrays[name], self.extent(block)
+        array = self.arrays[name]
+        extent = self._own_extent(name, block)
         plain = assets == EVERY_ASSET and not self._unpacked[1]
         values = stream_block(self.folder, array, block, extent) if plain else None
         return array.read(self._fetch, block, extent, assets) if values is None else values

@@ -18,10 +18,12 @@ def stream_block(
     """The block, or None if it is unusual or faulty, which plain reading then sees to."""
     import google_crc32c
 
+    if array.compressed or not array.by_asset:
+        return None
     shape, width = array.block_shape(block), array.chunks[-1]
     full = shape[:-1] == array.chunks[:-1] and extent == (*shape[: array.leading], shape[-1])
     rows, step = math.prod(shape[:-1]), max(_PIECE_BYTES // (width * array.dtype.itemsize), 1)
-    if not (folder.local and array.by_asset and full and width < shape[-1] and rows > step):
+    if not (folder.local and full and width < shape[-1] and rows > step):
         return None
     whole, rest = divmod(shape[-1], width)
     out = np.empty((rows, shape[-1]), array.dtype)

@@ -192,14 +192,16 @@ class Writer:
 
 def check_place(folder: Folder, kind: str) -> Layout | None:
     """Refuse anything but a store of one kind, or a vacant place for one."""
+    # Another job may be making the store, so each sign is looked for after those that precede it.
+    is_free = folder.is_vacant()
+    if not is_free:  # a first write that was killed leaves the private folder, and no root
+        is_free = PRIVATE in folder.children() and folder.get(ROOT) is None
     layout = read_layout(folder)
     if layout and layout.kind != kind:
         raise StoreError(
             f"{folder} is a {layout.kind} store, not a {kind} store. Use another path."
         )
-    # A first write that was killed leaves the private folder, and no root.
-    begun = folder.children(PRIVATE) and folder.get(ROOT) is None
-    if not (layout or begun or folder.is_vacant()):
+    if not (layout or is_free):
         raise StoreError(
             f"{folder} exists and is not an hfpanel store, so it will not be replaced. "
             "Use another path, or remove it yourself."

@@ -120,7 +120,7 @@ def test_a_backup_voids_the_receipts_of_a_job_that_was_killed_since():
     hfpanel.run(PANEL, "r.zarr", **JOB)
     shutil.copytree("r.zarr", "backup")
     changed = PANEL.roll(minute=7)
-    with mock.patch("hfpanel._jobs.run.Ledger", mock.Mock(Ledger)):  # it folds no receipts
+    with mock.patch("hfpanel._jobs.job.Ledger", mock.Mock(Ledger)):  # it folds no receipts
         expected = hfpanel.run(changed, "r.zarr", **JOB, refresh=True).compute()
     shutil.copytree("backup", "r.zarr", dirs_exist_ok=True)
     assert not open_results("r.zarr").equals(expected)

@@ -14,17 +14,17 @@ import numpy as np
 
 from ..errors import ClusterError
 from .batches import submit
-from .progress import Progress
+from .progress import Progress, say
 from .tasks import Blocks, Index
 from .threads import thread_count, threaded_map
 from .workers import WAIT_SECONDS, check_cluster, current_client, no_workers
 
 
 def _cull(graph: Mapping[Any, Any], keys: list[Any]) -> dict[Any, Any]:
-    """The part of a graph that some keys need."""
+    """The part of a graph that some keys need. What a cluster holds already is not in it."""
     needed, pending = {}, list(keys)
     while pending:
-        if (key := pending.pop()) not in needed:
+        if (key := pending.pop()) in graph and key not in needed:
             needed[key] = graph[key]
             pending += getattr(graph[key], "dependencies", ())
     return needed
@@ -40,11 +40,25 @@ class Executor:
     worker_timeout: float = math.inf
     show: bool = False
     cases: int = 1  # a block's work, in screens
+    #: Inside a worker's task: its own client, or else the one thread that it has.
+    client: Any = None
+    is_serial: bool = False
+    tell: Callable[[str], None] = say
 
     def __post_init__(self) -> None:
-        self.client: Any = None if self.here else current_client()
-        if self.client and self.worker_timeout < math.inf:
-            check_cluster(self.client, self.worker_timeout, self.show)
+        if not (self.here or self.client):
+            self.client = current_client()
+            if self.client and self.worker_timeout < math.inf:
+                check_cluster(self.client, self.worker_timeout, self.show)
+
+    @property
+    def threads(self) -> int:
+        if self.client:
+            return int(sum(self.client.nthreads().values()))
+        return 1 if self.is_serial else thread_count()
+
+    def progress(self, title: str, total: int, unit: str) -> Progress:
+        return Progress(title, total, self.show and total > 0, unit, self.tell)
 
     def reduce(
         self,
@@ -63,12 +77,12 @@ class Executor:
         schedule, and about that many values wait in memory.
         """
         sizes = blocks.days if only is None else only
-        threads = sum(self.client.nthreads().values()) if self.client else thread_count()
+        threads = self.threads
         indices, step = [*sizes], max(in_order, 2 * threads) if in_order else len(sizes) or 1
         plain = blocks.in_memory and not self.client
         graph, keys = ({}, indices) if plain or not sizes else blocks.graph(indices)
         waiting: dict[Index, Any] = {}
-        with Progress(title, sum(sizes.values()), self.show and bool(sizes), unit) as progress:
+        with self.progress(title, sum(sizes.values()), unit) as progress:
 
             def arrived(index: Index, value: Any) -> None:
                 if in_order:
@@ -80,24 +94,26 @@ class Executor:
             for start in range(0, len(indices), step):
                 wave = keys[start : start + step]
                 if plain:
-                    with threaded_map(len(wave)) as each:
+                    with threaded_map(min(len(wave), threads)) as each:
                         values = each(operator.call, map(blocks.call, wave))
                         for index, value in zip(wave, values, strict=True):
                             arrived(index, value)
                 else:
-                    run = self._on_cluster if self.client else self._on_dask
+                    run = self.on_cluster if self.client else self._on_dask
                     run(_cull(graph, wave), wave, arrived)
                 for index in indices[start : start + step] if in_order and add else ():
                     add(index, waiting.pop(index))  # type: ignore[misc]
 
     def _on_dask(self, graph: Any, keys: list[Any], arrived: Callable[..., None]) -> None:
-        from dask import config, threaded
+        from dask import config, local, threaded
         from dask.base import get_scheduler
 
         # Asking Dask imports `distributed`, which is slow, and without which there is no client.
         chosen = "distributed" in sys.modules or config.get("scheduler", None)
         get = chosen and not self.here and get_scheduler()
-        get, pending = get or partial(threaded.get, num_workers=thread_count()), set(keys)
+        own = partial(threaded.get, num_workers=thread_count())
+        get = local.get_sync if self.is_serial else get or own
+        pending = set(keys)
 
         def note(key: Any, value: Any, *_: Any) -> None:
             if key in pending:
@@ -108,7 +124,8 @@ class Executor:
         for key, value in zip(keys, values, strict=True):  # a scheduler need not call back
             note(key, value)
 
-    def _on_cluster(self, graph: Any, keys: list[Any], arrived: Callable[..., None]) -> None:
+    def on_cluster(self, graph: Any, keys: list[Any], arrived: Callable[..., None]) -> None:
+        """Call ``arrived(index, value)`` for each key, which is a name and then an index."""
         from distributed import KilledWorker
         from distributed.client import FutureCancelledError
 

@@ -3,6 +3,7 @@
 import datetime
 import sys
 import time
+from collections.abc import Callable
 from typing import Self
 
 from ..errors import printable
@@ -21,13 +22,21 @@ def _span(seconds: float) -> str:
 class Progress:
     """A bar on a terminal or in a notebook; elsewhere a plain line each tenth, or half minute."""
 
-    def __init__(self, title: str, total: int, show: bool, unit: str = "day") -> None:
+    def __init__(
+        self,
+        title: str,
+        total: int,
+        show: bool,
+        unit: str = "day",
+        tell: Callable[[str], None] = say,
+    ) -> None:
         from tqdm import tqdm
 
         self.title, self.total, self.done, self.show = title, total, 0, show
         self.unit = unit
+        self.tell = tell
         self.started = self.logged = time.monotonic()
-        live = show and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+        live = show and tell is say and (sys.stderr.isatty() or "ipykernel" in sys.modules)
         self.bar = tqdm(desc=title, total=total, unit=f" {unit}s") if live else None
 
     def advance(self, days: int) -> None:
@@ -41,7 +50,7 @@ class Progress:
             self.done == self.total or (tenth and waited > 1) or waited > _LOG_SECONDS
         ):
             self.logged, spent = now, now - self.started
-            say(
+            self.tell(
                 f"{self.title}: {self.done:,} of {self.total:,} {self.unit}s "
                 f"({self.done / self.total:.0%}), "
                 f"{_span(spent)} elapsed, {_span(spent * (self.total / self.done - 1))} remaining"

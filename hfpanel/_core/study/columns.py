@@ -2,6 +2,7 @@
 
 import functools
 import pickle
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -82,6 +83,11 @@ class Columns:
     def by_asset(self) -> int:
         """How many of the inputs run along the assets."""
         return 1 + self.has_coverage + self.has_mask
+
+    @property
+    def day_labels(self) -> dict[Hashable, pd.Index]:
+        """Along each dimension that is mapped over."""
+        return dict(pickle.loads(self.labels)[0])
 
     @property
     def added(self) -> int:

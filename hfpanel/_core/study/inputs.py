@@ -1,6 +1,7 @@
 """The arrays that a screen reads, and how they are cut into blocks of whole days."""
 
 import math
+import sys
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -37,6 +38,24 @@ class Inputs:
     @property
     def in_memory(self) -> bool:
         return not any(variable.chunks for variable in self.variables)
+
+    @property
+    def is_persisted(self) -> bool:
+        """Whether a cluster holds some of the values, so that only its tasks can read them."""
+        if "distributed" not in sys.modules:
+            return False
+        from distributed import futures_of
+
+        return any(futures_of(variable.data) for variable in self.variables if variable.chunks)
+
+    def regular_steps(self) -> dict[Hashable, int]:
+        """The panel's own chunks where they are regular, so that a task reads one."""
+        usual = usual_steps(self.variables[0])
+        steps = {}
+        for dim, lengths in self.natural_chunks().items():
+            regular = np.ndim(lengths) and len(lengths) > 1 and len(set(lengths[:-1])) == 1
+            steps[dim] = lengths[0] if regular and lengths[-1] <= lengths[0] else usual[dim]
+        return steps
 
     def arrays(self) -> list[np.ndarray]:
         return [variable.to_numpy() for variable in self.variables]

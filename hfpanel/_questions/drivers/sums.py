@@ -178,7 +178,7 @@ def day_sums(days: Prepared, model: Model, periods: np.ndarray) -> Sums:
 
 
 def block_sums(
-    days: Days, models: Mapping[Case, Model], origin: tuple[int, ...], *inputs: np.ndarray
+    models: Mapping[Case, Model], days: Days, origin: tuple[int, ...], *inputs: np.ndarray
 ) -> dict[Case, Sums]:
     """One pass over a block of days, for some cases. This is what a Dask task runs."""
     totals, memory = dict[Case, Sums](), Memory()

@@ -23,7 +23,7 @@ _COLUMNS = """found direct kind beta standard_error share p_value q_value change
 def restore(found: xr.Dataset) -> xr.Dataset:
     if "asset" not in found.dims or not all(found["found"].shape):
         raise HfpanelError("This needs some assets. Select them with a list that is not empty.")
-    return found.compute()
+    return found if found.sizes.get("response", 1) > 1 else found.compute()
 
 
 def assets_table(case: xr.Dataset) -> pd.DataFrame:

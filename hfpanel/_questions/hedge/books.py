@@ -23,10 +23,15 @@ class Book:
     rows: np.ndarray | None = None  # for each day and the next, its row, or -1 before the first
     absent: str = "skip"
     varies: bool = False  # its weights, whether they are known or not
+    adds_up: bool = True  # whether its holdings have added up to it on every day so far
+
+    @property
+    def is_known(self) -> bool:
+        return self.holdings is not None and self.adds_up
 
     def on(self, day: int, trading: np.ndarray) -> Mix | None:
         """Before the day opens. ``trading`` marks the columns that were there on the last."""
-        if self.holdings is None or self.weights is None or self.rows is None:
+        if not self.adds_up or self.holdings is None or self.weights is None or self.rows is None:
             return Mix.of(self.column)
         if self.rows[day] < 0:
             return None
@@ -38,11 +43,11 @@ class Book:
 
     def verify(self, number: int, day: PastDay) -> None:
         """Forget the holdings if they do not add up to the response, as after arithmetic on it."""
-        mix = self.on(number, np.ones_like(day.present))
+        mix = self.on(number, np.ones_like(day.present)) if self.is_known else None
         if mix and day.present[self.column] and day.present[mix.columns].all():
             own = day.returns[:, self.column]
             if np.linalg.norm(own - mix.on(day.returns)) > _ROUNDING * np.linalg.norm(own):
-                self.holdings = None
+                self.adds_up = False
 
 
 def _next_session(day: pd.Timestamp, calendar: str | None) -> pd.Timestamp:

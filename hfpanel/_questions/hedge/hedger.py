@@ -49,12 +49,15 @@ class Hedger:
         self.started = False
         self.horizon: Horizon | None = None
         self.horizons: list[Horizon | None] = [None] * (days + 1)
-        self._decided = 0  # on how many days
+        self.decided = 0  # on how many days
         self.hedges: list[Mix | None] = [None] * (days + 1)
         self.benchmark_weight = np.full(days + 1, np.nan)
         self.variances = np.full((3, days), np.nan)  # unhedged, hedged, and with the benchmark
         self.status = np.zeros(days, np.int8)
         self.held = np.zeros(len(mandate.limits.low))
+        #: If it goes on from an earlier run: what that left it with, and whether it had a hedge.
+        self.held_before = self.held.copy()
+        self.had_traded = False
         self.controls_held: list[int] = mandate.controls.tolist()  # by the latest fit
         self.young: list[int] = []  # the holdings of which the latest fit knew too little
 
@@ -144,10 +147,10 @@ class Hedger:
         if not self.started and np.count_nonzero(days) < min(WARM_UP, history.remembers):
             return
         self.started = True
-        is_due = history.count > self._decided and not days_to_next_decision(history.count)
+        is_due = history.count > self.decided and not days_to_next_decision(history.count)
         if not self.horizon or is_due:
             self.horizon = self._choose_horizon(book, days, allowed, self.mandate.horizon)
-            self._decided = history.count
+            self.decided = history.count
         horizon = self.horizon.bars
         self.horizons[number] = self.horizon
         if number == len(self.status) and not is_due:  # prices may have changed since it was chosen
@@ -162,8 +165,11 @@ class Hedger:
             both = self._moments(book, days, horizon)
             self.benchmark_weight[number] = both.covariance[benchmark] / both.squares[benchmark]
 
-    def judge(self, number: int, day: PastDay) -> None:
+    def judge(self, number: int, status: int, day: PastDay | None) -> None:
         """Measure what a day's hedge left. A held asset that is absent counts as cash."""
+        if day is None:
+            self.status[number] = status
+            return
         self.book.verify(number, day)
         there, hedge = day.present[self.book.column], self.hedges[number]
         self.status[number] = Status.ok if there else Status.no_response

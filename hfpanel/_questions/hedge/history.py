@@ -66,15 +66,31 @@ class History:
     def __init__(self, half_life: float, most_days: int, columns: int) -> None:
         self.half_life, self.count = half_life, 0
         self.remembers = math.ceil(_HALF_LIVES * half_life)
-        self.length = min(self.remembers, most_days)
+        self.length = self.length_for(half_life, most_days)
+        self._numbers = np.zeros(self.length, int)  # each slot's place among the panel's days
         self._clipped: list[np.ndarray] = [np.empty(0)] * self.length
         self._present = np.zeros((self.length, columns), bool)
         self._stale = np.zeros((self.length, columns), np.float32)
         #: For each sum that was asked for lately, the days that it has seen and its value on each.
         self._sums: dict[Hashable, tuple[int, np.ndarray]] = {}
 
-    def add(self, day: PastDay) -> None:
+    @staticmethod
+    def length_for(half_life: float, most_days: int) -> int:
+        return min(math.ceil(_HALF_LIVES * half_life), most_days)
+
+    @property
+    def first_day(self) -> int:
+        """The place of the earliest day that is remembered."""
+        return int(self._numbers[: max(self.count, 1)].min())
+
+    def skip(self, forgotten: int, first_day: int) -> None:
+        """Take up an earlier run's history, whose remembered days are then to be added again."""
+        self.count = forgotten
+        self._numbers[:] = first_day
+
+    def add(self, number: int, day: PastDay) -> None:
         slot = self.count % self.length
+        self._numbers[slot] = number
         self._clipped[slot] = day.clipped
         self._present[slot] = day.present
         self._stale[slot] = day.stale

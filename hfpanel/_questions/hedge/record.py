@@ -6,6 +6,8 @@ from . import plots, tables
 from .command import COMMAND
 from .estimator import hedge
 from .options import HedgeOptions
+from .outcome import widen
+from .plan import plan_hedge
 from .section import sections
 from .variables import VARIABLES
 
@@ -14,6 +16,8 @@ HEDGE = Question(
     estimator=hedge,
     options=HedgeOptions,
     variables=VARIABLES,
+    plan=plan_hedge,
+    widen=widen,
     restore=tables.restore,
     needed=(
         "status",
@@ -25,5 +29,6 @@ HEDGE = Question(
     methods={"performance": tables.performance},
     plots={"hedge": plots.hedge, "horizon": horizon},
     sections=sections,
+    overview=tables.overview,
     command=COMMAND,
 )

@@ -120,3 +120,21 @@ def performance(plan: xr.Dataset) -> pd.DataFrame:
     """
     check_kind(plan, "hedge")
     return by_case(plan, performance_table)
+
+
+def overview(plan: xr.Dataset) -> xr.Dataset:
+    """Each share is of the unhedged variance, on the days that have them all."""
+    left = {"share_left": plan["variance_left"]}
+    is_judged = plan["variance_left"].notnull()
+    if "benchmark" in plan.attrs:
+        left["benchmark_share_left"] = plan["benchmark_variance_left"]
+        is_judged &= plan["benchmark_variance_left"].notnull()
+    days = is_judged.sum("day")
+    whole = plan["variance"].where(is_judged).sum("day").where(days > 0)
+    figures = {name: each.where(is_judged).sum("day") / whole for name, each in left.items()}
+    trades = plan["turnover"].count("day")
+    return xr.Dataset(
+        {"days": days, "held": (abs(plan["next_weight"]) > 0).sum("asset")}
+        | figures
+        | {"turnover": plan["turnover"].sum("day") / trades.where(trades > 0)}
+    )

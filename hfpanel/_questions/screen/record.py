@@ -1,20 +1,22 @@
 """What ``screen`` declares."""
 
 from ..._core.questions import Question
+from ..._results.network import export_network, network
+from ..._results.network_plot import network as network_plot
 from . import storing, tables
 from .command import COMMAND
 from .correlation import correlation
 from .estimator import screen
 from .explain import explain
 from .options import ScreenOptions
+from .plan import make_plan
 from .plots import many_days, one_day
-from .plots.network import network as network_plot
 from .restoring import with_dims
 from .section import sections
 from .summaries import lists, status, windows
 from .summaries.evaluate import evaluate
 from .summaries.frequency import frequency
-from .summaries.network import network
+from .summaries.network import edges, overview
 from .summaries.sample import by_procedure
 from .variables import LISTS, RANKING
 
@@ -27,12 +29,15 @@ SCREEN = Question(
     table=tables.frequency_table,
     table_options=("sort", "size"),
     maps_days=True,
+    plan=make_plan,
     restore=lambda result: with_dims(by_procedure(result), "asset"),
     exports={
         "path": tables.leading_places,
-        "network": lambda result, top: network(result, top=top),
+        "network": export_network,
     },
     sections=sections,
+    edges=edges,
+    overview=overview,
     methods={
         "correlation": correlation,
         "frequency": frequency,

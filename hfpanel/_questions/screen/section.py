@@ -20,7 +20,7 @@ from ..._display.elements import MOST_ROWS, bold, drawn, grid, notices
 from ..._quality.plot import signature
 from ..._quality.quality import quality
 from ..._results.cases import case_dims, describe
-from ..._results.report import check_cases
+from ..._results.report import MOST_SCREENS, check_cases
 from . import sentences
 from .diagnosis import sample_days
 from .plots import many_days
@@ -31,7 +31,6 @@ from .summaries.sample import other_dims, sample_dims, screened
 from .tables import frequency_table
 from .variables import procedure_title
 
-_MOST_CASES = 12
 _MOST_TARGETS = 3  # that get a section each; a longer scan gets its map, and its first target's
 _MOST_BETA_DAYS = 252
 
@@ -202,7 +201,7 @@ def _section(whole: xr.Dataset, extras: Extras, scan: list[Element]) -> Section:
 
 def sections(result: xr.Dataset, extras: Extras) -> list[Section]:
     others = other_dims(as_lists(result, "status"))
-    check_cases(result, [dim for dim in others if dim != "target"], _MOST_CASES)
+    check_cases(result, [dim for dim in others if dim != "target"], MOST_SCREENS)
     result = as_lists(result, "status", "selected", "asset_rank", "window", "step_window")
     made = []
     for case in sentences.cases(sentences.in_memory(result), ("target",)):

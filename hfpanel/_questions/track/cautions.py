@@ -1,55 +1,71 @@
 """What a user must hear about a track. It all follows from the result."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from ..._core.errors import HfpanelError, listing, plural, warn
+from ..._core.cautions import for_case
+from ..._core.errors import listing, plural
 from ..._days.horizon import BARS_A_DRIVER
-from ..._days.trial import shortfall_cautions
+from ..._days.remarks import Remarks
+from ..._days.trial import shortfall_caution
 from ..._kernel.records import Status
 
 
-def _twins(daily: xr.Dataset) -> list[str]:
-    texts = {text for text in daily["twins"].values.ravel() if isinstance(text, str) and text}
-    pairs = sorted({tuple(sorted(pair)) for text in texts for pair in json.loads(text)})
-    if not pairs:
-        return []
-    return [
-        f"On some days these data cannot tell {listing(map(' from '.join, pairs))}. Each such pair "
-        "is one find, and either may be the driver."
-    ]
+class Tally(NamedTuple):
+    """What the days so far hold that a user must hear of."""
+
+    twins: Sequence[str] = ()
+    trial: str = ""  # of the latest horizon
+    crowded: int = 0  # days
+    statuses: Sequence[int] = ()
+
+    def after(self, days: Mapping[str, np.ndarray]) -> "Tally":
+        """With some later days. A result may have lost any of these variables."""
+
+        def texts(name: str) -> list[str]:
+            return [text for text in days.get(name, ()) if isinstance(text, str) and text]
+
+        pairs = (pair for text in set(texts("twins")) for pair in json.loads(text))
+        return Tally(
+            twins=sorted({*self.twins, *(" from ".join(sorted(pair)) for pair in pairs)}),
+            trial=[self.trial, *texts("horizon_trial")][-1],
+            crowded=self.crowded + int(np.nansum(days.get("crowded", 0))),
+            statuses=sorted({*self.statuses, *days["status"].tolist()}),
+        )
+
+    @property
+    def cautions(self) -> list[str]:
+        lines = []
+        if self.twins:
+            lines.append(
+                f"On some days these data cannot tell {listing(self.twins)}. Each such pair is "
+                "one find, and either may be the driver."
+            )
+        lines += shortfall_caution(self.trial)
+        if self.crowded:
+            lines.append(
+                f"On {plural(self.crowded, 'day')} there were more drivers than a window can "
+                f"hold, which is one for every {BARS_A_DRIVER} returns. Some are missed there, and "
+                "others may stand in for them. Use a longer window or the whole session, or add "
+                "controls."
+            )
+        return lines
 
 
-def _crowding(daily: xr.Dataset) -> list[str]:
-    crowded = int(daily["crowded"].sum())
-    if not crowded:
-        return []
-    return [
-        f"On {plural(crowded, 'day')} there were more drivers than a window can hold, which is "
-        f"one for every {BARS_A_DRIVER} returns. Some are missed there, and others may stand in "
-        "for them. Use a longer window or the whole session, or add controls."
-    ]
+def cautions(case: xr.Dataset) -> list[str]:
+    return Tally().after({str(name): each.values for name, each in case.items()}).cautions
 
 
-def cautions(daily: xr.Dataset) -> list[str]:
-    checks: dict[str, Callable[[xr.Dataset], list[str]]] = {
-        "twins": _twins,
-        "horizon_trial": shortfall_cautions,
-        "crowded": _crowding,
-    }
-    return [line for name, check in checks.items() if name in daily for line in check(daily)]
-
-
-def caution(daily: xr.Dataset) -> None:
-    """Say what a user must hear about the result."""
-    status = daily["status"].values
-    if not (status == Status.ok).any():
-        raise HfpanelError(
-            f"No day could be used: {listing(Status(code).name for code in np.unique(status))}. A "
+def remarks(tally: Tally, title: str) -> Remarks:
+    """Of one case, which has this ``title``."""
+    failure = ""
+    if Status.ok not in tally.statuses:
+        failure = (
+            f"No day could be used: {listing(Status(code).name for code in tally.statuses)}. A "
             "day needs the response, every control, a candidate, and some bars in the window."
         )
-    for line in cautions(daily):
-        warn(line)
+    return Remarks([for_case(title, line) for line in tally.cautions], failure=failure)

@@ -4,6 +4,7 @@ import xarray as xr
 
 from ..._core.command import Command, Request
 from ..._core.errors import plural, printable
+from ..._core.results import NEW_DAYS
 from ..._days.trial import horizon_sentence
 from ..._display.text import print_table
 from ..._results.cases import describe, each_case
@@ -11,8 +12,6 @@ from ..._results.table import table
 from .section import changes, today
 from .tables import spells, spells_of, usable_days
 
-#: In a result's encoding, how many of its last days a job has just added.
-NEW_DAYS = "new_days"
 _PRINTED = 15  # spells, unless --top is given
 _RECENT_DAYS = 10  # of which the changes are printed
 _COLUMNS = ["asset", "first", "last", "days", "beta", "share", "probability", "twin"]
@@ -38,11 +37,12 @@ def _show(daily: xr.Dataset, request: Request) -> None:
 COMMAND = Command(
     description="""Follow a response's drivers from day to day, and print what has changed.
 
-    With --direction backward and --out it is a nightly job, which does only the new days. CSV and
-    JSON hold every spell, whatever --top is.
+    With --out it is a job, which with --direction backward does only the new days. CSV and JSON
+    hold every spell, whatever --top is.
     """,
     written="every spell",
     rows=lambda daily, _: spells(daily),
     group_rows=lambda daily, request: table(daily, request.args.top),
     show=_show,
+    takes_corrections=lambda request: request.options.get("direction") != "backward",
 )

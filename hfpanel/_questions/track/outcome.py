@@ -50,16 +50,14 @@ def _of_used_days(tracker: Tracker, labels: Sequence[object]) -> dict[str, Any]:
     }
 
 
-def outcome(
-    tracker: Tracker, status: np.ndarray, labels: Sequence[object]
-) -> dict[str, np.ndarray]:
-    sizes = {"day": len(status), "asset": tracker.assets}
+def outcome(tracker: Tracker, labels: Sequence[object]) -> dict[str, np.ndarray]:
+    sizes = {"day": len(tracker.days), "asset": tracker.assets}
     arrays = {
         name: np.full([sizes[dim] for dim in variable.dims], variable.fill, variable.dtype)
         for name, variable in VARIABLES.items()
     }
     if tracker.records:
-        places = [each.place for each in tracker.records]
+        places = [each.place - tracker.days.start for each in tracker.records]
         for name, values in _of_used_days(tracker, labels).items():
             arrays[name][places] = values
-    return arrays | {"status": status}
+    return arrays | {"status": tracker.status}

@@ -1,22 +1,18 @@
 """What ``track`` declares."""
 
-import xarray as xr
-
 from ..._core.questions import Question
 from ..._days.trial import horizon
+from ..._results.network import export_network, network
+from ..._results.network_plot import network as network_plot
 from ..screen.plots import many_days
-from . import plots, tables
+from . import plots, storing, tables
 from .command import COMMAND
 from .estimator import track
+from .network import edges, overview
 from .options import TrackOptions
+from .plan import plan_track
 from .section import sections
-from .variables import CHECKPOINT, VARIABLES
-
-
-def _without_checkpoint(stored: xr.Dataset) -> xr.Dataset:
-    stored.attrs.pop(CHECKPOINT, None)
-    return stored
-
+from .variables import VARIABLES
 
 TRACK = Question(
     name="track",
@@ -27,18 +23,28 @@ TRACK = Question(
     needed=("status", "probability", "found", "beta", "standard_error", "share"),
     table=tables.track_table,
     listed_by="found",
-    exports={"path": tables.daily_finds, "spells": lambda daily, top: tables.spells(daily)[:top]},
-    methods={"spells": tables.spells},
+    exports={
+        "path": tables.daily_finds,
+        "spells": lambda daily, top: tables.spells(daily)[:top],
+        "network": export_network,
+    },
+    methods={"spells": tables.spells, "network": network},
     plots={
         "timeline": plots.timeline,
         "horizon": horizon,
+        "network": network_plot,
         "betas": plots.betas,
         "betas_over_time": plots.betas_over_time,
         "frequency": many_days.frequency,
         "selection_map": many_days.selection_map,
         "cluster_share": many_days.cluster_share,
     },
-    from_store=_without_checkpoint,
+    plan=plan_track,
+    widen=storing.widen,
+    compact=storing.only_finds,
+    from_store=storing.from_store,
     sections=sections,
+    edges=edges,
+    overview=overview,
     command=COMMAND,
 )

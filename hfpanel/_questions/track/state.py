@@ -11,10 +11,8 @@ from ..._days.decisions import Decisions
 from ..._days.factors import Factors
 from ..._days.horizon import Horizon
 from ..._days.window import Window
+from .cautions import Tally
 from .chain import MEANS, Counts
-
-#: Raised when the model changes, so that a job knows that its stored days are not this model's.
-MODEL = 2
 
 
 class Level(NamedTuple):
@@ -61,6 +59,7 @@ class State:
     #: between runs, since they can be read again from the last so many days of the panel.
     sample: list[Window] = field(default_factory=list)
     sample_reach: int = 0
+    tally: Tally = field(default_factory=Tally)
 
     @classmethod
     def first(cls, assets: int) -> "State":
@@ -79,6 +78,7 @@ def as_arrays(state: State) -> dict[str, np.ndarray]:
         "factor_test": state.factor_test,
         "counted_days": state.counts.days,
         "sample_reach": state.sample_reach,
+        "tally": state.tally,
         "rivals": [[*pair, total] for pair, total in state.rivals.items()],
     }
     arrays = {
@@ -130,4 +130,5 @@ def from_arrays(arrays: Mapping[str, np.ndarray], assets: int) -> State:
         factor_test=FactorTest(*numbers["factor_test"]),
         decisions=decisions,
         sample_reach=numbers["sample_reach"],
+        tally=Tally(*numbers["tally"]),
     )

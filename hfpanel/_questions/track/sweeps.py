@@ -8,6 +8,7 @@ import numpy as np
 from ..._days.decisions import RECENT_DAYS, Decisions, days_to_next_decision, decide, owes_factors
 from ..._days.horizon import Purpose
 from ..._days.window import Window
+from ..._kernel.records import Status
 from .chain import MEANS, Counts, normalised
 from .options import TrackOptions
 from .regression import Evidence, Rival, SummedDay, has_rows
@@ -46,8 +47,12 @@ class DayRecord(NamedTuple):
 class Tracker:
     """It keeps a record, a probability and a life for each day that could be used."""
 
-    def __init__(self, state: State, controls: list[int], options: TrackOptions) -> None:
+    def __init__(
+        self, state: State, days: range, controls: list[int], options: TrackOptions
+    ) -> None:
         self.state = state
+        self.days = days
+        self.status = np.zeros(len(days), np.int8)
         self.controls = controls
         self.options = options
         self.assets = state.belief.shape[1]
@@ -111,8 +116,18 @@ class Tracker:
         else:
             state.sample = [*state.sample[1 - RECENT_DAYS :], day]
 
-    def filter(self, place: int, day: Window | None) -> bool:
-        """Take the next day, given those before it, and say whether it could be used."""
+    def is_used(self, place: int) -> bool:
+        return bool(self.status[place - self.days.start] == Status.ok)
+
+    def filter(self, place: int, status: int, day: Window | None) -> None:
+        """Take the next day, given those before it."""
+        is_lost = not self._filter(place, day) and day
+        self.status[place - self.days.start] = Status.feed_gap if is_lost else status
+        if place == self.days[-1]:  # many replications may follow, each with a sample
+            self.state.sample = []
+
+    def _filter(self, place: int, day: Window | None) -> bool:
+        """Whether the day could be used."""
         state = self.state
         state.sample_reach += 1
         if day is None:

@@ -27,6 +27,3 @@ VARIABLES = {
     "crowded": Variable(("day",), "bool", "more drivers than the window has room for", False),
     "twins": Variable(("day",), "object", "pairs that cannot be told apart, as JSON", ""),
 }
-
-#: The attribute of a store of `track` that names the state from which its next day goes on.
-CHECKPOINT = "checkpoint"

@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import os
 import re
 import zipfile
 from pathlib import Path
@@ -18,7 +17,6 @@ from benchmarks import changing
 from benchmarks import track as study
 from benchmarks.draws import each_seed
 from hfpanel import DataWarning, HfpanelError
-from hfpanel._jobs import track as tracking
 from hfpanel._questions.track import sweeps
 
 from ...support import ROOT, run_command, shared
@@ -260,24 +258,6 @@ def test_a_nightly_store_of_0_3_0_opens_and_is_tracked_again(capsys):
     assert "tracked by an earlier model" in said and "8 new and 0 from before" in said
     xr.testing.assert_identical(hfpanel.open_results("daily.zarr").compute(), from_scratch())
     assert run_command(*NIGHTLY) == 0 and "0 new and 8" in capsys.readouterr().err
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("renames", [3, 8, 30, 45, 60])
-def test_a_nightly_run_that_dies_goes_on_to_the_same_answer(renames):
-    hfpanel.write_panel(DS.isel(day=slice(12)), "a.zarr")
-    replace, count = os.replace, iter(range(10**6))
-
-    def dying(*paths):
-        if next(count) >= renames:
-            raise OSError("the process is gone")
-        replace(*paths)
-
-    with mock.patch.multiple(tracking, _DAYS_AT_ONCE=3, _COMMIT_SECONDS=0):
-        with mock.patch("os.replace", dying):
-            assert run_command(*NIGHTLY) == 1
-        assert run_command(*NIGHTLY) == 0
-    xr.testing.assert_identical(hfpanel.open_results("daily.zarr").compute(), from_scratch())
 
 
 @pytest.mark.slow

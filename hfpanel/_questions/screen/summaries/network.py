@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...._core.errors import HfpanelError
+from ...._core.questions import EdgesWanted
 from ...._core.results import SAMPLE_DIMS
-from ...._core.values import real_number, whole_number
 from ..listed import numbers
 from ..restoring import as_lists, with_dims
 from ..variables import choose_procedure
@@ -37,65 +36,21 @@ def _counts(result: xr.Dataset, size: int | None) -> Any:
     return places.map_blocks(count, chunks=chunks, meta=np.empty((0, 0, 0), np.int32)).sum(axis=0)
 
 
-def network(
-    result: xr.Dataset,
-    procedure: str | None = None,
-    *,
-    least: float = 0.0,
-    top: int | None = None,
-    size: int | None = None,
-) -> pd.DataFrame:
-    """A row for each edge from a ``driver`` to a ``response``, the most frequent first.
-
-    ``frequency`` is the share of the response's screened ``days`` whose list held the driver, and
-    ``reverse`` the same with the two swapped, if both are responses. An edge is a recurring partial
-    correlation: it says nothing of which asset moves first.
-
-    Parameters
-    ----------
-    result
-        A screen of several responses, such as ``response=list(ds.asset.values), keep="lists"``.
-    procedure
-        By default the result's first.
-    least, top
-        Keep only edges with at least this frequency, and only so many of them.
-    size
-        Count only the first ``size`` places of each list.
-
-    Returns
-    -------
-    pandas.DataFrame
-        The edges. ``count`` is the number of days on which the driver was in the list.
-
-    Examples
-    --------
-    >>> import hfpanel
-    >>> ds = hfpanel.load("demo").isel(day=slice(5), asset=slice(40))
-    >>> result = ds.spot.screen(list(ds.asset.values), "10:00", size=3, keep="lists")
-    >>> list(result.spot.network(least=0.5).columns)
-    ['driver', 'response', 'frequency', 'reverse', 'count', 'days']
-    """
-    if "response" not in result.coords:
-        raise HfpanelError(
-            "A network needs several responses: a list of them, such as list(ds.asset.values), or "
-            "`hfpanel screen --every-response`."
-        )
-    least = real_number("least", least, 0, 1)
+def edges(result: xr.Dataset, wanted: EdgesWanted) -> pd.DataFrame:
     result = with_dims(by_procedure(as_lists(result, "status")), "asset")
-    result = result.sel(procedure=choose_procedure(result, procedure))
+    result = result.sel(procedure=choose_procedure(result, wanted.procedure))
     result = result if "response" in result.dims else result.expand_dims("response")
     result = narrow(result, (*SAMPLE_DIMS, "response"), "A network")
     totals = xr.Dataset(
         {
-            "count": (("response", "asset"), _counts(result, size)),
+            "count": (("response", "asset"), _counts(result, wanted.size)),
             "days": screened(result).sum(sample_dims(result)).variable,
         }
     ).compute()
     counts, days = totals["count"].values, totals["days"].values
     shares = counts / np.where(days > 0, days, np.nan)[:, None]
-    to, source = np.nonzero((counts > 0) & (shares >= least))
+    to, source = np.nonzero((counts > 0) & (shares >= wanted.least))
     order = np.argsort(-shares[to, source], kind="stable")
-    order = order[: None if top is None else whole_number("top", top)]
     to, source = to[order], source[order]
     responses, assets = result.get_index("response"), result.get_index("asset")
     row, column = responses.get_indexer(assets)[source], assets.get_indexer(responses)[to]
@@ -109,3 +64,9 @@ def network(
             "days": days[to],
         }
     )
+
+
+def overview(result: xr.Dataset) -> xr.Dataset:
+    result = by_procedure(as_lists(result, "status"))
+    result = result.sel(procedure=choose_procedure(result, None), drop=True)
+    return xr.Dataset({"days": screened(result).sum(sample_dims(result))})

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...._core.errors import HfpanelError
-from ...._display import style
-from ...._display.style import Axes
-from ..summaries.network import network as edges_of
+from .._core.errors import HfpanelError, listing
+from .._core.questions import kind_of
+from .._display import style
+from .._display.style import Axes
+from .network import edge_cases
+from .network import network as edges_of
 
 
 def _round_the_circle(edges: pd.DataFrame) -> pd.Index:
@@ -30,14 +32,17 @@ def network(
     by: str = "cluster",
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot the most frequent edges round a circle, wider where they are more frequent.
+    """Plot the strongest edges round a circle, wider where they are more frequent.
+
+    Those of ``drivers`` are wider where they explain more. An edge with a negative beta is red, and
+    one that ``track`` no longer finds on the last day is dashed.
 
     Parameters
     ----------
     result
-        A screen of several responses.
+        What ``screen``, ``drivers`` or ``track`` returned for several responses.
     procedure
-        The procedure to show. By default it is the result's first.
+        For a screen, the procedure to show. By default it is the result's first.
     top
         How many edges to show.
     by
@@ -57,20 +62,46 @@ def network(
     >>> result = ds.spot.screen(list(ds.asset.values), "10:00", size=3, keep="lists")
     >>> ax = result.spot.plot.network(top=20)
     """
+    edges = edges_of(result, procedure, top=top)
+    if several := [dim for dim in edge_cases(edges) if result.sizes[dim] > 1]:
+        raise HfpanelError(f"The plot needs one {listing(several)}. Choose it with result.sel.")
+    if edges.empty and kind_of(result).maps_days:
+        raise HfpanelError("No day was screened. result.spot.left_out() says why.")
+    return draw_edges(result, edges, by, ax=ax)
+
+
+def _title(edges: pd.DataFrame) -> str:
+    if "frequency" not in edges:
+        low, high = edges["share"].abs().iloc[[-1, 0]]
+        return f"The {len(edges)} strongest edges, each {low:.1%} to {high:.1%} of a variance"
+    low, high = edges["frequency"].iloc[[-1, 0]]
+    return f"The {len(edges)} most frequent edges, on {low:.0%} to {high:.0%} of days"
+
+
+def draw_edges(
+    result: xr.Dataset, edges: pd.DataFrame, by: str = "cluster", *, ax: Axes | None = None
+) -> Axes:
     from matplotlib.patches import PathPatch
     from matplotlib.path import Path
 
-    if (edges := edges_of(result, procedure, top=top)).empty:
-        raise HfpanelError("No day was screened. result.spot.left_out() says why.")
+    if edges.empty:
+        ax = style.axes(ax)
+        ax.text(0.5, 0.5, "Nothing stands out", ha="center", transform=ax.transAxes)
+        ax.set_axis_off()
+        return ax
     nodes = _round_the_circle(edges)
     ax = style.axes(ax, side=7.5)
     angles = 2 * np.pi * np.arange(len(nodes)) / len(nodes)
     points = np.column_stack([np.cos(angles), np.sin(angles)])
     ends = (points[nodes.get_indexer(edges[end])] for end in ("driver", "response"))
-    for a, b, frequency in zip(*ends, edges["frequency"], strict=True):
+    strengths = edges["frequency"] if "frequency" in edges else edges["share"].abs()
+    strengths = strengths if "frequency" in edges else strengths / (strengths.max() or 1)
+    for a, b, strength, edge in zip(*ends, strengths, edges.to_dict("records"), strict=True):
         bend = (a + b) / 2 * max(0.75 - np.linalg.norm(a - b) / 2, 0)
         curve = Path([a, bend, b], [Path.MOVETO, Path.CURVE3, Path.CURVE3])
-        ax.add_patch(PathPatch(curve, fill=False, ec=style.GREY, lw=3 * frequency, alpha=0.6))
+        colour = "C3" if edge.get("beta", 0) < 0 else style.GREY
+        dashes = "-" if edge.get("ongoing", True) else "--"
+        ax.add_patch(PathPatch(curve, fill=False, ec=colour, ls=dashes, lw=3 * strength, alpha=0.6))
     facts = pd.Series("", nodes)
     if by in result.coords and result[by].dims == ("asset",):
         facts = result[by].to_series().reindex(nodes).fillna("").astype(str)
@@ -87,8 +118,6 @@ def network(
         ax.text(*1.04 * point, style.text(node), rotation_mode="anchor", fontsize=8, **look)
     if len(named):
         ax.legend(loc="center", frameon=False, fontsize=8)
-    low, high = edges["frequency"].iloc[[-1, 0]]
-    title = f"The {len(edges)} most frequent edges, on {low:.0%} to {high:.0%} of days"
-    ax.set(xlim=(-1.3, 1.3), ylim=(-1.3, 1.3), aspect="equal", title=title)
+    ax.set(xlim=(-1.3, 1.3), ylim=(-1.3, 1.3), aspect="equal", title=_title(edges))
     ax.set_axis_off()
     return ax

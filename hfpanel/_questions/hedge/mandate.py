@@ -1,0 +1,97 @@
+"""What a hedge reads and may hold, worked out against one panel."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..._core.errors import HfpanelError, plural
+from ..._core.study.columns import Columns
+from ..._core.study.inputs import Inputs
+from ..._core.study.portfolio import VARYING, holdings_of
+from ..._core.study.responses import find_series
+from ..._days.days import Case
+from ..._days.plan import DaysPlan
+from .books import Book, make_book
+from .choice import Limits
+from .hedger import Mandate
+from .options import HedgeOptions
+
+
+def with_benchmark(ds: xr.Dataset, study: DaysPlan, given: Any) -> tuple[DaysPlan, int | None]:
+    """The study, reading the benchmark too, and the benchmark's column."""
+    if given is None:
+        return study, None
+    found, roles = find_series(ds, given, "benchmark"), study.roles
+    if found.many or found.extra:
+        raise HfpanelError("benchmark is one asset or series. To combine some, give a portfolio.")
+    (name,), (column,) = found.names, found.columns
+    if name in roles.responses.names and not found.given:
+        raise HfpanelError(f"{name} is both a response and the benchmark. Leave it out of one.")
+    study = replace(study, labels=study.labels.assign_attrs(benchmark=name))
+    if column >= 0:
+        return study, column
+    # It is read as one more control, which the hedge is never told of.
+    variables = roles.controls.variables | {("benchmark", name): found.variables[name]}
+    controls = replace(roles.controls, columns=[*roles.controls.columns, -1], variables=variables)
+    columns = Columns.of(ds, roles := replace(roles, controls=controls))
+    days = replace(study.days, columns=columns)
+    study = replace(study, columns=columns, inputs=Inputs.of(ds, roles), days=days)
+    return study, int(columns.control_columns[-1])
+
+
+def make_mandate(
+    study: DaysPlan, options: HedgeOptions, books: Mapping[Case, Book], benchmark: int | None
+) -> tuple[Mandate, np.ndarray]:
+    """What may be held, and the only columns that are kept. The books are renumbered for those."""
+    assets, names = study.columns.assets, study.names
+    controls = study.columns.control_columns[: len(study.roles.controls.names)]
+    if (count := int(np.sum(controls < assets))) > options.size:
+        raise HfpanelError(
+            f"size={options.size} leaves no room for {plural(count, 'control')}, which are always "
+            "held and count towards it. Raise it."
+        )
+    tradable = np.pad(study.roles.allowed, (0, len(names) - assets))
+    tradable[controls] = True
+    own = (
+        [book.column, *([] if book.holdings is None else book.holdings)] for book in books.values()
+    )
+    needed = {*np.flatnonzero(tradable), *itertools.chain(*own), benchmark}
+    columns = np.sort([j for j in needed if j is not None])
+    for book in books.values():
+        book.column = int(columns.searchsorted(book.column))
+        book.holdings = None if book.holdings is None else columns.searchsorted(book.holdings)
+    limits = (np.pad(each, (0, len(books)))[columns] for each in options.limits(names, tradable))
+    return Mandate(
+        options.size,
+        Limits(*limits),
+        columns.searchsorted(controls),
+        int(columns.searchsorted(assets)),
+        None if benchmark is None else int(columns.searchsorted(benchmark)),
+        None if options.horizon == "auto" else options.horizon,
+    ), columns
+
+
+def kept_names(study: DaysPlan, columns: np.ndarray) -> list[Any]:
+    """Those of the columns that are kept. Responses that are no asset come last."""
+    names = study.names
+    return [names[j] if j < len(names) else "the response" for j in columns]
+
+
+def make_books(ds: xr.Dataset, study: DaysPlan) -> dict[Case, Book]:
+    responses = study.roles.responses
+    own = study.columns.response_columns
+    own = np.where(own < 0, len(study.names) + np.cumsum(own < 0) - 1, own)
+    books = {}
+    for case in study.cases():
+        column = int(own[case.response])
+        series = responses.variables.get(responses.names[case.response % len(responses.names)])
+        holdings = None if series is None else holdings_of(series)
+        if holdings is None:
+            books[case] = Book(column, varies=series is not None and VARYING in series.attrs)
+        else:
+            books[case] = make_book(column, holdings, ds, study.place_of(case))
+    return books
