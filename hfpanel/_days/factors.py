@@ -1,4 +1,4 @@
-"""The candidates' common factors. They do not depend on the response. See docs/days.md."""
+"""The candidates' common factors. The responses share them. See docs/days.md."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -43,6 +43,15 @@ class Factors(NamedTuple):
     @property
     def number(self) -> int:
         return int(self.loadings.shape[1])
+
+    def without(self, column: int) -> "Factors":
+        """For a response that is one of the assets, whose own noise must be in no factor."""
+        if column < 0 or not self.loadings[column].any():
+            return self
+        loadings = self.loadings.copy()
+        loadings[column] = 0
+        left = np.sum(loadings * self.exposures, axis=0)
+        return Factors(loadings / np.where(left > 0, left, 1), self.exposures)
 
     def common_part(self, returns: np.ndarray, present: np.ndarray) -> np.ndarray:
         """What the factors explain of (bar, column) returns."""

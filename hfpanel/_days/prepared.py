@@ -1,12 +1,13 @@
 """Prepared days, and the three sums that the estimators take from them. See docs/days.md."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._kernel.records import TO_DEVIATION
+from .preparer import Weighed
 
 #: Huber's bound on a residual, in deviations. It costs a normal noise 0.04% of its efficiency.
 HUBER = 3.0
@@ -48,7 +49,10 @@ class Moves(NamedTuple):
 
 @dataclass(frozen=True)
 class Prepared:
-    """Some days of one response and window. ``Arrays`` in the kernel describes the fields.
+    """Some days of one response and window. ``Measured`` in the kernel describes the first fields.
+
+    Along the columns are the panel's, then the response, and then any factors. The arrays that
+    have bars are shared with other responses, and may go on beyond those columns.
 
     A return tests as an *instrument*, without its jumps, and explains as a *regressor*, with them.
     Truncating a regressor and not the response would leave its jump in the residual, where its
@@ -56,24 +60,50 @@ class Prepared:
     """
 
     returns: np.ndarray
-    instruments: np.ndarray
-    spread: np.ndarray
     spans: np.ndarray
+    instruments: np.ndarray  # without their bars' weights
+    products: np.ndarray
     standard: np.ndarray
     weights: np.ndarray
     deviation: np.ndarray
-    squares: np.ndarray
     stale: np.ndarray
     places: np.ndarray  # (day, mapped dimension): where each day lies in the panel
+    own_column: list[int]  # the response's among the panel's, if it has one. It takes no part.
     jump: float  # the threshold, in deviations
     horizon: int
+
+    @classmethod
+    def of(cls, days: Weighed, horizon: int, loadings: np.ndarray | None) -> "Prepared":
+        """It holds until the next response's are made, which take the same room."""
+        usable = slice(None) if len(days.usable) == len(days.status) else days.usable
+        panel = days.panel
+        response = panel.standard.shape[2]
+        shared = {}
+        for name in ("returns", "spans", "instruments", "products"):
+            getattr(panel, name)[..., response] = getattr(days.response, name)[..., 0]
+            shared[name] = getattr(panel, name)[usable]
+        factors = np.zeros((len(days.usable), 0 if loadings is None else loadings.shape[1]))
+        self = cls(
+            **shared,
+            standard=panel.standard[usable],
+            weights=days.weights,
+            deviation=np.concatenate([days.deviation, factors], axis=1),
+            stale=np.concatenate([days.stale, factors], axis=1),
+            places=days.all_places[usable],
+            own_column=[days.column] if days.column >= 0 else [],
+            jump=days.jump,
+            horizon=horizon,
+        )
+        if loadings is not None:
+            self._set_factors(loadings)
+        return self
 
     def __len__(self) -> int:
         return len(self.places)
 
-    def __getitem__(self, days: slice) -> "Prepared":
-        along = (each.name for each in fields(self) if each.type is np.ndarray)
-        return replace(self, **{name: getattr(self, name)[days] for name in along})
+    @property
+    def width(self) -> int:
+        return int(self.deviation.shape[1])
 
     @property
     def response(self) -> int:
@@ -96,20 +126,37 @@ class Prepared:
     def y(self) -> Moves:
         return Moves(*(each[..., 0] for each in self.regressors([self.response])))
 
-    def set_factors(self, loadings: np.ndarray) -> None:
+    def _set_factors(self, loadings: np.ndarray) -> None:
         """Fill the factors' columns with the returns of portfolios that have these weights."""
-        own, bars = slice(self.response + 1, None), self.weights.shape[1]
-        portfolios = np.float32(self.deviation[:, : self.response, None] * loadings)
-        factors = np.zeros(self.returns[..., own].shape, np.float32)
-        factors[:, :bars, : loadings.shape[1]] = self.standard @ portfolios
-        self.returns[..., own], self.spans[..., own] = np.where(factors == 0, -0.0, factors), 1
-        factors = factors[:, :bars]
-        used = (self.weights > 0)[..., None]
-        self.deviation[:, own] = TO_DEVIATION * np.sum(abs(factors) * used, 1) / self.bars[:, None]
-        kept = np.abs(factors) <= self.jump * self.deviation[:, None, own]
-        instruments = factors * kept * self.weights[..., None]
-        self.instruments[..., own] = self.spread[..., own] = instruments
-        self.squares[:, own] = np.sum(instruments * factors, axis=1)
+        own = slice(self.response + 1, self.width)
+        bars = self.weights.shape[1]
+        portfolios = self.deviation[:, : self.response, None].astype(np.float32) * loadings
+        factors = self.standard @ portfolios
+        self.returns[:, :bars, own] = np.where(factors == 0, -0.0, factors)
+        self.returns[:, bars:, own] = -0.0
+        self.spans[..., own] = 1
+        sizes = np.abs(factors)
+        used = (self.weights > 0)[:, None].astype(np.float32)
+        self.deviation[:, own] = TO_DEVIATION * (used @ sizes)[:, 0] / self.bars[:, None]
+        instruments = factors * (sizes <= np.float32(self.jump * self.deviation[:, None, own]))
+        self.instruments[..., own] = instruments
+        self.products[..., own] = instruments * factors
+
+    @cached_property
+    def squares(self) -> np.ndarray:
+        """(day, column) sums of each instrument times its own return."""
+        squares = (self.weights[:, None] @ self.products[..., : self.width])[:, 0]
+        squares[:, self.own_column] = 0
+        return np.asarray(squares, np.float64)
+
+    @cached_property
+    def _spread(self) -> np.ndarray:
+        """Each weighted instrument in every bar of its span."""
+        from .._kernel.overlaps import spread_out
+
+        out = np.empty((*self.weights.shape, self.width), np.float32)
+        spread_out(self.instruments, self.spans, self.weights, out[0, 0].copy(), out)
+        return out
 
     @cached_property
     def _reach(self) -> tuple[np.ndarray, np.ndarray]:
@@ -142,17 +189,27 @@ class Prepared:
         ahead = ends - starts[:, 1:]
         return Moves(seen.astype(np.float32), ahead.astype(np.float32))
 
-    def moments(self, columns: np.ndarray) -> np.ndarray:
-        """(day, instrument, regressor) sums of products over overlapping spans."""
+    def moments(self, columns: np.ndarray, x: Moves) -> np.ndarray:
+        """(day, regressor, instrument) sums of products over overlapping spans.
+
+        ``x`` is the ``regressors`` of these columns.
+        """
         bound = WILDEST * self.deviation[:, None, columns] * (1 + self.is_stale[:, None, None])
         bound = np.float32(bound * np.sqrt(mean_width(self.horizon)))
-        seen, ahead = (np.minimum(np.maximum(x, -bound), bound) for x in self.regressors(columns))
-        found = np.empty((len(self), len(columns), self.spans.shape[2]), np.float32)
-        for d, stale in enumerate(self.is_stale if len(columns) else ()):
-            np.matmul(seen[d].T, (self.spread if stale else self.instruments)[d], found[d])
-            if stale or self.horizon > 1:
-                found[d] += ahead[d].T @ self.instruments[d]
-        return found.swapaxes(1, 2)
+
+        def clipped(moves: np.ndarray) -> np.ndarray:
+            return np.asarray(np.minimum(np.maximum(moves, -bound), bound))
+
+        instruments = self.instruments[..., : self.width]
+        weights = self.weights[..., None]
+        if self.is_stale.any() and len(columns):
+            found = clipped(x.seen).swapaxes(1, 2) @ self._spread
+            found += (clipped(x.ahead) * weights).swapaxes(1, 2) @ instruments
+        else:
+            moves = clipped(x.seen) + clipped(x.ahead) if self.horizon > 1 else clipped(x.seen)
+            found = (moves * weights).swapaxes(1, 2) @ instruments
+        found[..., self.own_column] = 0
+        return np.asarray(found)
 
     def residual(self, x: Moves, beta: np.ndarray) -> Moves:
         """``beta`` is for all the days, or has a row for each."""
@@ -169,11 +226,16 @@ class Prepared:
         """(day, stretch, column) sums of each instrument times the clipped residual of its span."""
         from .._kernel.overlaps import stretch_scores
 
-        (days, bars, columns), bounds = self.spans.shape, HUBER * self.noise(residual)
-        out = np.empty((days, max(bars // stretch, 1), columns), np.float32)
-        work, stale = np.empty(bars + 1, np.float32), self.is_stale.astype(np.float64)
-        stretch_scores(self.instruments, self.spans, stale, residual.paths, bounds, work, out)
+        days, bars = self.weights.shape
+        bounds = HUBER * self.noise(residual)
+        out = np.empty((days, max(bars // stretch, 1), self.width), np.float32)
+        work = np.empty(bars + 1, np.float32)
+        stale = self.is_stale.astype(np.float64)
         # Clipping flattens a score by the share of the residuals that are clipped.
         inside = (np.abs(residual.seen + residual.ahead) <= bounds[:, None]) & (self.weights > 0)
-        out *= (self.bars / inside.sum(axis=1)).astype(np.float32)[:, None, None]
+        weights = self.weights * (self.bars / inside.sum(axis=1)).astype(np.float32)[:, None]
+        stretch_scores(
+            self.instruments, self.spans, weights, stale, residual.paths, bounds, work, out
+        )
+        out[..., self.own_column] = 0
         return out

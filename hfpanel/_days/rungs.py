@@ -8,7 +8,7 @@ import numpy as np
 from .._kernel.records import TO_DEVIATION
 from .inverse import LEAST_FREEDOM, invert
 from .prepared import LEAST_NOISE
-from .window import Summing, summed
+from .window import Rows, Summing
 
 CLEAR_GAP = 0.01  # the p-value under which two horizons' betas count as different
 
@@ -57,8 +57,9 @@ class Rung(NamedTuple):
 
 def regression(sample: Sample, summing: Summing, stretches: int = 1) -> Rung:
     """A row that holds a jump is scaled down as a whole, which keeps a linear relation."""
-    sums = summed(sample.returns, sample.weights, sample.fresh, summing)
-    columns = np.multiply(sums.returns.T, np.sqrt(sums.weights), dtype=np.float64, order="C")
+    sums = Rows.of(sample.weights, sample.fresh, summing)
+    columns = np.array(sums.sum(sample.returns).T, np.float64, order="C")
+    columns *= np.sqrt(sums.weights)
     sizes = np.abs(columns)
     deviation = TO_DEVIATION * sizes.sum(axis=1) / np.maximum(np.count_nonzero(sizes, axis=1), 1)
     sizes /= np.where(deviation > 0, deviation, 1)[:, None]
@@ -75,9 +76,9 @@ def regression(sample: Sample, summing: Summing, stretches: int = 1) -> Rung:
     noise = max(float(residual @ residual) / count, least)
 
     stretch = sums.middles * stretches // len(sample.weights)
+    numbers, firsts = np.unique(stretch, return_index=True)
     scores = np.zeros((stretches, len(beta)))
-    for member, own in enumerate(x.T):
-        scores[:, member] = np.bincount(stretch, own * residual, stretches)
+    scores[numbers] = np.add.reduceat(columns[:-1] * residual, firsts, axis=1).T
     freedom = max(1 - len(beta) / max(sums.independent, 1), LEAST_FREEDOM)
     errors = scores @ inverse / (count * freedom)
     return Rung(

@@ -11,11 +11,12 @@ import numpy as np
 from .._core.running.execute import Executor
 from .._core.running.threads import one_blas_thread
 from .._kernel.records import Status
-from .days import Case, Days, Memory, Timing
-from .decisions import Decisions, decide
+from .days import Case, Days, Timing
+from .decisions import Decisions, SharedFactors, decide
 from .horizon import Purpose
 from .options import DaysOptions
 from .plan import DaysPlan
+from .preparer import Preparer
 from .window import Window
 
 #: The sample is so many runs of days, spread over the panel. Runs keep the reading to few blocks.
@@ -52,13 +53,14 @@ def windows_of_block(
 ) -> tuple[Piece, ...]:
     """This is what a Dask task runs."""
     pieces = []
-    memory = Memory()
-    for part, case in itertools.product(days.runs(origin, inputs), cases):
-        places = part.places[days.groups[*part.places.T] == case.group]
-        if len(places):
-            prepared, status = days.prepare(part, case, Timing(stale, filled=True), memory=memory)
-            windows = [Window.of(prepared, d, days.columns.was_read) for d in range(len(prepared))]
-            pieces.append(Piece(case, places, status, windows))
+    preparer = Preparer(days)
+    # Those that can share a measurement of the panel follow one another.
+    ordered = sorted(cases, key=lambda case: (case.group, case.target))
+    for part in days.runs(origin, inputs):
+        for case in ordered:
+            if weighed := preparer.weigh(part, case, Timing(stale, filled=True)):
+                windows = Window.each_of(weighed, case.target, days.columns.was_read)
+                pieces.append(Piece(case, weighed.all_places, weighed.status, windows))
     return tuple(pieces)
 
 
@@ -81,14 +83,21 @@ def _sampled_groups(groups: np.ndarray, wanted: Collection[int], size: int) -> n
 
 
 def _read(
-    plan: DaysPlan, cases: list[Case], stale: bool, size: int, executor: Executor
+    plan: DaysPlan,
+    cases: list[Case],
+    stale: bool,
+    size: int,
+    executor: Executor,
+    anywhere: bool = False,
 ) -> dict[Case, list[Window]]:
-    groups = _sampled_groups(plan.days.groups, {case.group for case in cases}, size)
+    """The sample's days that can be used; or the first so many from ``anywhere``."""
+    wanted = {case.group for case in cases}
+    groups = _sampled_groups(plan.days.groups, wanted, plan.days.groups.size if anywhere else size)
     samples: dict[Case, list[Window]] = {case: [] for case in cases}
 
     def collect(pieces: tuple[Piece, ...]) -> None:
         for piece in pieces:
-            samples[piece.case] += piece.windows
+            samples[piece.case] += piece.windows[: size - len(samples[piece.case])]
 
     task = partial(windows_of_block, cases, stale)
     plan.on_days(groups >= 0).read(executor, "Choosing the horizon", task, collect)
@@ -103,23 +112,28 @@ def decide_on_samples(
     purpose: Purpose | None = None,
 ) -> dict[Case, Decisions]:
     """Without a ``purpose``, the answer pools the days, and the error is that of the sample."""
-    by_size = defaultdict(list)
+    sharing = defaultdict(list)  # the same days and bars
     for case in cases:
-        by_size[sample_size(plan.days.longest(case.target))].append(case)
+        sharing[case.target, case.group].append(case)
+    by_size = defaultdict(list)
+    for (target, _), own in sharing.items():
+        by_size[sample_size(plan.days.longest(target))].append(own)
     columns = len(plan.names)
     at_once = max(_HELD_BYTES // (_BYTES_A_RETURN * _SAMPLE_BARS * columns), 1)
     controls = plan.columns.control_columns.tolist()
     stale = options.stale == "correct"
+    factors = SharedFactors(options.factors)
     decided = {}
-    for size, own in by_size.items():
-        for first in range(0, len(own), at_once):
-            samples = _read(plan, own[first : first + at_once], stale, size, executor)
-            for case, days in samples.items():
+    for size, runs in by_size.items():
+        for first in range(0, len(runs), at_once):
+            together = [*itertools.chain(*runs[first : first + at_once])]
+            for case, days in _read(plan, together, stale, size, executor).items():
                 if not days:  # the response is absent from the sample, and may be there between
-                    days = _read(plan, [case], stale, plan.days.groups.size, executor)[case][:size]
+                    days = _read(plan, [case], stale, size, executor, anywhere=True)[case]
                 if not days:
                     decided[case] = Decisions.undecided(columns, options)
                     continue
+                aim = purpose or Purpose(len(days))
                 with one_blas_thread:
-                    decided[case] = decide(days, controls, options, purpose or Purpose(len(days)))
+                    decided[case] = decide(days, controls, options, aim, factors)
     return decided

@@ -147,13 +147,9 @@ def _causes(old: Attributes, new: Attributes) -> list[str]:
 
 
 def changes_in_words(compared: Compared, labels: Labels) -> list[str]:
-    subjects = (
-        "the input has",
-        "the candidates have",
-        "a portfolio, or a response or control that is no asset, has",
-    )
+    parts = ("", ", in the candidates", ", in a portfolio or a series that is no asset")
     lines = []
-    for subject, differs in zip(subjects, np.moveaxis(compared.differs, -1, 0), strict=True):
+    for part, differs in zip(parts, np.moveaxis(compared.differs, -1, 0), strict=True):
         days = [
             " ".join(
                 f"{dim} {label_text(labels[dim][i])}" for dim, i in zip(labels, place, strict=True)
@@ -161,9 +157,8 @@ def changes_in_words(compared: Compared, labels: Labels) -> list[str]:
             for place in np.argwhere(differs)
         ]
         if days:
-            lines.append(
-                f"{subject} changed on {plural(len(days), 'finished day')}: {listing(days)}"
-            )
+            count = plural(len(days), "finished day")
+            lines.append(f"the input has changed on {count}{part}: {listing(days)}")
     return lines
 
 

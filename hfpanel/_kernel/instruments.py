@@ -1,23 +1,22 @@
-"""The prepared day of docs/drivers.md: spans, deviations, weights and instruments.
+"""The prepared day of docs/days.md: spans, deviations and instruments.
 
 This is outside the paper. A stale asset's return covers the bars since its last fresh price, which
-are its *span*. An *instrument* is a return without its jumps, weighted for its span and its bar.
+are its *span*. An *instrument* is a return without its jumps, weighted for its span. Only the
+usable bars depend on the response, so the responses that agree on those share the rest.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .jit import bits, by_reference, compiled, entry, read_only, summing, unshared
+from .jit import bits, by_reference, compiled, entry, summing, unshared
 from .outages import find_outages
-from .records import LIQUID, TO_DEVIATION, ZERO, Flags, Floats, Integers, Returns, Status
+from .records import LIQUID, TO_DEVIATION, Flags, Floats, Integers, Returns, Status
 from .truncation import count_fresh
 
 FEWEST_BARS = 8  # with fewer, a day's own deviations mean nothing
 #: The other series' spans overhang an instrument's by about half a bar, which adds to its noise.
 _OVERHANG = np.float32(0.5)
-_PRIOR_ASSETS = 10.0  # a bar's variance starts as that of so many assets with a variance of 1
-_HEAVIEST = 4.0  # a bar's weight, lest a few bars in which hardly anything moves decide a day
 _TOO_LONG = 2**20  # the span of a return that began before the window
 
 
@@ -27,50 +26,95 @@ class Rules(NamedTuple):
     first: int  # the window's bars
     last: int
     backward: bool  # nothing after the window may be read
-    tail: int  # bars before the last readable one, in which a late return may never arrive
-    delay: int  # further such bars, by which the response may follow its drivers
     shortest_outage: int
     stale: bool  # whether a zero is a bar without a fresh price
-    stale_response: bool
     marked_zeros: bool  # unless it is -0.0
     jump: float  # in deviations
     min_coverage: float
-    response: int  # its column in the panel, or -1
-    every_column: bool  # takes part, though only the candidates weigh the bars
 
 
 class Raw(NamedTuple):
+    """Some series: the panel's columns, or a response."""
+
     returns: Returns  # (day, bar, column)
-    response: Floats  # (day, bar, 1)
     coverage: Floats  # (day, column)
     allowed: Flags  # (day, column): may be a candidate
-    controls: Integers
+    taking_part: Flags  # (day, column)
     rows: Integers  # the days to prepare
 
 
-class Arrays(NamedTuple):
-    """Along the columns are the panel's, then the response, and then any room for factors."""
+class Usable(NamedTuple):
+    """The bars that a response and its candidates both have."""
+
+    bounds: Integers  # (day, 2): the candidates' first bar, and one past their last
+    clear: Integers  # (day, bar of the window): the longest span that may end there
+    status: Integers  # (day,): ok, or why the candidates alone lose the day
+
+
+class Measured(NamedTuple):
+    """Some series' days. The first four may have room for further columns."""
 
     returns: Returns  # (day, bar, column), going on past the window; only a stale bar is +0.0
-    instruments: Returns  # (day, bar, column)
-    spread: Returns  # each instrument in every bar of its span; unwritten if no price is stale
-    spans: Integers  # 0 in a stale bar
-    standard: Returns  # the candidates' timely returns, in deviations
-    weights: Returns  # (day, bar), 0 where a bar is not used
+    spans: Integers  # (day, bar, column); 0 in a stale bar
+    instruments: Returns  # (day, bar, column); it has no days if they are not wanted
+    products: Returns  # each instrument times its own return
+    standard: Returns  # the candidates' timely returns, in deviations; only they are not +0.0
+    across: Floats  # (day, bar, 3): their count, sum and sum of squares, with jumps clipped
     deviation: Floats  # (day, column), of a bar's return; 0 if the column takes no part
-    squares: Floats  # the sum of each instrument times its own return
-    stale: Floats  # the share of the window's bars without a fresh price
-    status: Integers  # (day,)
+    stale: Floats  # (day, column): the share of the window's bars without a fresh price
+    is_thin: Flags  # (day, column): its coverage is too low
+    is_missing: Flags  # (day, column): it lacks a return in the window
     suspect: Flags  # (day,): some column is infinite, or always positive
 
 
 class Scratch(NamedTuple):
-    sums: Returns  # (5, column)
-    fresh: Floats  # (column,)
-    feed: Flags
-    own_feed: Flags  # one flag, which is set
-    silent: Flags  # (bar of the session,)
-    clear: Integers  # (bar,): the longest span that may end there
+    """Along the columns."""
+
+    run: Returns  # of stale bars
+    sizes: Returns  # the sum of the absolute returns, each over the root of its span
+    moves: Returns  # how many are not zero
+    falls: Returns  # and not positive
+    limits: Returns  # of a squared return over one bar; negative if the column takes no part
+    scales: Returns
+    fresh: Returns
+    share: Floats
+
+
+@compiled
+def _mark_clear(begin: int, end: int, first: int, silent: Flags, clear: Integers) -> int:
+    """Count each bar's run of usable ones, and return how many are usable."""
+    run = usable = 0
+    for i in range(len(clear)):
+        bar = first + i
+        # The bar after an outage holds the whole outage's move.
+        kept = begin <= bar < end and not (silent[bar] or silent[max(bar - 1, 0)])
+        run = run + 1 if kept else 0
+        usable += kept
+        clear[i] = run
+    return usable
+
+
+@entry
+def find_usable(panel: Raw, response: Raw, rules: Rules, silent: Flags, out: Usable) -> None:
+    """The ``panel`` does not allow the response itself. ``silent`` is room for a session's bars."""
+    readable = rules.last if rules.backward else panel.returns.shape[1]
+    for d in range(len(panel.rows)):
+        row = panel.rows[d]
+        silent[:] = False
+        day = panel.returns[row, :readable]
+        begin, end = find_outages(day, panel.allowed[row], rules.shortest_outage, silent)
+        status = Status.ok if begin < end else Status.too_few_assets
+        if _mark_clear(begin, end, rules.first, silent, out.clear[d]) < FEWEST_BARS and begin < end:
+            is_short = min(end, rules.last) - max(begin, rules.first) < FEWEST_BARS
+            status = Status.short_session if is_short else Status.feed_gap
+        if status != Status.ok:
+            begin = end = 0
+        own = response.returns[row, :readable]
+        find_outages(own, response.taking_part[row], rules.shortest_outage, silent)
+        _mark_clear(begin, end, rules.first, silent, out.clear[d])
+        out.bounds[d, 0] = begin
+        out.bounds[d, 1] = end
+        out.status[d] = status.value
 
 
 @unshared
@@ -105,17 +149,25 @@ def _count_spans(spans: Integers, total: Returns, fresh: Returns) -> None:
 
 @summing
 def _standardise_bar(
-    row: Returns, spans: Integers, inverse: Returns, longest: Returns, jump: float, out: Returns
-) -> float:
-    """Fill ``out``, and return the variance across the assets, whose jumps are clipped for that."""
+    row: Returns,
+    spans: Integers,
+    inverse: Returns,
+    longest: Returns,
+    jump: float,
+    out: Returns,
+    across: Floats,
+) -> None:
     count = total = squares = np.float32(0)
     for j in range(len(out)):
         alone = (spans[j] > 0) & (spans[j] <= longest[j]) & (inverse[j] > 0)
         out[j] = value = row[j] * inverse[j] if alone else np.float32(0)
         value = min(max(value, np.float32(-jump)), np.float32(jump))
-        count, total, squares = count + np.float32(alone), total + value, squares + value * value
-    centred = float(squares) - float(total) ** 2 / max(float(count), 1.0)
-    return (centred + _PRIOR_ASSETS) / (max(float(count) - 1, 0.0) + _PRIOR_ASSETS)
+        count += np.float32(alone)
+        total += value
+        squares += value * value
+    across[0] = count
+    across[1] = total
+    across[2] = squares
 
 
 @unshared
@@ -125,22 +177,15 @@ def _instrument_bar(
     limits: Returns,
     scales: Returns,
     longest: int,
-    weight: float,
     out: Returns,
-    squares: Returns,
+    products: Returns,
 ) -> None:
-    for j in range(len(row)):
+    for j in range(len(limits)):
         span = np.float32(spans[j])
         kept = (row[j] * row[j] <= limits[j] * span) & (spans[j] <= np.int32(longest))
         value = row[j] if kept else np.float32(0)
-        out[j] = value * np.float32(weight) * scales[j] / (span + _OVERHANG)
-        squares[j] += out[j] * value
-
-
-@unshared
-def _spread_bar(instruments: Returns, spans: Integers, carried: Returns, out: Returns) -> None:
-    for j in range(len(out)):
-        carried[j] = out[j] = instruments[j] + carried[j] * np.float32(spans[j] == 0)
+        out[j] = value * scales[j] / (span + _OVERHANG)
+        products[j] = out[j] * value
 
 
 @unshared
@@ -150,157 +195,105 @@ def _drop_absent(row: Returns, limits: Returns) -> None:
 
 
 @compiled
-def _mark_clear(begin: int, end: int, first: int, work: Scratch) -> int:
-    """Count each bar's run of usable ones, and return how many are usable."""
-    run = usable = 0
-    for i in range(len(work.clear)):
-        bar = first + i
-        # The bar after an outage holds the whole outage's move.
-        kept = begin <= bar < end and not (work.silent[bar] or work.silent[max(bar - 1, 0)])
-        run, usable = run + 1 if kept else 0, usable + kept
-        work.clear[i] = run
-    return usable
-
-
-@compiled
 def _read(
-    day: Returns,
-    response: Floats,
-    begin: int,
-    end: int,
-    rules: Rules,
-    d: int,
-    out: Arrays,
-    work: Scratch,
+    day: Returns, begin: int, end: int, rules: Rules, d: int, out: Measured, work: Scratch
 ) -> None:
     """Copy the returns, and measure the window: its spans, and each column's sums."""
-    columns, sums = day.shape[1], work.sums
-    sums[:] = 0
+    columns = day.shape[1]
+    work.run[:] = work.sizes[:] = work.moves[:] = work.falls[:] = 0
     for i in range(-1 if rules.first > begin else 0, out.returns.shape[1]):
-        bar, row = rules.first + i, out.returns[d, max(i, 0)]
+        bar = rules.first + i
+        row = out.returns[d, max(i, 0), :columns]
         if begin <= bar < end:
             _copy_bar(day[bar], rules.stale, rules.marked_zeros, row)
-            _copy_bar(response[bar], rules.stale_response, rules.marked_zeros, row[columns:])
         else:
             row[:] = -0.0
         if i < 0:
-            for j in range(columns + 1):
-                sums[0, j] = 0 if bits(row[j]) else _TOO_LONG
-        elif i < len(work.clear):
-            _measure_bar(row[: columns + 1], out.spans[d, i], sums[0], sums[1], sums[2], sums[3])
+            for j in range(columns):
+                work.run[j] = 0 if bits(row[j]) else _TOO_LONG
+        elif i < out.spans.shape[1]:
+            _measure_bar(row, out.spans[d, i], work.run, work.sizes, work.moves, work.falls)
 
 
 @compiled
 def _admit(
-    raw: Raw, row: int, begin: int, end: int, rules: Rules, d: int, out: Arrays, work: Scratch
-) -> Status:
-    """Give a deviation to each column that takes part, and say whether the day can be used."""
-    columns, sizes, moves, share = len(work.feed), work.sums[1], work.sums[2], work.fresh
-    share[:] = 0.0
+    raw: Raw, begin: int, end: int, rules: Rules, d: int, out: Measured, work: Scratch
+) -> None:
+    """Give a deviation to each column that takes part, and clear the others."""
+    row = raw.rows[d]
+    columns = len(work.share)
+    work.share[:] = 0.0
     if rules.backward:  # `coverage` describes the whole day
-        count_fresh(raw.returns[row], begin, end, rules.marked_zeros, share)
-    for j in range(columns + 1):
-        used = rules.every_column or j == columns or work.feed[j] or j == rules.response
-        for control in raw.controls:
-            used |= j == control
-        out.suspect[row] |= used & ((sizes[j] == np.inf) | (work.sums[3, j] == 0 and sizes[j] > 0))
-        if j < columns:
-            share[j] = share[j] / (end - begin) if rules.backward else raw.coverage[row, j]
-            used &= share[j] >= rules.min_coverage and j != rules.response
-        used &= moves[j] >= 2 and sizes[j] < np.inf
-        out.deviation[d, j] = TO_DEVIATION * sizes[j] / moves[j] if used else 0.0
-    thin = rules.response >= 0 and not share[rules.response] >= rules.min_coverage
-    if thin or np.isnan(sizes[columns]):
-        return Status.no_response
-    if out.deviation[d, columns] == 0:
-        return Status.flat_response
-    for control in raw.controls:
-        if out.deviation[d, control] == 0:
-            return Status.no_control
+        count_fresh(raw.returns[row], begin, end, rules.marked_zeros, work.share)
+    out.suspect[d] = False
     for j in range(columns):
-        if work.feed[j] and out.deviation[d, j] > 0:
-            return Status.ok
-    return Status.too_few_assets
+        size = work.sizes[j]
+        used = raw.taking_part[row, j]
+        out.suspect[d] |= used & ((size == np.inf) | (work.falls[j] == 0 and size > 0))
+        share = work.share[j] / (end - begin) if rules.backward else raw.coverage[row, j]
+        out.is_thin[d, j] = not share >= rules.min_coverage
+        out.is_missing[d, j] = np.isnan(size)
+        used &= share >= rules.min_coverage and work.moves[j] >= 2 and size < np.inf
+        out.deviation[d, j] = deviation = TO_DEVIATION * size / work.moves[j] if used else 0.0
+        work.limits[j] = (rules.jump * deviation) ** 2 if deviation else -1.0
+    for i in range(out.returns.shape[1]):
+        _drop_absent(out.returns[d, i, :columns], work.limits)
 
 
 @compiled
-def _weigh(readable: int, rules: Rules, d: int, out: Arrays, work: Scratch) -> None:
-    """Weigh the bars, and make the instruments. The feed ends after ``readable`` bars."""
-    bars, columns, sums = len(work.clear), len(work.feed), work.sums
-    inverse, limits, scales, fresh, squares = sums[0], sums[1], sums[2], sums[3], sums[4]
-    weights, deviation, any_stale = out.weights[d], out.deviation[d], False
-    sums[:], longest, stale, present = 0, fresh, 0.0, 0
+def _make_instruments(clear: Integers, d: int, out: Measured, work: Scratch) -> None:
+    bars = len(clear)
+    columns = len(work.share)
+    work.scales[:] = work.fresh[:] = 0
     for i in range(bars):
-        _count_spans(out.spans[d, i, : columns + 1], scales, fresh)
-    for j in range(columns + 1):
-        inverse[j] = 1 / deviation[j] if j < columns and work.feed[j] and deviation[j] else 0.0
-        limits[j] = (rules.jump * deviation[j]) ** 2 if deviation[j] else -1.0
-        scales[j] = bars / max(scales[j], 0.5)  # so that a column's weights average one
-        out.stale[d, j] = 1 - fresh[j] / bars if deviation[j] else 0.0
-        any_stale |= out.stale[d, j] > 0
-        if not rules.every_column or (j < columns and work.feed[j]):
-            stale, present = stale + out.stale[d, j], present + (deviation[j] > 0)
+        _count_spans(out.spans[d, i, :columns], work.scales, work.fresh)
     for j in range(columns):
+        work.scales[j] = bars / max(work.scales[j], 0.5)  # so that a column's weights average one
+        out.stale[d, j] = 1 - work.fresh[j] / bars if out.deviation[d, j] else 0.0
+    for i in range(bars if len(out.instruments) else 0):
+        _instrument_bar(
+            out.returns[d, i],
+            out.spans[d, i],
+            work.limits,
+            work.scales,
+            clear[i],
+            out.instruments[d, i],
+            out.products[d, i],
+        )
+
+
+@compiled
+def _standardise(allowed: Flags, jump: float, d: int, out: Measured, work: Scratch) -> None:
+    bars = out.spans.shape[1]
+    inverse = work.scales
+    longest = work.fresh
+    stale = 0.0
+    present = 0
+    for j in range(len(allowed)):
+        is_candidate = allowed[j] and out.deviation[d, j] > 0
+        inverse[j] = 1 / out.deviation[d, j] if is_candidate else 0.0
+        stale += out.stale[d, j] * is_candidate
+        present += is_candidate
+    for j in range(len(allowed)):
         # If an asset and its feed are liquid, all its returns count towards the factors.
         # Otherwise only those do that span one bar.
-        longest[j] = bars if max(out.stale[d, j], stale / present) < LIQUID else 1
-    tail = rules.tail * any_stale + rules.delay
-    total = used = 0.0
+        longest[j] = bars if max(out.stale[d, j], stale / max(present, 1)) < LIQUID else 1
     for i in range(bars):
-        work.clear[i] *= i < max(readable - tail, min(readable, bars) * 3 // 4)
-        weights[i] = _standardise_bar(
-            out.returns[d, i], out.spans[d, i], inverse, longest, rules.jump, out.standard[d, i]
+        row = out.returns[d, i]
+        _standardise_bar(
+            row, out.spans[d, i], inverse, longest, jump, out.standard[d, i], out.across[d, i]
         )
-        total, used = total + weights[i] * (work.clear[i] > 0), used + (work.clear[i] > 0)
-    carried = inverse
-    for i in range(out.returns.shape[1] - 1, -1, -1):
-        row = out.returns[d, i, : columns + 1]
-        _drop_absent(row, limits)
-        if i >= bars:
-            continue
-        weights[i] = min(total / used / weights[i], _HEAVIEST) if work.clear[i] else 0.0
-        own, spans = out.instruments[d, i], out.spans[d, i]
-        _instrument_bar(row, spans, limits, scales, work.clear[i], weights[i], own, squares)
-        if i == bars - 1:
-            carried[:] = 0
-        if any_stale:
-            _spread_bar(own, spans, carried, out.spread[d, i, : columns + 1])
-    for j in range(columns + 1):
-        out.squares[d, j] = squares[j]
-
-
-@compiled
-def _prepare_day(raw: Raw, rules: Rules, place: int, d: int, out: Arrays, work: Scratch) -> Status:
-    row = raw.rows[place]
-    horizon = rules.last if rules.backward else raw.returns.shape[1]
-    day, response = raw.returns[row, :horizon], read_only(raw.response[row, :horizon])
-    for j in range(len(work.feed)):
-        work.feed[j] = raw.allowed[row, j] and j != rules.response
-    work.silent[:] = False
-    begin, end = find_outages(day, work.feed, rules.shortest_outage, work.silent)
-    if begin == end:
-        return Status.too_few_assets
-    if _mark_clear(begin, end, rules.first, work) < FEWEST_BARS:
-        short = min(end, rules.last) - max(begin, rules.first) < FEWEST_BARS
-        return Status.short_session if short else Status.feed_gap
-    find_outages(response, work.own_feed, rules.shortest_outage, work.silent)
-    _read(day, response, begin, end, rules, d, out, work)
-    status = _admit(raw, row, begin, end, rules, d, out, work)
-    if status == Status.ok and _mark_clear(begin, end, rules.first, work) < FEWEST_BARS:
-        return Status.feed_gap
-    if status == Status.ok:
-        _weigh(end - rules.first, rules, d, out, work)
-    return status
 
 
 @entry
-def prepare_days(raw: Raw, rules: Rules, out: Arrays, work: Scratch) -> int:
-    """Fill ``out`` with the days that can be used, one after another, and say how many.
-
-    ``out.status`` has a place for each of ``raw.rows``, and ``out.suspect`` for each raw day.
-    """
-    given, arrays, scratch, d = by_reference(raw), by_reference(out), by_reference(work), ZERO
-    for day in range(len(raw.rows)):
-        status = _prepare_day(given, rules, day, d, arrays, scratch)
-        out.status[day], d = status.value, d + (status == Status.ok)
-    return d
+def measure_days(raw: Raw, rules: Rules, usable: Usable, out: Measured, work: Scratch) -> None:
+    given = by_reference(raw)
+    arrays = by_reference(out)
+    scratch = by_reference(work)
+    for d in range(len(raw.rows)):
+        begin = usable.bounds[d, 0]
+        end = usable.bounds[d, 1]
+        _read(raw.returns[raw.rows[d]], begin, end, rules, d, arrays, scratch)
+        _admit(given, begin, end, rules, d, arrays, scratch)
+        _make_instruments(usable.clear[d], d, arrays, scratch)
+        _standardise(raw.allowed[raw.rows[d]], rules.jump, d, arrays, scratch)

@@ -164,6 +164,12 @@ bits = primitive(
     lambda value: numba.types.Integer.from_bitwidth(value.bitwidth)(value),
     lambda op, value: op.bitcast(value, op.context.get_value_type(op.signature.return_type)),
 )
+#: The float32 with the bits of an int32.
+from_bits = primitive(
+    lambda value: np.int32(value).view(np.float32),
+    lambda _: numba.types.float32(numba.types.int32),
+    lambda op, value: op.bitcast(value, op.context.get_value_type(op.signature.return_type)),
+)
 #: The place of the lowest bit that is set, in an integer that is not 0.
 lowest_bit = primitive(
     lambda marks: (marks & -marks).bit_length() - 1,

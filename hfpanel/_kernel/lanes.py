@@ -77,6 +77,11 @@ def _loader(width: int) -> Any:
     )
 
 
+def _load_single(op: Any, row: Any, start: Any, count: Any) -> Any:
+    name, vector, *where = _masked(op, "load", row, start, count, WIDTH)
+    return _call(op, name, vector, *where, vector(None))
+
+
 def _store(op: Any, row: Any, start: Any, count: Any, strip: Any) -> None:
     name, vector, *where = _masked(op, "store", row, start, count, strip.type.count)
     _call(op, name, ir.VoidType(), op.fptrunc(strip, vector), *where)
@@ -114,6 +119,17 @@ def _math(builder: Any, name: str, *strips: Any) -> Any:
 load = _loader(WIDTH)
 #: The same for a strip of half the width, for a loop that keeps more values for each asset.
 load_half = _loader(WIDTH // 2)
+#: The same for a row of float32, which stays so.
+load_single = primitive(
+    lambda row, start, count: np.pad(row[start : start + count], (0, WIDTH - count)),
+    lambda row, *_: Strip(WIDTH, types.float32)(row, types.intp, types.intp),
+    _load_single,
+)
+fill_single = primitive(
+    lambda value: np.full(WIDTH, value, np.float32),
+    lambda _: Strip(WIDTH, types.float32)(types.float32),
+    lambda op, value: repeat(op, value, WIDTH),
+)
 #: Write the first ``count`` lanes.
 store = primitive(
     lambda row, start, count, strip: np.copyto(row[start : start + count], strip[:count]),

@@ -29,7 +29,7 @@ def look_ahead(
 
 @unshared
 def _add_products(row: Returns, residual: float, total: Returns) -> None:
-    for j in range(len(row)):
+    for j in range(len(total)):
         total[j] += row[j] * np.float32(residual)
 
 
@@ -43,7 +43,7 @@ def _longest(row: Returns, spans: Integers) -> int:
 
 @unshared
 def _add_by_span(row: Returns, spans: Integers, by_span: Returns, total: Returns) -> None:
-    for j in range(len(row)):
+    for j in range(len(total)):
         total[j] += row[j] * by_span[np.uint32(min(spans[j], len(by_span) - 1))]
 
 
@@ -51,31 +51,52 @@ def _add_by_span(row: Returns, spans: Integers, by_span: Returns, total: Returns
 def stretch_scores(
     instruments: Returns,
     spans: Integers,
+    weights: Returns,
     stale: Floats,
     paths: Floats,
     bounds: Floats,
     by_span: Returns,
     out: Returns,
 ) -> None:
-    """Sum each instrument times the clipped residual over its span, in stretches of bars.
+    """Sum each instrument times its bar's weight and its span's clipped residual, in stretches.
 
     On day d the residual from bar s to bar t is ``paths[1, d, t] - paths[0, d, s]``, and it is
     clipped at ``bounds[d]`` times the root of its span. ``out`` is (day, stretch, column).
     """
-    bars, stretches = instruments.shape[1], out.shape[1]
+    bars = instruments.shape[1]
+    _, stretches, columns = out.shape
     for d in range(len(out)):
         out[d], by_span[0] = 0, 0
         for i in range(bars):
-            longest = _longest(instruments[d, i], spans[d, i]) if stale[d] else 1
+            longest = _longest(instruments[d, i, :columns], spans[d, i]) if stale[d] else 1
             for span in range(1, longest + 1):
                 bound = bounds[d] * np.sqrt(span)
                 residual = paths[1, d, i + 1] - paths[0, d, i + 1 - span]
-                by_span[span] = min(max(residual, -bound), bound)
+                by_span[span] = weights[d, i] * min(max(residual, -bound), bound)
             total = out[d, i * stretches // bars]
             if stale[d]:
                 _add_by_span(instruments[d, i], spans[d, i], by_span[: longest + 1], total)
             else:
                 _add_products(instruments[d, i], by_span[1], total)
+
+
+@unshared
+def _spread_bar(
+    row: Returns, spans: Integers, weight: float, carried: Returns, out: Returns
+) -> None:
+    for j in range(len(out)):
+        carried[j] = out[j] = row[j] * weight + carried[j] * np.float32(spans[j] == 0)
+
+
+@entry
+def spread_out(
+    instruments: Returns, spans: Integers, weights: Returns, carried: Returns, out: Returns
+) -> None:
+    """Put each instrument, with its own bar's weight, in every bar of its span."""
+    for d in range(len(out)):
+        carried[:] = 0
+        for i in range(out.shape[1] - 1, -1, -1):
+            _spread_bar(instruments[d, i], spans[d, i], weights[d, i], carried, out[d, i])
 
 
 @unshared

@@ -67,6 +67,7 @@ WITHOUT_A_COMMAND = {
 )
 WITHOUT_A_FLAG = {
     "storage_options": "credentials belong in the catalog, and not in a shell's history",
+    "question": "each has a command of its own",
     "progress": "it goes to standard error",
     "sort": "--procedure picks the column",
     "size": _FROM_THE_PATH,

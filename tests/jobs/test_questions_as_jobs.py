@@ -147,8 +147,8 @@ def test_what_differs_is_said_in_words_and_a_refresh_mends_it(kind):
     changed.returns[15, 50, 2] *= 2
     refused = {
         "the input has changed on 1 finished day: day 2024-01-29": (changed, {}),
-        "no asset, has changed on 20 finished days": (DS.assign(y=2 * DS.y), {}),
-        "(?s)candidates have changed on 20 .*exclude: stored None, now ..0..": (
+        "20 finished days, in a portfolio or a series": (DS.assign(y=2 * DS.y), {}),
+        "(?s)20 finished days, in the candidates.*exclude: stored None, now ..0..": (
             DS,
             {"exclude": "0"},
         ),
@@ -207,7 +207,7 @@ def test_a_dated_book_gains_a_date_and_a_name(command, capsys):
 
     book(*first[1:], "2024-01-08,0,0.5")
     assert run_command(*nightly, "--out", "out.zarr") == 1
-    assert "a portfolio, or a response" in capsys.readouterr().err
+    assert "in a portfolio" in capsys.readouterr().err
     assert run_command(*nightly, "--out", "out.zarr", "--refresh") == 0
     book(*first[1:], "2024-01-08,0,0.25")
     assert run_command(*nightly, "--out", "out.zarr") == 1

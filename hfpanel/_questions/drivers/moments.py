@@ -72,9 +72,11 @@ class Moments:
         sums, fit, moments = self.sums, self.fit(members), self.against(members)
         days, own = np.maximum(sums.days, 1)[:, None], slice(self.response + 1)
         stale, bars = sums.stale_share[own][sums.days[own] > 0], sums.bars // sums.days_used
+        typical = moments / np.minimum(days, days[members, 0])
+        loadings = moments / np.minimum(days / days[members, 0], 1) @ fit.inverse
         given = Given(
-            typical=np.asfortranarray(moments / np.minimum(days, days[members, 0]), np.float32),
-            loadings=(moments / np.minimum(days / days[members, 0], 1) @ fit.inverse).astype("f4"),
+            typical=np.array(typical.T, np.float32, order="C"),
+            loadings=np.array(loadings.T, np.float32, order="C"),
             inverse=fit.inverse,
             stretch=stretch_for(stale, bars, self.first.timing.horizon),
             stale=is_stale(stale),

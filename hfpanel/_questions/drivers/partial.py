@@ -37,18 +37,23 @@ def partial_out(
     members: np.ndarray,
     inverse: np.ndarray,
     loadings: np.ndarray,
+    of_steps: bool = False,
 ) -> Partial:
     """Take the members' scores out of the others', and turn them into steps in their betas.
 
-    ``loadings`` (column, member) and ``inverse`` are for all the days, or for each.
+    ``inverse`` and the (member, column) ``loadings`` are for all the days, or for each. Those are
+    on the members' scores; or they are moments, and so loadings on the steps.
     """
-    own = scores[..., members]
-    partial = own @ loadings.swapaxes(-1, -2)
-    np.subtract(scores, partial, partial)
+    from ..._kernel.products import partial_sums
+
+    own = scores.take(members, axis=2)
     steps = own @ inverse.swapaxes(-1, -2)
-    total = partial.sum(axis=1).astype(np.float64)
-    variance = np.einsum("dsj,dsj->dj", partial, partial).astype(np.float64)
-    total[:, members], variance[:, members] = steps.sum(axis=1), np.sum(steps**2, axis=1)
+    total, variance = np.empty((2, len(scores), scores.shape[2]))
+    taken = steps.astype(np.float32) if of_steps else own
+    each = loadings if loadings.ndim == 3 else loadings[None]
+    partial_sums(scores, taken, each, np.empty_like(scores[0]), total, variance)
+    total[:, members] = steps.sum(axis=1)
+    variance[:, members] = np.einsum("dsk,dsk->dk", steps, steps)
     floor = (LEAST_NOISE * days.deviation[:, [days.response]]) ** 2 * days.squares
     floor[:, members] *= np.diagonal(inverse, 0, -1, -2) ** 2
     return Partial(total, variance + floor)

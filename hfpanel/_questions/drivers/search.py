@@ -65,7 +65,7 @@ class _Searched(NamedTuple):
 
 def _first_model(scope: Scope, timing: Timing, wanted: np.ndarray) -> Model:
     """Every asset is tested alone."""
-    alone = np.empty((len(scope.candidates), 0), np.float32)
+    alone = np.empty((0, len(scope.candidates)), np.float32)
     given = Given(alone, alone, np.empty((0, 0)), STALE_STRETCH, stale=False)
     return Model(timing, _NONE, np.empty(0), wanted, given)
 

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ..._core.running.threads import one_blas_thread
-from ..._days.days import Case, Days, Memory, Timing
+from ..._days.days import Case, Days, Timing
 from ..._days.inverse import LEAST_FREEDOM, invert
 from ..._days.prepared import Moves, Prepared, mean_width
+from ..._days.preparer import Preparer
 from .partial import Partial, partial_out
 
 T = TypeVar("T")
@@ -21,8 +22,8 @@ _RIDGE, _STALE_RIDGE = 0.02, 0.3
 class Given(NamedTuple):
     """What the pooled moments say of the members, by which a pass can test."""
 
-    typical: np.ndarray  # (column, member): the moments of a day on which both are present
-    loadings: np.ndarray  # (column, member): each column's regression on the members
+    typical: np.ndarray  # (member, column): the moments of a day on which both are present
+    loadings: np.ndarray  # (member, column): each column's regression on the members
     inverse: np.ndarray  # of the members' own moments
     stretch: int
     stale: bool  # whether more than a few prices are
@@ -93,35 +94,45 @@ def _own_betas(
     days: Prepared, x: Moves, model: Model, given: Given, scores: np.ndarray, weight: np.ndarray
 ) -> Partial:
     """Each member's beta on each day alone, and each other column's score given those betas."""
-    members, own = model.members, np.ix_(np.arange(len(days)), model.members)
+    members = model.members
+    present = days.present[:, members]
     independent = days.bars / mean_width(days.horizon)
     ridge = _STALE_RIDGE if given.stale or days.horizon > 1 else _RIDGE
     ridge = ridge + (len(members) / independent) ** 2
-    prior = (ridge / weight).astype(np.float32)[:, None, None] * given.typical
-    blend = (moments := days.moments(members)) + prior
-    inverse = invert(blend[own], np.diagonal(blend[own], 0, 1, 2) * days.present[own])
+    pull = (ridge / weight).astype(np.float32)[:, None, None]
+    blend = days.moments(members, x)
+    # The members' own moments are (day, instrument, regressor).
+    moments = blend[..., members].swapaxes(1, 2)
+    prior = pull * given.typical[:, members].T
+    blend += pull * given.typical
+    inverse = invert(moments + prior, np.diagonal(moments + prior, 0, 1, 2) * present)
     step = np.einsum("dkl,dl->dk", inverse, scores[..., members].sum(axis=1))
     if len(members):
         scores = days.scores(days.residual(x, model.beta + step), given.stretch)
-    total, variance = partial_out(
-        days, scores, members, inverse, blend @ inverse.astype(np.float32)
-    )
-    variance /= np.maximum(1 - days.present[own].sum(axis=1) / independent, LEAST_FREEDOM)[:, None]
+    total, variance = partial_out(days, scores, members, inverse, blend, of_steps=True)
+    variance /= np.maximum(1 - present.sum(axis=1) / independent, LEAST_FREEDOM)[:, None]
     # A member's estimate, with the pull towards its pooled value taken out again.
-    step += total[own] - np.einsum("dkl,dl->dk", inverse @ prior[own], step)
-    kept = np.clip(np.einsum("dkl,dlk->dk", inverse, moments[own]), 0.05, 1)
-    total[own], variance[own] = model.beta + step / kept, variance[own] / kept**2
+    step += total[:, members] - (inverse @ (prior @ step[..., None]))[..., 0]
+    kept = np.clip(np.einsum("dkl,dlk->dk", inverse, moments), 0.05, 1)
+    total[:, members] = model.beta + step / kept
+    variance[:, members] /= kept**2
     return Partial(total, variance)
 
 
 def _covariances(days: Prepared, x: Moves, weight: np.ndarray) -> np.ndarray:
     """Here the response is the instrument, and all bars weigh alike, as in a plain R-squared."""
-    own = days.instruments[..., days.response] / np.where(days.weights > 0, days.weights, 1)
-    paths = Moves(*(np.dstack(pair) for pair in zip(x, days.y, strict=True))).paths
+    own = days.instruments[..., days.response] * (days.weights > 0) * weight[:, None]
+    # A bar's return is in the move over each span that covers it.
     ends = np.arange(1, own.shape[1] + 1)
     starts = np.clip(ends - days.spans[..., days.response], 0, None)
-    moves = paths[1, :, 1:] - paths[0, np.arange(len(days))[:, None], starts]
-    return np.einsum("dt,dtk->k", weight[:, None] * own, moves)
+    steps = np.zeros((len(own), len(ends) + 1))
+    np.add.at(steps, (np.arange(len(own))[:, None], starts), own)
+    steps[:, 1:] -= own
+    covering = np.cumsum(steps[:, :-1], axis=1).astype(np.float32)[:, None]
+    last = own.astype(np.float32)[:, None]
+    series = (x, Moves(*(each[..., None] for each in days.y)))
+    sums = [covering @ moves.seen + last @ moves.ahead for moves in series]
+    return np.concatenate(sums, axis=2).sum(axis=(0, 1), dtype=np.float64)
 
 
 def _test(
@@ -135,33 +146,41 @@ def _test(
     members, given, present, stretches = model.members, model.given, days.present, scores.shape[1]
     assert given
     total, variance = partial_out(days, scores, members, given.inverse, given.loadings)
-    counted = (present | np.isin(np.arange(present.shape[1]), members)) * weight[:, None]
+    counted = present * weight[:, None]
+    counted[:, members] = weight[:, None]
     total, variance = total * counted, variance * counted**2
     beta, noise = _own_betas(days, x, model, given, scores, weight)
     # A member's own beta is put on the scale of the others' scores, which normalise themselves.
     scale = noise.copy()
     scale[:, members] += beta[:, members] ** 2 / stretches
     episodes = beta**2 / np.where(present & (scale > 0), scale, np.inf)
-    beta, noise, precision = beta[:, members], noise[:, members], days.squares[:, members]
-    precision = precision * weight[:, None]
-    rows = total, present, precision, precision * beta, precision * beta**2, precision * noise
+    beta = beta[:, members]
+    precision = days.squares[:, members] * weight[:, None]
+    daily = Period(
+        total,
+        present,
+        precision,
+        precision * beta,
+        precision * beta**2,
+        precision * noise[:, members],
+    )
+    numbers = np.unique(periods)
+    in_period = (periods == numbers[:, None]).astype(np.float64)
+    by_period = zip(*(in_period @ each for each in daily), strict=True)
     return Scores(
         partial=total.sum(axis=0),
         between=np.sum(total**2, axis=0),
         within=np.sum(variance - total**2 / stretches, axis=0),
         episodes=episodes.sum(axis=0),
-        periods={
-            k: Period(*(each[periods == k].sum(axis=0) for each in rows))
-            for k in set(periods.tolist())
-        },
+        periods=dict(zip(numbers.tolist(), map(Period._make, by_period), strict=True)),
         covariances=_covariances(days, x, weight),
     )
 
 
 def day_sums(days: Prepared, model: Model, periods: np.ndarray) -> Sums:
-    if model.factors is not None:
-        days.set_factors(model.factors)
-    weight, x = days.deviation[:, days.response] ** -2, days.regressors(model.members)
+    weight = days.deviation[:, days.response] ** -2
+    x = days.regressors(model.members)
+    moments = days.moments(model.wanted, days.regressors(model.wanted))
     residual = days.residual(x, model.beta)
     scores = days.scores(residual, model.given.stretch if model.given else days.weights.shape[1])
     return Sums(
@@ -172,7 +191,7 @@ def day_sums(days: Prepared, model: Model, periods: np.ndarray) -> Sums:
         stale=days.stale.sum(axis=0),
         squares=weight @ days.squares,
         scores=weight @ scores.sum(axis=1),
-        moments=np.tensordot(weight, days.moments(model.wanted).swapaxes(1, 2), 1).T,
+        moments=np.tensordot(weight.astype(np.float32), moments, 1).T.astype(np.float64),
         tested=model.given and _test(days, x, scores, model, weight, periods),
     )
 
@@ -181,12 +200,17 @@ def block_sums(
     models: Mapping[Case, Model], days: Days, origin: tuple[int, ...], *inputs: np.ndarray
 ) -> dict[Case, Sums]:
     """One pass over a block of days, for some cases. This is what a Dask task runs."""
-    totals, memory = dict[Case, Sums](), Memory()
+    totals: dict[Case, Sums] = {}
+    factors = (model.factors.shape[1] for model in models.values() if model.factors is not None)
+    preparer = Preparer(days, room=1 + max(factors, default=0))
+    # Those that can share a measurement of the panel follow one another.
+    cases = sorted(models, key=lambda case: (case.group, case.target, models[case].timing))
     with one_blas_thread:
-        for part in days.runs(origin, inputs):
-            for case, model in models.items():
-                room = 0 if model.factors is None else model.factors.shape[1]
-                if prepared := days.prepare(part, case, model.timing, room, memory)[0]:
-                    sums = day_sums(prepared, model, days.periods[*prepared.places.T])
-                    totals[case] = add(totals.get(case), sums)
+        for part, case in ((part, case) for part in days.runs(origin, inputs) for case in cases):
+            model = models[case]
+            weighed = preparer.weigh(part, case, model.timing)
+            if weighed and len(weighed.usable):
+                prepared = Prepared.of(weighed, model.timing.horizon, model.factors)
+                sums = day_sums(prepared, model, days.periods[*prepared.places.T])
+                totals[case] = add(totals.get(case), sums)
     return totals

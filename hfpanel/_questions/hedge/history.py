@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._days.prepared import Prepared
+from ..._days.window import Window
 
 _HALF_LIVES = 3  # that are remembered. A longer memory costs more, and left no less on real books.
 
@@ -40,16 +40,16 @@ class PastDay:
     stale: np.ndarray  # (column,): the share of the bars without a fresh price
 
     @classmethod
-    def of(cls, days: Prepared, d: int, columns: np.ndarray) -> "PastDay":
-        weights = days.weights[d]
-        returns = days.returns[d, : len(weights)].take(columns, axis=1)
-        bound = np.float32(days.jump * days.deviation[d, columns])
-        if days.stale[d, columns].any():
-            bound = bound * np.sqrt(days.spans[d].take(columns, axis=1), dtype=np.float32)
+    def of(cls, day: Window, columns: np.ndarray) -> "PastDay":
+        weights = day.weights
+        returns = day.assets.returns.take(columns, axis=1)
+        bound = np.float32(day.jump * day.deviation[columns])
+        if day.stale[columns].any():
+            bound = bound * np.sqrt(day.assets.spans.take(columns, axis=1), dtype=np.float32)
         clipped = returns * np.sqrt(weights[:, None])
         np.maximum(np.minimum(clipped, bound, out=clipped), -bound, out=clipped)
         clipped = clipped if weights.all() else clipped[weights > 0]
-        return cls(returns, clipped, days.present[d, columns], days.stale[d, columns])
+        return cls(returns, clipped, day.deviation[columns] > 0, day.stale[columns])
 
 
 def moving_sums(returns: np.ndarray, horizon: int) -> np.ndarray:

@@ -15,9 +15,11 @@ from ..._core.results import in_time_order
 from ..._core.running.execute import Executor
 from ..._core.running.threads import one_blas_thread
 from ..._core.schema import Variable, label_text
-from ..._days.days import EVERY_RESPONSE, Case, Days, Memory, Timing
+from ..._days.days import EVERY_RESPONSE, Case, Days, Timing
 from ..._days.plan import DaysPlan, check_days, plan_days
+from ..._days.preparer import Preparer
 from ..._days.remarks import Remarks
+from ..._days.window import Window
 from ..._days.work import Arrays, Outcome, Work
 from ..._kernel.records import Status
 from .books import Book
@@ -45,7 +47,7 @@ def _prepare(
 ) -> tuple[_Day, ...]:
     """This is what a Dask task runs."""
     pieces = []
-    memory = Memory()
+    preparer = Preparer(days)
     timing = Timing(stale=True, filled=True)
     for part in days.runs(origin, inputs):
         inside = columns[columns < part.run.in_use.shape[1]]
@@ -54,9 +56,11 @@ def _prepare(
         allowed = np.pad(part.run.allowed[:, inside], ((0, 0), (0, len(columns) - len(inside))))
         for group in np.unique(groups[groups >= 0]).tolist():
             case = Case(EVERY_RESPONSE, 0, group)
-            prepared, statuses = days.prepare(part, case, timing, memory=memory)
-            usable = (PastDay.of(prepared, d, columns) for d in range(len(prepared)))
-            for row, status in zip(np.flatnonzero(groups == group), statuses, strict=True):
+            weighed = preparer.weigh(part, case, timing)
+            assert weighed
+            windows = Window.each_of(weighed, 0, days.columns.was_read)
+            usable = (PastDay.of(window, columns) for window in windows)
+            for row, status in zip(np.flatnonzero(groups == group), weighed.status, strict=True):
                 past = next(usable) if status == Status.ok else None
                 pieces.append(_Day(group, int(part.places[row, axis]), status, allowed[row], past))
     return tuple(pieces)

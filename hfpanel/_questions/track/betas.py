@@ -1,12 +1,11 @@
 """Each day's beta, pooled with its neighbours' by a local-level model."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from .smoothing import Evidence
 from .state import Level, State
-from .sweeps import DayRecord
 
 _DRIFT = 0.1  # of a beta in a day, so that about a week's days count towards it if it is weak
 _BREAK = 4.0  # standard errors, beyond which a day's beta owes nothing to its neighbours'
@@ -41,12 +40,10 @@ def _from_earlier_days(
     return said, level
 
 
-def pooled_betas(
-    records: Sequence[DayRecord], probability: np.ndarray, state: State, causal: bool
-) -> Betas:
+def pooled_betas(evidence: Evidence, probability: np.ndarray, state: State, causal: bool) -> Betas:
     """It brings the ``state`` up to date."""
-    beta = np.array([each.evidence.beta for each in records])
-    precision = 1 / np.array([each.evidence.variance for each in records])
+    beta = evidence.beta.astype(np.float64)
+    precision = 1 / evidence.variance.astype(np.float64)
     earlier, state.level = _from_earlier_days(beta, precision, probability, state.level)
     total = precision + earlier.precision
     weighted = precision * beta + earlier.precision * earlier.mean

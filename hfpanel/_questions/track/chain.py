@@ -24,8 +24,6 @@ _ENTRIES = 2.0
 _FIRST_SIZES = np.array([0.2, 0.8, 4, 5, 4, 2, 2, 2]) / 20
 _SIZED = 6.0
 
-_MEANS = MEANS.astype(np.float32)[:, None]
-_SPREADS = SPREADS.astype(np.float32)[:, None]
 _NEIGHBOURS = np.kron(np.eye(2), np.eye(len(_SIZES), k=1) + np.eye(len(_SIZES), k=-1))
 
 
@@ -69,15 +67,3 @@ class Counts(NamedTuple):
     def after(self, before: np.ndarray, moves: np.ndarray, news: np.ndarray) -> "Counts":
         """Add a day. ``news`` is each state's likelihood, over the asset's whole likelihood."""
         return Counts(self.moves + before @ news.T * moves, self.days + 1)
-
-
-def likelihood(strength: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """(state, asset), up to a factor for each asset. An infinite variance says nothing."""
-    total = np.minimum(variance, 1e6).astype(np.float32) + _SPREADS**2
-    misfit = (strength.astype(np.float32) - _MEANS) ** 2 / total
-    # The floor keeps every state possible, so that no product of likelihoods is ever 0.
-    return np.exp(np.maximum(misfit.min(axis=0) - misfit, -120) / 2) / np.sqrt(total)
-
-
-def normalised(chances: np.ndarray) -> np.ndarray:
-    return np.asarray(chances / chances.sum(axis=0))

@@ -12,7 +12,7 @@ import numpy as np
 from .betas import Betas
 from .options import TrackOptions
 from .state import State
-from .sweeps import DayRecord
+from .sweeps import DayRecord, Tracker
 
 _CREDIBLE = 0.95  # of a driver's probability, which its twins hold together
 #: A find needs these odds. Each asset's evidence takes the day's other drivers for certain, so an
@@ -58,12 +58,13 @@ def _credible(parts: Mapping[int, float]) -> list[int]:
     return ranked[: int(np.searchsorted(held, _CREDIBLE)) + 1]
 
 
-def with_twins(
-    records: Sequence[DayRecord], probability: np.ndarray, betas: Betas, state: State, causal: bool
-) -> Findings:
+def with_twins(tracker: Tracker, probability: np.ndarray, betas: Betas) -> Findings:
     """The asset that stood for a finding on the day before does so while it is still credible."""
+    records = tracker.records
+    state = tracker.state
+    candidates = tracker.candidates
     found = Findings(probability.copy(), probability.copy(), betas, np.zeros_like(probability), [])
-    log_ratios = _log_ratios(records, state, causal)
+    log_ratios = _log_ratios(records, state, tracker.options.causal)
     for d, record in enumerate(records):
         found.twins.append([])
         for driver, share in zip(record.drivers, record.driver_shares, strict=True):
@@ -88,7 +89,7 @@ def with_twins(
             found.chance[d, stands] = max(found.chance[d, stands], whole)
             found.shares[d, stands] += share
             found.twins[d] += [(stands, asset) for asset in credible if asset != stands]
-        state.standing = np.where(record.candidates, found.chance[d] > 0.5, state.standing)
+        state.standing = np.where(candidates[d], found.chance[d] > 0.5, state.standing)
     return found
 
 

@@ -18,10 +18,10 @@ def _of_used_days(tracker: Tracker, labels: Sequence[object]) -> dict[str, Any]:
     records = tracker.records
     state = tracker.state
     causal = tracker.options.causal
-    candidates = np.array([each.candidates for each in records])
-    probability = np.array(tracker.probability) * candidates
-    betas = pooled_betas(records, probability, state, causal)
-    findings = with_twins(records, probability, betas, state, causal)
+    candidates = tracker.candidates
+    probability = tracker.probability.astype(np.float64) * candidates
+    betas = pooled_betas(tracker.evidence, probability, state, causal)
+    findings = with_twins(tracker, probability, betas)
     found = announced(findings.chance, candidates, np.array(tracker.life), state, tracker.options)
 
     shares = findings.shares * found

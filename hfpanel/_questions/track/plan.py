@@ -12,7 +12,7 @@ from ..._core.running.execute import Executor
 from ..._core.running.threads import one_blas_thread
 from ..._core.schema import Variable
 from ..._days.days import Case
-from ..._days.decisions import RECENT_DAYS
+from ..._days.decisions import RECENT_DAYS, SharedFactors
 from ..._days.plan import check_days, plan_days
 from ..._days.sampling import Piece, decide_on_samples, windows_of_block
 from ..._days.window import Window
@@ -24,8 +24,8 @@ from .state import State, as_arrays, from_arrays
 from .sweeps import PURPOSE, Tracker
 from .variables import VARIABLES
 
-_BYTES_A_CELL = 24  # of a (day, asset), in a tracker's records
-_BYTES_AN_ASSET = 8_000  # in its chains and factors, and in the sample that it decides on
+_BYTES_A_CELL = 20  # of a (day, asset), in a tracker's evidence and the beliefs that it keeps
+_BYTES_AN_ASSET = 5_000  # in a segment of its chains
 
 
 @dataclass(frozen=True)
@@ -89,13 +89,16 @@ class TrackPlan(Work):
     ) -> dict[Case, Tracker]:
         cases = list(states)
         controls = self.columns.control_columns.tolist()
-        trackers = {case: Tracker(states[case], days, controls, self.options) for case in cases}
+        factors = SharedFactors(self.options.factors)
+        trackers = {
+            case: Tracker(states[case], days, controls, self.options, factors) for case in cases
+        }
 
         def onwards(case: Case, place: int, status: int, day: Window | None) -> None:
             trackers[case].filter(place, status, day)
 
         def back(case: Case, place: int, status: int, day: Window | None) -> None:
-            if trackers[case].is_used(place):
+            if day and trackers[case].is_used(place):
                 trackers[case].smooth(day)
 
         if self.is_causal:
@@ -111,6 +114,7 @@ class TrackPlan(Work):
                 tracker.turn_back()
             self._sweep("Tracking back", cases, days, executor, back, reverse=True)
             for tracker in trackers.values():
+                tracker.end_sweep()
                 tracker.learn()
         return trackers
 

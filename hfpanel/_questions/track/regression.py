@@ -9,11 +9,11 @@ import numpy as np
 
 from ..._days.decisions import Decisions
 from ..._days.horizon import BARS_A_DRIVER
-from ..._days.inverse import LEAST_FREEDOM, invert
+from ..._days.inverse import LEAST_FREEDOM
 from ..._days.prepared import HUBER, LEAST_NOISE
-from ..._days.window import Summing, Window, autocorrelations, filled, overlap_factor, summed
+from ..._days.window import Rows, Summing, Window, autocorrelations, clip_into, overlap_factor
 from ..._kernel.records import TO_DEVIATION
-from .chain import likelihood
+from .smoothing import Evidence
 
 #: An asset says nothing if the members leave less than this share of its variance. Clipping its
 #: jumps changes it by about that much.
@@ -22,8 +22,6 @@ _STRETCH = 4  # rows whose scores are added, as stale or mean prices make neighb
 _FEWEST_STRETCHES = 16  # in a day, so that they give a variance
 _OUTLYING = 3.0  # medians, at which one asset's squared scores are cut off
 _ALIKE = 0.7  # the squared partial correlation from which an asset is a driver's rival
-_MOST_STEPS = 4  # of Newton's method for Huber's estimate. Only a jump needs more than one.
-_CLOSE = 1.0  # standard errors, within which a step is the last
 #: At least, for each factor. A day cannot feel the weaker ones, and each costs it some power.
 _ROWS_A_FACTOR = 25
 
@@ -31,8 +29,9 @@ _ROWS_A_FACTOR = 25
 class SummedDay(NamedTuple):
     """A day at its horizon. The columns are the panel's, and then the factors."""
 
-    x: np.ndarray  # (row, column)
-    clipped: np.ndarray  # the same, within the jump thresholds
+    assets: np.ndarray  # (row, panel's column)
+    factor_returns: np.ndarray  # (row, factor)
+    clipped: np.ndarray  # (row, column): both, within the jump thresholds
     y: np.ndarray
     weights: np.ndarray  # (row,)
     deviation: np.ndarray  # (column,)
@@ -44,26 +43,28 @@ class SummedDay(NamedTuple):
     factors: list[int]  # their columns
 
     @classmethod
-    def of(cls, day: Window, decisions: Decisions, automatic_factors: bool) -> "SummedDay":
-        returns = day.returns if decisions.as_seen else filled(day, decisions.factors)
-        horizon = decisions.horizon.bars
-        sums = summed(returns, day.usable_weights, day.response_is_fresh, Summing(horizon))
-        x = sums.returns[:, :-1]
-        deviation = day.deviation[:-1]
-        columns = len(deviation)
-        if decisions.factors.number and not decisions.factors_are_drivers:
+    def of(
+        cls, day: Window, sums: Rows, decisions: Decisions, automatic_factors: bool
+    ) -> "SummedDay":
+        x = sums.sum(day.assets.returns if decisions.as_seen else day.filled(decisions.factors))
+        most = 0
+        if not decisions.factors_are_drivers:
             rows_each = _ROWS_A_FACTOR if automatic_factors else BARS_A_DRIVER
             most = max(int(sums.independent // rows_each), 1)
-            factors = x @ decisions.factors.loadings[:, :most]
-            x = np.column_stack([x, factors])
-            deviation = np.r_[deviation, TO_DEVIATION * np.abs(factors).mean(axis=0)]
-        bound = np.float32(day.jump * deviation)
-        clipped = np.maximum(x, -bound)
-        np.minimum(clipped, bound, out=clipped)
+        factors = x @ decisions.factors.loadings[:, :most]
+        sizes = np.abs(factors).sum(axis=0) / len(x)
+        deviation = np.concatenate([day.deviation[:-1], TO_DEVIATION * sizes])
+        columns = x.shape[1]
+        bounds = day.jump * deviation
+        clipped = np.empty((len(x), len(deviation)), np.float32)
+        unscaled = np.ones(len(x))
+        clip_into(clipped, 0, x, unscaled, bounds[:columns])
+        clip_into(clipped, columns, factors, unscaled, bounds[columns:])
         return cls(
-            x=x,
+            assets=x,
+            factor_returns=factors,
             clipped=clipped,
-            y=sums.returns[:, -1].astype(np.float64),
+            y=sums.sum(day.response[:, None])[:, 0].astype(np.float64),
             weights=sums.weights,
             deviation=deviation,
             response_deviation=float(day.deviation[-1]),
@@ -74,19 +75,13 @@ class SummedDay(NamedTuple):
             factors=list(range(columns, len(deviation))),
         )
 
-
-class Evidence(NamedTuple):
-    """Along the columns. The variance is infinite for one that has no estimate."""
-
-    beta: np.ndarray  # given the other members
-    variance: np.ndarray
-    #: What turns a beta into a strength. That is against the noise of one bar, so that what counts
-    #: as a driver does not depend on the horizon.
-    unit: np.ndarray
-
-    @property
-    def likelihood(self) -> np.ndarray:
-        return likelihood(self.beta * self.unit, self.variance * self.unit**2)
+    def series(self, members: np.ndarray) -> np.ndarray:
+        """(member, row) returns, with their jumps."""
+        columns = self.assets.shape[1]
+        x = self.assets.take(members, axis=1, mode="clip").T.astype(np.float64, order="C")
+        is_factor = members >= columns
+        x[is_factor] = self.factor_returns.T[members[is_factor] - columns]
+        return x
 
 
 class Rival(NamedTuple):
@@ -98,33 +93,6 @@ class Rival(NamedTuple):
     relative_beta: float  # its beta there, over the driver's
 
 
-class _Huber(NamedTuple):
-    beta: np.ndarray
-    residual: np.ndarray  # ψ(e): clipped
-    unclipped: float  # κ: the share of the rows that clipping leaves alone
-    deviation: float
-
-
-def _huber(x: np.ndarray, y: np.ndarray, solver: np.ndarray, least: float) -> _Huber:
-    """Newton's steps from least squares. ``solver`` turns a series into its betas on ``x``."""
-    beta = solver @ y
-    for _ in range(_MOST_STEPS):
-        residual = y - x @ beta
-        sizes = np.abs(residual)
-        deviation = max(TO_DEVIATION * float(sizes.sum()) / len(y), least)
-        unclipped = np.count_nonzero(sizes <= HUBER * deviation) / len(y)
-        if unclipped == 1:
-            break
-        residual = np.minimum(np.maximum(residual, -HUBER * deviation), HUBER * deviation)
-        step = solver @ residual / unclipped
-        beta = beta + step
-        moved = x @ step
-        residual = residual - unclipped * moved
-        if moved @ moved <= _CLOSE**2 * deviation**2 * len(beta):
-            break
-    return _Huber(beta, residual, unclipped, deviation)
-
-
 @functools.cache
 def _dependence(summing: Summing, stretch: int) -> float:
     """What overlapping sums add to a score's variance, beyond what a stretch of rows shows."""
@@ -134,126 +102,149 @@ def _dependence(summing: Summing, stretch: int) -> float:
     return float(overlap_factor(summing) / within)
 
 
+class _Terms(NamedTuple):
+    """Sums over each stretch of rows, of the weighted residual times a series."""
+
+    columns: np.ndarray  # (stretch, column)
+    own: np.ndarray  # (stretch, member), with the members' jumps
+    squares: np.ndarray  # (column,): its own, weighted, over the whole day
+
+
 class DayFit:
     """The regression on some members: the controls, the factors and the day's drivers."""
 
     def __init__(self, day: SummedDay, members: Sequence[int]) -> None:
         self.day = day
         self.members = np.array(members, np.intp)
-        x = day.x[:, self.members].astype(np.float64)
-
-        # A row in which a member jumps is scaled down as a whole, which keeps a linear relation.
-        bounds = day.jump * day.deviation[self.members]
-        largest = np.max(np.abs(x) / np.where(bounds > 0, bounds, 1), axis=1, initial=1)
-        self.weights = day.weights / largest**2
-        weighted = x * self.weights[:, None]
-        own_moments = weighted.T @ x
-        inverse = invert(own_moments, own_moments.diagonal())
         least = LEAST_NOISE * day.response_deviation
-        self.huber = _huber(x, day.y, inverse @ weighted.T, least)
-        self.fit = x @ self.huber.beta
-        self._weighted = weighted
+        unclipped, deviation = self._regress(least)
+        own = self.regression
+        terms = self._terms(own.weights * own.residual / unclipped)
 
         # L: each column's variance that the members leave, or for a member, that the others do.
-        moments = (weighted.T.astype(np.float32) @ day.clipped).T
-        self.squares = np.einsum("t,tj,tj->j", np.float32(self.weights), day.clipped, day.clipped)
-        self.loadings = moments @ inverse
-        self.left = self.squares - np.vecdot(self.loadings, moments)
-        self.left[self.members] = 1 / np.where(inverse.diagonal() > 0, inverse.diagonal(), np.inf)
+        moments = own.weighted.astype(np.float32) @ day.clipped
+        self.loadings = own.inverse @ moments  # (member, column)
+        self.squares = terms.squares
+        self.left = self.squares - np.einsum("kj,kj->j", self.loadings, moments)
+        diagonal = own.inverse.diagonal()
+        own_left = 1 / np.where(diagonal > 0, diagonal, np.inf)
+        self.left[self.members] = own_left
         known = self.left > _LEAST_LEFT * self.squares
         left = np.where(known, self.left, 1)
 
-        terms = self._terms(x, inverse)
-        self.scores = terms.sum(axis=0, dtype=np.float64)
-        self.scores[self.members] = self.huber.beta * left[self.members]
-        own_noise = np.einsum("sj,sj->j", terms, terms)[known] / left[known]
-        self.noise = max(self._noise(own_noise), least**2)
-        one_bar_deviation = math.hypot(self.huber.deviation, day.removed_noise)
+        self.scores, variance = self._partial_out(terms)
+        self.scores[self.members] = own.beta * left[self.members]
+        steps = terms.own @ own.inverse
+        variance[self.members] = np.einsum("sk,sk->k", steps, steps) * own_left**2
+        self.noise = max(self._noise((variance / left)[known]), least**2)
+        one_bar_deviation = math.hypot(deviation, day.removed_noise)
         self.evidence = Evidence(
             beta=self.scores / left * known,
             variance=np.where(known, self.noise / left, np.inf),
             unit=np.where(known, day.deviation, 1) / one_bar_deviation,
         )
 
+    def _regress(self, least: float) -> tuple[float, float]:
+        """Huber's estimate. It returns κ, the share of the rows that are not clipped, and s."""
+        from ..._kernel.regression import Members, huber_fit
+
+        day = self.day
+        x = day.series(self.members)
+        count, rows = x.shape
+        self.regression = Members(
+            x=x,
+            weighted=np.empty_like(x),
+            weights=np.empty(rows),
+            moments=np.empty((count, count)),
+            inverse=np.empty((count, count)),
+            beta=np.empty(count),
+            residual=np.empty(rows),
+            fit=np.empty(rows),
+            vector=np.empty(count),
+            work=np.empty((count, 2 * count)),
+        )
+        bounds = day.jump * day.deviation[self.members]
+        return huber_fit(day.y, day.weights, bounds, HUBER, least, np.empty(rows), self.regression)
+
     @property
     def _stretch(self) -> int:
         return min(_STRETCH, max(len(self.day.y) // _FEWEST_STRETCHES, 1))
 
-    def _terms(self, x: np.ndarray, inverse: np.ndarray) -> np.ndarray:
-        """(stretch, column) sums of the residual times what the members leave of each column."""
-        rows = len(self.day.y)
-        whole = rows - rows % self._stretch
-        values = (self.weights * self.huber.residual / self.huber.unclipped).astype(np.float32)
+    def _terms(self, values: np.ndarray) -> _Terms:
+        from ..._kernel.regression import stretch_terms
 
-        def by_stretch(columns: np.ndarray) -> np.ndarray:
-            """The last stretch takes the rows that are left over."""
-            shape = whole // self._stretch, self._stretch, columns.shape[1]
-            stretches = values[:whole].reshape(-1, 1, self._stretch)
-            sums = (stretches @ columns[:whole].reshape(shape))[:, 0]
-            sums[-1] += values[whole:] @ columns[whole:]
-            return np.asarray(sums)
-
-        own = by_stretch(x)
-        terms = by_stretch(self.day.clipped)
-        terms -= own.astype(np.float32) @ self.loadings.T.astype(np.float32)
-        terms[:, self.members] = own @ inverse * self.left[self.members]
+        rows, columns = self.day.clipped.shape
+        stretches = rows // self._stretch
+        terms = _Terms(
+            np.empty((stretches, columns), np.float32),
+            np.empty((stretches, len(self.members))),
+            np.empty(columns, np.float32),
+        )
+        stretch_terms(self.day.clipped, values, self._stretch, self.regression, *terms)
         return terms
+
+    def _partial_out(self, terms: _Terms) -> np.ndarray:
+        """The sums of the terms of what the members leave of each column, and of their squares."""
+        from ..._kernel.products import partial_sums
+
+        sums = np.empty((2, 1, len(self.left)))
+        own = terms.own.astype(np.float32)[None]
+        loadings = self.loadings.astype(np.float32)[None]
+        partial_sums(terms.columns[None], own, loadings, np.empty_like(terms.columns), *sums)
+        return sums[:, 0]
 
     def _noise(self, each: np.ndarray) -> float:
         """c. One asset's own estimate of it is noisy, so all take the mean one."""
         if not len(each):
             return 0.0
         median = np.sort(each)[len(each) // 2]
-        mean = np.minimum(each, _OUTLYING * median).mean()
+        mean = np.minimum(each, _OUTLYING * median).sum() / len(each)
         freedom = max(1 - len(self.members) / self.day.independent, LEAST_FREEDOM)
         return float(mean * _dependence(self.day.summing, self._stretch) / freedom)
 
     @property
     def shares(self) -> np.ndarray:
         """Each column's share of the variance of the response, whose own jumps are clipped."""
-        response = self.fit + self.huber.residual
+        own = self.regression
+        response = own.fit + own.residual
         shares = np.zeros(len(self.left))
-        variance = self.weights @ response**2
-        shares[self.members] = self.huber.beta * (response @ self._weighted) / (variance or np.inf)
+        variance = own.weights @ response**2
+        shares[self.members] = own.beta * (own.weighted @ response) / (variance or np.inf)
         return shares
 
     @property
     def factor_statistic(self) -> float:
         """The chi-squared statistic of the factors' betas given the drivers, members or not."""
-        factors = self.day.factors
-        return float(np.sum(self.evidence.beta[factors] ** 2 / self.evidence.variance[factors]))
+        factors = slice(self.day.assets.shape[1], None)
+        beta = self.evidence.beta[factors]
+        return float(beta @ (beta / self.evidence.variance[factors]))
 
     @property
     def late(self) -> float:
         """The residual's regression on the latest fit that shares no bar with it."""
-        root = np.sqrt(self.weights)
-        fit = self.fit * root
-        residual = self.huber.residual * root
-        lag = len(self.day.summing.bar_weights)
+        root = np.sqrt(self.regression.weights)
+        fit = self.regression.fit * root
+        residual = self.regression.residual * root
+        lag = self.day.summing.horizon + self.day.summing.levels - 1
         return float(fit[:-lag] @ residual[lag:] / (fit @ fit or np.inf))
 
     def rivals(self, drivers: Collection[int], candidates: np.ndarray) -> list[Rival]:
         """With a driver left out, a look-alike's t statistic is set against the driver's own."""
         # Given the other members: each column's variance that a member explains, and all of it.
-        shared = self.loadings**2 * self.left[self.members]
-        whole = shared + np.maximum(self.left, 0)[:, None]
-        alike = (shared > _ALIKE * whole) & (whole > _LEAST_LEFT * self.squares[:, None])
-        alike[self.members] = False
+        assets = len(candidates)
+        shared = self.loadings[:, :assets] ** 2 * self.left[self.members, None]
+        left = np.maximum(self.left[:assets], 0)
+        is_alike = shared > _ALIKE / (1 - _ALIKE) * left
+        is_alike[:, self.members[self.members < assets]] = False
         found = []
-        for asset, i in np.argwhere(alike[: len(candidates)] & candidates[:, None]).tolist():
+        for asset, i in np.argwhere((is_alike & candidates).T).tolist():
+            whole = shared[i, asset] + left[asset]
             driver = int(self.members[i])
-            if driver in drivers and np.isfinite(self.evidence.variance[driver]):
+            is_known = np.isfinite(self.evidence.variance[driver])
+            if driver in drivers and is_known and whole > _LEAST_LEFT * self.squares[asset]:
                 beta = self.evidence.beta[driver]
-                covariance = self.loadings[asset, i] * self.left[driver]
+                covariance = self.loadings[i, asset] * self.left[driver]
                 score = self.scores[asset] + covariance * beta
-                gain = score**2 / whole[asset, i] - beta**2 * self.left[driver]
-                found.append(
-                    Rival(driver, asset, gain / (2 * self.noise), covariance / whole[asset, i])
-                )
+                gain = score**2 / whole - beta**2 * self.left[driver]
+                found.append(Rival(driver, asset, gain / (2 * self.noise), covariance / whole))
         return found
-
-
-def has_rows(day: Window, horizon: int) -> bool:
-    """Whether a day is worth a driver's rows, after any outage and the response's silences."""
-    sums = summed(day.returns[:, -1:], day.usable_weights, day.response_is_fresh, Summing(horizon))
-    return sums.independent >= BARS_A_DRIVER

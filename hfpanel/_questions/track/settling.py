@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._days.horizon import BARS_A_DRIVER
-from .regression import DayFit, Evidence, SummedDay
+from .regression import DayFit, SummedDay
+from .smoothing import Evidence, weigh
 
 _MOST_ROUNDS = 12  # the set can grow by half in each, so that is ample
-_MOST_EXITS = (
-    2  # after which an asset does not enter again that day, so that none goes round for ever
-)
+#: After so many, an asset does not enter again that day, so that none goes round for ever.
+_MOST_EXITS = 2
 
 
 class Settled(NamedTuple):
@@ -36,11 +36,9 @@ def settle(day: SummedDay, prior: np.ndarray, candidates: np.ndarray, fixed: lis
     exits = Counter[int]()
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         fit = DayFit(day, [*fixed, *drivers])
-        evidence = Evidence(*(each[:assets].copy() for each in fit.evidence))
+        evidence = Evidence._make(each[:assets].astype(np.float32) for each in fit.evidence)
         evidence.variance[~candidates] = np.inf
-        likely = evidence.likelihood
-        joint = prior * likely
-        odds = joint[1:].sum(axis=0) / joint[0] * np.isfinite(evidence.variance)
+        likely, odds = weigh(evidence, prior)
 
         # Of two that say nothing given each other, the later one leaves.
         doubtful = sorted((j for j in reversed(drivers) if odds[j] < 1), key=odds.__getitem__)

@@ -5,14 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._days.decisions import RECENT_DAYS, Decisions, days_to_next_decision, decide, owes_factors
-from ..._days.horizon import Purpose
-from ..._days.window import Window
+from ..._days.decisions import (
+    RECENT_DAYS,
+    Decisions,
+    SharedFactors,
+    days_to_next_decision,
+    decide,
+    owes_factors,
+)
+from ..._days.horizon import BARS_A_DRIVER, Purpose
+from ..._days.window import Rows, Window
 from ..._kernel.records import Status
-from .chain import MEANS, Counts, normalised
 from .options import TrackOptions
-from .regression import Evidence, Rival, SummedDay, has_rows
+from .regression import Rival, SummedDay
 from .settling import settle
+from .smoothing import Evidence, Smoother
 from .state import FactorTest, State
 
 #: A long sample has learnt most in its first sweep, and a short one takes further steps.
@@ -31,8 +38,6 @@ class DayRecord(NamedTuple):
 
     place: int  # along the panel's days
     decisions: Decisions
-    candidates: np.ndarray
-    evidence: Evidence
     drivers: list[int]
     rivals: list[Rival]
     driver_shares: np.ndarray  # along the drivers
@@ -45,10 +50,15 @@ class DayRecord(NamedTuple):
 
 
 class Tracker:
-    """It keeps a record, a probability and a life for each day that could be used."""
+    """It keeps a record, a life and a row of each array, for each day that could be used."""
 
     def __init__(
-        self, state: State, days: range, controls: list[int], options: TrackOptions
+        self,
+        state: State,
+        days: range,
+        controls: list[int],
+        options: TrackOptions,
+        factors: SharedFactors,
     ) -> None:
         self.state = state
         self.days = days
@@ -57,8 +67,25 @@ class Tracker:
         self.options = options
         self.assets = state.belief.shape[1]
         self.records: list[DayRecord] = []
-        self.probability: list[np.ndarray] = []
         self.life: list[float] = []
+        self._factors = factors
+        shape = (len(days), self.assets)
+        self._evidence = Evidence._make(np.empty((3, *shape), np.float32))
+        self._probability = np.empty(shape, np.float32)
+        self._is_candidate = np.empty(shape, bool)
+        self._smoother: Smoother | None = None
+
+    @property
+    def evidence(self) -> Evidence:
+        return Evidence._make(each[: len(self.records)] for each in self._evidence)
+
+    @property
+    def probability(self) -> np.ndarray:
+        return self._probability[: len(self.records)]
+
+    @property
+    def candidates(self) -> np.ndarray:
+        return self._is_candidate[: len(self.records)]
 
     def _candidates(self, day: Window) -> np.ndarray:
         candidates = day.deviation[: self.assets] > 0
@@ -72,20 +99,22 @@ class Tracker:
             return True
         return owes_factors(test.statistic, test.freedom)
 
-    def _settle(self, place: int, day: Window, prior: np.ndarray) -> tuple[DayRecord, np.ndarray]:
-        """The day's record, and the (state, asset) likelihood."""
+    def _settle(
+        self, row: int, place: int, day: Window, sums: Rows, prior: np.ndarray
+    ) -> np.ndarray:
+        """Record a day in a row, and return its (state, asset) likelihood."""
         decisions = self.state.decisions
         assert decisions
-        candidates = self._candidates(day)
-        summed_day = SummedDay.of(day, decisions, self.options.factors == "auto")
+        candidates = self._is_candidate[row]
+        summed_day = SummedDay.of(day, sums, decisions, self.options.factors == "auto")
         factors = summed_day.factors if self._keeps_factors() else []
-        settled = settle(summed_day, prior, candidates, [*self.controls, *factors])
+        settled = settle(
+            summed_day, prior.astype(np.float32), candidates, [*self.controls, *factors]
+        )
         shares = settled.fit.shares
         record = DayRecord(
             place=place,
             decisions=decisions,
-            candidates=candidates,
-            evidence=settled.evidence,
             drivers=settled.drivers,
             rivals=settled.fit.rivals(settled.drivers, candidates),
             driver_shares=shares[settled.drivers],
@@ -96,7 +125,10 @@ class Tracker:
             late=settled.fit.late,
             crowded=settled.crowded,
         )
-        return record, settled.likelihood
+        self.records[row : row + 1] = [record]
+        for kept, own in zip(self._evidence, settled.evidence, strict=True):
+            kept[row] = own
+        return settled.likelihood
 
     def _decide_on_earlier_days(self, day: Window) -> None:
         """The first day has none, so it gives its own factors and has no choice of horizon."""
@@ -104,9 +136,9 @@ class Tracker:
         options = self.options
         if not state.days:
             options = replace(options, horizon=1) if options.horizon == "auto" else options
-            state.decisions = decide([day], self.controls, options, PURPOSE)
+            state.decisions = decide([day], self.controls, options, PURPOSE, self._factors)
         elif not days_to_next_decision(state.days):
-            state.decisions = decide(state.sample, self.controls, options, PURPOSE)
+            state.decisions = decide(state.sample, self.controls, options, PURPOSE, self._factors)
 
     def _remember(self, day: Window) -> None:
         state = self.state
@@ -138,57 +170,47 @@ class Tracker:
         if self.options.causal:
             self._remember(day)
         assert state.decisions
-        if not has_rows(day, state.decisions.horizon.bars):
+        sums = day.rows(state.decisions.horizon.bars)
+        if sums.independent < BARS_A_DRIVER:  # after any outage, and the response's silences
             return False
-        first, moves = state.counts.chain(int(self._candidates(day).sum()))
-        known = state.belief.any(axis=0)
-        prior = np.where(known, moves.T @ state.belief, first[:, None])
-        record, likely = self._settle(place, day, prior)
-        news = likely / np.sum(prior * likely, axis=0)
+        row = len(self.records)
+        self._is_candidate[row] = candidates = self._candidates(day)
+        first, moves = state.counts.chain(int(np.count_nonzero(candidates)))
+        known = state.belief[0] > 0
+        prior = moves.T @ state.belief
+        prior[:, ~known] = first[:, None]
+        news = self._settle(row, place, day, sums, prior).astype(np.float64)
+        news /= np.einsum("sj,sj->j", prior, news)
         if known.any():
-            state.counts = state.counts.after(state.belief * record.candidates, moves, news)
-        state.belief = prior * news * (known | record.candidates)
+            state.counts = state.counts.after(state.belief * candidates, moves, news)
+        state.belief = prior * news
+        state.belief[:, ~(known | candidates)] = 0
         memory = _FACTOR_MEMORY if self.options.causal else 1.0
-        state.factor_test = state.factor_test.after(record.factor_test, memory)
-        self.records.append(record)
-        self.probability.append(state.belief[1:].sum(axis=0))
+        state.factor_test = state.factor_test.after(self.records[row].factor_test, memory)
+        self._probability[row] = state.belief[1:].sum(axis=0)
         self.life.append(state.counts.life)
         return True
 
     def turn_back(self) -> None:
         """With all that was learnt, work out what the days before each day say of it."""
-        count = len(self.records)
-        typical = int(np.median([each.candidates.sum() for each in self.records])) if count else 1
+        counts = self.candidates.sum(axis=1)
         self._learnt = self.state.counts
-        first, self._moves = self._learnt.chain(typical)
-        self._beliefs = np.empty((count + 1, len(MEANS), self.assets), np.float32)
-        self._beliefs[0] = first[:, None]
-        for d, record in enumerate(self.records):
-            prior = self._moves.T @ self._beliefs[d]
-            self._beliefs[d + 1] = normalised(prior * record.evidence.likelihood)
-        self._later = np.ones((len(MEANS), self.assets))
-        self._next = count
-        self.life = [self._learnt.life] * count
-        self.state.counts = Counts.none()
+        chain = self._learnt.chain(int(np.median(counts)) if len(counts) else 1)
+        self._smoother = Smoother(chain, self.evidence, self.candidates, self.probability)
+        self.life = [self._learnt.life] * len(counts)
 
-    def smooth(self, day: Window | None = None) -> None:
-        """Take the day before, given all the others. Without its returns, its evidence stands."""
-        self._next -= 1
-        d = self._next
-        before = self._beliefs[d]
-        prior = normalised(self._moves.T @ before * self._later)
-        if day is None:
-            likely = self.records[d].evidence.likelihood
-        else:
-            self.records[d], likely = self._settle(self.records[d].place, day, prior)
-        self.probability[d] = 1 - normalised(prior * likely)[0]
-        news = likely * self._later
-        later = self._moves @ news
-        if d:
-            whole = np.sum(before * later, axis=0)
-            counted = before * self.records[d].candidates
-            self.state.counts = self.state.counts.after(counted, self._moves, news / whole)
-        self._later = normalised(later)
+    def smooth(self, day: Window) -> None:
+        """Take the day before again, given all the others."""
+        assert self._smoother and self.state.decisions
+        row = self._smoother.left - 1
+        sums = day.rows(self.state.decisions.horizon.bars)
+        prior = self._smoother.prior()
+        self._smoother.take(self._settle(row, self.records[row].place, day, sums, prior))
+
+    def end_sweep(self) -> None:
+        assert self._smoother
+        self.state.counts = self._smoother.finish()
+        self._smoother = None
 
     def learn(self, again: int = 1) -> None:
         """Smooth again on the evidence as it stands. Each time is a step of the EM algorithm."""
@@ -199,5 +221,4 @@ class Tracker:
                 ratio = np.clip(counts.moves / np.maximum(self._learnt.moves, 1e-12), 0.5, 2)
                 self.state.counts = counts._replace(moves=counts.moves * ratio)
             self.turn_back()
-            for _ in self.records:
-                self.smooth()
+            self.end_sweep()
