@@ -18,6 +18,7 @@ GROUPS = (
     "questions",
     "stale",
     "jobs",
+    "market",
     "ingest",
     "simulation",
     "startup",

@@ -1,15 +1,34 @@
 """Mapping a market: what a response costs among many, and how such a job scales."""
 
+import os
+import statistics
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
 import numpy as np
+import psutil
 import xarray as xr
+from distributed import Client
 
 import hfpanel
+from hfpanel._jobs.clusters import connect
+
+from .tools import PEAK, Row, threads
 
 _SECTOR = 10  # assets
-_BLOCK = 10  # days that are drawn at once
+_DRAWN_DAYS = 10  # at once
+#: Each question's target, and the most lone screens that a response among a hundred should cost.
+_TARGETS = {"drivers": "10:00", "track": "10:00", "hedge": None}
+_MOST_SCREENS = {"drivers": 3, "track": 5, "hedge": 2}
+_YEAR = 252
 
 
-def _draw(block_id: tuple[int, ...], like: np.ndarray) -> np.ndarray:
+def _draw(like: np.ndarray, block_id: tuple[int, ...]) -> np.ndarray:
     random = np.random.default_rng(block_id[0])
     days, bars, assets = like.shape
     returns = random.standard_normal(like.shape, np.float32)
@@ -23,6 +42,137 @@ def market(days: int, assets: int) -> xr.Dataset:
     """A lazy panel. The market and an asset's sector each make a quarter of its variance."""
     import dask.array as da
 
-    like = da.empty((days, 390, assets), dtype=np.float32, chunks=(_BLOCK, -1, -1))
-    returns = like.map_blocks(lambda like, block_id: _draw(block_id, like), meta=like._meta)
-    return hfpanel.as_panel(returns)
+    like = da.empty((days, 390, assets), dtype=np.float32, chunks=(_DRAWN_DAYS, -1, -1))
+    return hfpanel.as_panel(like.map_blocks(_draw, meta=np.empty((0, 0, 0), np.float32)))
+
+
+def _spread(ds: xr.Dataset, count: int) -> list[str]:
+    """So many assets, from all the sectors alike."""
+    places = np.linspace(0, ds.sizes["asset"], count, endpoint=False).astype(int)
+    return ds.asset.values[places].tolist()
+
+
+def _ask(ds: xr.Dataset, question: str, response: Any) -> xr.Dataset:
+    target = {"at": _TARGETS[question]} if _TARGETS[question] else {}
+    return getattr(ds.spot, question)(response, progress=False, **target)
+
+
+def _processor_seconds(work: Callable[[], object]) -> float:
+    started = time.process_time()
+    work()
+    return time.process_time() - started
+
+
+def _difference(together: xr.Dataset, alone: xr.Dataset) -> float:
+    """The largest of any variable, over that variable's largest value. A changed find gives 1."""
+    gaps = [0.0]
+    for name, own in alone.data_vars.items():
+        if own.dtype.kind in "fbi":
+            first, second = (each.values.astype(float) for each in (together[name], own))
+            gaps.append(float(np.any(np.isnan(first) != np.isnan(second))))
+            size = np.nanmax(np.abs(second), initial=0) or 1
+            gaps.append(np.nanmax(np.abs(first - second), initial=0) / size)
+    return max(gaps)
+
+
+def _shared_days(quick: bool) -> Iterator[Row]:
+    ds = (market(12, 20) if quick else market(100, 500)).compute()
+    responses = _spread(ds, 2 if quick else 100)
+    screens = [partial(ds.spot.screen, response, "10:00") for response in responses[:20]]
+    screens[0]()
+    for question, most in _MOST_SCREENS.items():
+        many = partial(_ask, ds, question, responses)
+        together = many()
+        alone = []
+        gaps = []
+        for response in responses:
+            started = time.process_time()
+            own = _ask(ds, question, response)
+            alone.append(time.process_time() - started)
+            gaps.append(_difference(together.sel(response=response), own))
+        screen = []
+        each = []
+        for _ in range(1 if quick else 3):
+            screen.append(statistics.median(map(_processor_seconds, screens)))
+            each.append(_processor_seconds(many) / len(responses))
+        cost = float(np.median(np.divide(each, screen)))
+        daily = 1e3 * statistics.median(each) / ds.sizes["day"]
+        lone = statistics.median(alone) / statistics.median(screen)
+        note = f"{daily:.2g} ms a day; alone, {lone:.0f} screens"
+        yield Row(f"`{question}`: each of 100 responses / a lone screen", cost, most, note=note)
+        yield Row("Its largest difference from a lone answer, per million", 1e6 * max(gaps), 100)
+
+
+class _Spent(NamedTuple):
+    seconds: float
+    client: float  # processor seconds, with the scheduler's and the nannies'
+    workers: float
+    peak: int  # a worker's bytes
+    client_bytes: int
+    stored: int
+
+
+def _job(question: str, store: str, responses: int) -> _Spent:
+    ds = hfpanel.open_panel(store)
+    cluster = Client.current()
+    out = f"{uuid.uuid4().hex}.zarr"
+    workers = sum(cluster.run(time.process_time).values())
+    client = time.process_time()
+    started = time.perf_counter()
+    asked = _spread(ds, responses)
+    hfpanel.run(ds, out, asked, _TARGETS[question], question=question, progress=False)
+    return _Spent(
+        seconds=time.perf_counter() - started,
+        client=time.process_time() - client,
+        workers=sum(cluster.run(time.process_time).values()) - workers,
+        peak=max(cluster.run(eval, PEAK, {}).values()),
+        client_bytes=psutil.Process().memory_info().rss,
+        stored=sum(os.path.getsize(path) for path in Path(out).rglob("*") if path.is_file()),
+    )
+
+
+def _on_workers(workers: int, question: str, *jobs: tuple[str, int]) -> list[_Spent]:
+    """Each of some stores with so many responses, on a fresh cluster."""
+    Path("cluster.yaml").write_text(f"kind: local\noptions: {{n_workers: {workers}}}")
+    with connect("cluster.yaml", show=False):
+        _job(question, "warm.zarr", 8)  # so that the workers have loaded the kernel
+        return [_job(question, *job) for job in jobs]
+
+
+def _jobs(question: str, quick: bool) -> Iterator[Row]:
+    many, few, every = (8, 8, 8) if quick else (300, 32, 500)
+    jobs = [("short.zarr", many), ("year.zarr", every), ("short.zarr", few), ("long.zarr", few)]
+    two, year, short, long = (
+        _on_workers(1, question, jobs[0]) * 4 if quick else _on_workers(2, question, *jobs)
+    )
+    one = two if quick else _on_workers(1, question, jobs[0])[0]
+    share = 100 * two.client / (two.client + two.workers)
+    yield Row(f"`{question}`, 300 responses: the client's and scheduler's % of the time", share, 15)
+    note = f"{one.seconds:.0f} s and {two.seconds:.0f} s"
+    yield Row("One worker / two", one.seconds / two.seconds, at_least=1.6, note=note)
+    note = f"{long.seconds:.0f} s and {short.seconds:.1f} s"
+    yield Row("1,000 days / 100, for 32 responses", long.seconds / short.seconds, 12, note=note)
+    note = f"{year.peak / 2**20:.0f} MiB a worker, {year.client_bytes / 2**20:.0f} MiB the client; "
+    note += f"{year.stored / 1e6:.1f} MB stored; {year.workers:.0f} s of the workers' processors"
+    yield Row("Seconds for every one of 500 assets over a year", year.seconds, note=note)
+
+
+def _wide(question: str, quick: bool) -> Row:
+    """What a larger market adds to the cost of each response."""
+    spent = []
+    for assets in (20, 30) if quick else (500, 3_000):
+        ds = market(12 if quick else 60, assets).compute()
+        responses = _spread(ds, 2 if quick else 24)
+        spent.append(_processor_seconds(partial(_ask, ds, question, responses)))
+    return Row(f"`{question}`: a response among 3,000 assets / among 500", spent[1] / spent[0])
+
+
+def measure(quick: bool) -> Iterator[Row]:
+    with warnings.catch_warnings(action="ignore"):
+        for store, days in {"warm": 12, "short": 100, "year": _YEAR, "long": 1_000}.items():
+            hfpanel.write_panel(market(12, 20) if quick else market(days, 500), f"{store}.zarr")
+        for question in list(_TARGETS)[: 1 if quick else None]:
+            yield from _jobs(question, quick)
+        with threads(1):
+            yield from _shared_days(quick)
+            yield from (_wide(question, quick) for question in _TARGETS)

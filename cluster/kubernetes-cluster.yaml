@@ -1,9 +1,10 @@
 # A cluster for the Dask operator: hfpanel screen ... --cluster cluster/kubernetes-cluster.yaml
-# Replace the image with the one that you built and pushed.
+# Replace the image with the one that you built and pushed. hfpanel fills in ${RUN}, so that each
+# run has a cluster of its own.
 apiVersion: kubernetes.dask.org/v1
 kind: DaskCluster
 metadata:
-  name: hfpanel
+  name: hfpanel-${RUN}
 spec:
   worker:
     replicas: 4
@@ -26,12 +27,14 @@ spec:
           ports:
             - {name: tcp-comm, containerPort: 8786, protocol: TCP}
             - {name: http-dashboard, containerPort: 8787, protocol: TCP}
+          resources:
+            requests: {cpu: 500m, memory: 1Gi}
           readinessProbe:
             httpGet: {port: http-dashboard, path: /health}
     service:
       type: ClusterIP
       selector:
-        dask.org/cluster-name: hfpanel
+        dask.org/cluster-name: hfpanel-${RUN}
         dask.org/component: scheduler
       ports:
         - {name: tcp-comm, protocol: TCP, port: 8786, targetPort: tcp-comm}

@@ -1,13 +1,14 @@
-# A job that brings its own cluster: kubectl apply -f cluster/kubernetes-job.yaml
-# Replace the image, the stores and the question. A job that is restarted does only what is missing.
+# A job that brings its own cluster. Replace the image, the stores and the question, and then:
+#   RUN=$(date +%s) envsubst '$RUN' < cluster/kubernetes-job.yaml | kubectl create -f -
 apiVersion: kubernetes.dask.org/v1
 kind: DaskJob
 metadata:
-  name: hfpanel
+  name: hfpanel-${RUN}
 spec:
   job:
     spec:
-      restartPolicy: OnFailure
+      # An error would come again for ever. A job that is created again does only what is missing.
+      restartPolicy: Never
       containers:
         - name: job
           image: hfpanel:0.3.0
@@ -15,6 +16,9 @@ spec:
           args: [--response, SPY, --at, "10:00", --out, "s3://my-bucket/spy-1000.zarr"]
           envFrom:
             - secretRef: {name: hfpanel-storage, optional: true}
+          resources:
+            requests: {cpu: 250m, memory: 1Gi}
+            limits: {memory: 2Gi}
   cluster:
     spec:
       worker:
@@ -38,12 +42,14 @@ spec:
               ports:
                 - {name: tcp-comm, containerPort: 8786, protocol: TCP}
                 - {name: http-dashboard, containerPort: 8787, protocol: TCP}
+              resources:
+                requests: {cpu: 500m, memory: 1Gi}
               readinessProbe:
                 httpGet: {port: http-dashboard, path: /health}
         service:
           type: ClusterIP
           selector:
-            dask.org/cluster-name: hfpanel
+            dask.org/cluster-name: hfpanel-${RUN}
             dask.org/component: scheduler
           ports:
             - {name: tcp-comm, protocol: TCP, port: 8786, targetPort: tcp-comm}

@@ -7,7 +7,9 @@ options:
   memory: 2GiB   # for each job, and about 1GiB a core is enough
   walltime: "01:00:00"
   # A worker retires before the wall-time limit, so that its work passes to the others.
-  worker_extra_args: [--lifetime, 55m, --lifetime-stagger, 3m]
+  # The dashboards listen on loopback only: reach the scheduler's through `ssh -L`.
+  worker_extra_args: [--lifetime, 55m, --lifetime-stagger, 3m, --dashboard-address, "127.0.0.1:0"]
+  scheduler_options: {dashboard_address: "127.0.0.1:0"}
   # Without these, glibc returns each block to the system and faults it in again.
   job_script_prologue:
     - export MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_MMAP_THRESHOLD_=33554432

@@ -158,7 +158,7 @@ def _ask(question: Question, command: Command, args: argparse.Namespace) -> None
             return as_job(question, command, request, store)
         return _answer(question, command, request)
 
-    with connect(args.cluster):
+    with connect(args.cluster, args.worker_timeout):
         result = question.answer(work)
     if store and not question.plan:
         write_results(result, store.name, overwrite=args.overwrite, storage_options=store.options)

@@ -101,7 +101,7 @@ def ingest(args: argparse.Namespace) -> None:
     check_writable(folder, args.append or args.replace or args.overwrite)
     entry, scratch = find_source(args, sources), _scratch(args, folder)
     with (
-        connect(args.cluster),
+        connect(args.cluster, args.worker_timeout),
         entry.streamed(scratch, Executor(False, args.worker_timeout, show=True)) as whole,
     ):
         ds = select(whole, args)

@@ -33,7 +33,7 @@ def demo(args: argparse.Namespace) -> None:
     write_panel(ds, folder / "panel.zarr", overwrite=True)
     ds = open_panel(folder / "panel.zarr")
     make_plan(ds, None, None, {}).task.compile(ds["returns"].dtype)
-    with connect(args.cluster):
+    with connect(args.cluster, args.worker_timeout):
         result = run(
             ds, folder / "results.zarr", overwrite=True, worker_timeout=args.worker_timeout
         )
@@ -58,7 +58,7 @@ def reproduce(args: argparse.Namespace) -> None:
     )
     folder = Path(args.out)
     folder.mkdir(parents=True, exist_ok=True)
-    with connect(args.cluster):
+    with connect(args.cluster, args.worker_timeout):
         if client := current_client():
             check_cluster(client, args.worker_timeout, show=True)
         found = run_experiments(replications, seed)

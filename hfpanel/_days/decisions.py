@@ -16,6 +16,7 @@ from .factors import Factors, find_factors
 from .horizon import BARS_A_DRIVER, Horizon, Purpose, choose_horizon
 from .options import DaysOptions
 from .prepared import LEAST_NOISE
+from .products import product
 from .rungs import Sample, regression
 from .window import Assets, Summing, Window, clip_into
 
@@ -168,7 +169,7 @@ def _members(rows: np.ndarray, controls: Sequence[int]) -> list[int]:
         if best not in moments:
             likely = (j for j in np.argsort(-gains)[:_READ_AHEAD].tolist() if j not in moments)
             wanted = [*dict.fromkeys([best, *likely])]
-            moments.update(zip(wanted, rows.take(wanted, axis=1).T @ rows, strict=True))
+            moments.update(zip(wanted, product(rows.take(wanted, axis=1).T, rows), strict=True))
         shared = moments[best] - directions[:, best] @ directions
         direction = shared / math.sqrt(left[best])
         products = products - direction * direction[-1]

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._kernel.records import TO_DEVIATION
 from .preparer import Weighed
+from .products import product
 
 #: Huber's bound on a residual, in deviations. It costs a normal noise 0.04% of its efficiency.
 HUBER = 3.0
@@ -131,7 +132,7 @@ class Prepared:
         own = slice(self.response + 1, self.width)
         bars = self.weights.shape[1]
         portfolios = self.deviation[:, : self.response, None].astype(np.float32) * loadings
-        factors = self.standard @ portfolios
+        factors = product(self.standard, portfolios)
         self.returns[:, :bars, own] = np.where(factors == 0, -0.0, factors)
         self.returns[:, bars:, own] = -0.0
         self.spans[..., own] = 1
@@ -200,14 +201,16 @@ class Prepared:
         def clipped(moves: np.ndarray) -> np.ndarray:
             return np.asarray(np.minimum(np.maximum(moves, -bound), bound))
 
-        instruments = self.instruments[..., : self.width]
+        def times(moves: np.ndarray, instruments: np.ndarray) -> np.ndarray:
+            return product(moves.swapaxes(1, 2), instruments, self.width)
+
         weights = self.weights[..., None]
         if self.is_stale.any() and len(columns):
-            found = clipped(x.seen).swapaxes(1, 2) @ self._spread
-            found += (clipped(x.ahead) * weights).swapaxes(1, 2) @ instruments
+            found = times(clipped(x.seen), self._spread)
+            found += times(clipped(x.ahead) * weights, self.instruments)
         else:
             moves = clipped(x.seen) + clipped(x.ahead) if self.horizon > 1 else clipped(x.seen)
-            found = (moves * weights).swapaxes(1, 2) @ instruments
+            found = times(moves * weights, self.instruments)
         found[..., self.own_column] = 0
         return np.asarray(found)
 

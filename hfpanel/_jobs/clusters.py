@@ -12,18 +12,18 @@ from typing import Any
 
 from .._core.errors import HfpanelError, check_choice
 from .._core.running.progress import say
+from .._core.running.workers import WAIT_SECONDS
 from .._core.values import whole_number
 from .._core.yaml_files import check_keys, read_yaml
 from . import local_worker
 from .interrupts import children_ignore_interrupts, interrupts_deferred
-from .resubmit import keep_submitted
 
 _CONNECT_SECONDS = 15
 
 
-def _library(module: str, extra: str) -> Any:
+def _require(module: str, extra: str) -> None:
     try:
-        return importlib.import_module(module)
+        importlib.import_module(module)
     except ImportError:
         raise HfpanelError(
             f"This cluster needs {module}. Install hfpanel's '{extra}' extra."
@@ -64,20 +64,23 @@ def _local(options: dict[str, Any], stack: contextlib.ExitStack) -> Any:
         return stack.enter_context(LocalCluster(**defaults | options))
 
 
-def _from_file(file: Path, stack: contextlib.ExitStack) -> Any:
+def _from_file(file: Path, seconds: float, stack: contextlib.ExitStack) -> Any:
     spec = read_yaml(file)
     check_choice(f"kind in {file}:", spec.get("kind"), ("local", "slurm", "DaskCluster"))
     if spec["kind"] == "DaskCluster":
-        operator = _library("dask_kubernetes.operator", "kubernetes")
-        return stack.enter_context(operator.KubeCluster(custom_cluster_spec=str(file)))
+        _require("dask_kubernetes.operator", "kubernetes")
+        from .kubernetes import kubernetes_cluster
+
+        return stack.enter_context(kubernetes_cluster(spec, seconds))
     check_keys(spec, str(file), ["kind", "options", *["jobs"] * (spec["kind"] == "slurm")])
     options = check_keys(spec.get("options") or {}, f"options in {file}", None)
     if spec["kind"] == "local":
         return _local(options, stack)
     jobs = whole_number("jobs", spec.get("jobs", 1))
-    cluster = stack.enter_context(_library("dask_jobqueue", "slurm").SLURMCluster(**options))
-    keep_submitted(cluster, jobs)
-    return cluster
+    _require("dask_jobqueue", "slurm")
+    from .slurm import slurm_cluster
+
+    return stack.enter_context(slurm_cluster(options, jobs, str(file)))
 
 
 @contextlib.contextmanager
@@ -97,7 +100,9 @@ def _closed_quietly() -> Iterator[contextlib.ExitStack]:
 
 
 @contextlib.contextmanager
-def connect(spec: str | None, show: bool = True) -> Iterator[None]:
+def connect(
+    spec: str | None, worker_timeout: float = WAIT_SECONDS, show: bool = True
+) -> Iterator[None]:
     """Make the cluster current: ``local``, a scheduler's address, or a YAML file."""
     if spec is None:
         yield
@@ -109,7 +114,7 @@ def connect(spec: str | None, show: bool = True) -> Iterator[None]:
             if spec == "local":
                 place = _local({}, stack)
             elif Path(spec).is_file():
-                place = _from_file(Path(spec), stack)
+                place = _from_file(Path(spec), worker_timeout, stack)
             elif re.fullmatch(r"(\w+://)?[^/\s]+:\d+", spec):
                 place = spec
             else:

@@ -16,9 +16,9 @@ from typing import Any
 
 import numba
 
-_SOURCES = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-).hexdigest()
+from .sources import code_digest
+
+_SOURCES = code_digest(Path(__file__).parent)
 
 log = logging.getLogger("hfpanel")
 

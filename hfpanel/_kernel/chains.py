@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import by_reference, compiled, entry, from_bits, inlined, unshared
+from .lanes import root
 from .products import dot, multiply
 from .records import Flags, Floats, Returns
 
@@ -17,6 +18,8 @@ _VAGUE = np.float32(1e6)  # a variance that says nothing
 #: A smaller chance changes no answer, and the product of two would be denormal, which is slow.
 _LEAST = np.float32(1e-15)
 _ONE = np.float32(1)
+_LOG_TWO = np.float32(np.log(2))
+_DOUBLINGS = _ONE / _LOG_TWO  # in a factor of e
 
 
 class States(NamedTuple):
@@ -39,8 +42,8 @@ class Segment(NamedTuple):
 @inlined
 def _exp(x: np.float32) -> np.float32:
     """For x from -80 to 0. A loop that calls the library's own is not vectorised."""
-    doublings = np.int32(x * np.float32(1 / np.log(2)) - np.float32(0.5))
-    rest = x - np.float32(doublings) * np.float32(np.log(2))
+    doublings = np.int32(x * _DOUBLINGS - np.float32(0.5))
+    rest = x - np.float32(doublings) * _LOG_TWO
     series = _ONE + rest * np.float32(1 / 6)
     series = _ONE + rest * np.float32(1 / 5) * series
     series = _ONE + rest * np.float32(1 / 4) * series
@@ -63,7 +66,7 @@ def _misfit(
 def _density(variance: Returns, spread: float, least: Returns, out: Returns) -> None:
     for j in range(len(out)):
         excess = min(out[j] - least[j], _WORST_MISFIT)
-        out[j] = _exp(np.float32(-0.5) * excess) / np.sqrt(min(variance[j], _VAGUE) + spread)
+        out[j] = _exp(np.float32(-0.5) * excess) / root(min(variance[j], _VAGUE) + spread)
 
 
 @compiled

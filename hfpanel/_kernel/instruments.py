@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import bits, by_reference, compiled, entry, summing, unshared
+from .lanes import root
 from .outages import find_outages
 from .records import LIQUID, TO_DEVIATION, Flags, Floats, Integers, Returns, Status
 from .truncation import count_fresh
@@ -135,7 +136,7 @@ def _measure_bar(
             np.int32(span) if fresh else np.int32(0),
             np.float32(0) if fresh else span,
         )
-        sizes[j] += abs(row[j]) / np.sqrt(span)
+        sizes[j] += abs(row[j]) / root(span)
         moves[j] += np.float32(row[j] != 0)
         falls[j] += np.float32(row[j] <= 0)
 

@@ -160,6 +160,8 @@ greatest = primitive(np.max, lambda strip: types.float64(Strip(strip.width)), _g
 add = lanewise(np.add, lambda op, x, y: op.fadd(x, y))
 subtract = lanewise(np.subtract, lambda op, x, y: op.fsub(x, y))
 magnitude = lanewise(np.abs, lambda op, x: _math(op, "fabs", x))
+#: Of a single number too. With NumPy's own, the loop around it is not vectorised.
+root = lanewise(np.sqrt, lambda op, x: _math(op, "sqrt", x))
 multiply = lanewise(np.multiply, lambda op, x, y: op.fmul(x, y))
 multiply_add = lanewise(
     lambda x, y, z: x * y + z, lambda op, x, y, z: _math(op, "fmuladd", x, y, z)

@@ -1,7 +1,7 @@
 """The product of a few series with every column of a day, in single precision.
 
-It is as fast as BLAS for so few series. Compiled code can call it, and each value is the same
-whatever is beside it, so that a response's answer does not depend on which others were asked.
+It is at least as fast as BLAS for so few series. Compiled code can call it, and each value is the
+same whatever is beside it, so that a response's answer does not depend on which others were asked.
 """
 
 import numpy as np
@@ -48,9 +48,9 @@ def multiply(left: Returns, right: Returns, out: Returns) -> None:
 
 
 @entry
-def multiply_into(left: Returns, right: Returns, out: Returns) -> None:
-    """The same, called from Python."""
-    multiply(left, right, out)
+def multiply_each(left: Returns, right: Returns, out: Returns) -> None:
+    for d in range(len(out)):
+        multiply(left[d], right[d], out[d])
 
 
 @summing

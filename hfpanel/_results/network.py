@@ -50,7 +50,7 @@ def network(
         ``first`` and the ``last`` of them, and whether the edge is ``ongoing``; ``spells`` has each
         run of days. Of ``drivers``: the direct finds, with their ``beta``, ``standard_error``,
         ``share`` and ``q_value``. ``reverse`` is then the beta with the two swapped, or 0 if that
-        is no edge. Any targets, groups or replications of those two lead the columns.
+        is no edge. Any targets lead the columns, as do the groups and replications of those two.
 
     Examples
     --------

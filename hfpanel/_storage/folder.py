@@ -54,6 +54,15 @@ def _patiently(call: Callable[..., T], *args: Any) -> T:
     return call(*args)
 
 
+def _check_gcsfs() -> None:
+    """It may have been installed without the extra, which excludes this release."""
+    if getattr(sys.modules.get("gcsfs"), "__version__", "") == "2026.8.0":
+        raise StoreError(
+            "gcsfs 2026.8.0 misreads a range from an object's end, so a sound store would seem "
+            "damaged. Upgrade it: pip install --upgrade gcsfs."
+        )
+
+
 class Folder:
     """Named objects, each replaced in one step. It can be sent to workers."""
 
@@ -69,7 +78,7 @@ class Folder:
         except (ImportError, ValueError) as error:
             raise StoreError(
                 f"Cannot open {self.name}: {error}. Install the protocol's fsspec package; "
-                "hfpanel has the extras 's3' and 'azure'."
+                "hfpanel has the extras 's3', 'gcs' and 'azure'."
             ) from None
         # Any object may change under its name, so only `get_large` goes through a chained cache.
         self.cache = self.fs if isinstance(self.fs, CachingFileSystem) else None
@@ -79,6 +88,8 @@ class Folder:
         self.local = isinstance(self.fs, LocalFileSystem)
         self.url = self.root if self.local else self.name
         self.azure = "abfs" in self.fs.protocol
+        if "gcs" in self.fs.protocol:
+            _check_gcsfs()
         if not self.local:
             self.fs.dircache.use_listings_cache = False
 
@@ -92,7 +103,9 @@ class Folder:
         """Every failure is an ``OSError``, whatever the service's own client raises."""
         try:
             return getattr(self.fs, method)(*args, **kwargs)
-        except OSError:
+        except OSError as error:
+            if type(error) is OSError and str(error).startswith("Forbidden"):  # gcsfs's 403
+                raise PermissionError(errno.EACCES, " ".join(str(error).split())) from error
             raise
         except Exception as error:
             raise Unreachable(

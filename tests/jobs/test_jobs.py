@@ -271,6 +271,11 @@ def test_the_check_of_workers_sees_any_change_of_the_code(client):
         Path("a/b.py").write_bytes(code)
         digests.append(code_digest(Path("a")))
     assert digests[0] == digests[1] != digests[2]
+    Path("a/.ipynb_checkpoints").mkdir()
+    for stray in (".ipynb_checkpoints/b.py", "._b.py", "b copy.py"):
+        Path("a", stray).write_text("y = 3")
+    Path("a/.#b.py").symlink_to("an editor's lock")
+    assert code_digest(Path("a")) == digests[2]
     late = mock.patch("hfpanel._core.running.tasks.BUILD", "0.3.0 (code other)")
     with (
         late,

@@ -1,6 +1,7 @@
 """What object stores, and Windows, really do."""
 
 import os
+import sys
 import time
 from pathlib import Path
 from unittest import mock
@@ -15,6 +16,7 @@ from hfpanel._reading.pipeline import _fingerprint
 from hfpanel._reading.settings import Settings
 from hfpanel._storage import lease
 from hfpanel._storage.folder import Folder
+from hfpanel._storage.writer import check_place
 
 from ..support import wait_for
 from .test_store_faults import JOB, PANEL, quick  # noqa: F401
@@ -119,6 +121,40 @@ def test_a_reader_who_may_not_list(s3):
         open_panel("s3://panels/absent.zarr", **reader)
     with pytest.raises(PermissionError):
         append_panel(PANEL, S3, **reader)
+
+
+def test_googles_refusal_is_one_of_permission(monkeypatch):
+    """gcsfs raises a plain OSError for a 403, in these words."""
+    folder = Folder("memory://google.zarr")
+    forbidden = OSError("Forbidden: b/panels/o\nAnonymous caller does not have access")
+    for method in ("ls", "cat_file"):
+        monkeypatch.setattr(folder.fs, method, mock.Mock(side_effect=forbidden))
+    assert not folder.may_list
+    with pytest.raises(PermissionError, match="Check the path and the credentials"):
+        folder.get("zarr.json")
+
+
+def test_the_gcsfs_that_misreads_ranges_is_refused(monkeypatch):
+    monkeypatch.setattr("fsspec.implementations.memory.MemoryFileSystem.protocol", ("gs", "gcs"))
+    monkeypatch.setitem(sys.modules, "gcsfs", mock.Mock(__version__="2026.8.0"))
+    with pytest.raises(StoreError, match="pip install --upgrade gcsfs"):
+        Folder("memory://google.zarr")
+
+
+@pytest.mark.parametrize("look", ["is_vacant", "children", "get"])
+def test_a_store_that_a_rival_makes_meanwhile_is_never_called_foreign(look, monkeypatch):
+    folder = Folder("raced.zarr")
+    plain = getattr(folder, look)
+
+    def then_the_rival(*arguments, **options):
+        found = plain(*arguments, **options)
+        if not Path("raced.zarr").exists():
+            write_panel(FIRST, "raced.zarr")
+        return found
+
+    monkeypatch.setattr(folder, look, then_the_rival)
+    layout = check_place(folder, "panel")
+    assert layout is None or layout.sizes["day"] == 5  # either way, the lease then decides
 
 
 def test_the_heartbeat_is_slower_than_googles_limit(s3_server, monkeypatch):

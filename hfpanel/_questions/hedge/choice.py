@@ -114,19 +114,24 @@ class _Search:
         to stay there, and the others to be free, so this is exact if no bound is met.
         """
         names, rows, weights, _ = fit
+        gram = rows.take(names, axis=1)
         free = (self.low[names] < weights) & (weights < self.high[names])
-        inverse = np.linalg.inv(rows[free][:, names][:, free])
-        loadings = inverse @ rows[free]
-        # Each name's covariances with the columns, given the other free names.
-        partial = rows - rows[:, names][:, free] @ loadings
-        partial[free] = loadings / np.diag(inverse)[:, None]
-        own, residual = partial[np.arange(len(names)), names], self.target - weights @ rows
-        unexplained = 1 - np.einsum("ij,ij->j", loadings, rows[free])
-        loss = np.r_[weights**2 * own + 2 * weights * residual[names], 0]
-        covariance = np.vstack([residual + weights[:, None] * partial, residual])
-        variance = np.vstack([unexplained + partial**2 * (free / own)[:, None], unexplained])
-        entering = np.clip(covariance / np.maximum(variance, 1 - _TWIN), self.low, self.high)
-        entering *= variance > 1 - _TWIN
+        inverse = np.linalg.inv(gram[free][:, free])
+        free_rows = rows[free]
+        loadings = inverse @ free_rows
+        # Each name's covariances with the columns, given the other free names. Last comes no name.
+        partial = np.zeros((len(names) + 1, rows.shape[1]))
+        partial[:-1][free] = loadings / inverse.diagonal()[:, None]
+        if not free.all():
+            partial[:-1][~free] = rows[~free] - gram[~free][:, free] @ loadings
+        own = partial[range(len(names)), names]
+        residual = self.target - weights @ rows
+        unexplained = 1 - np.einsum("ij,ij->j", loadings, free_rows)
+        loss = np.append(weights**2 * own + 2 * weights * residual[names], 0)
+        covariance = residual + np.append(weights, 0)[:, None] * partial
+        variance = unexplained + partial**2 * np.append(free / own, 0)[:, None]
+        entering = covariance / np.maximum(variance, 1 - _TWIN)
+        entering = np.minimum(np.maximum(entering, self.low), self.high) * (variance > 1 - _TWIN)
         return loss, entering * (2 * covariance - entering * variance), entering
 
     def improve(self, fit: _Fit, kept: int, others: np.ndarray, size: int) -> _Fit | None:
@@ -134,7 +139,7 @@ class _Search:
         names, price = fit.names, self.price(fit)
         noise = max(fit.left, LEAST_NOISE**2) / self.moments.bars
         loss, gain, entering = self.moves(fit)
-        closing = np.r_[(price * abs(self.before))[names], 0]
+        closing = np.append(price[names] * abs(self.before[names]), 0)
         loss = np.where(np.arange(len(loss)) < kept, np.inf, loss + closing)
         if len(names) > kept:
             worst = int(np.argmin(loss[:-1]))

@@ -70,16 +70,18 @@ class Hedger:
         return np.asarray(weights / (weights.sum() or 1), np.float32)
 
     def _moments(self, book: Mix, days: np.ndarray, horizon: int) -> Covariances:
-        history, lacking = self.history, days @ ~self.history.present[:, book.columns]
+        history = self.history
+        lacking = days @ ~history.present[:, book.columns]
         book = book._replace(weights=book.weights / np.maximum(1 - lacking, SHORTEST_HISTORY))
-        covariance = (days @ history.products(book, horizon)).astype(float)
+        covariance = history.products(book, horizon, days)
         bars = np.array([*map(len, history.days)])
+        overlap = overlap_factor(Summing(horizon, of_mean_prices=False))
         return Covariances(
-            float(book.on(covariance)),
-            covariance,
-            (days @ history.squares(horizon)).astype(float),
-            lambda j: (days @ history.products(Mix.of(j), horizon)).astype(float),
-            1 / np.sum(days**2 / bars) / overlap_factor(Summing(horizon, of_mean_prices=False)),
+            variance=float(book.on(covariance)),
+            covariance=covariance,
+            squares=history.squares(horizon, days),
+            products=lambda j: history.products(Mix.of(j), horizon, days),
+            bars=1 / np.sum(days**2 / bars) / overlap,
         )
 
     def _choose(self, book: Mix, days: np.ndarray, allowed: np.ndarray, horizon: int) -> np.ndarray:
@@ -98,7 +100,7 @@ class Hedger:
         stale = self.history.stale(days)
         ages = stale / np.maximum(1 - stale, 0.01)  # if each bar is stale by chance
         # What each name would add to the hedge's variance, had staleness not shrunk its weight.
-        parts = (weights * (1 + ages)) ** 2 * (days @ self.history.squares(1))
+        parts = (weights * (1 + ages)) ** 2 * self.history.squares(1, days)
         sizes = np.abs(book.weights)
         age = max(
             sizes @ ages[book.columns] / (sizes.sum() or 1), parts @ ages / (parts.sum() or 1)

@@ -4,13 +4,15 @@ No matrix of all assets by all assets is formed. A hedge needs each asset's prod
 response and with the few assets that it holds, and only an asset that enters needs past days read.
 """
 
+import functools
 import math
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._days.products import product
 from ..._days.window import Window
 
 _HALF_LIVES = 3  # that are remembered. A longer memory costs more, and left no less on real books.
@@ -23,11 +25,12 @@ class Mix(NamedTuple):
     weights: np.ndarray
 
     @classmethod
+    @functools.cache
     def of(cls, column: int) -> "Mix":
         return cls(np.array([column]), np.ones(1))
 
     def on(self, returns: np.ndarray) -> np.ndarray:
-        return np.asarray(returns[..., self.columns] @ self.weights)
+        return np.asarray(returns.take(self.columns, axis=-1) @ self.weights)
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,32 @@ def moving_sums(returns: np.ndarray, horizon: int) -> np.ndarray:
     return np.asarray(paths[horizon:] - paths[:-horizon]) / math.sqrt(horizon)
 
 
+@dataclass
+class _Sums:
+    """Each column's sums of products with a mix, or with itself, on each day that is remembered."""
+
+    mix: Mix | None
+    horizon: int
+    values: np.ndarray  # (slot, column)
+    #: Their means under the weights of days that were asked for since the latest day was added.
+    means: dict[bytes, np.ndarray] = field(default_factory=dict)
+
+
+def _measure(wanted: Sequence[_Sums], day: np.ndarray, slot: int) -> None:
+    """The mixes of all the hedges make one product. Both moving sums are taken of the mix."""
+    series = []
+    for each in wanted:
+        if each.mix:
+            once = moving_sums(each.mix.on(day), each.horizon)
+            series.append(moving_sums(once[::-1], each.horizon)[::-1])
+        else:
+            sums = moving_sums(day, each.horizon)
+            each.values[slot] = np.einsum("bj,bj->j", sums, sums)
+    products = product(np.array(series, np.float32).reshape(len(series), len(day)), day)
+    for each, own in zip((each for each in wanted if each.mix), products, strict=True):
+        each.values[slot] = own
+
+
 class History:
     """A ring of days. Arrays along its slots are in no order of time."""
 
@@ -71,8 +100,7 @@ class History:
         self._clipped: list[np.ndarray] = [np.empty(0)] * self.length
         self._present = np.zeros((self.length, columns), bool)
         self._stale = np.zeros((self.length, columns), np.float32)
-        #: For each sum that was asked for lately, the days that it has seen and its value on each.
-        self._sums: dict[Hashable, tuple[int, np.ndarray]] = {}
+        self._sums: dict[Hashable, _Sums] = {}  # that were asked for on the latest day
 
     @staticmethod
     def length_for(half_life: float, most_days: int) -> int:
@@ -94,7 +122,10 @@ class History:
         self._clipped[slot] = day.clipped
         self._present[slot] = day.present
         self._stale[slot] = day.stale
-        self._sums = {key: each for key, each in self._sums.items() if each[0] == self.count}
+        self._sums = {key: each for key, each in self._sums.items() if each.means}
+        _measure(list(self._sums.values()), day.clipped, slot)
+        for each in self._sums.values():
+            each.means.clear()
         self.count += 1
 
     def release(self) -> None:
@@ -130,27 +161,22 @@ class History:
         ages = (self.count - 1 - np.arange(len(self.days))) % self.length
         return np.asarray(0.5 ** (ages / self.half_life))
 
-    def _daily(self, key: Hashable, measure: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        seen, values = self._sums.get(key) or (0, np.empty(self._present.shape, np.float32))
-        for number in range(max(seen, self.count - self.length), self.count):
-            values[number % self.length] = measure(self._clipped[number % self.length])
-        self._sums[key] = self.count, values
-        return values[: self.count]
+    def _mean(self, mix: Mix | None, horizon: int, days: np.ndarray) -> np.ndarray:
+        key = (horizon, mix.columns.tobytes(), mix.weights.tobytes()) if mix else horizon
+        if key not in self._sums:
+            self._sums[key] = _Sums(mix, horizon, np.empty(self._present.shape, np.float32))
+            for slot, day in enumerate(self.days):
+                _measure([self._sums[key]], day, slot)
+        sums = self._sums[key]
+        weighting = days.tobytes()
+        if weighting not in sums.means:
+            sums.means[weighting] = (days @ sums.values[: self.count]).astype(float)
+        return sums.means[weighting]
 
-    def squares(self, horizon: int) -> np.ndarray:
-        """(slot, column) sums of squares."""
+    def squares(self, horizon: int, days: np.ndarray) -> np.ndarray:
+        """Each column's sum of squares, averaged over days with these weights."""
+        return self._mean(None, horizon, days)
 
-        def measure(day: np.ndarray) -> np.ndarray:
-            sums = moving_sums(day, horizon)
-            return np.asarray(np.einsum("bj,bj->j", sums, sums))
-
-        return self._daily(horizon, measure)
-
-    def products(self, mix: Mix, horizon: int) -> np.ndarray:
-        """(slot, column) sums of products with a mix. Both moving sums are taken of the mix."""
-
-        def measure(day: np.ndarray) -> np.ndarray:
-            twice = moving_sums(moving_sums(mix.on(day), horizon)[::-1], horizon)[::-1]
-            return np.asarray(twice.astype(np.float32) @ day)
-
-        return self._daily((horizon, mix.columns.tobytes(), mix.weights.tobytes()), measure)
+    def products(self, mix: Mix, horizon: int, days: np.ndarray) -> np.ndarray:
+        """The same for its sum of products with a mix. Other hedges share the array."""
+        return self._mean(mix, horizon, days)

@@ -11,6 +11,7 @@ from ..._days.decisions import Decisions
 from ..._days.horizon import BARS_A_DRIVER
 from ..._days.inverse import LEAST_FREEDOM
 from ..._days.prepared import HUBER, LEAST_NOISE
+from ..._days.products import product
 from ..._days.window import Rows, Summing, Window, autocorrelations, clip_into, overlap_factor
 from ..._kernel.records import TO_DEVIATION
 from .smoothing import Evidence
@@ -51,7 +52,7 @@ class SummedDay(NamedTuple):
         if not decisions.factors_are_drivers:
             rows_each = _ROWS_A_FACTOR if automatic_factors else BARS_A_DRIVER
             most = max(int(sums.independent // rows_each), 1)
-        factors = x @ decisions.factors.loadings[:, :most]
+        factors = product(x, decisions.factors.loadings[:, :most])
         sizes = np.abs(factors).sum(axis=0) / len(x)
         deviation = np.concatenate([day.deviation[:-1], TO_DEVIATION * sizes])
         columns = x.shape[1]
@@ -122,7 +123,7 @@ class DayFit:
         terms = self._terms(own.weights * own.residual / unclipped)
 
         # L: each column's variance that the members leave, or for a member, that the others do.
-        moments = own.weighted.astype(np.float32) @ day.clipped
+        moments = product(own.weighted, day.clipped).astype(np.float64)
         self.loadings = own.inverse @ moments  # (member, column)
         self.squares = terms.squares
         self.left = self.squares - np.einsum("kj,kj->j", self.loadings, moments)

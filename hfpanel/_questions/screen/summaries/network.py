@@ -37,6 +37,10 @@ def _counts(result: xr.Dataset, size: int | None) -> Any:
 
 
 def edges(result: xr.Dataset, wanted: EdgesWanted) -> pd.DataFrame:
+    if result.sizes.get("target", 1) > 1:
+        own = {at: edges(result.sel(target=at), wanted) for at in result.get_index("target")}
+        frame = pd.concat(own, names=["target"]).reset_index("target")
+        return frame.sort_values("frequency", ascending=False, kind="stable", ignore_index=True)
     result = with_dims(by_procedure(as_lists(result, "status")), "asset")
     result = result.sel(procedure=choose_procedure(result, wanted.procedure))
     result = result if "response" in result.dims else result.expand_dims("response")
