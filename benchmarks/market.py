@@ -35,15 +35,15 @@ def _draw(like: np.ndarray, block_id: tuple[int, ...]) -> np.ndarray:
     sectors = random.standard_normal((days, bars, assets // _SECTOR), np.float32)
     returns += 0.7 * np.repeat(sectors, _SECTOR, axis=2)
     returns += 0.7 * random.standard_normal((days, bars, 1), np.float32)
-    return 5e-4 * returns
+    return 5e-4 * returns.astype(np.float64)
 
 
 def market(days: int, assets: int) -> xr.Dataset:
     """A lazy panel. The market and an asset's sector each make a quarter of its variance."""
     import dask.array as da
 
-    like = da.empty((days, 390, assets), dtype=np.float32, chunks=(_DRAWN_DAYS, -1, -1))
-    return hfpanel.as_panel(like.map_blocks(_draw, meta=np.empty((0, 0, 0), np.float32)))
+    like = da.empty((days, 390, assets), dtype=np.int8, chunks=(_DRAWN_DAYS, -1, -1))
+    return hfpanel.as_panel(like.map_blocks(_draw, meta=np.empty((0, 0, 0))))
 
 
 def _spread(ds: xr.Dataset, count: int) -> list[str]:

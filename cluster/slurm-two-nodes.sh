@@ -74,7 +74,7 @@ cat > data_catalog.yaml <<END
 simulations:
   small: {design: HC-R, options: {days: 150, assets: 160}}
   large: {design: HC-R, options: {days: 1200, assets: 300}}
-  long: {design: HC-R, options: {replications: 30000}, screen: {response: y, at: 0.5}}
+  long: {design: HC-R, options: {replications: 12000}, screen: {response: y, at: 0.5}}
 END
 hfpanel ingest small panel.zarr 2>/dev/null
 hfpanel ingest large large.zarr 2>/dev/null

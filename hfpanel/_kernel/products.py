@@ -69,18 +69,26 @@ def _add_partial(scores: Returns, fitted: Returns, total: Floats, squares: Float
         squares[j] += partial * partial
 
 
+@compiled
+def partial_sums_of_day(
+    scores: Returns, own: Returns, loadings: Returns, work: Returns, total: Floats, squares: Floats
+) -> None:
+    """Over a day's stretches, sum ``scores - own @ loadings``, and its squares.
+
+    ``scores`` is (stretch, column), ``own`` (stretch, member) and ``loadings`` (member, column).
+    """
+    multiply(own, loadings, work)
+    total[:] = 0
+    squares[:] = 0
+    for stretch in range(len(work)):
+        _add_partial(scores[stretch], work[stretch], total, squares)
+
+
 @entry
 def partial_sums(
     scores: Returns, own: Returns, loadings: Returns, work: Returns, total: Floats, squares: Floats
 ) -> None:
-    """Over each day's stretches, sum ``scores - own @ loadings``, and its squares.
-
-    ``scores`` is (day, stretch, column) and ``own`` (day, stretch, member). The (day, member,
-    column) ``loadings`` may have a single day, which then serves them all.
-    """
+    """The same for each of several days. One day's ``loadings`` may serve them all."""
     for d in range(len(scores)):
-        multiply(own[d], loadings[min(d, len(loadings) - 1)], work)
-        total[d] = 0
-        squares[d] = 0
-        for stretch in range(len(work)):
-            _add_partial(scores[d, stretch], work[stretch], total[d], squares[d])
+        shared = loadings[min(d, len(loadings) - 1)]
+        partial_sums_of_day(scores[d], own[d], shared, work, total[d], squares[d])

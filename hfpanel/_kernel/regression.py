@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import by_reference, compiled, entry, unshared
-from .products import dot
-from .records import TO_DEVIATION, Floats, Returns
+from .products import dot, multiply, partial_sums_of_day
+from .records import TO_DEVIATION, Floats, Integers, Returns
 
 #: At the rounding of float32. It only keeps an exact duplicate from failing.
 _RIDGE = 1e-7
@@ -60,8 +60,9 @@ def invert_each(matrices: Floats, squares: Floats, work: Floats, out: Floats) ->
 
 
 class Members(NamedTuple):
-    """The regression on them. All is written but ``x``."""
+    """The regression on them."""
 
+    columns: Integers  # which they are. The others are written.
     x: Floats  # (member, row)
     weighted: Floats
     weights: Floats  # (row,)
@@ -81,7 +82,8 @@ def _weigh(weights: Returns, bounds: Floats, out: Members) -> None:
     largest = out.fit
     largest[:] = 1
     for k in range(members):
-        scale = 1 / bounds[k] if bounds[k] > 0 else 1.0
+        bound = bounds[out.columns[k]]
+        scale = 1 / bound if bound > 0 else 1.0
         for t in range(rows):
             largest[t] = max(largest[t], abs(out.x[k, t]) * scale)
     for t in range(rows):
@@ -109,23 +111,42 @@ def _step(series: Floats, scale: float, moved: Floats, out: Members) -> None:
     _add_multiple(moved, 1.0, out.fit)
 
 
+class Day(NamedTuple):
+    """The columns are the assets, and then the factors."""
+
+    assets: Returns  # (row, asset)
+    factors: Returns  # (row, factor)
+    clipped: Returns  # (row, column): both, within their bounds
+    bounds: Floats  # (column,): the jump thresholds
+    y: Floats
+    weights: Returns  # (row,)
+
+
+@compiled
+def _gather(day: Day, out: Members) -> None:
+    assets = day.assets.shape[1]
+    for k in range(len(out.x)):
+        column = out.columns[k]
+        for t in range(len(day.y)):
+            out.x[k, t] = (
+                day.assets[t, column] if column < assets else day.factors[t, column - assets]
+            )
+
+
 @entry
 def huber_fit(
-    y: Floats,
-    weights: Returns,
-    bounds: Floats,
-    huber: float,
-    least: float,
-    moved: Floats,
-    members: Members,
+    given: Day, huber: float, least: float, moved: Floats, members: Members
 ) -> tuple[float, float]:
     """Newton's steps from least squares, with residuals clipped at ``huber`` deviations.
 
     It returns the share of the rows that clipping leaves alone, and the residual's deviation.
     """
     out = by_reference(members)
+    day = by_reference(given)
+    y = day.y
     rows = len(y)
-    _weigh(weights, bounds, out)
+    _gather(day, out)
+    _weigh(day.weights, day.bounds, out)
     out.beta[:] = 0
     out.fit[:] = 0
     _step(y, 1.0, moved, out)
@@ -160,25 +181,86 @@ def _add_row(
         squares[j] += row[j] * row[j] * weight
 
 
-@entry
-def stretch_terms(
-    clipped: Returns,
-    values: Floats,
-    stretch: int,
-    members: Members,
-    terms: Returns,
-    own: Floats,
-    squares: Returns,
-) -> None:
-    """Sum each column, and each member as it is, times the ``values``, over stretches of rows.
+class Partial(NamedTuple):
+    """Each column given the members, and each member given the others."""
 
-    The last stretch takes the rows that are left over. ``squares`` gets each column's weighted sum.
-    """
-    terms[:] = own[:] = squares[:] = 0
-    for t in range(len(values)):
-        s = min(t // stretch, len(terms) - 1)
-        _add_row(
-            clipped[t], np.float32(values[t]), np.float32(members.weights[t]), terms[s], squares
-        )
-        for k in range(len(members.x)):
-            own[s, k] += members.x[k, t] * values[t]
+    squares: Returns  # its own, weighted
+    left: Floats  # L: of those, what the members leave
+    scores: Floats  # U: its product with the residual, or a member's beta times L
+    variance: Floats  # of that, from the stretches of rows
+    loadings: Floats  # (member, column)
+
+
+class Scratch(NamedTuple):
+    weighted: Returns  # (member, row)
+    moments: Returns  # (member, column); and then the loadings
+    terms: Returns  # (stretch, column): sums of the weighted residual times a column
+    own: Returns  # (stretch, member): the same, with the members' jumps
+    fitted: Returns  # (stretch, column)
+
+
+@compiled
+def _sum_stretches(
+    clipped: Returns, scale: float, stretch: int, fit: Members, squares: Returns, work: Scratch
+) -> None:
+    """The last stretch takes the rows that are left over."""
+    work.terms[:] = work.own[:] = squares[:] = 0
+    for t in range(len(clipped)):
+        s = min(t // stretch, len(work.terms) - 1)
+        value = fit.weights[t] * fit.residual[t] * scale
+        _add_row(clipped[t], np.float32(value), np.float32(fit.weights[t]), work.terms[s], squares)
+        for k in range(len(fit.x)):
+            work.own[s, k] += fit.x[k, t] * value
+
+
+@unshared
+def _add_widened(row: Returns, factor: float, total: Floats) -> None:
+    for j in range(len(total)):
+        total[j] += factor * row[j]
+
+
+@unshared
+def _take_out(loadings: Floats, moments: Returns, left: Floats) -> None:
+    for j in range(len(left)):
+        left[j] -= loadings[j] * moments[j]
+        moments[j] = loadings[j]
+
+
+@compiled
+def _regress_columns(clipped: Returns, fit: Members, out: Partial, work: Scratch) -> None:
+    members = len(fit.x)
+    for k in range(members):
+        for t in range(len(clipped)):
+            work.weighted[k, t] = fit.weighted[k, t]
+    multiply(work.weighted, clipped, work.moments)
+    out.loadings[:] = 0
+    for k in range(members):
+        for other in range(members):
+            _add_widened(work.moments[other], fit.inverse[k, other], out.loadings[k])
+    out.left[:] = 0
+    _add_widened(out.squares, 1.0, out.left)
+    for k in range(members):
+        _take_out(out.loadings[k], work.moments[k], out.left)
+
+
+@entry
+def partial_out(
+    clipped: Returns, unclipped: float, stretch: int, members: Members, sums: Partial, room: Scratch
+) -> None:
+    """``unclipped`` is κ, the share of the rows whose residual is not clipped."""
+    fit = by_reference(members)
+    out = by_reference(sums)
+    work = by_reference(room)
+    _sum_stretches(clipped, 1 / unclipped, stretch, fit, out.squares, work)
+    _regress_columns(clipped, fit, out, work)
+    partial_sums_of_day(work.terms, work.own, work.moments, work.fitted, out.scores, out.variance)
+    for k in range(len(fit.x)):
+        column = fit.columns[k]
+        out.left[column] = left = 1 / fit.inverse[k, k] if fit.inverse[k, k] > 0 else 0.0
+        out.scores[column] = fit.beta[k] * left
+        out.variance[column] = 0
+        for s in range(len(work.own)):
+            step = 0.0
+            for other in range(len(fit.x)):
+                step += work.own[s, other] * fit.inverse[other, k]
+            out.variance[column] += (step * left) ** 2

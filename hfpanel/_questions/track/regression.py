@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from ..._days.products import product
 from ..._days.window import Rows, Summing, Window, autocorrelations, clip_into, overlap_factor
 from ..._kernel.records import TO_DEVIATION
 from .smoothing import Evidence
+
+if TYPE_CHECKING:
+    from ..._kernel.regression import Day, Members, Partial
 
 #: An asset says nothing if the members leave less than this share of its variance. Clipping its
 #: jumps changes it by about that much.
@@ -30,14 +33,9 @@ _ROWS_A_FACTOR = 25
 class SummedDay(NamedTuple):
     """A day at its horizon. The columns are the panel's, and then the factors."""
 
-    assets: np.ndarray  # (row, panel's column)
-    factor_returns: np.ndarray  # (row, factor)
-    clipped: np.ndarray  # (row, column): both, within the jump thresholds
-    y: np.ndarray
-    weights: np.ndarray  # (row,)
+    rows: "Day"
     deviation: np.ndarray  # (column,)
     response_deviation: float
-    jump: float
     summing: Summing
     removed_noise: float  # a deviation
     independent: float  # the rows that it is worth
@@ -47,6 +45,8 @@ class SummedDay(NamedTuple):
     def of(
         cls, day: Window, sums: Rows, decisions: Decisions, automatic_factors: bool
     ) -> "SummedDay":
+        from ..._kernel.regression import Day
+
         x = sums.sum(day.assets.returns if decisions.as_seen else day.filled(decisions.factors))
         most = 0
         if not decisions.factors_are_drivers:
@@ -61,28 +61,16 @@ class SummedDay(NamedTuple):
         unscaled = np.ones(len(x))
         clip_into(clipped, 0, x, unscaled, bounds[:columns])
         clip_into(clipped, columns, factors, unscaled, bounds[columns:])
+        y = sums.sum(day.response[:, None])[:, 0].astype(np.float64)
         return cls(
-            assets=x,
-            factor_returns=factors,
-            clipped=clipped,
-            y=sums.sum(day.response[:, None])[:, 0].astype(np.float64),
-            weights=sums.weights,
+            rows=Day(x, factors, clipped, bounds, y, sums.weights),
             deviation=deviation,
             response_deviation=float(day.deviation[-1]),
-            jump=day.jump,
             summing=sums.summing,
             removed_noise=decisions.horizon.removed_noise * float(day.deviation[-1]),
             independent=sums.independent,
             factors=list(range(columns, len(deviation))),
         )
-
-    def series(self, members: np.ndarray) -> np.ndarray:
-        """(member, row) returns, with their jumps."""
-        columns = self.assets.shape[1]
-        x = self.assets.take(members, axis=1, mode="clip").T.astype(np.float64, order="C")
-        is_factor = members >= columns
-        x[is_factor] = self.factor_returns.T[members[is_factor] - columns]
-        return x
 
 
 class Rival(NamedTuple):
@@ -103,96 +91,73 @@ def _dependence(summing: Summing, stretch: int) -> float:
     return float(overlap_factor(summing) / within)
 
 
-class _Terms(NamedTuple):
-    """Sums over each stretch of rows, of the weighted residual times a series."""
+def _room_for(members: np.ndarray, rows: int) -> "Members":
+    from ..._kernel.regression import Members
 
-    columns: np.ndarray  # (stretch, column)
-    own: np.ndarray  # (stretch, member), with the members' jumps
-    squares: np.ndarray  # (column,): its own, weighted, over the whole day
+    count = len(members)
+    return Members(
+        columns=members,
+        x=np.empty((count, rows)),
+        weighted=np.empty((count, rows)),
+        weights=np.empty(rows),
+        moments=np.empty((count, count)),
+        inverse=np.empty((count, count)),
+        beta=np.empty(count),
+        residual=np.empty(rows),
+        fit=np.empty(rows),
+        vector=np.empty(count),
+        work=np.empty((count, 2 * count)),
+    )
 
 
 class DayFit:
     """The regression on some members: the controls, the factors and the day's drivers."""
 
     def __init__(self, day: SummedDay, members: Sequence[int]) -> None:
+        from ..._kernel.regression import huber_fit
+
+        rows = len(day.rows.y)
         self.day = day
         self.members = np.array(members, np.intp)
+        self.regression = _room_for(self.members, rows)
+        self._stretch = min(_STRETCH, max(rows // _FEWEST_STRETCHES, 1))
         least = LEAST_NOISE * day.response_deviation
-        unclipped, deviation = self._regress(least)
-        own = self.regression
-        terms = self._terms(own.weights * own.residual / unclipped)
+        unclipped, deviation = huber_fit(day.rows, HUBER, least, np.empty(rows), self.regression)
 
-        # L: each column's variance that the members leave, or for a member, that the others do.
-        moments = product(own.weighted, day.clipped).astype(np.float64)
-        self.loadings = own.inverse @ moments  # (member, column)
-        self.squares = terms.squares
-        self.left = self.squares - np.einsum("kj,kj->j", self.loadings, moments)
-        diagonal = own.inverse.diagonal()
-        own_left = 1 / np.where(diagonal > 0, diagonal, np.inf)
-        self.left[self.members] = own_left
-        known = self.left > _LEAST_LEFT * self.squares
-        left = np.where(known, self.left, 1)
-
-        self.scores, variance = self._partial_out(terms)
-        self.scores[self.members] = own.beta * left[self.members]
-        steps = terms.own @ own.inverse
-        variance[self.members] = np.einsum("sk,sk->k", steps, steps) * own_left**2
-        self.noise = max(self._noise((variance / left)[known]), least**2)
+        self.partial = partial = self._partial_out(unclipped)
+        known = partial.left > _LEAST_LEFT * partial.squares
+        left = np.where(known, partial.left, np.inf)
+        self.noise = max(self._noise((partial.variance / left)[known]), least**2)
         one_bar_deviation = math.hypot(deviation, day.removed_noise)
         self.evidence = Evidence(
-            beta=self.scores / left * known,
+            beta=partial.scores / left,
             variance=np.where(known, self.noise / left, np.inf),
             unit=np.where(known, day.deviation, 1) / one_bar_deviation,
         )
 
-    def _regress(self, least: float) -> tuple[float, float]:
-        """Huber's estimate. It returns κ, the share of the rows that are not clipped, and s."""
-        from ..._kernel.regression import Members, huber_fit
+    def _partial_out(self, unclipped: float) -> "Partial":
+        from ..._kernel.regression import Partial, Scratch, partial_out
 
-        day = self.day
-        x = day.series(self.members)
-        count, rows = x.shape
-        self.regression = Members(
-            x=x,
-            weighted=np.empty_like(x),
-            weights=np.empty(rows),
-            moments=np.empty((count, count)),
-            inverse=np.empty((count, count)),
-            beta=np.empty(count),
-            residual=np.empty(rows),
-            fit=np.empty(rows),
-            vector=np.empty(count),
-            work=np.empty((count, 2 * count)),
-        )
-        bounds = day.jump * day.deviation[self.members]
-        return huber_fit(day.y, day.weights, bounds, HUBER, least, np.empty(rows), self.regression)
-
-    @property
-    def _stretch(self) -> int:
-        return min(_STRETCH, max(len(self.day.y) // _FEWEST_STRETCHES, 1))
-
-    def _terms(self, values: np.ndarray) -> _Terms:
-        from ..._kernel.regression import stretch_terms
-
-        rows, columns = self.day.clipped.shape
+        clipped = self.day.rows.clipped
+        rows, columns = clipped.shape
+        count = len(self.members)
         stretches = rows // self._stretch
-        terms = _Terms(
-            np.empty((stretches, columns), np.float32),
-            np.empty((stretches, len(self.members))),
-            np.empty(columns, np.float32),
+        out = Partial(
+            squares=np.empty(columns, np.float32),
+            left=np.empty(columns),
+            scores=np.empty(columns),
+            variance=np.empty(columns),
+            loadings=np.empty((count, columns)),
         )
-        stretch_terms(self.day.clipped, values, self._stretch, self.regression, *terms)
-        return terms
-
-    def _partial_out(self, terms: _Terms) -> np.ndarray:
-        """The sums of the terms of what the members leave of each column, and of their squares."""
-        from ..._kernel.products import partial_sums
-
-        sums = np.empty((2, 1, len(self.left)))
-        own = terms.own.astype(np.float32)[None]
-        loadings = self.loadings.astype(np.float32)[None]
-        partial_sums(terms.columns[None], own, loadings, np.empty_like(terms.columns), *sums)
-        return sums[:, 0]
+        work = Scratch(
+            weighted=np.empty((count, rows), np.float32),
+            moments=np.empty((count, columns), np.float32),
+            terms=np.empty((stretches, columns), np.float32),
+            own=np.empty((stretches, count), np.float32),
+            fitted=np.empty((stretches, columns), np.float32),
+        )
+        partial_out(clipped, unclipped, self._stretch, self.regression, out, work)
+        return out
 
     def _noise(self, each: np.ndarray) -> float:
         """c. One asset's own estimate of it is noisy, so all take the mean one."""
@@ -208,7 +173,7 @@ class DayFit:
         """Each column's share of the variance of the response, whose own jumps are clipped."""
         own = self.regression
         response = own.fit + own.residual
-        shares = np.zeros(len(self.left))
+        shares = np.zeros(len(self.day.deviation))
         variance = own.weights @ response**2
         shares[self.members] = own.beta * (own.weighted @ response) / (variance or np.inf)
         return shares
@@ -216,7 +181,7 @@ class DayFit:
     @property
     def factor_statistic(self) -> float:
         """The chi-squared statistic of the factors' betas given the drivers, members or not."""
-        factors = slice(self.day.assets.shape[1], None)
+        factors = slice(self.day.rows.assets.shape[1], None)
         beta = self.evidence.beta[factors]
         return float(beta @ (beta / self.evidence.variance[factors]))
 
@@ -231,21 +196,26 @@ class DayFit:
 
     def rivals(self, drivers: Collection[int], candidates: np.ndarray) -> list[Rival]:
         """With a driver left out, a look-alike's t statistic is set against the driver's own."""
-        # Given the other members: each column's variance that a member explains, and all of it.
+        partial = self.partial
         assets = len(candidates)
-        shared = self.loadings[:, :assets] ** 2 * self.left[self.members, None]
-        left = np.maximum(self.left[:assets], 0)
-        is_alike = shared > _ALIKE / (1 - _ALIKE) * left
-        is_alike[:, self.members[self.members < assets]] = False
+        left = np.maximum(partial.left[:assets], 0)
+        # Given the other members, a driver explains no more of an asset than all of them do.
+        is_possible = candidates & (left < (1 - _ALIKE) * partial.squares[:assets])
+        is_possible[self.members[self.members < assets]] = False
+        possible = np.flatnonzero(is_possible)
+        if not len(possible):
+            return []
+        shared = partial.loadings[:, possible].T ** 2 * partial.left[self.members]
         found = []
-        for asset, i in np.argwhere((is_alike & candidates).T).tolist():
-            whole = shared[i, asset] + left[asset]
+        for place, i in np.argwhere(shared > _ALIKE / (1 - _ALIKE) * left[possible, None]).tolist():
+            asset = int(possible[place])
+            whole = shared[place, i] + left[asset]
             driver = int(self.members[i])
             is_known = np.isfinite(self.evidence.variance[driver])
-            if driver in drivers and is_known and whole > _LEAST_LEFT * self.squares[asset]:
+            if driver in drivers and is_known and whole > _LEAST_LEFT * partial.squares[asset]:
                 beta = self.evidence.beta[driver]
-                covariance = self.loadings[i, asset] * self.left[driver]
-                score = self.scores[asset] + covariance * beta
-                gain = score**2 / whole - beta**2 * self.left[driver]
+                covariance = partial.loadings[i, asset] * partial.left[driver]
+                score = partial.scores[asset] + covariance * beta
+                gain = score**2 / whole - beta**2 * partial.left[driver]
                 found.append(Rival(driver, asset, gain / (2 * self.noise), covariance / whole))
         return found
