@@ -105,7 +105,7 @@ def _shared_days(quick: bool) -> Iterator[Row]:
 
 class _Spent(NamedTuple):
     seconds: float
-    client: float  # processor seconds, with the scheduler's and the nannies'
+    client: float  # processor seconds, with those of the scheduler and nannies in its process
     workers: float
     peak: int  # a worker's bytes
     client_bytes: int
@@ -140,12 +140,12 @@ def _on_workers(workers: int, question: str, *jobs: tuple[str, int]) -> list[_Sp
 
 
 def _jobs(question: str, quick: bool) -> Iterator[Row]:
-    many, few, every = (8, 8, 8) if quick else (300, 32, 500)
-    jobs = [("short.zarr", many), ("year.zarr", every), ("short.zarr", few), ("long.zarr", few)]
-    two, year, short, long = (
-        _on_workers(1, question, jobs[0]) * 4 if quick else _on_workers(2, question, *jobs)
-    )
-    one = two if quick else _on_workers(1, question, jobs[0])[0]
+    if quick:
+        two = one = year = short = long = _on_workers(1, question, ("short.zarr", 2))[0]
+    else:
+        jobs = [("short.zarr", 300), ("year.zarr", 500), ("short.zarr", 32), ("long.zarr", 32)]
+        two, year, short, long = _on_workers(2, question, *jobs)
+        (one,) = _on_workers(1, question, jobs[0])
     share = 100 * two.client / (two.client + two.workers)
     yield Row(f"`{question}`, 300 responses: the client's and scheduler's % of the time", share, 15)
     note = f"{one.seconds:.0f} s and {two.seconds:.0f} s"

@@ -14,8 +14,8 @@ import xarray as xr
 
 import hfpanel
 
-from . import planted
-from .draws import cells, each_seed
+from . import changing, planted
+from .draws import cells, each_seed, found_and_false
 from .planted import REAL
 
 _WARM_UP = 15  # days, after which a change counts as false
@@ -188,9 +188,36 @@ def steady(draws: int) -> Iterator[str]:
         yield f"| {title} | {cells(each_seed(partial(false_changes, name, options), draws))} |"
 
 
+def _as_an_asset(ds: xr.Dataset) -> xr.Dataset:
+    returns = xr.concat([ds.returns, ds.y.expand_dims(asset=["y"])], "asset")
+    return ds.drop_dims("asset").drop_vars("y").assign(returns=returns.transpose(*ds.returns.dims))
+
+
+def _both_ways(question: str, draw: Callable[[int], Any], seed: int) -> list[float]:
+    ds, truth, *_ = draw(seed)
+    figures = []
+    for own in (ds, _as_an_asset(ds)):
+        result = getattr(own.spot, question)("y", "10:00").sel(asset=ds.asset)
+        found = result["direct" if question == "drivers" else "found"]
+        figures += found_and_false(found.values, truth)
+    return figures
+
+
+def among(draws: int) -> Iterator[str]:
+    """A response that is an asset has a part in finding the factors, and a series has none."""
+    yield "| The response | A series: found | False | An asset: found | False |"
+    for title, question, draw in [
+        ("`drivers`, weak", "drivers", partial(planted.plant, "weak")),
+        ("`drivers`, twenty", "drivers", partial(planted.plant, "twenty")),
+        ("`track`, changing", "track", changing.plant),
+        ("`track`, a hidden factor", "track", partial(changing.plant, hidden=True)),
+    ]:
+        yield f"| {title} | {cells(each_seed(partial(_both_ways, question, draw), draws))} |"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="of tuned, aside, unseen, dense and steady")
+    parser.add_argument("parts", nargs="*", help="of tuned, aside, unseen, dense, steady and among")
     parser.add_argument("--draws", type=int, default=20)
     parser.add_argument("--only", default="", help="a pattern for the cases' names")
     parser.add_argument("--questions", default="track,10:00,live,drivers,hedge")
@@ -201,6 +228,7 @@ def main() -> None:
         "unseen": partial(table, UNSEEN, args.only, args.questions),
         "dense": dense,
         "steady": partial(steady, args.draws),
+        "among": partial(among, args.draws),
     }
     with warnings.catch_warnings(action="ignore"):
         for part in args.parts or parts:

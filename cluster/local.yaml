@@ -3,4 +3,4 @@ kind: local
 options:
   n_workers: 2
   threads_per_worker: 1
-  memory_limit: 1GiB
+  memory_limit: 2GiB

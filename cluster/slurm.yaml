@@ -4,7 +4,7 @@ jobs: 2   # kept in the queue; one that ends is replaced
 options:
   cores: 1
   processes: 1   # as many as cores
-  memory: 2GiB   # for each job, and about 1GiB a core is enough
+  memory: 2GiB   # for each job. A screen needs about 1GiB a core, and the others 2GiB.
   walltime: "01:00:00"
   # A worker retires before the wall-time limit, so that its work passes to the others.
   # The dashboards listen on loopback only: reach the scheduler's through `ssh -L`.

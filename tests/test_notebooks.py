@@ -21,7 +21,7 @@ SHOWN = {
     "backtest": "True",
     "taq": "rows_bounced",
     "nightly": "1 new and 39 from before",
-    "cluster": "21 new and 230 from before",
+    "cluster": "200 new and 2,320 from before",
     "empirical-study": "jaccard",
     "monte-carlo": "last_active_rank",
 }

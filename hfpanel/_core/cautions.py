@@ -18,6 +18,10 @@ def for_case(title: str, caution: str) -> str:
     return f"For {title}: {caution}" if title else caution
 
 
+def is_for_case(caution: str) -> bool:
+    return bool(_FOR_CASE.fullmatch(caution))
+
+
 def joined(cautions: Iterable[str]) -> list[str]:
     """Each caution once, with all the cases that it holds for."""
     titles: dict[str, list[str]] = {}

@@ -54,14 +54,14 @@ def regions_of(work: Work) -> list[Region]:
 
 
 def side_by_side(
-    work: Work, regions: Sequence[Region], threads: int, fewest: int
+    work: Work, regions: Sequence[Region], days: int, threads: int, fewest: int
 ) -> list[Tile[list[int]]]:
     """The regions' numbers, in tasks of about equal size that fill the threads evenly."""
     sharing = defaultdict(list)  # the same days
     for number, region in enumerate(regions):
         sharing[tuple(region[d].start for d in region if d in work.inputs.mapped)].append(number)
     cases = [len(work.cases_in(region)) for region in regions]
-    most = np.clip(_HELD_BYTES // work.bytes_a_case, 1, _MOST_CASES)
+    most = np.clip(_HELD_BYTES // work.bytes_a_case(days), 1, _MOST_CASES)
     tiles = []
     for numbers in sharing.values():
         needed = math.ceil(sum(cases[number] for number in numbers) / most)
@@ -128,7 +128,7 @@ def answer_now(work: Work, executor: Executor) -> xr.Dataset:
     run_tiles(
         executor,
         partial(_answer_tile, work, regions),
-        side_by_side(work, regions, expected_threads(executor), fewest),
+        side_by_side(work, regions, work.day_count, expected_threads(executor), fewest),
         place,
         title=work.title,
         unit="answer",

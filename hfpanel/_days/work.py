@@ -45,10 +45,9 @@ class Work(DaysPlan, ABC):
     def variables(self) -> Mapping[str, Variable]:
         """The first has every dimension of the cases, and the days if any variable has."""
 
-    @property
     @abstractmethod
-    def bytes_a_case(self) -> int:
-        """About how much is held for each case that is answered side by side."""
+    def bytes_a_case(self, days: int) -> int:
+        """About how much is held for each case that is answered side by side, for so many days."""
 
     @abstractmethod
     def answer(

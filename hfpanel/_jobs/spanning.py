@@ -314,7 +314,9 @@ class SpanningJob(Job):
             days = layout.region(orders[0].blocks[0])["day"]
             title += f" to {self.labels['day'][days.stop - 1]}"
         regions = [region_of(layout, order.blocks[0]) for order in orders]
-        numbers = side_by_side(work, regions, expected_threads(self.executor), FEWEST_TASKS)
+        at_once = min(layout.steps["day"], work.day_count) if work.is_causal else work.day_count
+        threads = expected_threads(self.executor)
+        numbers = side_by_side(work, regions, at_once, threads, FEWEST_TASKS)
         tiles = [Tile([orders[number] for number in own], size) for own, size in numbers]
         task = TileJob(
             work, self.question.name, writer.stage, layout, self._is_compact, self.closing

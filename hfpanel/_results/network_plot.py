@@ -12,16 +12,23 @@ from .network import edge_cases
 from .network import network as edges_of
 
 
+def _strengths(edges: pd.DataFrame) -> np.ndarray:
+    """From 0 to 1."""
+    if "frequency" in edges:
+        return np.asarray(edges["frequency"])
+    shares = edges["share"].abs()
+    return np.asarray(shares / (shares.max() or 1))
+
+
 def _round_the_circle(edges: pd.DataFrame) -> pd.Index:
-    """The assets in an order that keeps those with an edge close together."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+    """The assets in an order that keeps those with strong edges close together."""
+    from scipy.cluster.hierarchy import leaves_list, linkage
 
     codes, nodes = pd.factorize(edges[["driver", "response"]].to_numpy().ravel())
-    graph = coo_array((np.ones(len(edges)), (codes[::2], codes[1::2])), (len(nodes),) * 2).tocsr()
-    order = reverse_cuthill_mckee(graph)
-    group = connected_components(graph, directed=False)[1]
-    return pd.Index(nodes[order[np.argsort(group[order], kind="stable")]])
+    ties = np.zeros((len(nodes), len(nodes)))
+    ties[codes[::2], codes[1::2]] = _strengths(edges)
+    distances = 2 - (ties + ties.T)[np.triu_indices(len(nodes), 1)]
+    return pd.Index(nodes[leaves_list(linkage(distances, "average"))])
 
 
 def network(
@@ -75,7 +82,8 @@ def _title(edges: pd.DataFrame) -> str:
         low, high = edges["share"].abs().iloc[[-1, 0]]
         return f"The {len(edges)} strongest edges, each {low:.1%} to {high:.1%} of a variance"
     low, high = edges["frequency"].iloc[[-1, 0]]
-    return f"The {len(edges)} most frequent edges, on {low:.0%} to {high:.0%} of days"
+    shares = " to ".join(dict.fromkeys([f"{low:.0%}", f"{high:.0%}"]))
+    return f"The {len(edges)} most frequent edges, on {shares} of days"
 
 
 def draw_edges(
@@ -94,9 +102,8 @@ def draw_edges(
     angles = 2 * np.pi * np.arange(len(nodes)) / len(nodes)
     points = np.column_stack([np.cos(angles), np.sin(angles)])
     ends = (points[nodes.get_indexer(edges[end])] for end in ("driver", "response"))
-    strengths = edges["frequency"] if "frequency" in edges else edges["share"].abs()
-    strengths = strengths if "frequency" in edges else strengths / (strengths.max() or 1)
-    for a, b, strength, edge in zip(*ends, strengths, edges.to_dict("records"), strict=True):
+    rows = edges.to_dict("records")
+    for a, b, strength, edge in zip(*ends, _strengths(edges), rows, strict=True):
         bend = (a + b) / 2 * max(0.75 - np.linalg.norm(a - b) / 2, 0)
         curve = Path([a, bend, b], [Path.MOVETO, Path.CURVE3, Path.CURVE3])
         colour = "C3" if edge.get("beta", 0) < 0 else style.GREY
@@ -117,7 +124,7 @@ def draw_edges(
         look = {"rotation": angle + 180 * left, "ha": "right" if left else "left", "va": "center"}
         ax.text(*1.04 * point, style.text(node), rotation_mode="anchor", fontsize=8, **look)
     if len(named):
-        ax.legend(loc="center", frameon=False, fontsize=8)
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5, frameon=False, fontsize=8)
     ax.set(xlim=(-1.3, 1.3), ylim=(-1.3, 1.3), aspect="equal", title=_title(edges))
     ax.set_axis_off()
     return ax

@@ -12,6 +12,7 @@ from .._core.questions import kind_of
 from .._core.results import asset_facts
 from .._core.schema import label_text
 from .._display.elements import MOST_ROWS, drawn, grid
+from .._kernel.records import Status
 from .cases import case_dims, describe, restored
 from .network import edge_cases, network
 from .network_plot import draw_edges
@@ -75,11 +76,20 @@ def _leaders(edges: pd.DataFrame) -> list[Element]:
     return [Text("Who drives the most responses", "heading"), Text(note, "aside"), grid(frame)]
 
 
+def _first_chance(result: xr.Dataset, edges: pd.DataFrame) -> pd.Series:
+    """The first day on which both ends of each edge are known to have had returns."""
+    is_used = (result["status"] == Status.ok).any(set(case_dims(result)) - {"response"})
+    days = result.get_index("day")
+    firsts = pd.Series(days[is_used.argmax("day").values], result.get_index("response"))
+    ends = [edges[end].map(firsts).fillna(days[0]) for end in ("driver", "response")]
+    return pd.concat(ends, axis=1).max(axis=1)
+
+
 def _changes(result: xr.Dataset, edges: pd.DataFrame) -> list[Element]:
     """The edges that appeared or went, the latest first."""
     shown = [*edge_cases(edges), "driver", "response", "beta", "count", "first", "last"]
     elements: list[Element] = []
-    appeared = edges[edges["ongoing"] & (edges["first"] > result.get_index("day").min())]
+    appeared = edges[edges["ongoing"] & (edges["first"] > _first_chance(result, edges))]
     gone = edges[~edges["ongoing"]]
     for title, own, day in [("appeared", appeared, "first"), ("went", gone, "last")]:
         if len(own):

@@ -9,12 +9,12 @@ from typing import TypeGuard
 
 import xarray as xr
 
-from .._core.cautions import cautions_of, joined, shortened
-from .._core.errors import HfpanelError, listing
+from .._core.cautions import cautions_of, is_for_case, joined, shortened
+from .._core.errors import HfpanelError, listing, plural
 from .._core.page import Element, Section, Text
 from .._core.questions import Extras, kind_of
 from .._core.schema import UNFINISHED
-from .._display.elements import grid, notices
+from .._display.elements import MOST_ROWS, grid, notices
 from .._display.page import render
 from .cases import case_dims, describe, each_case
 from .export import check_destination
@@ -24,7 +24,6 @@ from .table import table
 
 MOST_CASES = 24
 MOST_SCREENS = 12  # whose sections are longer
-_MOST_CAUTIONS = 12  # at the head of a page
 
 
 def check_cases(result: xr.Dataset, dims: list[Hashable], most: int = MOST_CASES) -> None:
@@ -82,18 +81,23 @@ def _is_summed_up(result: xr.Dataset) -> bool:
     return math.prod(result.sizes[dim] for dim in dims) > MOST_CASES
 
 
-def _cautions(result: xr.Dataset) -> list[str]:
-    lines = [shortened(line) for line in joined(cautions_of(result))]
-    if more := len(lines[_MOST_CAUTIONS:]):
-        return [*lines[:_MOST_CAUTIONS], f"The result's attribute “cautions” has {more:,} more."]
-    return lines
+def _cautions_section(lines: list[str]) -> Section:
+    elements = notices(lines[:MOST_ROWS])
+    if more := len(lines[MOST_ROWS:]):
+        elements.append(Text(f"The result's attribute “cautions” has {more:,} more.", "aside"))
+    return Section("Cautions about some of the responses", elements)
 
 
 def write_report(result: xr.Dataset, path: str | os.PathLike[str], extras: Extras) -> Path:
     file = check_destination(path)
     question = kind_of(result)
+    cautions = [shortened(line) for line in joined(cautions_of(result))]
     if _is_summed_up(result):
         sections = [overview_section(result)]
+        if own := list(filter(is_for_case, cautions)):  # hundreds of them would bury the map
+            sections.append(_cautions_section(own))
+            cautions = [line for line in cautions if not is_for_case(line)]
+            cautions.append(f"The page ends with {plural(len(own), 'caution')} about responses.")
     elif question.sections:
         sections = question.sections(result, extras)
     else:
@@ -103,7 +107,7 @@ def write_report(result: xr.Dataset, path: str | os.PathLike[str], extras: Extra
         said.append(f"These data are synthetic ({synthetic}), and say nothing about any market.")
     if result.attrs.get(UNFINISHED):
         said.append("The job has not finished. This page covers the days that are done.")
-    sections, said = _without_repeats(sections, said + _cautions(result))
+    sections, said = _without_repeats(sections, said + cautions)
     page = render(sections, notices(said), settings_in_words(result.attrs), question.credit)
     file.write_text(page, "utf-8")
     return file

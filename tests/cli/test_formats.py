@@ -195,7 +195,7 @@ def test_ingest_join_and_catalog(ask):
 def test_demo_and_reproduce(ask, monkeypatch):
     short = hfpanel.load("demo").isel(day=slice(12))
     monkeypatch.setattr("hfpanel._cli.studies.DEMO", SimpleNamespace(open=lambda: short))
-    monkeypatch.setattr("hfpanel._cli.studies.connect", lambda _: contextlib.nullcontext())
+    monkeypatch.setattr("hfpanel._cli.studies.connect", lambda *_: contextlib.nullcontext())
     found = ask("demo")
     same(
         found["table"],

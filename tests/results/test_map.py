@@ -119,6 +119,17 @@ def test_one_report_sums_up_every_response(ds, tracked, tested, question):
     assert ("that appeared" in page) == ("that went" in page) == (question == "track")
 
 
+def test_a_listing_is_no_new_edge_and_cautions_do_not_bury_the_map(ds):
+    returns = ds.returns.where((ds.asset != "S1") | (ds.day > DAYS[5]))
+    result = ds.assign(returns=returns).spot.track(NAMES)
+    cautions = ["For response S9: Mind this one.", "Mind them all."]
+    page = result.assign_attrs(cautions=json.dumps(cautions)).spot.report("map.html").read_text()
+    appeared = page[page.index("that appeared") : page.index("that went")]
+    assert ">S5<" in appeared
+    assert ">S1<" not in appeared
+    assert page.index("Mind them all") < page.index("that went") < page.index("Mind this one")
+
+
 def test_what_has_no_map(ds, tested):
     with pytest.raises(HfpanelError, match="this is a result of hedge"):
         ds.spot.hedge(NAMES[:2]).spot.network()

@@ -95,8 +95,7 @@ class DriversPlan(Work):
         own = {k: v for k, v in OF_A_CASE.items() if has_controls or "control" not in v.dims}
         return own | {name: VARIABLES[name] for name in self.comparisons if self._compares}
 
-    @property
-    def bytes_a_case(self) -> int:
+    def bytes_a_case(self, days: int) -> int:
         return _HELD_BYTES_AN_ASSET * self.columns.assets
 
     def labelled(self, variables: Mapping[str, xr.Variable]) -> xr.Dataset:

@@ -191,7 +191,7 @@ def day_sums(days: Prepared, model: Model, periods: np.ndarray) -> Sums:
         stale=days.stale.sum(axis=0),
         squares=weight @ days.squares,
         scores=weight @ scores.sum(axis=1),
-        moments=np.tensordot(weight.astype(np.float32), moments, 1).T.astype(np.float64),
+        moments=np.einsum("d,dkj->jk", weight, moments),
         tested=model.given and _test(days, x, scores, model, weight, periods),
     )
 

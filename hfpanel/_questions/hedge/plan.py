@@ -84,8 +84,7 @@ class HedgePlan(Work):
     def is_causal(self) -> bool:
         return True
 
-    @property
-    def bytes_a_case(self) -> int:
+    def bytes_a_case(self, days: int) -> int:
         remembered = History.length_for(self.options.half_life, self.day_count)
         return _BYTES_A_PRODUCT * (self.options.size + 2) * remembered * len(self.kept)
 

@@ -48,9 +48,8 @@ class TrackPlan(Work):
         lasts = [max(last for _, last in windows) for windows in self.days.windows]
         return lasts if self.is_causal else None
 
-    @property
-    def bytes_a_case(self) -> int:
-        return self.columns.assets * (_BYTES_A_CELL * self.day_count + _BYTES_AN_ASSET)
+    def bytes_a_case(self, days: int) -> int:
+        return self.columns.assets * (_BYTES_A_CELL * days + _BYTES_AN_ASSET)
 
     def _sweep(
         self,
