@@ -148,7 +148,10 @@ def _jobs(question: str, quick: bool) -> Iterator[Row]:
         (one,) = _on_workers(1, question, jobs[0])
     share = 100 * two.client / (two.client + two.workers)
     yield Row(f"`{question}`, 300 responses: the client's and scheduler's % of the time", share, 15)
-    note = f"{one.seconds:.0f} s and {two.seconds:.0f} s"
+    note = f"{one.seconds:.0f} s and {two.seconds:.0f} s; "
+    note += (
+        f"the same work takes two cores {two.workers / one.workers:.2f} times the processor time"
+    )
     yield Row("One worker / two", one.seconds / two.seconds, at_least=1.6, note=note)
     note = f"{long.seconds:.0f} s and {short.seconds:.1f} s"
     yield Row("1,000 days / 100, for 32 responses", long.seconds / short.seconds, 12, note=note)
