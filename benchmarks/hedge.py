@@ -18,11 +18,11 @@ from .draws import each_seed
 from .hedge_peers import FIRST_DAY, least_squares, rolling
 from .planted import REAL, bouncing, carried, thin_pattern, thin_response, us_2018
 
-_LEVERAGED = (
+LEVERAGED = (
     "FAS FNGU JNUG LABD LABU NAIL NUGT NVDL SOXL SOXS SPXL SPXS SQQQ TECL TNA TQQQ TSLL UDOW UPRO "
     "WEBL"
 )
-_FUNDS = "SPX SPY QQQ GDX KWEB SMH XBI XLB XLC XLE XLF XLI XLK XLP XLRE XLU XLV XLY"
+FUNDS = "SPX SPY QQQ GDX KWEB SMH XBI XLB XLC XLE XLF XLI XLK XLP XLRE XLU XLV XLY"
 CASES = list(itertools.product((2025, 2018), ("book", "stock")))
 
 
@@ -35,7 +35,7 @@ def with_leverage() -> xr.Dataset:
 @functools.cache
 def market(year: int) -> xr.Dataset:
     if year == 2025:
-        return with_leverage().drop_sel(asset=_LEVERAGED.split())
+        return with_leverage().drop_sel(asset=LEVERAGED.split())
     return us_2018().sel(asset=us_2018().returns.notnull().all(["day", "minute"]))
 
 
@@ -49,7 +49,7 @@ class Book(NamedTuple):
     @classmethod
     def draw(cls, year: int, kind: str, seed: int) -> "Book":
         ds, sizes = market(year), [0.1] * 10 + [-0.1] * 5 if kind == "book" else [1.0]
-        stocks = ds.get_index("asset").difference(_FUNDS.split())
+        stocks = ds.get_index("asset").difference(FUNDS.split())
         names = np.random.default_rng(seed).choice(stocks, len(sizes), replace=False)
         return cls(ds, dict(zip(names, sizes, strict=True)), "SPY" if year == 2025 else "SPX")
 
@@ -180,7 +180,7 @@ def _impaired(seed: int) -> list[float]:
 def _changing(seed: int) -> list[float]:
     """Every five days the book is drawn afresh from 30 stocks, which are no candidates."""
     ds, random = market(2025), np.random.default_rng([seed, 2])
-    stocks = random.choice(ds.get_index("asset").difference(_FUNDS.split()), 30, replace=False)
+    stocks = random.choice(ds.get_index("asset").difference(FUNDS.split()), 30, replace=False)
     rows = random.permuted(np.tile([0.1] * 10 + [-0.1] * 5 + [0] * 15, (50, 1)), axis=1)
     coords = {"day": ds.day, "asset": stocks}
     book = ds.spot.portfolio(xr.DataArray(rows.repeat(5, axis=0)[: ds.sizes["day"]], coords))

@@ -16,6 +16,7 @@ from ._questions.hedge.record import HEDGE
 from ._questions.regress.record import REGRESS
 from ._questions.screen.record import SCREEN
 from ._questions.track.record import TRACK
+from ._reading.overnight import overnight
 from ._reading.resampling import resample
 from ._reading.side.arguments import taking_files
 from ._reading.side.metadata import with_metadata
@@ -59,6 +60,7 @@ class Spot:
     with_metadata = _method(with_metadata)
     portfolio = _method(portfolio)
     resample = _method(resample)
+    overnight = _method(overnight)
     quality = _method(quality)
 
     # Of any result.

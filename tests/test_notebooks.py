@@ -20,7 +20,7 @@ SHOWN = {
     "real-drivers": "episodic",
     "backtest": "True",
     "taq": "rows_bounced",
-    "nightly": "1 new and 39 from before",
+    "nightly": "Missing data are no order",
     "cluster": "200 new and 2,320 from before",
     "empirical-study": "jaccard",
     "monte-carlo": "last_active_rank",

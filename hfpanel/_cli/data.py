@@ -9,8 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from .._catalog.entries import Entry, find_catalog, load, read_catalog
-from .._core.errors import HfpanelError, warn
+from .._core.errors import HfpanelError, listing, warn
 from .._core.running.execute import Executor
+from .._core.schema import label_text
 from .._display.hints import for_the_shell
 from .._display.text import print_table
 from .._jobs.clusters import connect
@@ -79,6 +80,23 @@ def _scratch(args: argparse.Namespace, store: Folder) -> str:
     return os.path.join(args.scratch or beside, f"{os.path.basename(store.root)}.ingest")
 
 
+def _trading(place: Entry) -> xr.DataArray:
+    """Which assets have returns on a store's latest day."""
+    returns = open_panel(place.source, storage_options=place.options)["returns"]
+    latest = returns.isel(day=returns.get_index("day").argmax())
+    return latest.notnull().any(set(latest.dims) - {"asset"}).compute()
+
+
+def _name_the_vanished(before: xr.DataArray, now: xr.DataArray) -> None:
+    is_gone = before.values & ~now.values[: before.size]
+    if is_gone.any():
+        days = [label_text(each["day"].values[()]) for each in (before, now)]
+        warn(
+            f"{listing(before['asset'].values[is_gone], 20)} had returns on {days[0]}, and none on "
+            f"{days[1]}. If a file is missing, ingest it with --replace."
+        )
+
+
 def ingest(args: argparse.Namespace) -> None:
     """Read price or return files into a panel store.
 
@@ -106,7 +124,9 @@ def ingest(args: argparse.Namespace) -> None:
     ):
         ds = select(whole, args)
         if (args.append or args.replace) and read_layout(folder):
+            before = _trading(place)
             append_panel(ds, place.source, replace=args.replace, storage_options=place.options)
+            _name_the_vanished(before, _trading(place))
         else:
             write_panel(ds, place.source, overwrite=args.overwrite, storage_options=place.options)
     _describe(args, place, ds.attrs)

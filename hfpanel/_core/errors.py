@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+import functools
 import inspect
 import logging
 import os
@@ -70,9 +71,12 @@ def warn(message: str, *, keep: bool = True) -> None:
     """Warn, at the user's own line."""
     if keep:
         keep_caution(message)
-    level, frame, package = 1, inspect.currentframe(), str(Path(__file__).parents[1]) + os.sep
-    while frame and frame.f_code.co_filename.startswith((package, contextlib.__file__)):
-        level, frame = level + 1, frame.f_back
+    ours = (str(Path(__file__).parents[1]) + os.sep, contextlib.__file__, functools.__file__)
+    level = 1
+    frame = inspect.currentframe()
+    while frame and frame.f_code.co_filename.startswith(ours):
+        level += 1
+        frame = frame.f_back
     warnings.warn(printable(message, but="\n"), DataWarning, stacklevel=level)
 
 

@@ -31,7 +31,7 @@ COUNTS = {
     "rows_crossed": "crossed quotes, dropped",
     "rows_wide": "very wide quotes, dropped",
     "rows_bounced": "prints that jumped and came straight back, dropped",
-    "rows_overnight": "overnight returns, dropped",
+    "rows_overnight": "overnight returns, kept apart",
     "lines_skipped": "lines without data, skipped",
     "lines_cut_off": "cut-off last lines, dropped",
     "bars_filled": "bars without an observation, given a zero return",
@@ -66,7 +66,14 @@ STATUS = Variable(("day",), "int8", "how the day ended")
 PANEL = {
     "returns": Variable(("minute", "asset"), "float64", "return over the bar", np.nan),
     "coverage": Variable(("asset",), "float64", "share of bars with a fresh observation", np.nan),
+    "first_price": Variable(("asset",), "float64", "from which the day's returns start", np.nan),
+    "last_price": Variable(("asset",), "float64", "at which the day's returns end", np.nan),
+    "first_contract": Variable(("asset",), "float64", "a number for the first price's", np.nan),
+    "last_contract": Variable(("asset",), "float64", "a number for the last price's", np.nan),
+    "overnight": Variable(("asset",), "float64", "log return since the last close", np.nan),
 }
+#: What tells of the nights. A store and the days that are appended to it need not agree on these.
+OF_NIGHTS = ("first_price", "last_price", "first_contract", "last_contract", "overnight")
 
 
 #: The attribute of a results store whose job has not finished. Days not yet done have status 0.

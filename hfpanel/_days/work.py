@@ -66,6 +66,11 @@ class Work(DaysPlan, ABC):
         return None
 
     @property
+    def daily_digests(self) -> np.ndarray | None:
+        """Along the mapped dimensions, a hash of what else is known of each day, or 0."""
+        return None
+
+    @property
     def closing(self) -> str:
         """Text that changes with whatever is asked of the day after the last."""
         return ""

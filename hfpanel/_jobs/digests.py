@@ -56,12 +56,16 @@ class Digester:
     is_portfolio: list[bool]  # each input that is no asset
     #: For each session, how many bars are read, if that is not all. Nor is the coverage then.
     bars_read: list[int] | None
+    #: Along the mapped dimensions: what else is known of each day, which counts as its returns do.
+    others: np.ndarray | None
 
     @classmethod
-    def of(cls, study: Study, bars_read: list[int] | None = None) -> "Digester":
+    def of(
+        cls, study: Study, bars_read: list[int] | None = None, others: np.ndarray | None = None
+    ) -> "Digester":
         series = study.inputs.sources[study.columns.by_asset :]
         is_portfolio = [holdings_of(each) is not None for each in series]
-        return cls(study.columns, study.timetable, is_portfolio, bars_read)
+        return cls(study.columns, study.timetable, is_portfolio, bars_read, others)
 
     def _days(self, origin: Index, inputs: Sequence[np.ndarray]) -> Iterator[_Day]:
         columns = self.columns
@@ -78,8 +82,9 @@ class Digester:
                 count = np.flatnonzero(~np.isnan(returns).all(axis=0)).max(initial=-1) + 1
             coverage = [parts[1][:count]] if columns.has_coverage and not self.bars_read else []
             mask = [parts[columns.by_asset - 1][:count]] if columns.has_mask else []
+            other = 0 if self.others is None else self.others[*np.add(origin, place)]
             yield _Day(
-                panel=[returns[:, :count], *coverage],
+                panel=[returns[:, :count], *coverage, *([np.array(other)] if other else [])],
                 mask=mask,
                 series=[each[read] for each in parts[columns.by_asset :]],
                 candidates=allowed[:count] & mask[0] if mask else allowed[:count],
@@ -137,7 +142,9 @@ class Released(NamedTuple):
         return _hash(*day.panel, *day.series) if agree else 0
 
 
-def stamps(study: Study, steps: Mapping[Hashable, int]) -> dict[str, str]:
+def stamps(
+    study: Study, steps: Mapping[Hashable, int], others: np.ndarray | None = None
+) -> dict[str, str]:
     """Text for each block that changes with its digests, if that can be had without reading it."""
     inputs = study.inputs
     sources = []
@@ -155,7 +162,8 @@ def stamps(study: Study, steps: Mapping[Hashable, int]) -> dict[str, str]:
 
     def stamp(block: Index) -> str:
         lengths = [f"{run.start}:{run.stop}" for run in places[block]]
-        return " ".join([asked, *lengths, *(source.stamp(block) for source in sources)])
+        own = [] if others is None else [f"{_hash(others[places[block]]):x}"]
+        return " ".join([asked, *lengths, *own, *(source.stamp(block) for source in sources)])
 
     texts = getattr(sources[0], "each", map)(stamp, list(places))
     return dict(zip(map(block_name, places), texts, strict=True))

@@ -50,6 +50,7 @@ _MOST_DAYS = 256
 #: The attributes that follow from the panel or from the answer.
 _NO_OPTIONS = {QUESTION, CAUTIONS, TARGET_GIVEN, UNFINISHED, JOB}
 _NO_OPTIONS |= {"checkpoint", "keep", "last_day", "passes", "synthetic", "window"}
+_NO_OPTIONS |= {"held", "lot", "next_day"}  # these are of the day after the last alone
 _EARLIER_STATES = f"{PRIVATE}/track"  # of 0.3.0
 
 
@@ -68,7 +69,7 @@ class SpanningJob(Job):
         self.work = work
         self.keep = keep
         self.blanks = work.blanks()
-        self.digester = Digester.of(work, work.bars_read)
+        self.digester = Digester.of(work, work.bars_read, work.daily_digests)
         self.closing = f"{work.columns.assets} {work.closing}"
         self.remarks: list[Remarks] = []
         self.new_days = work.day_count
@@ -117,7 +118,7 @@ class SpanningJob(Job):
             old = self._stored_labels(ledger)
             digests = from_hex(ledger.asked["digests"]).reshape(*map(len, old.values()), -1)
             recorded = moved_digests(digests, [old[d].get_indexer(self.labels[d]) for d in old])
-        self.stamps = stamps(self.work, steps)
+        self.stamps = stamps(self.work, steps, self.digester.others)
         known = ledger.stamps.items() & self.stamps.items() if ledger else set()
         task = partial(self.digester.versions, Released())
         blocks = self.work.inputs.blocks(task, "digest", chunks=steps)

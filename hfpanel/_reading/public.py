@@ -35,10 +35,11 @@ def read_prices(
 ) -> xr.Dataset:
     """Read bars, trades or quotes into a panel of returns, in memory.
 
-    A bar's price is the last at or before its end, within that day's session; no overnight return
-    is kept. Of rows that repeat an asset and time, the last is used. What was inferred, dropped
-    and filled is in the panel's attributes. What the data do not settle is an error that names the
-    option to give. For more than memory holds, use ``hfpanel ingest``.
+    A bar's price is the last at or before its end, within that day's session. Each day's first
+    and last price are kept, for ``overnight``. Of rows that repeat an asset and time, the last is
+    used. What was inferred, dropped and filled is in the panel's attributes. What the data do not
+    settle is an error that names the option to give. For more than memory holds, use
+    ``hfpanel ingest``.
 
     Parameters
     ----------
@@ -117,7 +118,8 @@ def read_returns(
     """Read returns into a panel, in memory.
 
     It takes the sources and options of :func:`read_prices`. A row stamped at the open is the
-    overnight return, and is dropped. A missing bar is a zero return, and lowers ``coverage``.
+    overnight return, and is kept in ``overnight``. A missing bar is a zero return, and lowers
+    ``coverage``.
 
     Parameters
     ----------

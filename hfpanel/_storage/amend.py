@@ -13,6 +13,7 @@ from .._core.running.execute import Executor
 from .._core.running.tasks import Blocks
 from .._core.running.threads import threaded_map
 from .chunks import EVERY_ASSET, BlockedArray, ChunkFault, Index
+from .drafting import draft
 from .layout import Layout
 from .snapshot import Snapshot
 from .staging import Stage
@@ -120,6 +121,25 @@ def carry_over(
     runs = [blocks[i : i + _RUN] for i in range(0, len(blocks), _RUN)]
     with threaded_map() as each:
         return [*itertools.chain(*each(lambda run: copier.copy(run, layout.arrays), runs))]
+
+
+def add_blank(writer: Writer, stored: xr.Dataset, attributes: Mapping[str, Any]) -> None:
+    """Commit further variables along the days and the assets, all NaN, and no other chunk."""
+    previous = writer.committed
+    assert previous
+    like = stored["returns"].variable.isel(minute=0)
+    nothing = np.broadcast_to(np.nan, like.shape)
+    blanks = {name: xr.Variable(like.dims, nothing, own) for name, own in attributes.items()}
+    blocked = [*previous.arrays, *blanks]
+    layout, small = draft(stored.assign(blanks), "panel", blocked, previous.steps, previous, True)
+    writer.begin(layout)
+    staged = []
+    for block in layout.blocks():
+        layout.set_extent(block, extent := previous.extent(block))
+        for array in (layout.arrays[name] for name in blanks):
+            values = np.full(array.block_shape(block), np.nan)
+            staged += array.write(writer.stage.put, block, extent, values)
+    writer.commit(layout, small, staged)
 
 
 def patch(

@@ -10,8 +10,8 @@ from .._core.align import common_bars, merge_along, widen
 from .._core.blocks import usual_steps
 from .._core.errors import StoreError, check_choice, listing
 from .._core.hours import HOURS
-from .._core.schema import COUNTS, check_panel, label_text
-from .amend import carry_over, patch
+from .._core.schema import COUNTS, OF_NIGHTS, PANEL, check_panel, label_text
+from .amend import add_blank, carry_over, patch
 from .drafting import draft, has_outgrown
 from .folder import Folder, Location
 from .panels import store_panel
@@ -59,9 +59,18 @@ def _conform(new: xr.Dataset, stored: xr.Dataset, folder: Folder, correcting: bo
     return new
 
 
+def _with_stored_nights(new: xr.Dataset, stored: xr.Dataset) -> xr.Dataset:
+    """Where the new days tell nothing of the nights, the store keeps what it has, if anything."""
+    lacking = [name for name in OF_NIGHTS if name in _daily(stored) and name not in new]
+    if not lacking:
+        return new
+    own = widen(stored[lacking], day=new.indexes["day"], asset=new.indexes["asset"]).compute()
+    return new.assign({name: own[name].variable for name in lacking})
+
+
 def _refuse_changes(repeated: xr.Dataset, stored: xr.Dataset, folder: Folder) -> None:
     old = widen(stored.sel(day=repeated["day"].values), asset=repeated.indexes["asset"])
-    for name in _daily(stored):
+    for name in (name for name in _daily(stored) if name not in OF_NIGHTS):
         a, b = old[name].variable, repeated[name].variable
         differs = (a != b) & ~(a.isnull() & b.isnull())
         differs = differs.any([d for d in differs.dims if d not in ("day", "asset")]).compute()
@@ -157,6 +166,8 @@ def append_panel(
     A day that is already stored with the same data is passed over, so repeating an append changes
     nothing; different data for it is refused. Days earlier than the store's last are put in their
     place, which rewrites the store. A killed or refused append leaves the earlier panel whole.
+    The first and last prices may be in the store alone or in the new days alone, and are NaN where
+    they are not known.
 
     Parameters
     ----------
@@ -166,8 +177,8 @@ def append_panel(
         A local path or an fsspec URL, and its credentials.
     replace
         The given days and assets take the given values, NaN included, and all else stays. Use it
-        to finish a half-appended day, take a vendor's corrections, or add a new asset's past. Only
-        the chunks that hold them are written, and all of it happens or none.
+        to finish a half-appended day, take a vendor's corrections, or add a new asset's past or the
+        prices. Only the chunks that hold them are written, and all of it happens or none.
 
     Returns
     -------
@@ -189,7 +200,7 @@ def append_panel(
     check_panel(ds)
     check_choice("replace", replace, (False, True))
     if "day" in ds.coords and "day" not in ds.dims:
-        timed = [k for k, v in ds.data_vars.items() if k == "coverage" or "minute" in v.dims]
+        timed = [k for k, v in ds.data_vars.items() if k in PANEL or "minute" in v.dims]
         ds = ds.assign({name: ds[name].expand_dims("day") for name in timed})
         if HOURS in ds.coords:
             ds = ds.assign_coords({HOURS: ds[HOURS].variable.set_dims("day")})
@@ -204,7 +215,12 @@ def append_panel(
         stored = open_dataset(folder, writer.committed)
         wide, new = common_bars([stored, ds])
         known = new.indexes["day"].isin(stored.indexes["day"])
-        new = _conform(new, wide, folder, replace and known.all())
+        correcting = replace and known.all()
+        dims = [dim for dim in stored["returns"].dims if dim != "minute"]
+        added = [k for k in OF_NIGHTS if k not in stored and k in new and {*new[k].dims} == {*dims}]
+        new = _with_stored_nights(new, wide)
+        nights = new[added].astype(np.float64).transpose(*dims, ..., missing_dims="ignore")
+        new = _conform(new.drop_vars(added), wide, folder, correcting).assign(nights.data_vars)
         if known.any() and not replace:
             _refuse_changes(new.isel(day=known), wide, folder)
             if known.all():
@@ -215,7 +231,10 @@ def append_panel(
         if any(stored[name].ndim > 1 for name in writer.committed.foreign):
             store_panel(writer, stored)  # so that what another program added has checksums too
             stored = open_dataset(folder, writer.committed)
-            wide = common_bars([stored, ds])[0]
-            new = _conform(new, wide, folder, replace and known.all())
+        if added:
+            add_blank(writer, stored, {name: new[name].attrs for name in added})
+            stored = open_dataset(folder, writer.committed)
+        wide = common_bars([stored, ds])[0]
+        new = _conform(new, wide, folder, correcting)
         outline = _outline(wide, new, list(writer.committed.arrays), replace)
         _amend(writer, outline, stored, new)

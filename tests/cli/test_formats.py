@@ -46,6 +46,9 @@ COMMANDS = {
     "spells": "export",
     "hedge": "hedge",
     "performance": "hedge",
+    "overnight": "hedge",
+    "risk": "hedge",
+    "worst_days": "hedge",
 }
 _FROM_THE_PATH = "a sum over the rows of `export --what path`"
 WITHOUT_A_COMMAND = {

@@ -287,3 +287,22 @@ def hedge_step(moments, bars, held, size):
         if left - fit(best)[0] <= 3 * np.log(p) * left / bars:
             return fit(names)[1]
         names = best
+
+
+def volatility(sessions, gaps, positions, tradable, horizon):
+    """From (day, bar, asset) returns and (day, asset) gaps."""
+
+    def variance(returns, bars):
+        return np.sum(sum(np.roll(returns, i, axis=1) for i in range(bars)) ** 2, axis=1) / bars
+
+    daily = variance(sessions @ positions, horizon)
+    ages = np.arange(len(daily))[::-1]
+    parts = {1: 0.3, 5: 0.4, 30: 0.3}
+    coming = sum(a * np.average(daily, weights=0.5 ** (ages / h)) for h, a in parts.items())
+    days, bars, assets = sessions.shape
+    session = variance(sessions @ positions, bars // 13).mean()
+    gaps = gaps[-120:]
+    each = np.sum(sessions.reshape(days, 13, -1, assets).sum(axis=2) ** 2, axis=1).mean(axis=0)
+    usual = np.mean((np.mean(gaps**2, axis=0) / each)[tradable])
+    night = (np.sum((gaps @ positions) ** 2) + 120 * usual * session) / (len(gaps) + 120)
+    return np.sqrt(coming / daily.mean() * (session + night))

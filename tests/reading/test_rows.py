@@ -164,7 +164,7 @@ def with_overnight():
     return np.log(M.wide()).diff()
 
 
-def test_returns_lose_their_overnight_rows():
+def test_overnight_rows_are_in_no_bar():
     ds = read_returns(with_overnight())
     M.check(ds)
     assert ds.attrs["rows_overnight"] == 6

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..._core.sessions import next_session
 from ..._core.study.portfolio import Holdings
 from .history import Mix, PastDay
 
@@ -50,21 +51,12 @@ class Book:
                 self.adds_up = False
 
 
-def _next_session(day: pd.Timestamp, calendar: str | None) -> pd.Timestamp:
-    if calendar is None:
-        return day + pd.offsets.BDay()
-    import exchange_calendars
-
-    month = day + pd.Timedelta(days=1), day + pd.Timedelta(days=31)
-    return exchange_calendars.get_calendar(calendar, *(x.normalize() for x in month)).first_session
-
-
 def _rows(own: pd.Index, days: pd.Index, calendar: str | None) -> np.ndarray:
     """Each day's latest weights, and those of the day after the last."""
     rows = own.searchsorted(days, "right") - 1
     following = min(rows[-1] + 1, len(own) - 1)
     if following > rows[-1] and isinstance(days, pd.DatetimeIndex):
-        following = own.searchsorted(_next_session(days[-1], calendar), "right") - 1
+        following = own.searchsorted(next_session(days, calendar), "right") - 1
     return np.r_[rows, following]
 
 

@@ -30,6 +30,13 @@ class Limits(NamedTuple):
     cost: np.ndarray
 
 
+class Scope(NamedTuple):
+    controls: list[int]  # they are held
+    candidates: np.ndarray  # along the columns
+    size: int  # the most of those
+    gross: float  # the most that the absolute weights may sum to
+
+
 class Covariances(NamedTuple):
     """Sums over a day, averaged over the days."""
 
@@ -73,6 +80,32 @@ def _priced(gram: np.ndarray, target: np.ndarray, limits: Limits, held: np.ndarr
         sides = np.where(rising, held, low), np.where(rising, high, held)
         weights = _bounded(gram, target - np.where(rising, cost, -cost) / 2, *sides)
     return weights
+
+
+def _within_gross(
+    gram: np.ndarray, target: np.ndarray, limits: Limits, held: np.ndarray, sizes: np.ndarray
+) -> np.ndarray:
+    """The same with sizes'|w| at most 1. No weight changes its sign for that, so it is linear."""
+    weights = _priced(gram, target, limits, held)
+    if sizes @ abs(weights) <= 1 + _RIDGE:
+        return np.asarray(weights / max(sizes @ abs(weights), 1))
+    from scipy.optimize import brentq
+
+    own = weights != 0
+    signs = np.sign(weights[own])
+    slopes = sizes[own] * signs
+    low = np.where(signs < 0, limits.low[own], 0)
+    high = np.where(signs > 0, limits.high[own], 0)
+    signed = Limits(low, high, limits.cost[own])
+
+    def charged(price: float) -> np.ndarray:
+        return _priced(gram[own][:, own], target[own] - price * slopes, signed, held[own])
+
+    # At this price every weight is 0.
+    dearest = 2 * np.max((abs(target[own]) + signed.cost) / sizes[own])
+    price = brentq(lambda each: slopes @ charged(each) - 1, 0, dearest, xtol=1e-12 * dearest)
+    weights[own] = charged(price)
+    return np.asarray(weights / max(sizes @ abs(weights), 1))
 
 
 class _Fit(NamedTuple):
@@ -159,25 +192,26 @@ class _Search:
         return fit
 
 
-def choose(
-    moments: Covariances,
-    limits: Limits,
-    before: np.ndarray,
-    controls: list[int],
-    candidates: np.ndarray,
-    size: int,
-) -> np.ndarray:
-    """Each column's weight. The ``controls`` are held, and up to ``size`` of the ``candidates``."""
-    search, movable = _Search(moments, limits, before), limits.low < limits.high
-    controls, others = [j for j in controls if movable[j]], candidates & movable
+def choose(moments: Covariances, limits: Limits, before: np.ndarray, scope: Scope) -> np.ndarray:
+    """Each column's weight."""
+    weights = np.zeros(len(before))
+    if not scope.gross:
+        return weights
+    search = _Search(moments, limits, before)
+    movable = limits.low < limits.high
+    controls = [j for j in scope.controls if movable[j]]
+    others = scope.candidates & movable
     fit = search.fit([*controls, *np.flatnonzero(others & (before != 0)).tolist()])
-    for _ in range(4 * (len(fit.names) + min(size, int(others.sum())))):  # it ends long before
-        if not (better := search.improve(fit, len(controls), others, len(controls) + size)):
+    for _ in range(
+        4 * (len(fit.names) + min(scope.size, int(others.sum())))
+    ):  # it ends long before
+        if not (better := search.improve(fit, len(controls), others, len(controls) + scope.size)):
             break
         fit = better
-    names, weights = fit.names, np.zeros(len(before))
+    names = fit.names
     own = Limits(search.low[names], search.high[names], search.price(fit)[names])
-    scaled = _priced(fit.rows[:, names], search.target[names], own, search.before[names])
-    unmoved = scaled == search.before[names]
-    weights[names] = np.where(unmoved, before[names], scaled / search.scale[names])
+    sizes = 1 / (scope.gross * search.scale[names])
+    held = search.before[names]
+    scaled = _within_gross(fit.rows[:, names], search.target[names], own, held, sizes)
+    weights[names] = np.where(scaled == held, before[names], scaled / search.scale[names])
     return np.clip(weights, limits.low, limits.high) + 0.0

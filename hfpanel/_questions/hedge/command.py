@@ -1,5 +1,7 @@
 """``hfpanel hedge``."""
 
+import itertools
+
 import pandas as pd
 import xarray as xr
 
@@ -8,12 +10,16 @@ from ..._core.errors import printable
 from ..._core.questions import Wanted
 from ..._core.running.progress import say
 from ..._days.trial import horizon_sentence
+from ..._display.hints import for_the_shell
 from ..._display.text import print_table
 from ..._results.cases import each_case
 from ..._results.table import table
 from .performance import verdict
-from .section import BASIS, INTRADAY, hedged, positions, tomorrow
+from .risk_tables import forecast_sentences, risk, worst_days
+from .section import BASIS, exposure, hedged, positions, tomorrow
 from .tables import performance, performance_table, trades_table
+
+_FORECASTS = ("next_volatility", "next_value_at_risk")
 
 
 def _show(plan: xr.Dataset, request: Request) -> None:
@@ -24,13 +30,14 @@ def _show(plan: xr.Dataset, request: Request) -> None:
             end="\n\n",
         )
         print_table(performance_table(case))
+        print(f"\n{forecast_sentences(case)}".rstrip())
         trades = trades_table(case, Wanted(request.args.top))
         if trades.empty:
             print(f"\n{tomorrow(case)}, hold nothing: no candidate helps.\n")
             continue
         print(f"\n{tomorrow(case)}:")
         print_table(trades)
-        print(positions(case), end="\n\n")
+        print(for_the_shell(positions(case)), end="\n\n")
 
 
 def _rows(plan: xr.Dataset, request: Request) -> pd.DataFrame:
@@ -45,21 +52,28 @@ def _rows(plan: xr.Dataset, request: Request) -> pd.DataFrame:
 
 def _details(plan: xr.Dataset, request: Request) -> dict[str, object]:
     verdicts = [verdict(case)[1] for case in each_case(plan)]
-    return {"verdict": verdicts, "performance": performance(plan)}
+    details: dict[str, object] = {"verdict": verdicts, "performance": performance(plan)}
+    if "next_volatility" in plan and plan["next_volatility"].notnull().all():
+        details |= {name: plan[name].values.tolist() for name in _FORECASTS}
+        details["risk"] = risk(plan)
+    if plan["profit_left"].notnull().any("day").all():
+        details["worst_days"] = worst_days(plan)
+    return details
 
 
 def _remark(plan: xr.Dataset, request: Request) -> None:
     """A verdict against the hedge has been warned of."""
     good = [text for beaten, text in map(verdict, each_case(plan)) if beaten]
-    say(printable(" ".join([*good, INTRADAY])))
+    each = ([forecast_sentences(case), exposure(case)] for case in each_case(plan))
+    lines = dict.fromkeys(itertools.chain(good, *each))
+    say(printable(for_the_shell(" ".join(filter(None, lines)))))
 
 
 COMMAND = Command(
     description="""Print what to hold against a response tomorrow, and how such hedges did.
 
-    With --out it is a nightly job, which does only the new days. It covers intraday risk only.
-    CSV holds tomorrow's weights and the trades from today's. With --by it holds the hedge's
-    performance in each group of days.
+    With --out it is a nightly job, which does only the new days. CSV holds tomorrow's orders, and
+    is the next night's --held. With --by it holds the hedge's performance in each group of days.
     """,
     written="tomorrow's weights and trades",
     has_targets=False,

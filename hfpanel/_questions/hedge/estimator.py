@@ -20,6 +20,11 @@ def hedge(
     bounds: Any = None,
     side: Literal["both", "short", "long"] = "both",
     cost: Any = 0.0,
+    gross: float | None = None,
+    held: Any = None,
+    gone: Any = None,
+    lot: Any = None,
+    actions: Any = None,
     horizon: int | Literal["auto"] = "auto",
     min_coverage: float = 0.05,
     controls: Any = None,
@@ -33,9 +38,9 @@ def hedge(
     Each day's weights minimise the variance that they would have left on the days before it, of
     which the latest count most. An asset enters, or takes another's place, only if it helps by
     more than luck would. The hedged return is the response less the weighted returns, so **a
-    positive weight is a short position**. It covers intraday risk only, since a panel holds no
-    overnight returns. This is outside the paper, and docs/hedge.md has its equations and results.
-    ``hfpanel.run`` makes a nightly job of it.
+    positive weight is a short position**. If the panel has first and last prices, the hedge is
+    judged from close to close too, and tomorrow's risk is forecast. This is outside the paper, and
+    docs/hedge.md has its equations and results. ``hfpanel.run`` makes a nightly job of it.
 
     Parameters
     ----------
@@ -63,6 +68,22 @@ def hedge(
     cost
         What a trade costs, as a share of its value, for all assets or as a mapping by asset. A
         trade is made only as far as it lowers one day's volatility by more than it costs.
+    gross
+        The most that the weights' absolute values may sum to. Like ``bounds``, it is in the
+        response's units, and so in money for a book in money.
+    held
+        The hedge's positions now, with the sign of ``table().position``: a mapping, the last day's
+        table, or a ``pathlib.Path`` of its CSV or of a file of holdings. Shares are valued at the
+        latest close. Trades and their cost start from it. Without it, they start from what this
+        model would have held on the last day.
+    gone
+        Held assets that have stopped trading. Any other position without data on the last day
+        stays as it is, with a warning. An asset is never held from its ``expiry`` on, if the panel
+        has that coordinate.
+    lot
+        The shares in a lot, for all assets or as a mapping. Tomorrow's positions are whole lots.
+    actions
+        The splits and dividends, as in ``overnight``.
     horizon
         The bars over which returns are summed, to fit and to judge. Noisy, stale or late prices
         need more than one. ``"auto"`` chooses it from earlier days, and again as they go by.
@@ -79,7 +100,9 @@ def hedge(
         ``weight`` along ``day`` and ``asset``, which is NaN in the first ten days. ``next_weight``
         and ``next_trade`` along ``asset``, for the day after the last. Along ``day``: the realised
         ``variance``, ``variance_left`` and ``benchmark_variance_left``, the ``turnover`` and the
-        ``trading_cost``. ``table``, ``performance``, ``plot.hedge`` and ``report`` show it.
+        ``trading_cost``; and from close to close, the ``profit``, the ``profit_left`` and its
+        ``volatility_forecast``. ``next_volatility`` and ``next_value_at_risk`` are tomorrow's.
+        ``table``, ``performance``, ``risk``, ``worst_days``, the plots and ``report`` show it.
 
     Examples
     --------

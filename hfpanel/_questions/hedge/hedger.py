@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,13 @@ from ..._days.rungs import Sample
 from ..._days.window import Summing, overlap_factor
 from ..._kernel.records import Status
 from .books import Book
-from .choice import Covariances, Limits, choose
+from .choice import Covariances, Limits, Scope, choose
+from .desk import Desk
+from .gaps import Gaps
 from .history import History, Mix, PastDay, moving_sums
+from .profits import Profit
+from .risk import Forecast, forecast
+from .succession import successor
 
 #: Days before the first hedge. Ten days of five-minute bars are 780, or 78 for each of ten names.
 WARM_UP = 10
@@ -25,6 +31,8 @@ SHORTEST_HISTORY = 0.25
 #: cost a tenth of the variance that is left. So a smaller bias is not worth mending.
 _BEARABLE = 0.2
 _FURTHER_RUNGS = 4  # between last prices the bias falls only as 1 / horizon, and 1.5⁴ is 5
+#: For so many days without data, a position stays. A file that is missing comes within a week.
+_PATIENCE = 5
 
 
 @dataclass(frozen=True)
@@ -37,13 +45,35 @@ class Mandate:
     assets: int  # the columns from this one on are no assets, and do not count towards the size
     benchmark: int | None
     horizon: int | None
+    gross: float
+    expiry: np.ndarray  # the number of the first day on which each column may not be held
+
+
+class _Menu(NamedTuple):
+    """What may be done on one day. Each is along the columns."""
+
+    candidates: np.ndarray
+    usable: np.ndarray  # a control must be too
+    is_frozen: np.ndarray  # it is held and has no data, so it stays as it is
+    #: The fit is of the days that have all of these: the names without a long history, and the
+    #: frozen ones, unless that would lose half of the days.
+    is_needed: np.ndarray
+
+
+class DayProfits(NamedTuple):
+    unhedged: float
+    hedged: Profit | None
+    with_benchmark: float
 
 
 class Hedger:
     """Its arrays have a row for each day, and those of weights one more for the next."""
 
-    def __init__(self, book: Book, mandate: Mandate, history: History, days: int) -> None:
+    def __init__(
+        self, book: Book, mandate: Mandate, history: History, days: int, gaps: Gaps | None
+    ) -> None:
         self.book = book
+        self.gaps = gaps
         self.mandate = mandate
         self.history = history
         self.started = False
@@ -60,6 +90,11 @@ class Hedger:
         self.had_traded = False
         self.controls_held: list[int] = mandate.controls.tolist()  # by the latest fit
         self.young: list[int] = []  # the holdings of which the latest fit knew too little
+        self.frozen: list[int] = []  # the positions that it left alone, for lack of data
+        self.profits: dict[int, DayProfits] = {}
+        self.volatility = np.full(days + 1, np.nan)
+        self.forecast: Forecast | None = None  # the latest
+        self.held_now = self.held  # from which the trades after the last day start
 
     def _days_weights(self, book: Mix, *needed: int) -> np.ndarray:
         """They sum to 1, over the days that had at least half of the book; or are all 0."""
@@ -84,16 +119,47 @@ class Hedger:
             bars=1 / np.sum(days**2 / bars) / overlap,
         )
 
-    def _choose(self, book: Mix, days: np.ndarray, allowed: np.ndarray, horizon: int) -> np.ndarray:
+    def _menu(self, number: int, days: np.ndarray, allowed: np.ndarray, desk: Desk | None) -> _Menu:
+        """For real orders, which a ``desk`` marks, missing data never close a position."""
+        history = self.history
+        has_ended = self.mandate.expiry <= number
+        is_live = history.trading & ~has_ended
+        is_live[self.book.column] = False
+        is_held = self.held != 0
+        shares = days @ history.present
+        is_seasoned = shares >= _SEASONED
+        is_frozen = np.zeros_like(is_held)
+        is_known = is_held.copy()  # it need not wait until it is seasoned
+        for j in np.flatnonzero(is_held & (~history.trading | has_ended)).tolist():
+            twin = successor(history, j, is_live & allowed)
+            if desk:
+                is_frozen[j] = not (has_ended[j] or desk.is_gone[j])
+            else:
+                is_waited_for = twin is None and history.days_absent(j) <= _PATIENCE
+                is_frozen[j] = is_waited_for and not has_ended[j]
+            if twin is not None and not is_frozen[j]:
+                is_known[twin] = True
+        is_young = is_known & is_live & allowed & ~is_seasoned
+        usable = is_live & (is_seasoned | is_young)
+        return _Menu(allowed & usable, usable, is_frozen, is_young | (is_frozen & (shares > 0.5)))
+
+    def _choose(self, book: Mix, days: np.ndarray, menu: _Menu, horizon: int) -> np.ndarray:
         mandate = self.mandate
+        kept = self.held * menu.is_frozen
+        frozen = np.flatnonzero(menu.is_frozen)
+        if menu.is_needed.any():
+            fewer = self._days_weights(book, *np.flatnonzero(menu.is_needed))
+            days = fewer if fewer.any() else days
+        if len(frozen):
+            book = book.less(Mix(frozen, kept[frozen]))
         if not (days.any() and (moments := self._moments(book, days, horizon)).variance > 0):
-            return np.zeros_like(self.held)
-        usable = self.history.trading & (days @ self.history.present >= _SEASONED)
-        usable[self.book.column] = False
-        controls = mandate.controls[usable[mandate.controls]]
-        size = mandate.size - int(np.sum(controls < mandate.assets))
-        self.controls_held = controls.tolist()
-        return choose(moments, mandate.limits, self.held, controls.tolist(), allowed & usable, size)
+            return kept
+        controls = mandate.controls[menu.usable[mandate.controls]]
+        size = mandate.size - int(np.sum(np.append(controls, frozen) < mandate.assets))
+        gross = mandate.gross - abs(kept).sum()
+        self.controls_held = [*controls.tolist(), *frozen.tolist()]
+        scope = Scope(controls.tolist(), menu.candidates, max(size, 0), max(gross, 0))
+        return np.asarray(kept + choose(moments, mandate.limits, self.held - kept, scope))
 
     def _stale_share(self, book: Mix, weights: np.ndarray, days: np.ndarray) -> float:
         """The book's or the hedge's, whichever has the older prices on average."""
@@ -122,12 +188,12 @@ class Hedger:
         return Sample(returns, np.concatenate(weights), every, every, len(parts) // 2, math.inf)
 
     def _choose_horizon(
-        self, book: Mix, days: np.ndarray, allowed: np.ndarray, given: int | None
+        self, book: Mix, days: np.ndarray, menu: _Menu, given: int | None
     ) -> Horizon:
         """By the betas of the names that are held, or else of a first hedge of one bar."""
         if not days.any():
             return self.horizon or Horizon(given or 1)
-        weights = self.held if self.held.any() else self._choose(book, days, allowed, 1)
+        weights = self.held if self.held.any() else self._choose(book, days, menu, 1)
         names = np.flatnonzero(weights)
         purpose = Purpose(
             pooled_days=1 / float(days @ days),
@@ -140,32 +206,72 @@ class Hedger:
             self._sample(book, names, days), names.tolist(), given or "auto", purpose
         )
 
-    def plan(self, number: int, allowed: np.ndarray) -> None:
+    def plan(self, number: int, allowed: np.ndarray, desk: Desk | None = None) -> None:
         """Fix a day's weights, from the days that the history has seen."""
-        history, benchmark = self.history, self.mandate.benchmark
+        history = self.history
         if not history.count or (book := self.book.on(number, history.trading)) is None:
             return
         days = self._days_weights(book)
         if not self.started and np.count_nonzero(days) < min(WARM_UP, history.remembers):
             return
         self.started = True
+        menu = self._menu(number, days, allowed, desk)
         is_due = history.count > self.decided and not days_to_next_decision(history.count)
         if not self.horizon or is_due:
-            self.horizon = self._choose_horizon(book, days, allowed, self.mandate.horizon)
+            self.horizon = self._choose_horizon(book, days, menu, self.mandate.horizon)
             self.decided = history.count
         horizon = self.horizon.bars
         self.horizons[number] = self.horizon
-        if number == len(self.status) and not is_due:  # prices may have changed since it was chosen
-            self.horizons[number] = self._choose_horizon(book, days, allowed, horizon)
+        if desk and not is_due:  # prices may have changed since it was chosen
+            self.horizons[number] = self._choose_horizon(book, days, menu, horizon)
         is_young = days @ history.present[:, book.columns] < SHORTEST_HISTORY
         self.young = book.columns[is_young].tolist()
         if len(book.columns) and not days.any():
             return
-        self.held = weights = self._choose(book, days, allowed, horizon)
-        self.hedges[number] = Mix(np.flatnonzero(weights), weights[weights != 0])
+
+        weights = self._choose(book, days, menu, horizon)
+        if desk:
+            kept = weights * menu.is_frozen
+            room = self.mandate.gross - abs(kept).sum()
+            weights = kept + desk.in_lots(weights - kept, self.mandate.limits, room)
+        self.held = weights
+        self.frozen = np.flatnonzero(menu.is_frozen).tolist()
+        self.hedges[number] = hedge = Mix(np.flatnonzero(weights), weights[weights != 0])
+        if self.gaps:
+            self.forecast = forecast(history, self.gaps, number, book.less(hedge), horizon)
+            self.volatility[number] = self.forecast.volatility if self.forecast else np.nan
+        benchmark = self.mandate.benchmark
         if benchmark is not None and (days := self._days_weights(book, benchmark)).any():
             both = self._moments(book, days, horizon)
             self.benchmark_weight[number] = both.covariance[benchmark] / both.squares[benchmark]
+
+    def plan_orders(self, allowed: np.ndarray, desk: Desk) -> None:
+        """Fix the weights for the day after the last, whose candidates are those ``allowed``."""
+        number = len(self.status)
+        self.held_now = desk.in_lots(self.held, None, np.inf) if desk.held is None else desk.held
+        self.held = self.held_now
+        if self.book.is_known:  # if the book's own names were no candidates, nor are its new ones
+            every = np.ones_like(allowed)
+            today = self.book.on(number - 1, every)
+            tomorrow = self.book.on(number, every)
+            if today and tomorrow and len(today.columns) and not allowed[today.columns].any():
+                allowed = allowed.copy()
+                allowed[tomorrow.columns] = False
+        self.plan(number, allowed, desk)
+
+    def _add_profits(self, number: int, day: PastDay, gaps: Gaps) -> None:
+        book = self.book.on(number, day.present) or Mix.of(self.book.column)
+        hedge = self.hedges[number]
+        benchmark = self.mandate.benchmark
+        unhedged = Profit.of(book, number, day, gaps).total
+        alone = np.nan
+        if benchmark is not None and day.present[benchmark]:
+            alone = (
+                self.benchmark_weight[number]
+                * Profit.of(Mix.of(benchmark), number, day, gaps).total
+            )
+        hedged = Profit.of(book.less(hedge), number, day, gaps) if hedge else None
+        self.profits[number] = DayProfits(unhedged, hedged, unhedged - alone)
 
     def judge(self, number: int, status: int, day: PastDay | None) -> None:
         """Measure what a day's hedge left. A held asset that is absent counts as cash."""
@@ -173,13 +279,17 @@ class Hedger:
             self.status[number] = status
             return
         self.book.verify(number, day)
-        there, hedge = day.present[self.book.column], self.hedges[number]
-        self.status[number] = Status.ok if there else Status.no_response
-        if not (there and hedge and self.horizon):
+        is_there = day.present[self.book.column]
+        hedge = self.hedges[number]
+        self.status[number] = Status.ok if is_there else Status.no_response
+        if is_there and self.gaps:
+            self._add_profits(number, day, self.gaps)
+        if not (is_there and hedge and self.horizon):
             return
-        response, benchmark = day.returns[:, self.book.column].astype(float), self.mandate.benchmark
+        response = day.returns[:, self.book.column].astype(float)
+        benchmark = self.mandate.benchmark
         alone = np.full_like(response, np.nan)
         if benchmark is not None and day.present[benchmark]:
             alone = self.benchmark_weight[number] * day.returns[:, benchmark]
-        left = np.c_[response, response - hedge.on(day.returns), response - alone]
+        left = np.column_stack([response, response - hedge.on(day.returns), response - alone])
         self.variances[:, number] = np.sum(moving_sums(left, self.horizon.bars) ** 2, axis=0)

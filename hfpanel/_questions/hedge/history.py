@@ -29,6 +29,12 @@ class Mix(NamedTuple):
     def of(cls, column: int) -> "Mix":
         return cls(np.array([column]), np.ones(1))
 
+    def less(self, other: "Mix") -> "Mix":
+        """With each column once."""
+        columns, places = np.unique(np.append(self.columns, other.columns), return_inverse=True)
+        weights = np.bincount(places, np.append(self.weights, -other.weights), len(columns))
+        return Mix(columns, weights)
+
     def on(self, returns: np.ndarray) -> np.ndarray:
         return np.asarray(returns.take(self.columns, axis=-1) @ self.weights)
 
@@ -63,6 +69,11 @@ def moving_sums(returns: np.ndarray, horizon: int) -> np.ndarray:
     return np.asarray(paths[horizon:] - paths[:-horizon]) / math.sqrt(horizon)
 
 
+def long_horizon(bars: int) -> int:
+    """Noise in the prices cancels within about half an hour, which is a thirteenth of a session."""
+    return max(round(bars / 13), 1)
+
+
 @dataclass
 class _Sums:
     """Each column's sums of products with a mix, or with itself, on each day that is remembered."""
@@ -92,12 +103,15 @@ def _measure(wanted: Sequence[_Sums], day: np.ndarray, slot: int) -> None:
 class History:
     """A ring of days. Arrays along its slots are in no order of time."""
 
-    def __init__(self, half_life: float, most_days: int, columns: int) -> None:
+    def __init__(self, half_life: float, most_days: int, columns: int, bars: int) -> None:
+        """For a forecast it keeps the returns as they were too, of days with up to so many bars."""
         self.half_life, self.count = half_life, 0
         self.remembers = math.ceil(_HALF_LIVES * half_life)
         self.length = self.length_for(half_life, most_days)
         self._numbers = np.zeros(self.length, int)  # each slot's place among the panel's days
         self._clipped: list[np.ndarray] = [np.empty(0)] * self.length
+        self._returns = np.zeros((columns, self.length, bars), np.float32)
+        self._variances = np.zeros((self.length, columns))
         self._present = np.zeros((self.length, columns), bool)
         self._stale = np.zeros((self.length, columns), np.float32)
         self._sums: dict[Hashable, _Sums] = {}  # that were asked for on the latest day
@@ -120,6 +134,11 @@ class History:
         slot = self.count % self.length
         self._numbers[slot] = number
         self._clipped[slot] = day.clipped
+        if self._returns.size:
+            self._returns[:, slot, : len(day.returns)] = day.returns.T
+            self._returns[:, slot, len(day.returns) :] = 0
+            starts = range(0, len(day.returns), long_horizon(len(day.returns)))
+            self._variances[slot] = np.sum(np.add.reduceat(day.returns, starts) ** 2, axis=0)
         self._present[slot] = day.present
         self._stale[slot] = day.stale
         self._sums = {key: each for key, each in self._sums.items() if each.means}
@@ -130,7 +149,18 @@ class History:
 
     def release(self) -> None:
         """Free the days, since other replications may follow."""
-        self._clipped, self._sums = [day[:, :0].copy() for day in self.days], {}
+        self._clipped = [day[:, :0].copy() for day in self.days]
+        self._returns = np.empty((0, 0, 0), np.float32)
+        self._sums = {}
+
+    @property
+    def session_variances(self) -> np.ndarray:
+        """Each column's, on its days, from returns over a long horizon."""
+        return np.asarray(self._variances.sum(axis=0) / np.maximum(self._present.sum(axis=0), 1))
+
+    def returns_of(self, columns: np.ndarray) -> np.ndarray:
+        """(column, slot, bar)."""
+        return np.asarray(self._returns[columns, : self.count])
 
     @property
     def days(self) -> list[np.ndarray]:
@@ -157,9 +187,17 @@ class History:
         return np.asarray(self._present[(self.count - 1) % self.length])
 
     @property
+    def ages(self) -> np.ndarray:
+        """Each slot's, in days. The latest is 0."""
+        return (self.count - 1 - np.arange(len(self.days))) % self.length
+
+    @property
     def decay(self) -> np.ndarray:
-        ages = (self.count - 1 - np.arange(len(self.days))) % self.length
-        return np.asarray(0.5 ** (ages / self.half_life))
+        return np.asarray(0.5 ** (self.ages / self.half_life))
+
+    def days_absent(self, column: int) -> float:
+        """Since a column was last there."""
+        return float(np.min(np.where(self.present[:, column], self.ages, np.inf)))
 
     def _mean(self, mix: Mix | None, horizon: int, days: np.ndarray) -> np.ndarray:
         key = (horizon, mix.columns.tobytes(), mix.weights.tobytes()) if mix else horizon

@@ -6,9 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..._core.errors import HfpanelError, plural
+from ..._core.sessions import next_session
 from ..._core.study.columns import Columns
 from ..._core.study.inputs import Inputs
 from ..._core.study.portfolio import VARYING, holdings_of
@@ -17,6 +19,7 @@ from ..._days.days import Case
 from ..._days.plan import DaysPlan
 from .books import Book, make_book
 from .choice import Limits
+from .desk import Desk
 from .hedger import Mandate
 from .options import HedgeOptions
 
@@ -43,8 +46,34 @@ def with_benchmark(ds: xr.Dataset, study: DaysPlan, given: Any) -> tuple[DaysPla
     return study, int(columns.control_columns[-1])
 
 
+def expiry_days(ds: xr.Dataset, columns: int) -> np.ndarray:
+    """For each column, the number of the first day that is not before its ``expiry``."""
+    days = ds.get_index("day")
+    numbers = np.full(columns, len(days) + 1)
+    if "expiry" not in ds.variables or ds["expiry"].dims != ("asset",):
+        return numbers
+    given = ds["expiry"].to_series()
+    texts = given.astype(str).where(given.notna(), "").str.strip().str.removesuffix(".0")
+    dates = pd.to_datetime(texts.str[:10].str.replace("-", ""), format="%Y%m%d", errors="coerce")
+    if len(odd := texts[dates.isna() & (texts != "")]):
+        raise HfpanelError(
+            f"The expiry of {odd.index[0]} is {odd.iloc[0]!r}. Write it as 2024-03-15, and leave "
+            "it empty for an asset that has none."
+        )
+    if not isinstance(days, pd.DatetimeIndex):
+        raise HfpanelError("The assets have an expiry, and the days are no dates. Assign some.")
+    every = days.append(pd.DatetimeIndex([next_session(days, ds.attrs.get("calendar"))]))
+    numbers[np.flatnonzero(dates.notna())] = every.searchsorted(dates.dropna())
+    return numbers
+
+
 def make_mandate(
-    study: DaysPlan, options: HedgeOptions, books: Mapping[Case, Book], benchmark: int | None
+    study: DaysPlan,
+    options: HedgeOptions,
+    books: Mapping[Case, Book],
+    benchmark: int | None,
+    desk: Desk,
+    expiry: np.ndarray,
 ) -> tuple[Mandate, np.ndarray]:
     """What may be held, and the only columns that are kept. The books are renumbered for those."""
     assets, names = study.columns.assets, study.names
@@ -59,20 +88,24 @@ def make_mandate(
     own = (
         [book.column, *([] if book.holdings is None else book.holdings)] for book in books.values()
     )
-    needed = {*np.flatnonzero(tradable), *itertools.chain(*own), benchmark}
+    held = [] if desk.held is None else np.flatnonzero(desk.held).tolist()
+    needed = {*np.flatnonzero(tradable), *itertools.chain(*own), *held, benchmark}
     columns = np.sort([j for j in needed if j is not None])
     for book in books.values():
         book.column = int(columns.searchsorted(book.column))
         book.holdings = None if book.holdings is None else columns.searchsorted(book.holdings)
     limits = (np.pad(each, (0, len(books)))[columns] for each in options.limits(names, tradable))
-    return Mandate(
-        options.size,
-        Limits(*limits),
-        columns.searchsorted(controls),
-        int(columns.searchsorted(assets)),
-        None if benchmark is None else int(columns.searchsorted(benchmark)),
-        None if options.horizon == "auto" else options.horizon,
-    ), columns
+    mandate = Mandate(
+        size=options.size,
+        limits=Limits(*limits),
+        controls=columns.searchsorted(controls),
+        assets=int(columns.searchsorted(assets)),
+        benchmark=None if benchmark is None else int(columns.searchsorted(benchmark)),
+        horizon=None if options.horizon == "auto" else options.horizon,
+        gross=options.gross or np.inf,
+        expiry=expiry[columns],
+    )
+    return mandate, columns
 
 
 def kept_names(study: DaysPlan, columns: np.ndarray) -> list[Any]:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,20 @@ def _check_cost(name: str, value: Any) -> float:
     return cost
 
 
+def _check_gross(name: str, value: Any) -> float | None:
+    if plain(value) == math.inf:
+        return None
+    if not (gross := real_number(name, value, 0)):
+        raise HfpanelError(f"{name} is 0, which leaves no hedge. Raise it.")
+    return gross
+
+
+def _check_labels(name: str, value: Any) -> list[str]:
+    """The command line's may have commas between."""
+    texts = [str(plain(each)) for each in (value if is_many(value) else [value])]
+    return [*texts, *(part.strip() for text in texts if "," in text for part in text.split(","))]
+
+
 def bounds(text: str) -> Any:
     """``0.2``, ``-0.1,0.3`` or ``0,``. The command line names a parser in its errors."""
     ends = [float(end) if end.strip() else None for end in text.split(",")]
@@ -90,6 +105,31 @@ class HedgeOptions(Declared):
         metavar="SHARE",
         parse=float,
     )
+    gross: Any = option(
+        None,
+        "the most that the positions' absolute values may sum to",
+        check=_check_gross,
+        metavar="AMOUNT",
+        parse=float,
+    )
+    held: Any = option(
+        None, "the hedge that is held now, such as the last day's CSV", metavar="FILE", parse=Path
+    )
+    gone: Any = option(
+        None,
+        "give up these positions, which have no data",
+        check=_check_labels,
+        metavar="NAMES",
+        repeats=True,
+    )
+    lot: Any = option(
+        None,
+        "hold whole lots of so many shares",
+        check=partial(_by_asset, whole_number),
+        metavar="N",
+        parse=int,
+    )
+    actions: Any = option(None, "the splits and dividends", metavar="FILE", parse=Path)
     horizon: Any = DaysOptions.like("horizon")
     min_coverage: float = DaysOptions.like("min_coverage")
     controls: Any = DaysOptions.like("controls", help="always hold these")
@@ -103,7 +143,8 @@ class HedgeOptions(Declared):
         )
 
     def as_attributes(self) -> dict[str, Any]:
-        values = {k: getattr(self, k) for k in self.defaults() if k not in (*ROLES, "benchmark")}
+        others = (*ROLES, "benchmark", "held", "gone", "actions")
+        values = {k: getattr(self, k) for k in self.defaults() if k not in others}
         return {
             name: json.dumps(value, ensure_ascii=False)
             if isinstance(value, dict | tuple)
@@ -112,21 +153,22 @@ class HedgeOptions(Declared):
             if value is not None
         }
 
+    def by_asset(self, name: str, names: list[Any], usual: Any) -> np.ndarray:
+        """An option's value for each of these series."""
+        if not isinstance(given := getattr(self, name), dict):
+            return np.array([usual if given is None else given] * len(names))
+        if unknown := given.keys() - set(names):
+            unknown_names = sorted(unknown, key=str)
+            raise HfpanelError(
+                f"{name} names {listing(map(repr, unknown_names))}, which the panel lacks. "
+                + suggestion(unknown_names[0], names)
+            )
+        return np.array([given.get(label, usual) for label in names])
+
     def limits(self, names: list[Any], tradable: np.ndarray) -> Limits:
         """The bounds and the cost of each of these series."""
-
-        def each(name: str, usual: Any) -> np.ndarray:
-            if not isinstance(given := getattr(self, name), dict):
-                return np.array([usual if given is None else given] * len(names))
-            if unknown := given.keys() - set(names):
-                unknown_names = sorted(unknown, key=str)
-                raise HfpanelError(
-                    f"{name} names {listing(map(repr, unknown_names))}, which the panel lacks. "
-                    + suggestion(unknown_names[0], names)
-                )
-            return np.array([given.get(label, usual) for label in names])
-
-        (low, high), cost = each("bounds", (-np.inf, np.inf)).T, each("cost", np.nan)
+        low, high = self.by_asset("bounds", names, (-np.inf, np.inf)).T
+        cost = self.by_asset("cost", names, np.nan)
         if len(unpriced := np.flatnonzero(np.isnan(cost) & tradable)):
             raise HfpanelError(
                 f"cost says nothing of {listing(names[j] for j in unpriced)}, which would seem "

@@ -1,21 +1,14 @@
-"""A hedger's days as the arrays of a result, and what a user must hear about them."""
+"""A hedger's days as the arrays of a result."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..._core.cautions import for_case
-from ..._core.errors import listing
 from ..._days.horizon import Horizon, trial_texts
-from ..._days.remarks import Remarks
-from ..._days.trial import shortfall_caution
-from ..._kernel.records import Status
-from .hedger import WARM_UP, Hedger
-from .performance import verdict
-
-_VARIANCES = "variance", "variance_left", "benchmark_variance_left"
+from .hedger import Hedger
+from .risk import quantile
+from .variables import PROFITS, VARIANCES
 
 
 def outcome(
@@ -38,7 +31,7 @@ def outcome(
             weights[row] = np.nan
             continue
         weights[row, columns[hedge.columns]] = hedge.weights
-        before = held
+        before = hedger.held_now if days.start + row == len(hedger.status) else held
         held = weights[row, columns]
         trade = before - held
         cost[row] = hedger.mandate.limits.cost @ abs(trade)
@@ -47,7 +40,7 @@ def outcome(
         has_traded = True
     trades = weights[-1] * 0
     trades[columns] += trade
-    return dict(zip(_VARIANCES, hedger.variances[:, own], strict=True)) | {
+    return dict(zip(VARIANCES, hedger.variances[:, own], strict=True)) | {
         "weight": weights[:-1],
         "next_weight": weights[-1],
         "next_trade": trades + 0.0,
@@ -64,62 +57,37 @@ def outcome(
     }
 
 
-def _cautions(hedger: Hedger, last_day: str, names: list[Any]) -> list[str]:
-    book = hedger.book
-    latest = hedger.hedges[-1]
-    notes = []
-    if not hedger.started:
-        return ["There were too few days with this response, so it has no hedge."]
-    if latest is None:
-        notes.append("The response is absent from all the latest days, so next_weight is NaN.")
-    elif hedger.status[-1] != Status.ok:
-        notes.append(
-            f"The last day, {last_day}, could not be used ({Status(hedger.status[-1]).name}), so "
-            "next_weight rests on earlier days."
-        )
-    if book.varies and not book.is_known:
-        notes.append(
-            "This book's weights vary by day, but they are lost or no longer add up to it, so it "
-            "was hedged by its past returns and not as it stands. Give what ds.spot.portfolio "
-            "returns for this panel, without storing it or computing with it first."
-        )
-    if latest and hedger.young:
-        notes.append(
-            f"The book holds {listing(names[j] for j in hedger.young)}, of which the latest days "
-            "have few returns or none, so next_weight hedges too little of it."
-        )
-    controls = hedger.mandate.controls
-    if latest and (gone := [j for j in controls if j not in hedger.controls_held]):
-        notes.append(
-            f"next_weight leaves out the control {listing(names[j] for j in gone)}, which was "
-            "absent on the last day or on many of the latest."
-        )
-    horizon = hedger.horizons[-1] or hedger.horizon
-    return notes + shortfall_caution(horizon.as_json(names) if horizon else "", "weights")
+def risk_outcome(
+    hedger: Hedger, days: range, columns: np.ndarray, width: int, names: list[Any]
+) -> dict[str, np.ndarray]:
+    """The same for what is measured from close to close."""
+    daily = {name: np.full(len(days), np.nan) for name in PROFITS}
+    behind = np.full(len(days), "", object)
+    for number, profits in hedger.profits.items():
+        row = number - days.start
+        daily["profit"][row] = profits.unhedged
+        daily["benchmark_profit_left"][row] = profits.with_benchmark
+        if profits.hedged:
+            daily["profit_left"][row] = profits.hedged.total
+            daily["night_profit_left"][row] = profits.hedged.night.sum()
+            behind[row] = profits.hedged.behind(names)
 
-
-def _failure(hedger: Hedger) -> str:
-    if hedger.started:
-        return ""
-    text = (
-        f"A hedge needs {WARM_UP} days with the response and a candidate, and this panel has "
-        f"{np.count_nonzero(hedger.status == Status.ok)}. Give it more days."
-    )
-    others = [Status(code).name for code in np.unique(hedger.status) if code != Status.ok]
-    return f"{text} Others were left out as {listing(others)}." if others else text
-
-
-def remarks(
-    hedger: Hedger, attrs: Mapping[Any, Any], names: list[Any], title: str, advice: str
-) -> Remarks:
-    """Of the case with this ``title``. The ``advice`` follows a verdict against the hedge."""
-    variances = {name: ("day", own) for name, own in zip(_VARIANCES, hedger.variances, strict=True)}
-    is_good, text = verdict(xr.Dataset(variances, attrs=attrs))
-    return Remarks(
-        cautions=[for_case(title, note) for note in _cautions(hedger, attrs["last_day"], names)],
-        passing=[] if is_good else [for_case(title, text + advice)],
-        failure=_failure(hedger),
-    )
+    volatility = hedger.volatility[days.stop]
+    exposure, sessions, nights = np.full((3, width), 0 * volatility)
+    if hedger.forecast and volatility > 0:
+        own = columns[hedger.forecast.positions.columns]
+        exposure[own] = hedger.forecast.positions.weights
+        sessions[own] = hedger.forecast.sessions / volatility**2
+        nights[own] = hedger.forecast.nights / volatility**2
+    return daily | {
+        "names_behind": behind,
+        "volatility_forecast": hedger.volatility[days.start : days.stop],
+        "next_volatility": np.array(volatility),
+        "next_value_at_risk": np.array(volatility * quantile(0.99)),
+        "next_exposure": exposure,
+        "next_session_risk": sessions,
+        "next_night_risk": nights,
+    }
 
 
 def widen(plan: xr.Dataset) -> xr.Dataset:

@@ -57,6 +57,19 @@ def judged(case: xr.Dataset) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     return days, {name: each[days] for name, each in rivals.items()}
 
 
+def judged_profits(case: xr.Dataset) -> dict[str, np.ndarray]:
+    """The hedge's and its rivals', on the days that have them all. It is empty without nights."""
+    if "profit_left" not in case or not (days := case["profit_left"].notnull().values).any():
+        return {}
+    profits = {"hedge": case["profit_left"].values}
+    alone = case["benchmark_profit_left"].values
+    if (days & np.isfinite(alone)).any():
+        days = days & np.isfinite(alone)
+        profits[f"{case.attrs.get('benchmark', 'benchmark')} alone"] = alone
+    profits["no hedge"] = case["profit"].values
+    return {name: each[days] for name, each in profits.items()}
+
+
 def verdict(case: xr.Dataset) -> tuple[bool, str]:
     """Whether the hedge clearly beat its rivals, and sentences that begin with any failure."""
     days, rivals = judged(case)

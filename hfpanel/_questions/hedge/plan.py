@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..._core.errors import HfpanelError
@@ -15,6 +16,7 @@ from ..._core.results import in_time_order
 from ..._core.running.execute import Executor
 from ..._core.running.threads import one_blas_thread
 from ..._core.schema import Variable, label_text
+from ..._core.sessions import next_session
 from ..._days.days import EVERY_RESPONSE, Case, Days, Timing
 from ..._days.plan import DaysPlan, check_days, plan_days
 from ..._days.preparer import Preparer
@@ -23,11 +25,14 @@ from ..._days.window import Window
 from ..._days.work import Arrays, Outcome, Work
 from ..._kernel.records import Status
 from .books import Book
+from .cautions import remarks
+from .desk import Desk, make_desk
+from .gaps import Gaps, adds_up, digest_days, known_nights, make_gaps
 from .hedger import Hedger, Mandate
 from .history import History, PastDay
-from .mandate import kept_names, make_books, make_mandate, with_benchmark
+from .mandate import expiry_days, kept_names, make_books, make_mandate, with_benchmark
 from .options import HedgeOptions
-from .outcome import outcome, remarks
+from .outcome import outcome, risk_outcome
 from .state import as_arrays, restore
 from .variables import VARIABLES
 
@@ -72,6 +77,9 @@ class HedgePlan(Work):
     mandate: Mandate
     books: Mapping[Case, Book]
     kept: np.ndarray  # the only columns that are read, by whose places the hedgers name them
+    desk: Desk
+    gaps: list[Gaps] | None  # for each replication
+    digests: np.ndarray  # of each day's gaps and expiries
 
     title = "Hedging"
 
@@ -90,11 +98,17 @@ class HedgePlan(Work):
 
     @property
     def closing(self) -> str:
-        """The books as they will stand."""
+        """The books as they will stand, and the desk."""
         trading = np.ones(len(self.kept), bool)
         books = (each for each in self.books.values() if each.holdings is not None)
         mixes = filter(None, (book.on(self.day_count, trading) for book in books))
-        return json.dumps([[self.kept[m.columns].tolist(), m.weights.tolist()] for m in mixes])
+        stand = [[self.kept[m.columns].tolist(), m.weights.tolist()] for m in mixes]
+        return json.dumps([stand, self.desk.text, (self.mandate.expiry <= self.day_count).tolist()])
+
+    @property
+    def daily_digests(self) -> np.ndarray:
+        sizes = dict(zip(self.inputs.mapped, self.days.groups.shape, strict=True))
+        return xr.Variable(self.along, self.digests).set_dims(sizes).values
 
     def _advice(self) -> str:
         """What to add if a hedge does not beat its benchmark."""
@@ -106,13 +120,18 @@ class HedgePlan(Work):
     def answer(
         self, cases: Sequence[Case], executor: Executor, days: range, states: Mapping[Case, Arrays]
     ) -> Iterator[Outcome]:
+        bars = self.days.longest(0) if self.gaps else 0
         histories = {
-            group: History(self.options.half_life, self.day_count, len(self.kept))
+            group: History(self.options.half_life, self.day_count, len(self.kept), bars)
             for group in {case.group for case in cases}
         }
         hedgers = {
             case: Hedger(
-                replace(self.books[case]), self.mandate, histories[case.group], self.day_count
+                replace(self.books[case]),
+                self.mandate,
+                histories[case.group],
+                self.day_count,
+                self.gaps[case.group] if self.gaps else None,
             )
             for case in cases
         }
@@ -140,7 +159,7 @@ class HedgePlan(Work):
                     for case, hedger in own.items():
                         saved[case] = as_arrays(hedger, days.stop, self.kept)
                         if days.stop == self.day_count:
-                            hedger.plan(days.stop, day.allowed)
+                            hedger.plan_orders(day.allowed, self.desk)
                     history.release()
 
         task = partial(_prepare, self.kept, self.day_axis)
@@ -155,19 +174,25 @@ class HedgePlan(Work):
         advice = self._advice()
         for case, hedger in hedgers.items():
             arrays = outcome(hedger, days, self.kept, width, added, names)
+            arrays |= risk_outcome(hedger, days, self.kept, width, names)
+            arrays["next_price"] = np.full(width, np.nan)
+            arrays["next_price"][self.kept] = self.desk.prices
             said = Remarks()
             if days.stop == self.day_count:
                 said = remarks(hedger, self.labels.attrs, names, self.title_of(case), advice)
             yield Outcome(arrays, said, saved[case])
 
 
-def _labels(study: DaysPlan, options: HedgeOptions) -> xr.Dataset:
+def _labels(ds: xr.Dataset, study: DaysPlan, options: HedgeOptions) -> xr.Dataset:
     added = list(study.roles.controls.variables)
     labels = study.labels.drop_vars("control", errors="ignore")
     labels = labels.assign_coords(control=added) if added else labels
     unused = {"at", *options.of_study.as_attributes()}
     labels.attrs = {name: value for name, value in labels.attrs.items() if name not in unused}
     labels.attrs |= options.as_attributes() | {"last_day": label_text(labels["day"].values[-1])}
+    labels.attrs["held"] = "assumed" if options.held is None else "given"
+    if isinstance(days := ds.get_index("day"), pd.DatetimeIndex):
+        labels.attrs["next_day"] = label_text(next_session(days, ds.attrs.get("calendar")))
     return labels
 
 
@@ -180,6 +205,19 @@ def plan_hedge(ds: xr.Dataset, response: Any, at: Any, given: Mapping[str, Any])
     study = plan_days(ds, response, None, options.of_study, by_day=True)
     study, benchmark = with_benchmark(ds, study, options.benchmark)
     books = make_books(ds, study)
-    mandate, kept = make_mandate(study, options, books, benchmark)
-    study = replace(study, labels=_labels(study, options))
-    return HedgePlan(**vars(study), options=options, mandate=mandate, books=books, kept=kept)
+    nights = known_nights(ds, options.actions)
+    desk = make_desk(ds, options, study.names, len(books), nights)
+    expiry = expiry_days(ds, len(study.names) + len(books))
+    mandate, kept = make_mandate(study, options, books, benchmark, desk, expiry)
+    nights = nights if nights and adds_up(ds) else None
+    is_simple = ds.attrs.get("kind") == "simple"
+    return HedgePlan(
+        **vars(replace(study, labels=_labels(ds, study, options))),
+        options=options,
+        mandate=mandate,
+        books=books,
+        kept=kept,
+        desk=desk.only(kept),
+        gaps=make_gaps(nights, kept, study.roles.allowed, is_simple) if nights else None,
+        digests=digest_days(nights, expiry, study.day_count),
+    )

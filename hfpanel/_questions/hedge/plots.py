@@ -1,14 +1,16 @@
-"""The plot of what ``hedge`` returned."""
+"""The plots of what ``hedge`` returned."""
 
 import numpy as np
 import xarray as xr
 
-from ..._core.errors import HfpanelError
+from ..._core.errors import HfpanelError, plural
 from ..._core.values import whole_number
 from ..._display import style
 from ..._display.style import Axes
 from ..._results.cases import one_case
 from .performance import judged
+from .risk import quantile
+from .risk_tables import INTRADAY, LEVELS, has_profits
 from .tables import with_controls
 
 
@@ -71,4 +73,48 @@ def hedge(plan: xr.Dataset, top: int = 15, *, ax: Axes | None = None) -> Axes:
     bar = ax.inset_axes((1.03, 0, 0.025, len(picture) / whole))
     ax.figure.colorbar(image, bar, label="Weight (positive is short)")
     style.amounts(bar.yaxis)
+    return ax
+
+
+def risk(plan: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Plot each day's hedged profit within the bands that were forecast for it.
+
+    Parameters
+    ----------
+    plan
+        What ``hedge`` returned, for one response and a panel with first and last prices.
+    ax
+        The axes to draw on. By default the plot gets a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day=slice("2020-01", "2020-02")).compute()
+    >>> ds["overnight"] = ds.returns.isel(minute=slice(100)).sum("minute")  # a stand-in
+    >>> ax = ds.spot.hedge("Software").spot.plot.risk()
+    """
+    case = one_case(plan, "The plot").compute()
+    if not has_profits(case):
+        raise HfpanelError(f"This hedge has no daily profits. {INTRADAY}")
+    case = case.isel(day=case["profit_left"].notnull().values)
+    profits = case["profit_left"].values
+    places = np.arange(len(profits))
+    ax = style.axes(ax)
+    bands = [case["volatility_forecast"].values * quantile((1 + level) / 2) for level in LEVELS]
+    for level, band, shade in zip(LEVELS, bands, (0.3, 0.12), strict=True):
+        look = {"color": "#0072B2", "alpha": shade, "linewidth": 0, "step": "mid"}
+        ax.fill_between(places, -band, band, label=f"The {level:.0%} band", **look)
+    is_breach = abs(profits) > bands[-1]
+    ax.plot(places[~is_breach], profits[~is_breach], ".", color="0.2")
+    label = f"Beyond it: {plural(int(is_breach.sum()), 'day')}"
+    ax.plot(places[is_breach], profits[is_breach], "x", color="#D55E00", label=label)
+    style.label_positions(ax, case.get_index("day"), "")
+    style.amounts(ax.yaxis)
+    ax.set_ylabel("Hedged profit, from close to close")
+    ax.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
     return ax

@@ -8,6 +8,7 @@ from .estimator import hedge
 from .options import HedgeOptions
 from .outcome import widen
 from .plan import plan_hedge
+from .risk_tables import risk, worst_days
 from .section import sections
 from .variables import VARIABLES
 
@@ -26,8 +27,8 @@ HEDGE = Question(
     ),
     table=tables.trades_table,
     exports={"path": tables.daily_weights},
-    methods={"performance": tables.performance},
-    plots={"hedge": plots.hedge, "horizon": horizon},
+    methods={"performance": tables.performance, "risk": risk, "worst_days": worst_days},
+    plots={"hedge": plots.hedge, "risk": plots.risk, "horizon": horizon},
     sections=sections,
     overview=tables.overview,
     command=COMMAND,

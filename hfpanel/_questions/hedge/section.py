@@ -6,34 +6,43 @@ from ..._core.page import Element, Figures, Section, Text
 from ..._core.questions import Extras, Wanted
 from ..._days.trial import horizon_elements
 from ..._display.elements import drawn, grid
-from ..._display.numbers import in_money
+from ..._display.numbers import amount
 from ..._results.cases import describe
 from ..._results.report import section_each
 from . import plots
 from .performance import verdict
-from .tables import performance_table, trades_table
+from .risk_tables import forecast_sentences, has_forecast, has_profits, risk_table, worst_table
+from .tables import is_in_money, performance_table, trades_table, with_controls
 
-INTRADAY = "This covers intraday risk only: the panel holds no overnight returns."
 _DIFFERENCE = (
     "The difference is the hedge's variance less that row's, as a share of that row's, with its "
-    "95% interval. Volatility, turnover and cost are for one day."
+    "95% interval. Volatility, turnover and cost are for one day. Figures are of the sessions, "
+    "but those that are headed “close” are from close to close."
 )
-#: No series of returns has a daily volatility of 100%, so a response that does is in money.
-_MONEY_VOLATILITY = 1.0
-
-
-def _is_in_money(case: xr.Dataset) -> bool:
-    volatile = bool(case["variance"].mean() >= _MONEY_VOLATILITY**2)
-    return volatile or in_money(case["next_weight"])
+_WORST_DAYS = 5
+_ASSUMED = (
+    "The last positions are assumed: they are what this model would have held on the last day, for "
+    "the book as it is given. If you hold others, the trades are wrong, so give held=."
+)
 
 
 def positions(case: xr.Dataset) -> str:
     """How to read the table of trades."""
-    if _is_in_money(case):
+    if is_in_money(case):
         unit = "The response is in money, and so is each position, which is minus the weight."
     else:
         unit = "A position is minus the weight: the amount to hold for each unit of the response."
-    return f"{unit} A positive trade buys."
+    return f"{unit} A positive trade buys. {exposure(case)}"
+
+
+def exposure(case: xr.Dataset) -> str:
+    """The hedge's size, and where its trades start from."""
+    weights = with_controls(case, "next_weight")
+    text = (
+        f"The hedge's gross exposure is {amount(float(abs(weights).sum()))}, and its net "
+        f"{amount(0.0 - float(weights.sum()))}."
+    )
+    return text if case.attrs.get("held") == "given" else f"{text} {_ASSUMED}"
 
 
 def hedged(case: xr.Dataset) -> str:
@@ -42,20 +51,34 @@ def hedged(case: xr.Dataset) -> str:
     return describe(case) + size
 
 
-BASIS = f"Each day's weights were fitted on earlier days. {INTRADAY}"
+BASIS = "Each day's weights were fitted on earlier days."
 
 
 def tomorrow(case: xr.Dataset) -> str:
     return f"For the day after {case.attrs.get('last_day', 'the last')}"
 
 
+def _risk_elements(case: xr.Dataset) -> list[Element]:
+    elements: list[Element] = []
+    if has_forecast(case):
+        note = "Each asset's share of the next day's variance, in the session and in the night."
+        elements += [Text("Where the risk lies", "heading"), Text(note, "aside")]
+        elements.append(grid(risk_table(case)))
+    if has_profits(case):
+        figure = drawn("Each band was forecast on earlier days.", plots.risk, case)
+        elements += [Text("From close to close", "heading"), Figures([figure], wide=True)]
+        elements += [Text("The worst days", "heading"), grid(worst_table(case, _WORST_DAYS))]
+    return elements
+
+
 def _section(case: xr.Dataset) -> Section:
     case = case.compute()
-    elements: list[Element] = [Text(BASIS)]
+    elements: list[Element] = [Text(f"{BASIS} {forecast_sentences(case)}".rstrip())]
     frame = performance_table(case)
     if frame["days"].any():
-        if not _is_in_money(case):
-            small = {name: f"{name} (basis points)" for name in ("volatility", "trading_cost")}
+        if not is_in_money(case):
+            names = frame.columns.intersection(["volatility", "close_volatility", "trading_cost"])
+            small = {name: f"{name} (basis points)" for name in names}
             frame[[*small]] *= 1e4
             frame = frame.rename(columns=small)
         figure = drawn("The variance left, and the weights that left it.", plots.hedge, case)
@@ -63,6 +86,7 @@ def _section(case: xr.Dataset) -> Section:
     if case["next_weight"].notnull().any():
         elements += [Text(tomorrow(case), "heading"), Text(positions(case), "aside")]
         elements.append(grid(trades_table(case, Wanted())))
+    elements += _risk_elements(case)
     beaten, text = verdict(case)
     opening = Text(text, "finding" if beaten else "finding notice")
     return Section(f"Hedging {hedged(case)}", elements + horizon_elements(case), opening)

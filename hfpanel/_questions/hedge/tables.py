@@ -9,9 +9,13 @@ import xarray as xr
 from ..._core.errors import HfpanelError
 from ..._core.questions import Wanted, check_kind, require
 from ..._core.results import asset_facts, flat, in_time_order
+from ..._display.numbers import in_money
 from ..._results.cases import by_case, leading_by_day
-from .performance import compare, judged
+from .performance import compare, judged, judged_profits
 from .variables import VARIABLES
+
+#: No series of returns has a daily volatility of 100%, so a response that does is in money.
+_MONEY_VOLATILITY = 1.0
 
 
 def restore(plan: xr.Dataset) -> xr.Dataset:
@@ -39,6 +43,25 @@ def with_controls(case: xr.Dataset, name: str) -> xr.DataArray:
     return own
 
 
+def is_in_money(case: xr.Dataset) -> bool:
+    volatile = bool(case["variance"].mean() >= _MONEY_VOLATILITY**2)
+    return volatile or in_money(case["next_weight"])
+
+
+def _with_orders(case: xr.Dataset, frame: pd.DataFrame) -> pd.DataFrame:
+    """With the date and the prices, and for a response in money the shares."""
+    if "next_price" not in case or case["next_price"].isnull().all():
+        return frame
+    price = case["next_price"].to_series().reindex(frame.index)
+    frame = frame.assign(date=case.attrs.get("next_day", ""), price=price)
+    if not is_in_money(case):
+        return frame
+    shares = (frame["position"] / price).round()
+    last = (frame["last_position"] / price).round()
+    counts = {"shares": shares, "last_shares": last, "trade_shares": shares - last}
+    return frame.assign(**{name: each.astype("Int64") for name, each in counts.items()})
+
+
 def trades_table(case: xr.Dataset, rows: Wanted) -> pd.DataFrame:
     weight, trade = (
         with_controls(case, name).to_series() for name in ("next_weight", "next_trade")
@@ -56,7 +79,7 @@ def trades_table(case: xr.Dataset, rows: Wanted) -> pd.DataFrame:
     }
     frame = pd.DataFrame(columns, weight.index)[(weight != 0) | (trade != 0)]
     frame = frame.sort_values("weight", key=abs, ascending=False, kind="stable")
-    return frame[: None if rows.usual else rows.top]
+    return _with_orders(case, frame)[: None if rows.usual else rows.top]
 
 
 def _weights(case: xr.Dataset) -> pd.DataFrame:
@@ -89,6 +112,10 @@ def performance_table(case: xr.Dataset) -> pd.DataFrame:
     for name, each in rivals.items():
         rows[name] |= dict(zip(("difference", "lower", "upper"), compare(left, each), strict=True))
     rows["hedge"] |= {name: _mean(case[name].values[days]) for name in ("turnover", "trading_cost")}
+    for name, each in (profits := judged_profits(case)).items():
+        if name in rows:
+            rows[name]["close_volatility"] = math.sqrt(_mean(each**2))
+            rows[name]["close_share_left"] = _mean(each**2) / _mean(profits["no hedge"] ** 2)
     order = [*rows["no hedge"], "turnover", "trading_cost"]
     return pd.DataFrame([*rows.values()], pd.Index(rows, name="strategy"))[order]
 
@@ -110,6 +137,8 @@ def performance(plan: xr.Dataset) -> pd.DataFrame:
         the unhedged variance. ``difference`` is the hedge's variance less that row's, as a share
         of that row's, so it is negative where the hedge did better. ``lower`` and ``upper`` are
         its 95% interval. The hedge's row has its mean daily ``turnover`` and ``trading_cost``.
+        If the nights are known, ``close_volatility`` and ``close_share_left`` are those of the
+        daily profits from close to close.
 
     Examples
     --------

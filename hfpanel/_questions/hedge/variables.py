@@ -6,6 +6,13 @@ from ..._core.schema import STATUS, Variable
 from ..._days.variables import HORIZON, HORIZON_TRIAL
 
 _DAILY = ("day", "asset")
+VARIANCES = ("variance", "variance_left", "benchmark_variance_left")
+PROFITS = ("profit", "profit_left", "benchmark_profit_left", "night_profit_left")
+
+
+def _number(dim: str | None, meaning: str) -> Variable:
+    return Variable((dim,) if dim else (), "float64", meaning, np.nan)
+
 
 #: What runs along ``control`` is there only if a control is no asset.
 VARIABLES = {
@@ -21,6 +28,18 @@ VARIABLES = {
     "benchmark_weight": Variable(("day",), "float64", "of the benchmark alone", np.nan),
     "turnover": Variable(("day",), "float64", "weights' changes over their sizes", np.nan),
     "trading_cost": Variable(("day",), "float64", "of the day's trades, as a return", np.nan),
+    "profit": _number("day", "from close to close, without a hedge"),
+    "profit_left": _number("day", "from close to close, with the hedge"),
+    "benchmark_profit_left": _number("day", "from close to close, with the benchmark alone"),
+    "night_profit_left": _number("day", "the part of profit_left that came before the open"),
+    "names_behind": Variable(("day",), HORIZON_TRIAL.dtype, "the largest parts of profit_left", ""),
+    "volatility_forecast": _number("day", "of profit_left, from earlier days"),
+    "next_volatility": _number(None, "forecast for the day after the last"),
+    "next_value_at_risk": _number(None, "the loss that is passed on 1% of such days"),
+    "next_exposure": _number("asset", "of the book and the hedge together"),
+    "next_session_risk": _number("asset", "share of the forecast variance, in the session"),
+    "next_night_risk": _number("asset", "share of the forecast variance, in the night"),
+    "next_price": _number("asset", "the latest close"),
     "horizon": HORIZON,
     "daily_horizon": Variable(("day",), "int64", "the horizon of that day's weights"),
     "horizon_trial": HORIZON_TRIAL,

@@ -5,7 +5,7 @@ import uuid
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -20,18 +20,22 @@ from ..observations.parts import PartedSpool
 from .sampling import Sampler
 from .sessions import Session
 
-#: The dates that had observations, their returns, and their coverage.
-Sampled = tuple[list[int], Any, np.ndarray]
+
+class Sampled(NamedTuple):
+    dates: list[int]  # that had observations
+    returns: Any  # in memory, or lazy
+    daily: np.ndarray  # (day, variable, asset)
 
 
 def _in_memory(sampler: Sampler, sessions: list[Session], shape: tuple[int, int]) -> Sampled:
     returns = np.empty((len(sessions), *shape), sampler.settings.dtype)
-    coverage, found = np.empty((len(sessions), shape[1])), list[int]()
+    daily = np.empty((len(sessions), len(sampler.daily_names), shape[1]))
+    found: list[int] = []
 
     def sample(i: int) -> Log:
         own = replace(sampler, log=Log())
         if day := own.day(sessions[i]):
-            returns[i], coverage[i] = day
+            returns[i], daily[i] = day
             found.append(i)
         return own.log
 
@@ -40,19 +44,20 @@ def _in_memory(sampler: Sampler, sessions: list[Session], shape: tuple[int, int]
     for place, i in enumerate(kept := sorted(found)):
         if place != i:
             returns[place] = returns[i]
-    return [sessions[i].date for i in kept], returns[: len(kept)], coverage[kept]
+    return Sampled([sessions[i].date for i in kept], returns[: len(kept)], daily[kept])
 
 
 def _into_file(sampler: Sampler, sessions: list[Session], path: Path) -> dict[str, Any]:
-    """The file holds the days' returns, and then their coverage."""
-    dates, coverage = [], []
+    """The file holds the days' returns, and then their other variables."""
+    dates = []
+    daily = []
     with path.open("wb") as file:
         for session in sessions:
             if day := sampler.day(session):
-                file.write(day[0].data)
+                file.write(day.returns.data)
                 dates.append(int(session.date))
-                coverage.append(day[1])
-        file.write(np.array(coverage).tobytes())
+                daily.append(day.daily)
+        file.write(np.array(daily).tobytes())
     return {"dates": dates, "log": sampler.log.as_record()}
 
 
@@ -75,22 +80,23 @@ def _in_files(
     for own in (sessions[i : i + step] for i in range(0, len(sessions), step)):
         near = spool.near(own[0].date - 2, own[-1].date + 2)
         steps.append((len(own), partial(_into_file, replace(sampler, spool=near, log=Log()), own)))
-    dates, blocks, coverage = [], [], []
+    dates, blocks, daily = [], [], []
     for file, record in checkpoints.run("Sampling", "day", steps):
         sampler.log.include(record["log"])
         if days := len(record["dates"]):
             dates += record["dates"]
             blocks.append((str(file), days))
-            coverage.append(np.fromfile(file, offset=days * day_bytes).reshape(days, -1))
+            daily.append(np.fromfile(file, offset=days * day_bytes).reshape(days, -1, shape[1]))
     if not blocks:
-        return [], np.empty((0, *shape), dtype), np.empty((0, shape[1]))
+        none = np.empty((0, len(sampler.daily_names), shape[1]))
+        return Sampled([], np.empty((0, *shape), dtype), none)
     returns = da.map_blocks(
         partial(_read_block, blocks, shape, dtype),
         chunks=(tuple(days for _, days in blocks), shape[:1], shape[1:]),
         meta=np.empty((0, 0, 0), dtype),
         name=f"sampled-{uuid.uuid4().hex}",
     )
-    return dates, returns, np.concatenate(coverage)
+    return Sampled(dates, returns, np.concatenate(daily))
 
 
 def sample_days(

@@ -84,14 +84,19 @@ def _sample(
     sampler: Sampler, sessions: list[Session], checkpoints: Checkpoints | None
 ) -> xr.Dataset:
     """Every session with an observation: in memory, or else in the checkpoints' files."""
-    days, data, coverage = sample_days(sampler, sessions, checkpoints)
+    days, data, daily = sample_days(sampler, sessions, checkpoints)
+    others = {
+        name: (("day", "asset"), daily[:, i].copy(), PANEL[name].attributes)
+        for i, name in enumerate(sampler.daily_names)
+        if name == "coverage" or not np.isnan(daily[:, i]).all()
+    }
     length = {SESSION_MINUTES: len(sampler.ends) * sampler.every / MINUTE} | grid_attributes(
         sampler.ends
     )
     ds = xr.Dataset(
         {
             "returns": (("day", "minute", "asset"), data, PANEL["returns"].attributes),
-            "coverage": (("day", "asset"), coverage, PANEL["coverage"].attributes),
+            **others,
         },
         coords={
             "day": np.array(days, "M8[D]").astype("M8[ns]"),

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,11 @@ _SUSPECT_MOVE = 2.0
 _PERCENT_LIKE = 0.005  # of the median absolute one-minute return
 
 
+class SampledDay(NamedTuple):
+    returns: np.ndarray  # (bar, asset)
+    daily: np.ndarray  # (variable, asset), as ``Sampler.daily_names`` lists them
+
+
 @dataclass
 class Sampler:
     spool: Spool
@@ -33,6 +39,14 @@ class Sampler:
     labels: np.ndarray  # in the panel's order
     columns: np.ndarray  # each spooled asset's place in it
     roles: frozenset[str]  # which of "asks", "exchange", "contract" and "opens" some table has
+
+    @property
+    def daily_names(self) -> list[str]:
+        """The panel's variables that have one value for each day and asset."""
+        if self.settings.quantity != "prices":
+            return ["coverage", "overnight"]
+        contracts = ["first_contract", "last_contract"] if "contract" in self.roles else []
+        return ["coverage", "first_price", "last_price", *contracts]
 
     def _place(self, session: Session, times: np.ndarray) -> np.ndarray:
         """For each time, 1 + its bar; 0 for the opening price; -1 if outside the session."""
@@ -166,7 +180,7 @@ class Sampler:
     def _from_prices(
         self, records: Rows, cells: np.ndarray, count: int, first_bar: int, date: int
     ) -> np.ndarray:
-        """(asset, bar) price ratios. Each bar takes the last price at or before its end."""
+        """(asset, 1 + bar) prices: the opening one, and the last at or before each bar's end."""
         width = len(self.ends) + 1
         prices: np.ndarray = np.full(count * width, np.nan)
         last = cells[1:] != cells[:-1]
@@ -188,29 +202,30 @@ class Sampler:
         if len(gaps := np.flatnonzero(np.isnan(prices))):
             runs = np.maximum.accumulate(np.where(np.diff(gaps, prepend=-2) > 1, gaps, 0))
             prices.ravel()[gaps] = prices.ravel()[runs - 1]
-        if self.settings.sample == "mean":
-            prices = self._means(records, cells, prices, date)
-        return prices[:, 1:] / prices[:, :-1]
+        return (
+            self._means(records, cells, prices, date) if self.settings.sample == "mean" else prices
+        )
 
     def _from_returns(self, records: Rows, cells: np.ndarray, count: int) -> np.ndarray:
+        """(asset, 1 + bar) returns, of which the first is the night's."""
         width = len(self.ends) + 1
         values = records.value / (100 if self.settings.units == "percent" else 1)
         compound = self.settings.kind == "simple" and np.any(np.diff(cells) == 0)
         sums = np.bincount(cells, np.log1p(values) if compound else values, count * width)
-        return (np.expm1(sums) if compound else sums).reshape(count, width)[:, 1:]
+        return (np.expm1(sums) if compound else sums).reshape(count, width)
 
-    def day(self, session: Session) -> tuple[np.ndarray, np.ndarray] | None:
-        """A session's returns (bar, asset) and coverage, if it has an observation."""
+    def day(self, session: Session) -> SampledDay | None:
+        """None if the session has no observation."""
         records = self.spool.between(session.open - self._shift(), session.close)
         own = bars_within(self.ends, session.regular)  # fewer, if the hours have changed
         sampled = replace(self, ends=self.ends[own])._sample(session, records)
-        if sampled is None or len(sampled[0]) == len(self.ends):
+        if sampled is None or len(sampled.returns) == len(self.ends):
             return sampled
         day = np.full((len(self.ends), len(self.labels)), np.nan, self.settings.dtype)
-        day[own] = sampled[0]
-        return day, sampled[1]
+        day[own] = sampled.returns
+        return sampled._replace(returns=day)
 
-    def _sample(self, session: Session, records: Rows) -> tuple[np.ndarray, np.ndarray] | None:
+    def _sample(self, session: Session, records: Rows) -> SampledDay | None:
         settings, log = self.settings, self.log
         if not len(records):
             return None
@@ -228,7 +243,13 @@ class Sampler:
             records, places = records.only(kept), places[kept]
         if self.stamps.bar and "opens" in self.roles:
             records = self._one_scale(records, session)
-        records = self._one_contract(records, session) if "contract" in self.roles else records
+        unspliced = np.ones(len(self.labels))  # what takes a last price back to its own contract
+        if "contract" in self.roles:
+            lasts = records.lasts
+            given = records.value[lasts]
+            records = self._one_contract(records, session)
+            if settings.quantity == "prices":
+                unspliced[self.columns[records.asset[lasts]]] = given / records.value[lasts]
         if (bad := self._bad_ticks(records)).any():
             records, places = records.only(~bad), places[~bad]
         if (last_priced := int(places.max(initial=0))) == 0:
@@ -239,6 +260,7 @@ class Sampler:
         cells += places
         fresh = np.zeros((len(columns), width), bool)
         fresh.ravel()[cells] = True
+        has_night = fresh[:, 0] & (not session.unbroken)
         fresh = fresh[:, 1:]
 
         first, stop = np.searchsorted(
@@ -246,12 +268,22 @@ class Sampler:
         )
         stop = last_priced if (stop - last_priced) * self.every >= _SILENCE else stop
         if settings.quantity == "prices":
-            ratios = self._from_prices(records, cells, len(columns), first, session.date)
+            prices = self._from_prices(records, cells, len(columns), first, session.date)
+            nightly = [prices[:, first], prices[:, stop] * unspliced[columns]]
+            if "contract" in self.roles:
+                contracts = records.contract[[records.firsts, records.lasts]]
+                nightly += [*np.where(contracts > 0, contracts, np.nan)]
+            ratios = prices[:, 1:] / prices[:, :-1]
             self._check_moves(ratios, columns, session)
             returns = np.log(ratios) if settings.kind == "log" else ratios - 1
         else:
             log.count("rows_overnight", 0 if session.unbroken else np.sum(places == 0))
             returns = self._from_returns(records, cells, len(columns))
+            night = np.where(has_night, returns[:, 0], np.nan)
+            nightly = [
+                night if settings.kind == "log" else np.log1p(np.where(night > -1, night, np.nan))
+            ]
+            returns = np.ascontiguousarray(returns[:, 1:])
             where = f"day {np.datetime64(session.date, 'D')}"
             check_returns(np.where(fresh, returns, np.nan).T, self.labels[columns], where)
             self._check_units(returns[fresh])
@@ -266,9 +298,11 @@ class Sampler:
         log.count("bars_filled", np.sum(stop - first - seen[present]))
         day = np.full((len(self.ends), len(self.labels)), np.nan, settings.dtype)
         day[first:stop, columns[present]] = returns[present, first:stop].T
-        coverage = np.zeros(len(self.labels))
-        coverage[columns] = seen / max(stop - first, 1)
-        return day, coverage
+        daily = np.full((1 + len(nightly), len(self.labels)), np.nan)
+        daily[0] = 0
+        daily[0, columns] = seen / max(stop - first, 1)
+        daily[1:, columns[present]] = np.array(nightly)[:, present]
+        return SampledDay(day, daily)
 
     def _without_fillers(
         self, fresh: np.ndarray, traded: np.ndarray, returns: np.ndarray

@@ -13,11 +13,12 @@ from ..columns.cells import plain_name
 from . import words
 from .entries import Dating, Entries, find_entries
 from .table import is_blank, read_table, shapes
+from .valuing import has_daily_prices, valued
 from .words import heading_name, says
 
 
-def _columns(entries: Entries, known: pd.Series, dating: Dating) -> list[int]:
-    """The column of weights or values; or those of quantities and prices."""
+def _columns(entries: Entries, known: pd.Series, dating: Dating, has_prices: bool) -> list[int]:
+    """The column of weights or values; or that of quantities, and then any of prices."""
     if entries.wide:
         return entries.others[-1:]
     rows, table = entries.rows[known], entries.table
@@ -37,9 +38,12 @@ def _columns(entries: Entries, known: pd.Series, dating: Dating) -> list[int]:
         prices = entries.headed(words.PRICE, numeric)
         if len(counts) == len(prices) == 1 and not entries.headed(words.MULTIPLIER):
             return counts + prices
+        is_plain = entries.headed(words.QUANTITY, counts) and not entries.headed(words.MULTIPLIER)
+        if has_prices and len(counts) == 1 and is_plain:
+            return counts
         raise HfpanelError(
             f"{table} has quantities under {entries.title(counts[0])}, which are no weights "
-            "without prices, and a panel holds only returns. Add a column 'value', with each "
+            "without the price of a share. Add a column 'value', with each "
             "holding's market value, or a column 'weight'."
         )
     if len(numeric) > 1 and numeric[0] == 0 and not entries.headings[0] and 0 in whole:
@@ -170,7 +174,8 @@ def read_holdings(
     assets = pd.Series(ds.get_index("asset"), ds.get_index("asset").astype(str))
     entries = find_entries(table := read_table(path), assets.index)
     known = entries.labels.isin(assets.index)
-    columns = _columns(entries, known, dating := Dating.of(entries, known, lists=False))
+    dating = Dating.of(entries, known, lists=False)
+    columns = _columns(entries, known, dating, has_daily_prices(ds))
     values = _values(entries, columns, known)
     cash, total = (each(entries, known)[values.index] for each in (is_cash, is_total))
     if is_blank(entries.labels[values.index[-1:]]).all():  # a last line may be a bare sum
@@ -195,6 +200,9 @@ def read_holdings(
         values.reindex(values.index.union(others.index), fill_value=0), ds
     )
     weights = weights.T.loc[weights.T.index.isin(assets.index)].rename(index=assets).T
+    if not entries.wide and len(columns) == 1 and entries.headed(words.QUANTITY, columns):
+        weights = valued(weights, ds)
+        when = f", valued at each day's last close{when}"
     if not quiet:
         _describe(entries, columns, weights, when, left_out, ds)
     return weights

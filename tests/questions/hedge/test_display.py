@@ -22,7 +22,7 @@ PLAN = PANEL.spot.hedge("y", benchmark="S1")
 def test_the_table_gives_positions_and_the_trades_that_reach_them():
     gone = PANEL.copy(deep=True)
     gone.returns[-1, :, 7] = np.nan
-    plan = gone.spot.hedge("y")
+    plan = gone.spot.hedge("y", gone="S7")
     table = plan.spot.table()
     assert table.index[0] == ODD and table.position[ODD] == -plan.next_weight[0] < -0.4
     assert table.position["S7"] == 0 and table.trade["S7"] == plan.weight[-1, 7] < -0.25

@@ -107,10 +107,10 @@ def test_a_holding_that_stops_trading_is_no_longer_hedged(absent, size):
     np.testing.assert_allclose(plan.next_weight, hedged({"0": size}).next_weight, atol=1e-5)
 
 
-def test_a_held_asset_that_stops_trading_is_replaced():
+def test_a_held_asset_that_stops_trading_is_replaced_after_a_week():
     plan = without(DS, "0", slice(20, None)).spot.hedge("y", size=3)
-    assert plan.weight[20].sel(asset="0") > 0.4 and not plan.weight[21:].sel(asset="0").any()
-    assert held(plan.weight[21]).keys() & {"1", "2", "3", "4"}
+    assert plan.weight[25].sel(asset="0") > 0.4 and not plan.weight[26:].sel(asset="0").any()
+    assert held(plan.weight[26]).keys() & {"1", "2", "3", "4"}
     assert plan.variance_left[20] > 1.3 * PLAN.variance_left[20]
 
 
@@ -121,7 +121,7 @@ def test_a_new_listing_is_held_once_it_has_a_history():
 
 def test_a_control_that_stops_trading_is_dropped_with_a_warning():
     with pytest.warns(DataWarning, match="leaves out the control 30"):
-        plan = without(DS, "30", slice(25, None)).spot.hedge("y", controls="30")
+        plan = without(DS, "30", slice(25, None)).spot.hedge("y", controls="30", gone="30")
     assert plan.weight[25].sel(asset="30") != 0 and "30" not in held(plan.next_weight)
 
 

@@ -1,0 +1,40 @@
+"""Which dates an exchange trades on."""
+
+import contextlib
+
+import numpy as np
+import pandas as pd
+
+_LONGEST_HOLIDAY = pd.Timedelta(days=31)
+
+
+def _sessions(days: pd.DatetimeIndex, calendar: str | None) -> pd.DatetimeIndex:
+    """From the first of some days until after the last. Without a calendar, no day is a holiday."""
+    first = days.min().normalize()
+    last = days.max().normalize() + _LONGEST_HOLIDAY
+    if calendar is not None:
+        import exchange_calendars
+
+        with contextlib.suppress(ValueError):  # it does not reach so far
+            return pd.DatetimeIndex(exchange_calendars.get_calendar(calendar, first, last).sessions)
+    every = pd.date_range(first, last)
+    return every[(every.day_of_week < 5) | every.day_of_week.isin(days.day_of_week)]
+
+
+def next_session(days: pd.DatetimeIndex, calendar: str | None) -> pd.Timestamp:
+    """The first after some days."""
+    sessions = _sessions(days if calendar is None else days[days == days.max()], calendar)
+    return sessions[sessions.searchsorted(days.max().normalize(), "right")]
+
+
+def follows(days: pd.Index, calendar: str | None) -> np.ndarray:
+    """Whether no session lies between each of some days, in time order, and the one before it."""
+    if isinstance(days, pd.DatetimeIndex):
+        sessions = _sessions(days, calendar)
+        dates = days.normalize()
+        between = sessions.searchsorted(dates[1:]) - sessions.searchsorted(dates[:-1], "right")
+    elif days.dtype.kind in "iu":
+        between = np.diff(days) - 1
+    else:
+        between = np.zeros(len(days) - 1)
+    return np.append(False, between == 0)

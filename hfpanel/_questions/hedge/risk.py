@@ -1,0 +1,92 @@
+"""The variance from close to close that some positions will have. See docs/hedge.md."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .gaps import Gaps
+from .history import History, Mix, long_horizon, moving_sums
+
+#: A session's variance is a mix of past ones, after Corsi (2009): a day's, a week's and a month's.
+_HALF_LIVES = np.array([1.0, 5.0, 30.0])
+_PARTS = np.array([0.3, 0.4, 0.3])
+#: A night gives one return and a session dozens, so the nights' level needs half a year.
+_NIGHTS = 120
+#: A few nights of earnings make most of a stock's, and it may have had none. So the other assets'
+#: nights count too, for as much as all of its own can.
+_PRIOR_NIGHTS = _NIGHTS
+#: A past day counts if this share of the positions was there. The others' returns are taken as 0.
+_LEAST_PRESENT = 0.9
+#: Of Student's t, for a profit over its forecast deviation. Its kurtosis is then 6, as for stocks.
+_FREEDOM = 6
+
+
+def quantile(probability: float) -> float:
+    """Of a day's profit, in deviations."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(_FREEDOM, probability) * math.sqrt((_FREEDOM - 2) / _FREEDOM))
+
+
+class Forecast(NamedTuple):
+    """Each position's part of the variance: its size times its covariance with them all."""
+
+    positions: Mix
+    sessions: np.ndarray
+    nights: np.ndarray
+
+    @property
+    def volatility(self) -> float:
+        return math.sqrt(max(self.sessions.sum() + self.nights.sum(), 0))
+
+
+def _counted(is_present: np.ndarray, positions: Mix) -> np.ndarray:
+    """Which of some (day, position) days count. If none has enough, the fullest do."""
+    sizes = is_present @ abs(positions.weights)
+    return np.asarray((sizes >= _LEAST_PRESENT * sizes.max(initial=0)) & (sizes > 0))
+
+
+def _usual_nights(history: History, gaps: Gaps, number: int) -> float:
+    """A night's variance over a session's, on average over the assets that may be held."""
+    if number not in gaps.usual:
+        past = gaps.known[max(number - _NIGHTS, 0) : number]
+        counts = np.count_nonzero(~np.isnan(past), axis=0)
+        sessions = history.session_variances
+        own = gaps.is_tradable & (counts > 0) & (sessions > 0)
+        nights = np.nansum(past**2, axis=0)[own] / counts[own]
+        gaps.usual[number] = float(np.mean(nights / sessions[own])) if own.any() else 0.0
+    return gaps.usual[number]
+
+
+def forecast(
+    history: History, gaps: Gaps, number: int, positions: Mix, horizon: int
+) -> Forecast | None:
+    """For one day, by applying the positions to the sessions and the nights before it.
+
+    There is none if a position has never had a night.
+    """
+    past = gaps.known[max(number - _NIGHTS, 0) : number]
+    nights = past.take(positions.columns, axis=1).astype(np.float64)
+    is_known = ~np.isnan(nights)
+    nights = np.nan_to_num(nights[_counted(is_known, positions)])
+    is_counted = _counted(history.present[:, positions.columns], positions)
+    if not (len(nights) and is_known.any(axis=0).all() and is_counted.any()):
+        return None
+    returns = history.returns_of(positions.columns)  # (position, slot, bar)
+    profits = np.tensordot(positions.weights.astype(np.float32), returns, 1).T
+
+    fading = 0.5 ** (history.ages / _HALF_LIVES[:, None]) * is_counted
+    daily = np.sum(moving_sums(profits, horizon) ** 2, axis=0)
+    usual = daily[is_counted].mean()
+    coming = _PARTS @ (fading @ daily / fading.sum(axis=1))
+    scale = coming / usual if usual else 1.0
+
+    long = max(long_horizon(len(profits)), horizon)
+    twice = moving_sums(moving_sums(profits * is_counted, long)[::-1], long)[::-1]
+    covariances = returns.reshape(len(returns), -1) @ twice.T.ravel().astype(np.float32)
+    sessions = positions.weights * covariances / np.count_nonzero(is_counted)
+    seen = positions.weights * (nights @ positions.weights @ nights)
+    usual_nights = _usual_nights(history, gaps, number) * sessions
+    overnight = (seen + _PRIOR_NIGHTS * usual_nights) / (len(nights) + _PRIOR_NIGHTS)
+    return Forecast(positions, scale * sessions, scale * overnight)

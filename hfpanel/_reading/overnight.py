@@ -1,0 +1,214 @@
+"""The gaps between a panel's sessions. docs/data.md has the rules."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._core.errors import HfpanelError, listing, warn
+from .._core.schema import OF_NIGHTS, PANEL, check_panel, label_text, mapped_dims
+from .._core.sessions import follows
+
+#: How near a gap must come to a split's, in logs. A real move of that size is rare, so beyond 2 for
+#: 1 there is room for a bad night beside the split. But 3 for 2 is only 5% from a fall of 30%.
+_NEAR = 0.1
+_NEAR_THREE_FOR_TWO = 0.025
+#: The splits that are usual. Between the large ones, every gap is near some whole number.
+_USUAL = np.array([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 200])
+
+LACKS_PRICES = (
+    "The panel has no first and last prices, nor a variable 'overnight'. Read its files again, and "
+    "store them with replace=True (`hfpanel ingest --replace`)."
+)
+
+
+class NoPrices(HfpanelError):
+    """What is named as a price is none."""
+
+
+class Nights(NamedTuple):
+    """Each is (day, ..., asset), with the days in time order."""
+
+    gaps: np.ndarray  # log returns, or NaN
+    #: The day is known to follow the last and the asset opened, yet the gap is NaN: it was absent
+    #: the day before, or passed to another contract, or seems to have split.
+    is_skipped: np.ndarray
+    splits: np.ndarray  # the new shares for each old one, given or guessed; 1 if none
+    prices: np.ndarray  # the latest close, for each of that day's shares; NaN before the first
+
+
+def has_nights(ds: xr.Dataset) -> bool:
+    return "overnight" in ds or ("first_price" in ds and "last_price" in ds)
+
+
+def _latest(values: np.ndarray) -> np.ndarray:
+    """Each day's value, or else the last that is known."""
+    return pd.DataFrame(values.reshape(len(values), -1)).ffill().to_numpy().reshape(values.shape)
+
+
+def _of_day_before(values: np.ndarray) -> np.ndarray:
+    return np.concatenate([np.full_like(values[:1], np.nan), values[:-1]])
+
+
+def guessed_splits(gaps: np.ndarray) -> np.ndarray:
+    """The split that each gap looks like, or 1."""
+    splits = np.ones(gaps.shape)
+    is_large = np.abs(gaps) > np.log(1.5) - _NEAR_THREE_FOR_TWO
+    falls = -gaps[is_large]
+    misses = np.abs(np.abs(falls)[:, None] - np.log(_USUAL))
+    is_near = (misses.min(axis=1) < _NEAR) | (np.abs(falls) > np.log(5))
+    guesses = np.where(is_near, _USUAL[misses.argmin(axis=1)] ** np.sign(falls), 1)
+    splits[is_large] = np.where(np.abs(falls - np.log(1.5)) < _NEAR_THREE_FOR_TWO, 1.5, guesses)
+    return splits
+
+
+def _named(ds: xr.Dataset, where: np.ndarray, splits: np.ndarray) -> str:
+    def each() -> Iterable[str]:
+        for place in np.argwhere(where):
+            split = splits[*place]
+            ratio = f"{split:g} for 1" if split > 1 else f"1 for {1 / split:g}"
+            day = label_text(ds.get_index("day")[place[0]])
+            yield f"{ds.get_index('asset')[place[-1]]} on {day} ({ratio})"
+
+    return listing(each())
+
+
+class _Actions(NamedTuple):
+    splits: np.ndarray
+    dividends: np.ndarray
+
+
+def _on_days(ds: xr.Dataset, given: Any, has_opened: np.ndarray) -> _Actions:
+    """Each action falls on the asset's first day from its date on."""
+    from .side.actions import read_actions
+
+    actions = read_actions(given)
+    days = ds.get_index("day")
+    if len(actions) and not isinstance(days, pd.DatetimeIndex):
+        raise HfpanelError("actions has dates, and the panel's days are none. Assign some.")
+    assets = ds.get_index("asset").astype(str)
+    columns = assets.get_indexer(actions["asset"])
+    if len(actions) and (columns < 0).all():
+        warn(f"actions names {listing(actions['asset'].unique())}, and none of the panel's assets.")
+    found = _Actions(np.ones(has_opened.shape), np.zeros(has_opened.shape))
+    opened = np.asarray(has_opened.reshape(len(days), -1, len(assets)).any(axis=1))
+    for column, row in zip(columns[columns >= 0], actions[columns >= 0].itertuples(), strict=True):
+        own = np.flatnonzero(opened[:, column])
+        if 0 < (place := days[own].searchsorted(row.day)) < len(own):
+            found.splits[own[place], ..., column] *= row.split
+            found.dividends[own[place], ..., column] += row.dividend
+    return found
+
+
+def _from_prices(ds: xr.Dataset, values: dict[str, np.ndarray], actions: Any) -> Nights:
+    first = values["first_price"]
+    before = _of_day_before(_latest(values["last_price"]))
+    raw = np.log(first / before)
+    is_roll = (
+        np.abs(values["first_contract"] - _of_day_before(_latest(values["last_contract"]))) > 0
+    )
+    raw[is_roll] = np.nan
+    if actions is None:
+        splits = guessed_splits(raw)
+        gaps = np.where(splits == 1, raw, np.nan)
+        if (splits != 1).any():
+            warn(
+                f"Some overnight gaps look like splits, and were left out: "
+                f"{_named(ds, splits != 1, splits)}. To count the real move, give actions=, a "
+                "table of the splits and dividends."
+            )
+    else:
+        given = _on_days(ds, actions, ~np.isnan(first))
+        # A small split cannot be told from a night's move, and is taken as it is given.
+        is_adjusted = np.abs(raw) + _NEAR < np.abs(raw + np.log(given.splits))
+        splits = np.where(is_adjusted, 1, given.splits)
+        gaps = np.where(is_roll, np.nan, np.log((first * splits + given.dividends) / before))
+        if is_adjusted.any():
+            warn(
+                f"The prices do not show some splits, which were passed over: "
+                f"{_named(ds, is_adjusted, given.splits)}. If they are adjusted, leave those out "
+                "of actions. Otherwise check each date, and that a split is new shares for old."
+            )
+        if ((others := guessed_splits(gaps)) != 1).any():
+            warn(
+                f"Some overnight gaps look like splits that actions lacks, and were kept as "
+                f"returns: {_named(ds, others != 1, others)}. Add any that are splits."
+            )
+    is_next = follows(ds.get_index("day"), ds.attrs.get("calendar"))
+    is_next = is_next.reshape(-1, *[1] * (first.ndim - 1))
+    gaps[~is_next | np.isnan(_of_day_before(values["last_price"]))] = np.nan
+    is_skipped = np.isnan(gaps) & is_next & ~np.isnan(first)
+    return Nights(gaps, is_skipped, splits, _latest(values["last_price"]))
+
+
+def nights_of(ds: xr.Dataset, actions: Any = None) -> Nights:
+    """Of a panel whose days are in time order."""
+    dims = ("day", *(dim for dim in mapped_dims(ds) if dim != "day"), "asset")
+    sizes = {dim: ds.sizes[dim] for dim in dims}
+    values = {}
+    for name in OF_NIGHTS:
+        own = ds[name].variable if name in ds else xr.Variable((), np.nan)
+        if extra := set(own.dims) - set(dims):
+            raise HfpanelError(
+                f"'{name}' holds one value for each day and asset, but has {listing(extra)} too. "
+                f"Reduce it, or drop it with ds.drop_vars('{name}')."
+            )
+        values[name] = np.asarray(own.set_dims(sizes).values, np.float64)
+    for name in ("first_price", "last_price"):
+        values[name] = np.where(values[name] == 0, np.nan, values[name])  # as fillna(0) leaves it
+        if np.any((values[name] < 0) | np.isinf(values[name])):
+            raise NoPrices(
+                f"'{name}' holds values that are no prices, as after arithmetic on the whole "
+                "panel. Compute with ds.returns alone, and write NaN where there is no price."
+            )
+    nights = _from_prices(ds, values, actions)
+    is_own = ~np.isnan(values["overnight"]).all(axis=0)
+    return nights._replace(
+        gaps=np.where(is_own, values["overnight"], nights.gaps),
+        is_skipped=nights.is_skipped & ~is_own,
+    )
+
+
+def overnight(ds: xr.Dataset, actions: Any = None) -> xr.DataArray:
+    """Each asset's log return from the last session's close to each day's open.
+
+    With the day's own returns, it sums to the return from close to close. It is NaN if a session
+    between the two days is not in the panel, if the asset was absent on either, and at a roll
+    between contracts. A panel's own variable ``overnight`` wins, for the assets that have one.
+
+    Parameters
+    ----------
+    ds
+        A panel with ``first_price`` and ``last_price``, as the readers give, or with ``overnight``.
+    actions
+        A DataFrame or a file with the columns ``asset``, ``date``, ``split`` and ``dividend``. The
+        date is the ex-date, a split is the new shares for each old one, and a dividend is the cash
+        for each old share. Without it, a gap that looks like a split is NaN, with a warning.
+
+    Returns
+    -------
+    xarray.DataArray
+        Along ``day`` and ``asset``, in memory.
+
+    Examples
+    --------
+    >>> import hfpanel, numpy as np, pandas as pd
+    >>> ds = hfpanel.as_panel(np.zeros((2, 390, 1)), day=["2024-03-01", "2024-03-04"], asset=["A"])
+    >>> prices = (("day", "asset"), [[100.0], [51.0]])
+    >>> split = pd.DataFrame({"asset": ["A"], "date": ["2024-03-04"], "split": [2]})
+    >>> ds.assign(first_price=prices, last_price=prices).spot.overnight(split).values.round(4)
+    array([[   nan],
+           [0.0198]])
+    """
+    check_panel(ds)
+    if not has_nights(ds):
+        raise HfpanelError(LACKS_PRICES)
+    if "day" not in ds.dims:
+        raise HfpanelError("A gap needs the day before. Select days with a list or a slice.")
+    order = ds.get_index("day").argsort()
+    gaps = nights_of(ds.isel(day=order), actions).gaps[order.argsort()]
+    like = ds["returns"].isel(minute=0, drop=True).transpose("day", ..., "asset")
+    found = xr.DataArray(gaps, like.coords, like.dims, "overnight", PANEL["overnight"].attributes)
+    return found.transpose(*mapped_dims(ds), "asset")
