@@ -58,6 +58,13 @@ def unfinished(**options):
     return hfpanel.open_results("job.zarr", **options)
 
 
+def nights(**options):
+    ds = read_prices(M.wide())
+    hfpanel.write_panel(ds[["returns", "coverage"]], "old.zarr", overwrite=True)
+    hfpanel.append_panel(ds, "old.zarr", **options)
+    return hfpanel.open_panel("old.zarr").spot.overnight()
+
+
 def advice(ds):
     if "suit these data" not in (text := ds.spot.quality().advice):
         hfpanel._core.errors.warn(text)
@@ -180,6 +187,7 @@ CASES = {
     "results": lambda **o: hfpanel.write_results(
         screen(), stored(hfpanel.write_results, screen()), **o
     ),
+    "nights": nights,
     "procedures": lambda procedure="m-sis": screen(procedure=procedure).spot.overlap(),
 }
 

@@ -177,7 +177,7 @@ SUMMARIES = {
 PLOTS = [
     name
     for name in vars(Plots)
-    if not name.startswith(("_", "betas", "signature", "timeline", "hedge", "horizon"))
+    if not name.startswith(("_", "betas", "signature", "timeline", "hedge", "horizon", "risk"))
 ]
 OF_PANELS = {
     "drivers": lambda ds: ds.spot.drivers("A00", progress=False)[["found", "days"]],
@@ -202,6 +202,9 @@ def test_every_method_is_tried():
         "network",
         "spells",
         "performance",
+        "risk",
+        "worst_days",
+        "overnight",  # it needs prices; see test_nights.py
         "hedge",  # it needs more days; see test_hedge.py
     }
 

@@ -240,9 +240,10 @@ def test_several_books_are_several_responses(capsys):
 
 def test_a_screen_of_every_response_takes_a_new_asset(capsys):
     command = "screen in.zarr --every-response --at 0.3 --size 3 --out out.zarr".split()
-    stored(DS.isel(day=slice(6), asset=slice(14)))
+    ds = DS.astype("float64")  # whose screen other tests have compiled
+    stored(ds.isel(day=slice(6), asset=slice(14)))
     assert run_command(*command) == 0
-    append_panel(DS.isel(day=[6]), "in.zarr")
+    append_panel(ds.isel(day=[6]), "in.zarr")
     assert run_command(*command) == 0
     assert "1 more response" in capsys.readouterr().err
     assert open_results("out.zarr").sizes["response"] == 15

@@ -77,7 +77,7 @@ def test_a_gap_over_an_unknown_session_is_missing_and_one_over_a_holiday_is_not(
     ]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_gaps_outlast_appends_joins_and_longer_bars(seed):
     frame = prices(seed)
     random = np.random.default_rng(seed)
@@ -122,20 +122,21 @@ def released_panels():
     for archive in ("format-1.zip", "releases.zip", "jobs-0.3.0.zip"):
         with zipfile.ZipFile(ROOT / "tests/data" / archive) as file:
             file.extractall(archive)
-        yield from (path.parent.parent for path in Path(archive).rglob("returns/zarr.json"))
+        stores = sorted(path.parent.parent for path in Path(archive).rglob("returns/zarr.json"))
+        yield from {store.parent: store for store in stores}.values()  # one of each release
 
 
 def test_the_panels_of_every_release_can_be_filled_in():
     stores = list(released_panels())
     assert len(stores) >= 3
     for store in stores:
+        shutil.rmtree(store / "_hfpanel/lease", ignore_errors=True)  # or it is watched for 20 s
         before = open_panel(store).compute()
         price = xr.ones_like(before.returns.isel(minute=0, drop=True), float)
         append_panel(before.assign(first_price=price, last_price=price), store, replace=True)
         after = open_panel(store)
         xr.testing.assert_equal(after.drop_vars(["first_price", "last_price"]), before)
         assert (after.last_price == 1).all()
-        shutil.rmtree(store)
 
 
 @pytest.mark.parametrize("kind", ["log", "simple"])

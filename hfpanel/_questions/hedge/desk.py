@@ -19,7 +19,7 @@ class Desk(NamedTuple):
     """Along some columns."""
 
     held: np.ndarray | None  # weights, if they were given
-    is_gone: np.ndarray  # an asset without data that the user gives up
+    is_gone: np.ndarray  # the user says that it has stopped trading
     prices: np.ndarray  # the latest closes, or NaN
     lots: np.ndarray | None  # of shares
 

@@ -77,9 +77,9 @@ def hedge(
         latest close. Trades and their cost start from it. Without it, they start from what this
         model would have held on the last day.
     gone
-        Held assets that have stopped trading. Any other position without data on the last day
-        stays as it is, with a warning. An asset is never held from its ``expiry`` on, if the panel
-        has that coordinate.
+        Assets that have stopped trading, and so are not held tomorrow. Any other position without
+        data on the last day stays as it is, with a warning. An asset is never held from its
+        ``expiry`` on, if the panel has that coordinate.
     lot
         The shares in a lot, for all assets or as a mapping. Tomorrow's positions are whole lots.
     actions

@@ -123,6 +123,7 @@ class Hedger:
         """For real orders, which a ``desk`` marks, missing data never close a position."""
         history = self.history
         has_ended = self.mandate.expiry <= number
+        has_ended = has_ended | desk.is_gone if desk else has_ended
         is_live = history.trading & ~has_ended
         is_live[self.book.column] = False
         is_held = self.held != 0
@@ -132,11 +133,8 @@ class Hedger:
         is_known = is_held.copy()  # it need not wait until it is seasoned
         for j in np.flatnonzero(is_held & (~history.trading | has_ended)).tolist():
             twin = successor(history, j, is_live & allowed)
-            if desk:
-                is_frozen[j] = not (has_ended[j] or desk.is_gone[j])
-            else:
-                is_waited_for = twin is None and history.days_absent(j) <= _PATIENCE
-                is_frozen[j] = is_waited_for and not has_ended[j]
+            is_waited_for = twin is None and history.days_absent(j) <= _PATIENCE
+            is_frozen[j] = not has_ended[j] and (desk is not None or is_waited_for)
             if twin is not None and not is_frozen[j]:
                 is_known[twin] = True
         is_young = is_known & is_live & allowed & ~is_seasoned

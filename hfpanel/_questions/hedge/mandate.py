@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._core.errors import HfpanelError, plural
+from ..._core.errors import HfpanelError, listing, plural, warn
 from ..._core.sessions import next_session
 from ..._core.study.columns import Columns
 from ..._core.study.inputs import Inputs
@@ -56,12 +56,13 @@ def expiry_days(ds: xr.Dataset, columns: int) -> np.ndarray:
     texts = given.astype(str).where(given.notna(), "").str.strip().str.removesuffix(".0")
     dates = pd.to_datetime(texts.str[:10].str.replace("-", ""), format="%Y%m%d", errors="coerce")
     if len(odd := texts[dates.isna() & (texts != "")]):
-        raise HfpanelError(
-            f"The expiry of {odd.index[0]} is {odd.iloc[0]!r}. Write it as 2024-03-15, and leave "
-            "it empty for an asset that has none."
+        warn(
+            f"The expiry of {listing(odd.index)} is no date, and was passed over: "
+            f"{odd.iloc[0]!r}. Write it as 2024-03-15, and leave it empty where there is none."
         )
     if not isinstance(days, pd.DatetimeIndex):
-        raise HfpanelError("The assets have an expiry, and the days are no dates. Assign some.")
+        warn("The assets' expiry was passed over, since the days are no dates. Assign some.")
+        return numbers
     every = days.append(pd.DatetimeIndex([next_session(days, ds.attrs.get("calendar"))]))
     numbers[np.flatnonzero(dates.notna())] = every.searchsorted(dates.dropna())
     return numbers

@@ -117,7 +117,7 @@ class HedgeOptions(Declared):
     )
     gone: Any = option(
         None,
-        "give up these positions, which have no data",
+        "these have stopped trading, so hold none of them",
         check=_check_labels,
         metavar="NAMES",
         repeats=True,

@@ -14,7 +14,7 @@ from hfpanel import DataWarning, HfpanelError
 from hfpanel._questions.hedge.choice import Limits, _within_gross
 
 from ...support import run_command
-from .desk import BOOK, hedge, priced_market, without
+from .desk import BOOK, STOCKS, hedge, priced_market, without
 
 pytestmark = pytest.mark.filterwarnings("ignore:The hedge's gross exposure")
 
@@ -93,7 +93,7 @@ def test_missing_data_are_no_order(days):
     assert table["position"]["FUND"] == pytest.approx(TABLE["position"]["FUND"], rel=0.1)
     assert table["trade"].abs().sum() < 0.05 * table["position"].abs().sum()
     given_up = hedge(ds, gone=["FUND"]).spot.table()
-    assert given_up["position"]["FUND"] == 0
+    assert given_up["position"]["FUND"] == hedge(DS, gone="FUND").next_weight.sel(asset="FUND") == 0
     assert given_up["position"]["TRIPLE"] < -1e6
 
 
@@ -144,6 +144,17 @@ def test_the_gross_exposure_is_limited_and_warned_of():
         assert any(f"so is {name}, whose 0.2" in str(each.message) for each in caught)
 
 
+def test_orders_reach_a_paper_a_store_and_several_responses():
+    assert "2024-02-19" in PLAN.spot.export("orders.tex").read_text()
+    hfpanel.write_results(PLAN, "plan.zarr")
+    stored = hfpanel.open_results("plan.zarr")
+    pd.testing.assert_frame_equal(stored.spot.table(), TABLE)
+    pd.testing.assert_frame_equal(stored.spot.worst_days(), PLAN.spot.worst_days())
+    both = DS.spot.hedge(["S0", "S1"], exclude=STOCKS, horizon=1)
+    alone = DS.spot.hedge("S1", exclude=STOCKS, horizon=1)
+    pd.testing.assert_frame_equal(both.spot.risk().loc["S1"], alone.spot.risk())
+
+
 def test_orders_are_whole_lots_within_their_bounds():
     table = hedge(DS, lot={"FUND": 1000, "OIL": 100}, bounds=2e6).spot.table()
     assert (table["date"] == "2024-02-19").all()
@@ -174,7 +185,7 @@ def test_a_future_is_closed_before_its_expiry_and_the_next_takes_over():
     # Without a date, only the day after its last is lost.
     undated = hedge(ds.drop_vars("expiry")).weight.sel(asset="FEB")
     np.testing.assert_allclose(undated[27:], 3e6, rtol=0.25)
-    with pytest.raises(HfpanelError, match="The expiry of S0 is 'March'"):
+    with pytest.warns(DataWarning, match="is no date, and was passed over: 'March'"):
         hedge(ds.assign_coords(expiry=("asset", ["March"] * 11)))
 
 
