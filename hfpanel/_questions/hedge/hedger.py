@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,23 +15,18 @@ from .choice import Covariances, Limits, Scope, choose
 from .desk import Desk
 from .gaps import Gaps
 from .history import History, Mix, PastDay, moving_sums
-from .profits import Profit
+from .menu import Menu, make_menu
+from .profits import DayProfits
 from .risk import Forecast, forecast
-from .succession import successor
 
 #: Days before the first hedge. Ten days of five-minute bars are 780, or 78 for each of ten names.
 WARM_UP = 10
-#: An asset may be held if it was there for this share of the memory. Its absent days count as
-#: zeros, which pass up to the rest of its part on to the other names.
-_SEASONED = 0.8
 #: A holding's covariances are scaled up for the days that it lacks, by at most the inverse of this.
 SHORTEST_HISTORY = 0.25
 #: A long horizon hides names that would help. On real books, of which half is unexplained, 20 bars
 #: cost a tenth of the variance that is left. So a smaller bias is not worth mending.
 _BEARABLE = 0.2
 _FURTHER_RUNGS = 4  # between last prices the bias falls only as 1 / horizon, and 1.5⁴ is 5
-#: For so many days without data, a position stays. A file that is missing comes within a week.
-_PATIENCE = 5
 
 
 @dataclass(frozen=True)
@@ -47,23 +41,6 @@ class Mandate:
     horizon: int | None
     gross: float
     expiry: np.ndarray  # the number of the first day on which each column may not be held
-
-
-class _Menu(NamedTuple):
-    """What may be done on one day. Each is along the columns."""
-
-    candidates: np.ndarray
-    usable: np.ndarray  # a control must be too
-    is_frozen: np.ndarray  # it is held and has no data, so it stays as it is
-    #: The fit is of the days that have all of these: the names without a long history, and the
-    #: frozen ones, unless that would lose half of the days.
-    is_needed: np.ndarray
-
-
-class DayProfits(NamedTuple):
-    unhedged: float
-    hedged: Profit | None
-    with_benchmark: float
 
 
 class Hedger:
@@ -119,29 +96,7 @@ class Hedger:
             bars=1 / np.sum(days**2 / bars) / overlap,
         )
 
-    def _menu(self, number: int, days: np.ndarray, allowed: np.ndarray, desk: Desk | None) -> _Menu:
-        """For real orders, which a ``desk`` marks, missing data never close a position."""
-        history = self.history
-        has_ended = self.mandate.expiry <= number
-        has_ended = has_ended | desk.is_gone if desk else has_ended
-        is_live = history.trading & ~has_ended
-        is_live[self.book.column] = False
-        is_held = self.held != 0
-        shares = days @ history.present
-        is_seasoned = shares >= _SEASONED
-        is_frozen = np.zeros_like(is_held)
-        is_known = is_held.copy()  # it need not wait until it is seasoned
-        for j in np.flatnonzero(is_held & (~history.trading | has_ended)).tolist():
-            twin = successor(history, j, is_live & allowed)
-            is_waited_for = twin is None and history.days_absent(j) <= _PATIENCE
-            is_frozen[j] = not has_ended[j] and (desk is not None or is_waited_for)
-            if twin is not None and not is_frozen[j]:
-                is_known[twin] = True
-        is_young = is_known & is_live & allowed & ~is_seasoned
-        usable = is_live & (is_seasoned | is_young)
-        return _Menu(allowed & usable, usable, is_frozen, is_young | (is_frozen & (shares > 0.5)))
-
-    def _choose(self, book: Mix, days: np.ndarray, menu: _Menu, horizon: int) -> np.ndarray:
+    def _choose(self, book: Mix, days: np.ndarray, menu: Menu, horizon: int) -> np.ndarray:
         mandate = self.mandate
         kept = self.held * menu.is_frozen
         frozen = np.flatnonzero(menu.is_frozen)
@@ -186,7 +141,7 @@ class Hedger:
         return Sample(returns, np.concatenate(weights), every, every, len(parts) // 2, math.inf)
 
     def _choose_horizon(
-        self, book: Mix, days: np.ndarray, menu: _Menu, given: int | None
+        self, book: Mix, days: np.ndarray, menu: Menu, given: int | None
     ) -> Horizon:
         """By the betas of the names that are held, or else of a first hedge of one bar."""
         if not days.any():
@@ -213,7 +168,9 @@ class Hedger:
         if not self.started and np.count_nonzero(days) < min(WARM_UP, history.remembers):
             return
         self.started = True
-        menu = self._menu(number, days, allowed, desk)
+        has_ended = (self.mandate.expiry <= number) | (desk.is_gone if desk else False)
+        has_ended[self.book.column] = True  # it is never its own hedge
+        menu = make_menu(history, days, self.held != 0, allowed, has_ended, desk is not None)
         is_due = history.count > self.decided and not days_to_next_decision(history.count)
         if not self.horizon or is_due:
             self.horizon = self._choose_horizon(book, days, menu, self.mandate.horizon)
@@ -257,20 +214,6 @@ class Hedger:
                 allowed[tomorrow.columns] = False
         self.plan(number, allowed, desk)
 
-    def _add_profits(self, number: int, day: PastDay, gaps: Gaps) -> None:
-        book = self.book.on(number, day.present) or Mix.of(self.book.column)
-        hedge = self.hedges[number]
-        benchmark = self.mandate.benchmark
-        unhedged = Profit.of(book, number, day, gaps).total
-        alone = np.nan
-        if benchmark is not None and day.present[benchmark]:
-            alone = (
-                self.benchmark_weight[number]
-                * Profit.of(Mix.of(benchmark), number, day, gaps).total
-            )
-        hedged = Profit.of(book.less(hedge), number, day, gaps) if hedge else None
-        self.profits[number] = DayProfits(unhedged, hedged, unhedged - alone)
-
     def judge(self, number: int, status: int, day: PastDay | None) -> None:
         """Measure what a day's hedge left. A held asset that is absent counts as cash."""
         if day is None:
@@ -280,14 +223,15 @@ class Hedger:
         is_there = day.present[self.book.column]
         hedge = self.hedges[number]
         self.status[number] = Status.ok if is_there else Status.no_response
+        rival = None
+        if (benchmark := self.mandate.benchmark) is not None and day.present[benchmark]:
+            rival = Mix(np.array([benchmark]), self.benchmark_weight[[number]])
         if is_there and self.gaps:
-            self._add_profits(number, day, self.gaps)
+            book = self.book.on(number, day.present) or Mix.of(self.book.column)
+            self.profits[number] = DayProfits.of(book, hedge, rival, number, day, self.gaps)
         if not (is_there and hedge and self.horizon):
             return
         response = day.returns[:, self.book.column].astype(float)
-        benchmark = self.mandate.benchmark
-        alone = np.full_like(response, np.nan)
-        if benchmark is not None and day.present[benchmark]:
-            alone = self.benchmark_weight[number] * day.returns[:, benchmark]
+        alone = rival.on(day.returns) if rival else np.full_like(response, np.nan)
         left = np.column_stack([response, response - hedge.on(day.returns), response - alone])
         self.variances[:, number] = np.sum(moving_sums(left, self.horizon.bars) ** 2, axis=0)

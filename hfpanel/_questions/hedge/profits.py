@@ -39,3 +39,24 @@ class Profit(NamedTuple):
         leading = np.argsort(-own * np.sign(self.total), kind="stable")[:_NAMED]
         parts = {str(names[self.positions.columns[i]]): float(f"{own[i]:.4g}") for i in leading}
         return json.dumps(parts, ensure_ascii=False)
+
+
+class DayProfits(NamedTuple):
+    unhedged: float
+    hedged: Profit | None
+    with_benchmark: float
+
+    @classmethod
+    def of(
+        cls, book: Mix, hedge: Mix | None, rival: Mix | None, number: int, day: PastDay, gaps: Gaps
+    ) -> "DayProfits":
+        """The ``rival`` is the hedge in the benchmark alone."""
+
+        def profit(positions: Mix) -> Profit:
+            return Profit.of(positions, number, day, gaps)
+
+        return cls(
+            unhedged=profit(book).total,
+            hedged=profit(book.less(hedge)) if hedge else None,
+            with_benchmark=profit(book.less(rival)).total if rival else np.nan,
+        )

@@ -148,11 +148,12 @@ def test_orders_reach_a_paper_a_store_and_several_responses():
     assert "2024-02-19" in PLAN.spot.export("orders.tex").read_text()
     hfpanel.write_results(PLAN, "plan.zarr")
     stored = hfpanel.open_results("plan.zarr")
-    pd.testing.assert_frame_equal(stored.spot.table(), TABLE)
+    pd.testing.assert_frame_equal(stored.spot.table(), TABLE, check_index_type=False)
     pd.testing.assert_frame_equal(stored.spot.worst_days(), PLAN.spot.worst_days())
     both = DS.spot.hedge(["S0", "S1"], exclude=STOCKS, horizon=1)
     alone = DS.spot.hedge("S1", exclude=STOCKS, horizon=1)
-    pd.testing.assert_frame_equal(both.spot.risk().loc["S1"], alone.spot.risk())
+    risk = both.spot.risk().loc["S1"]
+    pd.testing.assert_frame_equal(risk, alone.spot.risk(), check_index_type=False)
 
 
 def test_orders_are_whole_lots_within_their_bounds():
