@@ -13,6 +13,7 @@ _HALF_LIVES = np.array([1.0, 5.0, 30.0])
 _PARTS = np.array([0.3, 0.4, 0.3])
 #: A night gives one return and a session dozens, so the nights' level needs half a year.
 _NIGHTS = 120
+_FEWEST_NIGHTS = 5  # with fewer, one quiet night of the market would set that level
 #: A few nights of earnings make most of a stock's, and it may have had none. So the other assets'
 #: nights count too, for as much as all of its own can.
 _PRIOR_NIGHTS = _NIGHTS
@@ -64,14 +65,15 @@ def forecast(
 ) -> Forecast | None:
     """For one day, by applying the positions to the sessions and the nights before it.
 
-    There is none if a position has never had a night.
+    There is none if the nights are too few, or a position has never had one.
     """
     past = gaps.known[max(number - _NIGHTS, 0) : number]
     nights = past.take(positions.columns, axis=1).astype(np.float64)
     is_known = ~np.isnan(nights)
     nights = np.nan_to_num(nights[_counted(is_known, positions)])
     is_counted = _counted(history.present[:, positions.columns], positions)
-    if not (len(nights) and is_known.any(axis=0).all() and is_counted.any()):
+    has_enough = np.count_nonzero(is_known.any(axis=1)) >= _FEWEST_NIGHTS
+    if not (has_enough and is_known.any(axis=0).all() and is_counted.any()):
         return None
     returns = history.returns_of(positions.columns)  # (position, slot, bar)
     profits = np.tensordot(positions.weights.astype(np.float32), returns, 1).T

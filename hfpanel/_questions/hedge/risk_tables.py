@@ -20,6 +20,7 @@ INTRADAY = (
     "portfolios of a panel with whole sessions and their first and last prices, as the readers "
     "give."
 )
+_TOO_FEW = "There is no forecast yet. It needs five nights, and one of each position."
 LEVELS = (0.95, 0.99)
 
 
@@ -33,7 +34,9 @@ def has_profits(case: xr.Dataset) -> bool:
 
 def risk_table(case: xr.Dataset) -> pd.DataFrame:
     if not has_forecast(case):
-        raise HfpanelError(f"This hedge has no forecast. {INTRADAY}")
+        raise HfpanelError(
+            _TOO_FEW if has_profits(case) else f"This hedge has no forecast. {INTRADAY}"
+        )
     require(case, "next_exposure", "next_session_risk", "next_night_risk")
     frame = pd.DataFrame({name: case[name].to_series() for name in asset_facts(case)}).reindex(
         case.get_index("asset")
@@ -127,7 +130,7 @@ def deviations(case: xr.Dataset) -> np.ndarray:
 def forecast_sentences(case: xr.Dataset) -> str:
     """Tomorrow's risk, and how such forecasts did; or else what is lacking."""
     if not has_forecast(case):
-        return "" if has_profits(case) else INTRADAY
+        return _TOO_FEW if has_profits(case) else INTRADAY
     nights = float(case["next_night_risk"].sum())
     text = (
         f"From close to close, the next day's volatility is forecast at "

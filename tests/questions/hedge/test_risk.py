@@ -121,6 +121,14 @@ def test_without_nights_the_weights_are_the_same_and_it_says_what_it_lacks():
                 call()
 
 
+def test_a_few_nights_give_profits_and_no_forecast():
+    recent = DS.day > DS.day[-5]
+    plan = hedge(DS.assign(DS[["first_price", "last_price"]].where(recent)))
+    assert plan.profit_left.count() == 3
+    assert plan.next_volatility.isnull()
+    assert "There is no forecast yet" in plan.spot.report("hedge.html").read_text("utf-8")
+
+
 def test_a_job_forecasts_as_one_from_scratch_and_notices_a_changed_night():
     def job(ds, **options):
         hfpanel.write_panel(ds, "p.zarr", overwrite=True)
