@@ -8,7 +8,7 @@ import numpy as np
 from .gaps import Gaps
 from .history import History, Mix, long_horizon, moving_sums
 
-#: A session's variance is a mix of past ones, after Corsi (2009): a day's, a week's and a month's.
+#: A session's variance is a mix of past ones, since a shock fades over a day, a week and a month.
 _HALF_LIVES = np.array([1.0, 5.0, 30.0])
 _PARTS = np.array([0.3, 0.4, 0.3])
 #: A night gives one return and a session dozens, so the nights' level needs half a year.
