@@ -32,8 +32,8 @@ class Nights(NamedTuple):
     """Each is (day, ..., asset), with the days in time order."""
 
     gaps: np.ndarray  # log returns, or NaN
-    #: The day is known to follow the last and the asset opened, yet the gap is NaN: it was absent
-    #: the day before, or passed to another contract, or seems to have split.
+    #: The day follows one with prices and the asset opened, yet the gap is NaN: it was absent the
+    #: day before, or passed to another contract, or seems to have split.
     is_skipped: np.ndarray
     splits: np.ndarray  # the new shares for each old one, given or guessed; 1 if none
     prices: np.ndarray  # the latest close, for each of that day's shares; NaN before the first
@@ -138,8 +138,10 @@ def _from_prices(ds: xr.Dataset, values: dict[str, np.ndarray], actions: Any) ->
             )
     is_next = follows(ds.get_index("day"), ds.attrs.get("calendar"))
     is_next = is_next.reshape(-1, *[1] * (first.ndim - 1))
-    gaps[~is_next | np.isnan(_of_day_before(values["last_price"]))] = np.nan
-    is_skipped = np.isnan(gaps) & is_next & ~np.isnan(first)
+    has_closed = ~np.isnan(_of_day_before(values["last_price"]))
+    gaps[~(is_next & has_closed)] = np.nan
+    is_known_night = is_next & has_closed.any(axis=-1, keepdims=True)
+    is_skipped = np.isnan(gaps) & is_known_night & ~np.isnan(first)
     return Nights(gaps, is_skipped, splits, _latest(values["last_price"]))
 
 
