@@ -27,6 +27,11 @@ def next_session(days: pd.DatetimeIndex, calendar: str | None) -> pd.Timestamp:
     return sessions[sessions.searchsorted(days.max().normalize(), "right")]
 
 
+def with_next_session(days: pd.DatetimeIndex, calendar: str | None) -> pd.DatetimeIndex:
+    """Some days, and then the first session after them."""
+    return pd.DatetimeIndex(days.append(pd.DatetimeIndex([next_session(days, calendar)])))
+
+
 def follows(days: pd.Index, calendar: str | None) -> np.ndarray:
     """Whether no session lies between each of some days, in time order, and the one before it."""
     if isinstance(days, pd.DatetimeIndex):

@@ -104,7 +104,8 @@ def _on_days(ds: xr.Dataset, given: Any, has_opened: np.ndarray) -> _Actions:
 
 def _from_prices(ds: xr.Dataset, values: dict[str, np.ndarray], actions: Any) -> Nights:
     first = values["first_price"]
-    before = _of_day_before(_latest(values["last_price"]))
+    closes = _latest(values["last_price"])
+    before = _of_day_before(closes)
     raw = np.log(first / before)
     is_roll = (
         np.abs(values["first_contract"] - _of_day_before(_latest(values["last_contract"]))) > 0
@@ -142,7 +143,7 @@ def _from_prices(ds: xr.Dataset, values: dict[str, np.ndarray], actions: Any) ->
     gaps[~(is_next & has_closed)] = np.nan
     is_known_night = is_next & has_closed.any(axis=-1, keepdims=True)
     is_skipped = np.isnan(gaps) & is_known_night & ~np.isnan(first)
-    return Nights(gaps, is_skipped, splits, _latest(values["last_price"]))
+    return Nights(gaps, is_skipped, splits, closes)
 
 
 def nights_of(ds: xr.Dataset, actions: Any = None) -> Nights:

@@ -53,7 +53,7 @@ def _rows(plan: xr.Dataset, request: Request) -> pd.DataFrame:
 def _details(plan: xr.Dataset, request: Request) -> dict[str, object]:
     verdicts = [verdict(case)[1] for case in each_case(plan)]
     details: dict[str, object] = {"verdict": verdicts, "performance": performance(plan)}
-    if "next_volatility" in plan and plan["next_volatility"].notnull().all():
+    if plan["next_volatility"].notnull().all():
         details |= {name: plan[name].values.tolist() for name in _FORECASTS}
         details["risk"] = risk(plan)
     if plan["profit_left"].notnull().any("day").all():

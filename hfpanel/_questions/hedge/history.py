@@ -69,6 +69,12 @@ def moving_sums(returns: np.ndarray, horizon: int) -> np.ndarray:
     return np.asarray(paths[horizon:] - paths[:-horizon]) / math.sqrt(horizon)
 
 
+def moving_sums_both_ways(returns: np.ndarray, horizon: int) -> np.ndarray:
+    """Its product with other returns equals the product of the moving sums of both."""
+    once = moving_sums(returns, horizon)
+    return moving_sums(once[::-1], horizon)[::-1]
+
+
 def long_horizon(bars: int) -> int:
     """Noise in the prices cancels within about half an hour, which is a thirteenth of a session."""
     return max(round(bars / 13), 1)
@@ -90,8 +96,7 @@ def _measure(wanted: Sequence[_Sums], day: np.ndarray, slot: int) -> None:
     series = []
     for each in wanted:
         if each.mix:
-            once = moving_sums(each.mix.on(day), each.horizon)
-            series.append(moving_sums(once[::-1], each.horizon)[::-1])
+            series.append(moving_sums_both_ways(each.mix.on(day), each.horizon))
         else:
             sums = moving_sums(day, each.horizon)
             each.values[slot] = np.einsum("bj,bj->j", sums, sums)

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ..._core.errors import HfpanelError, listing, plural, warn
-from ..._core.sessions import next_session
+from ..._core.sessions import with_next_session
 from ..._core.study.columns import Columns
 from ..._core.study.inputs import Inputs
 from ..._core.study.portfolio import VARYING, holdings_of
@@ -63,7 +63,7 @@ def expiry_days(ds: xr.Dataset, columns: int) -> np.ndarray:
     if not isinstance(days, pd.DatetimeIndex):
         warn("The assets' expiry was passed over, since the days are no dates. Assign some.")
         return numbers
-    every = days.append(pd.DatetimeIndex([next_session(days, ds.attrs.get("calendar"))]))
+    every = with_next_session(days, ds.attrs.get("calendar"))
     numbers[np.flatnonzero(dates.notna())] = every.searchsorted(dates.dropna())
     return numbers
 

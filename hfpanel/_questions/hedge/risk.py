@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .gaps import Gaps
-from .history import History, Mix, long_horizon, moving_sums
+from .history import History, Mix, long_horizon, moving_sums, moving_sums_both_ways
 
 #: A session's variance is a mix of past ones, since a shock fades over a day, a week and a month.
 _HALF_LIVES = np.array([1.0, 5.0, 30.0])
@@ -48,10 +48,14 @@ def _counted(is_present: np.ndarray, positions: Mix) -> np.ndarray:
     return np.asarray((sizes >= _LEAST_PRESENT * sizes.max(initial=0)) & (sizes > 0))
 
 
+def _past_nights(gaps: Gaps, number: int) -> np.ndarray:
+    return gaps.known[max(number - _NIGHTS, 0) : number]
+
+
 def _usual_nights(history: History, gaps: Gaps, number: int) -> float:
     """A night's variance over a session's, on average over the assets that may be held."""
     if number not in gaps.usual:
-        past = gaps.known[max(number - _NIGHTS, 0) : number]
+        past = _past_nights(gaps, number)
         counts = np.count_nonzero(~np.isnan(past), axis=0)
         sessions = history.session_variances
         own = gaps.is_tradable & (counts > 0) & (sessions > 0)
@@ -67,7 +71,7 @@ def forecast(
 
     There is none if the nights are too few, or a position has never had one.
     """
-    past = gaps.known[max(number - _NIGHTS, 0) : number]
+    past = _past_nights(gaps, number)
     nights = past.take(positions.columns, axis=1).astype(np.float64)
     is_known = ~np.isnan(nights)
     nights = np.nan_to_num(nights[_counted(is_known, positions)])
@@ -85,7 +89,7 @@ def forecast(
     scale = coming / usual if usual else 1.0
 
     long = max(long_horizon(len(profits)), horizon)
-    twice = moving_sums(moving_sums(profits * is_counted, long)[::-1], long)[::-1]
+    twice = moving_sums_both_ways(profits * is_counted, long)
     covariances = returns.reshape(len(returns), -1) @ twice.T.ravel().astype(np.float32)
     sessions = positions.weights * covariances / np.count_nonzero(is_counted)
     seen = positions.weights * (nights @ positions.weights @ nights)

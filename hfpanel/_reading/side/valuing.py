@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from ..._core.errors import HfpanelError, listing, warn
-from ..._core.sessions import next_session
+from ..._core.sessions import with_next_session
 from ..overnight import guessed_splits
 
 _PRICES = ("first_price", "last_price")
@@ -35,7 +35,7 @@ def valued(shares: pd.Series | pd.DataFrame, ds: xr.Dataset) -> pd.DataFrame:
     opens = opens * grown  # of a share of the first day
     closes = closes * grown
 
-    every = days.append(pd.DatetimeIndex([next_session(days, ds.attrs.get("calendar"))]))
+    every = with_next_session(days, ds.attrs.get("calendar"))
     if isinstance(shares, pd.Series):
         first_shares = pd.DataFrame([shares / grown.iloc[-1]] * len(every), every)
     else:
