@@ -168,7 +168,8 @@ class SpanningJob(Job):
         )
         shared = [*work.sizes[0], "asset"]
         before = {dim: stored.get_index(dim) for dim in shared}
-        now = {dim: work.labelled(self.blanks).get_index(dim) for dim in shared}
+        outline = work.labelled(self.blanks)
+        now = {dim: outline.get_index(dim) for dim in shared}
         if ledger.asked:
             before |= self._stored_labels(ledger)
         elif "day" in stored.indexes:
