@@ -29,6 +29,11 @@ def measure(quick: bool) -> Iterator[Row]:
         times, spent = ratio(study, draw, 5)
     title = "An HC-R replication, simulated and screened / drawing 390 x 500 normals"
     yield Row(title, times, 1.6, note=f"{1e3 * spent / count:.2g} ms")
+    chain = hfpanel.Design(coefficients=[0.5] * 5, assets=100, chain=0.3)
+    dense = chain.replace(blocks=[0.3 + 0.7 * np.eye(100)])
+    draws = [hfpanel.simulate(each, count // 4).returns.compute for each in (dense, chain)]
+    with threads(1):
+        yield Row("Drawing a dense block of 100 / a chain of 100", ratio(*draws, 5)[0])
     few, many = (peak_memory(_STUDY.format(n // 500 if quick else n)) for n in (2_000, 20_000))
     yield Row(
         "Its peak memory, 20,000 replications / 2,000",

@@ -7,6 +7,7 @@ from ._core.version import __version__
 from ._jobs.results import open_results
 from ._jobs.run import run
 from ._questions.screen.record import SCREEN as _SCREEN
+from ._questions.screen.rules import Procedure
 from ._reading.arrays import as_panel
 from ._reading.joining import join
 from ._reading.public import read_prices, read_returns
@@ -26,6 +27,7 @@ __all__ = [
     "DataWarning",
     "Design",
     "HfpanelError",
+    "Procedure",
     "StoreError",
     "__version__",
     "append_panel",

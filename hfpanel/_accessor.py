@@ -19,6 +19,7 @@ from ._questions.track.record import TRACK
 from ._reading.overnight import overnight
 from ._reading.resampling import resample
 from ._reading.side.arguments import taking_files
+from ._reading.side.events import events
 from ._reading.side.metadata import with_metadata
 from ._results.export import export
 from ._results.report import report
@@ -61,6 +62,7 @@ class Spot:
     portfolio = _method(portfolio)
     resample = _method(resample)
     overnight = _method(overnight)
+    events = _method(events)
     quality = _method(quality)
 
     # Of any result.

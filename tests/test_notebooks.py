@@ -24,6 +24,7 @@ SHOWN = {
     "cluster": "200 new and 2,320 from before",
     "empirical-study": "jaccard",
     "monte-carlo": "last_active_rank",
+    "follow-up": "Noon entry & HOLP",
 }
 
 

@@ -188,6 +188,7 @@ CASES = {
         screen(), stored(hfpanel.write_results, screen()), **o
     ),
     "nights": nights,
+    "unlike targets": lambda **o: screen(at=["10:00", "15:20"], **o).spot.frequency(),
     "procedures": lambda procedure="m-sis": screen(procedure=procedure).spot.overlap(),
 }
 

@@ -111,7 +111,7 @@ def result_is_refused(name, ds):
     steps = "path plot.path plot.window_stages report"
     several = ds.sizes.get("day", 1) * ds.sizes.get("target", 1) > 1
     retained = ds.selected.sum({"asset"} & set(ds.dims)) if "selected" in ds else 4
-    tables = "explain export path regress table report plot.frequency plot.window_stages plot.path"
+    tables = "eigenvalues explain export path regress table report plot.frequency plot.window_stages plot.path"
     plots = "plot.cluster_share plot.selection_map plot.scores plot.lepski"
     refusals = {
         one_day: several,
@@ -121,7 +121,7 @@ def result_is_refused(name, ds):
         "selection": "procedure" in ds.coords and "pr-sisis" not in labels(ds, "procedure"),
         "plot.time_of_day": "target" not in ds.dims,
         "network plot.network": "response" not in ds.coords,
-        "regress explain plot.lepski": "day" not in ds.coords
+        "regress eigenvalues explain plot.lepski": "day" not in ds.coords
         or ((retained < 4) & (ds.status == 1)).any(),
         "evaluate": "A01" not in labels(ds, "asset"),
         "cluster_share plot.cluster_share": "cluster" not in ds.coords or "asset" not in ds.dims,
@@ -171,6 +171,7 @@ SUMMARIES = {
     "path": lambda r: r.spot.path(),
     "evaluate": lambda r: r.spot.evaluate(["A01"]),
     "explain": lambda r: r.spot.explain(PANEL)[["score", "window"]],
+    "eigenvalues": lambda r: r.spot.eigenvalues(PANEL)[["days"]],
     "export": lambda r: r.spot.export("a.csv").name,
     "regress": lambda r: PANEL.spot.regress(r),
 }
@@ -204,6 +205,7 @@ def test_every_method_is_tried():
         "performance",
         "risk",
         "worst_days",
+        "events",  # see test_events.py
         "overnight",  # it needs prices; see test_nights.py
         "hedge",  # it needs more days; see test_hedge.py
     }

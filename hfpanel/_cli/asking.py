@@ -58,7 +58,7 @@ def _request(question: Question, command: Command, args: argparse.Namespace) -> 
         return select(stored(args, name), every_asset)
 
     response = given_response(args, ds, options)
-    request = Request(ds, response, given_target(args), options, args, open_stored)
+    request = Request(ds, response, given_target(args, ds), options, args, open_stored)
     if command.prepare:
         return command.prepare(request)
     if args.cluster and not ds["returns"].chunks:

@@ -68,8 +68,11 @@ def export(args: argparse.Namespace) -> None:
         result = by_procedure(result).sel(procedure=[choose_procedure(result, args.procedure)])
     by = given_groups(args.by, result)
     if args.file != "-" and by is None:
-        print(f"Wrote {write_export(result, args.file, what=args.what, top=top)}")
+        file = write_export(result, args.file, what=args.what, top=top, columns=args.columns)
+        print(f"Wrote {file}")
         return
+    if args.columns:
+        raise HfpanelError("--column is for a FILE, and does not go with --by. Leave one out.")
     rows = partial(exported, what=args.what, top=top)
     frame = rows(result) if by is None else flat(by_group(result, by, rows))
     if args.file != "-":
@@ -110,4 +113,5 @@ def add_commands(commands: Any) -> None:
     add("--top", type=int, metavar="N", help="only so many assets or edges")
     add_groups(parser)
     add("--procedure", metavar="NAME", help="only this one")
+    add("--column", dest="columns", action="append", metavar="NAME", help="repeat for several")
     add("--format", choices=["table", "csv", "json"], help="of standard output (csv)")

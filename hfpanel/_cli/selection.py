@@ -146,10 +146,21 @@ def add_target(parser: argparse.ArgumentParser) -> None:
         metavar="TARGET",
         help="10:00, a share 0.5, a count 30, or a scan 09:35..13:00/5min; repeat for several",
     )
+    add = parser.add_argument
+    add(
+        "--events",
+        metavar="FILE",
+        help="instead of --at, a date-time for each day that has an event",
+    )
+    add("--events-tz", metavar="ZONE", help="of those that state none (the exchange's)")
 
 
-def given_target(args: argparse.Namespace) -> Any:
+def given_target(args: argparse.Namespace, ds: xr.Dataset) -> Any:
     texts = getattr(args, "at", None)
+    if file := getattr(args, "events", None):
+        if texts:
+            raise HfpanelError("--events gives each day its target. Leave out --at.")
+        return ds.spot.events(Path(file), tz=args.events_tz)
     return one_or_many(texts and [*map(parse_target, texts)])
 
 

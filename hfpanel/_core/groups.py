@@ -54,3 +54,11 @@ def day_groups(ds: xr.Dataset, by: Any) -> tuple[Hashable, pd.Categorical]:
             "Series or DataArray indexed by the same days."
         )
     return name if name and name not in ds.dims else "group", pd.Categorical(by)
+
+
+def labels_by_day(ds: xr.Dataset, by: Any) -> pd.Series:
+    """The groups under their days' labels, so that they outlast a sorting of the days."""
+    if "day" not in ds.dims:
+        raise HfpanelError("by= groups a result's days, and this one has no 'day' dimension.")
+    name, groups = day_groups(ds, by)
+    return pd.Series(groups, ds.get_index("day"), name=name)

@@ -68,6 +68,10 @@ class Question:
     table: Callable[[xr.Dataset, Wanted], pd.DataFrame]  # of a case
     #: Which of ``sort`` and ``size`` that table heeds.
     table_options: tuple[str, ...] = ()
+    #: The table of a case for ``by=``, if that is more than its table for each group of days.
+    group_table: Callable[[xr.Dataset, Wanted, object], pd.DataFrame] | None = None
+    #: Warns if the result's cases should not be compared.
+    check_cases: Callable[[xr.Dataset], None] | None = None
     #: Whether each day is answered alone. The days and replications then lead every variable's
     #: own dimensions, they are no cases, and the result may be lazy.
     maps_days: bool = False

@@ -18,6 +18,9 @@ TARGET_GIVEN = "target_given"
 #: The target of a question that has none.
 WHOLE_SESSION = "the whole session"
 
+#: What a measure's name ends in, to name its standard error.
+ERROR = "_se"
+
 #: In a result's encoding, how many of its last days a job has just added.
 NEW_DAYS = "new_days"
 

@@ -17,6 +17,7 @@ from .._core.results import TARGET, TARGET_GIVEN, WHOLE_SESSION
 from .._core.running.execute import Executor
 from .._core.schema import check_panel, mapped_dims
 from .._core.study.defaults import panel_defaults
+from .._core.study.events import aim
 from .._core.study.portfolio import holdings_of
 from .._core.study.roles import Roles
 from .._core.study.study import Study
@@ -114,13 +115,17 @@ class _Targets(NamedTuple):
     lengths: list[int]
 
 
+def _placing(options: DaysOptions) -> Placing:
+    return Placing(options.direction, [options.window] if options.window else None)
+
+
 def _targets(timetable: Timetable, at: Any, options: DaysOptions) -> _Targets:
     if at is None:
         if options.window:
             raise HfpanelError("window= is counted from a target. Give at= too, or leave it out.")
         whole = [[(0, bars.count)] for bars in timetable.sessions]
         return _Targets([WHOLE_SESSION], [WHOLE_SESSION], whole, [])
-    given = Placing(options.direction, [options.window] if options.window else None)
+    given = _placing(options)
     labels, placed = place_in_sessions(timetable.sessions, at, given, lenient=False, single=True)
     spans = []
     for bars, (positions, windows) in zip(timetable.sessions, placed, strict=True):
@@ -131,6 +136,7 @@ def _targets(timetable: Timetable, at: Any, options: DaysOptions) -> _Targets:
         ]
         spans.append([own[-1] if own else (0, 0) for own in fitting])
     times = [*map(timetable.sessions[-1].name, placed[-1][0], labels)]
+    times = times if timetable.sessions[0].event is None else labels
     lengths = {last - first for own in spans for first, last in own}
     return _Targets(times, labels, spans, sorted(lengths - {0}))
 
@@ -220,7 +226,10 @@ def plan_days(
     if response is None:
         raise HfpanelError("Give a response, as in response='SPY' (--response SPY).")
     given = {k: defaults.get(k) if (v := getattr(options, k)) is None else v for k in ROLES}
-    study = Study.of(ds, response, given, options.direction)
+    aimed = aim(ds, at, _placing(options))
+    ds = aimed.ds
+    at = aimed.at
+    study = Study.of(aimed, response, given, options.direction)
     roles = study.roles
     responses = roles.responses
     if not roles.most_candidates:
@@ -238,20 +247,20 @@ def plan_days(
     pooled, groups, numbers, periods, starts = _group(ds, by)
 
     asked: dict[Hashable, Any] = {"response": responses.names} if responses.many else {}
-    aimed: dict[Hashable, Any] = {"target": times} if is_many(at) or isinstance(at, slice) else {}
+    several: dict[Hashable, Any] = {"target": times} if is_many(at) or isinstance(at, slice) else {}
     extra = {
         dim: ds.get_index(dim) if dim in ds.dims else range(n) for dim, n in responses.extra.items()
     }
-    along = [extra | asked, aimed, groups]
+    along = [extra | asked, several, groups]
     facts = {k: v.variable.compute() for k, v in ds.coords.items() if v.dims == ("asset",)}
     attrs = {
         "response": asked.get("response", responses.names[0]),
-        "at": aimed.get("target", times[0]),
+        "at": several.get("target", times[0]),
         **options.as_attributes(),
         **({"window": windows if len(windows) > 1 else windows[0]} if windows else {}),
         **study.attrs,
     }
-    if aimed:
+    if several:
         mixed = len({*map(type, targets.given)}) > 1
         facts[TARGET] = xr.Variable("target", np.array(times, object))
         facts[TARGET_GIVEN] = xr.Variable(

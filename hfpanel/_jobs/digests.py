@@ -44,6 +44,7 @@ class _Day(NamedTuple):
     """One day's inputs, without the assets and the bars that the panel gained later."""
 
     panel: list[np.ndarray]  # the returns, and any coverage
+    event: list[np.ndarray]  # its time, if it has one
     mask: list[np.ndarray]  # one, or none
     series: list[np.ndarray]
     candidates: np.ndarray
@@ -83,8 +84,10 @@ class Digester:
             coverage = [parts[1][:count]] if columns.has_coverage and not self.bars_read else []
             mask = [parts[columns.by_asset - 1][:count]] if columns.has_mask else []
             other = 0 if self.others is None else self.others[*np.add(origin, place)]
+            event = self.timetable.sessions[session].event
             yield _Day(
                 panel=[returns[:, :count], *coverage, *([np.array(other)] if other else [])],
+                event=[] if event is None else [np.array(event)],
                 mask=mask,
                 series=[each[read] for each in parts[columns.by_asset :]],
                 candidates=allowed[:count] & mask[0] if mask else allowed[:count],
@@ -93,7 +96,7 @@ class Digester:
     def _parts(self, day: _Day) -> list[int]:
         pairs = zip(day.series, self.is_portfolio, strict=True)
         series = (_rounded(each) if is_portfolio else each for each, is_portfolio in pairs)
-        return [_hash(*day.panel), _hash(day.candidates), _hash(*series)]
+        return [_hash(*day.panel), _hash(day.candidates), _hash(*series, *day.event)]
 
     def __call__(self, origin: Index, *inputs: np.ndarray) -> np.ndarray:
         """(day, ..., part) digests of a block."""
@@ -146,6 +149,8 @@ def stamps(
     study: Study, steps: Mapping[Hashable, int], others: np.ndarray | None = None
 ) -> dict[str, str]:
     """Text for each block that changes with its digests, if that can be had without reading it."""
+    if study.timetable.sessions[0].event is not None:  # their times may have changed
+        return {}
     inputs = study.inputs
     sources = []
     for variable in inputs.sources:

@@ -14,6 +14,7 @@ from .._core.questions import kind_of
 from .._core.schema import label_text
 from .._core.study.responses import is_series
 from .._core.study.roles import MASK
+from .._core.study.targets import EVENT
 from .._core.values import is_many
 from .._storage.folder import Folder
 from .digests import CANDIDACY, Compared
@@ -175,4 +176,6 @@ def check_finished_days(
     is_corrected = compared.differs[..., 0]
     is_correction = running.takes_corrections and not causes and is_corrected.any()
     if compared.changed.any() and not (running.refresh or is_correction):
+        if new.get("at") == EVENT and compared.differs[..., 2].any():
+            causes.append("the time of a day's event counts as such a series")
         raise refusal(folder, changes_in_words(compared, labels) + causes, _REFRESH)

@@ -19,6 +19,7 @@ from .._core.schema import UNFINISHED
 from .._core.version import __version__
 from .._questions.screen.options import DEFAULTS, ScreenOptions
 from .._questions.screen.plan import ScreenPlan
+from .._questions.screen.rules import RULES
 from .._storage.amend import carry_over
 from .._storage.drafting import draft, has_outgrown
 from .._storage.folder import Folder
@@ -93,6 +94,10 @@ class ScreenJob(Job):
             new = new | {"scales": old["scales"]} if is_extended else new
         names = ("response", "at", *DEFAULTS, "sample", "input_bars")
         resume.check_options(folder, old, new, names)
+        before, now = (json.loads(each.get(RULES, "{}")) for each in (old, new))
+        if changed := [name for name in now if now[name] != before.get(name)]:
+            what = "has changed, in its code, in a value that it uses, or in the version of Python"
+            raise resume.refusal(folder, [f"the rule {name!r} {what}" for name in changed])
         dims = [(*each["status"].dims, "asset") for each in (stored, self.outline)]
         if dims[0] != dims[1]:
             raise resume.refusal(folder, [f"dimensions: stored {dims[0]}, now {dims[1]}"])

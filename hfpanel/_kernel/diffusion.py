@@ -1,26 +1,25 @@
 """The continuous part of a simulated path, from standard normals that the caller draws.
 
-These are loops and not matrix products, because a BLAS rounds differently with its thread count.
+These are loops and not calls of BLAS, which rounds differently with its build and its threads. A
+seed must give the same numbers on every worker and in every release, or a job could not resume.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from . import lanes
 from .jit import entry, inlined
-from .records import Floats, Integers
+from .records import WHOLE_STRIP, WIDTH, Floats, Integers
 
 _VARIANCE_FLOOR = 1e-10
 _BARS_AT_ONCE = 8
+_ROWS_AT_ONCE = 3  # their strips take twelve of the sixteen vector registers of AVX2
 
 
 class Mixing(NamedTuple):
     """How independent normals become correlated returns."""
 
-    rows: Integers  # the entries of the blocks' square roots,
-    columns: Integers
-    roots: Floats  # their values (phase, entry),
-    phase: Integers  # and the phase of each substep
     blocked: int  # assets in blocks; the AR(1) chain starts after them
     chain: float
     loadings: Floats  # (factor, asset)
@@ -41,47 +40,77 @@ def variance_path(
         state *= multipliers[s]
 
 
+@entry
+def lever(normals: Floats, shocks: Floats, mixing: Mixing) -> None:
+    """Correlate each substep's normals with that of the volatility, in place."""
+    for s in range(len(normals)):
+        z = normals[s]
+        along = 0.0
+        for j in range(len(mixing.levered)):
+            along += mixing.levered[j] * z[j]
+        shift = mixing.leverage * shocks[s] + (np.sqrt(1 - mixing.leverage**2) - 1) * along
+        for j in range(len(mixing.levered)):
+            z[j] += shift * mixing.levered[j]
+
+
 @inlined
-def _lever(normals: Floats, shock: float, mixing: Mixing) -> None:
-    along = 0.0
-    for j in range(len(mixing.levered)):
-        along += mixing.levered[j] * normals[j]
-    shift = mixing.leverage * shock + (np.sqrt(1 - mixing.leverage**2) - 1) * along
-    for j in range(len(mixing.levered)):
-        normals[j] += shift * mixing.levered[j]
+def _mix_strip(
+    normals: Floats, root: Floats, rows: tuple[int, int, int], at: int, count: int, out: Floats
+) -> None:
+    """Three substeps of a strip of assets. Each sum runs over the block in order."""
+    first = second = third = lanes.fill(0.0)
+    for k in range(len(root)):
+        strip = lanes.load(root[k], at, count)
+        first = lanes.add(first, lanes.multiply(strip, lanes.fill(normals[rows[0], k])))
+        second = lanes.add(second, lanes.multiply(strip, lanes.fill(normals[rows[1], k])))
+        third = lanes.add(third, lanes.multiply(strip, lanes.fill(normals[rows[2], k])))
+    lanes.store(out[rows[0]], at, count, first)
+    lanes.store(out[rows[1]], at, count, second)
+    lanes.store(out[rows[2]], at, count, third)
+
+
+@entry
+def mix_block(normals: Floats, roots: Floats, edges: Integers, out: Floats) -> None:
+    """``out = normals @ roots[phase]``, where a phase runs between two of the ``edges``."""
+    size = roots.shape[1]
+    for phase in range(len(roots)):
+        last = edges[phase + 1] - 1
+        for at in range(0, size, WIDTH):
+            for s in range(edges[phase], last + 1, _ROWS_AT_ONCE):
+                rows = (s, min(s + 1, last), min(s + 2, last))
+                if at + WIDTH <= size:  # a whole strip needs no masks
+                    _mix_strip(normals, roots[phase], rows, at, WHOLE_STRIP, out)
+                else:
+                    _mix_strip(normals, roots[phase], rows, at, size - at, out)
 
 
 @entry
 def head_path(
     normals: Floats,
-    shocks: Floats,
     scale: Floats,
     coefficient_scale: Floats,
     exposure: Floats,
     mixing: Mixing,
-    mixed: Floats,
     head: Floats,
     signal: Floats,
 ) -> None:
     """Sum the substeps of the factors and the leading assets into ``head`` (bar, column).
 
-    ``signal`` gets the response's share of them: ``exposure`` to each column, times ``swing``.
+    The blocks of ``normals`` are already mixed. ``signal`` gets the response's share of the
+    columns: its ``exposure``, which has one row or one for each substep, times the common scale.
     """
     factors, substeps = len(mixing.loadings), len(normals) // len(head)
     fresh = np.sqrt(1 - mixing.chain**2)
     for s in range(len(normals)):
-        z, roots, bar = normals[s], mixing.roots[mixing.phase[s]], s // substeps
-        _lever(z, shocks[s], mixing)
-        for j in range(len(z)):
-            mixed[j] = 0.0 if factors <= j < factors + mixing.blocked else z[j]
-        for e in range(len(roots)):
-            mixed[mixing.rows[e]] += roots[e] * z[mixing.columns[e]]
+        z = normals[s]
+        bar = s // substeps
+        now = exposure[min(s, len(exposure) - 1)]
         for j in range(factors + mixing.blocked + 1, len(z)):
-            mixed[j] = mixing.chain * mixed[j - 1] + fresh * z[j]
+            z[j] = mixing.chain * z[j - 1] + fresh * z[j]
         total = 0.0
         for j in range(len(z)):
-            head[bar, j] += scale[s] * mixed[j]
-            total += exposure[j] * mixed[j]
+            head[bar, j] += scale[s] * z[j]
+            total += now[j] * z[j]
         signal[bar] += coefficient_scale[s] * scale[s] * total
 
 

@@ -22,6 +22,8 @@ from .._core.results import (
     without_question,
 )
 from .._core.schema import label_text
+from .._core.study.events import EVENT_TIME
+from .._core.study.targets import EVENT
 
 
 def case_dims(result: xr.Dataset) -> list[Hashable]:
@@ -82,6 +84,8 @@ def _asked(case: xr.Dataset, coordinate: str, dim: str, attribute: str) -> list[
 
 def _when(case: xr.Dataset) -> str:
     times = _asked(case, TARGET, "target", "at")
+    if EVENT_TIME in case.coords and case[EVENT_TIME].size > 1:
+        return f" at {EVENT}"
     times = [f"bar {time}" if time.isdigit() else time for time in times]
     if not times:
         return ""
@@ -99,7 +103,7 @@ def describe(case: xr.Dataset) -> str:
     if "controls" in case.attrs:
         text += f", given {listing(json.loads(case.attrs['controls']))}"
     for name, coordinate in without_question(case).coords.items():
-        if not coordinate.dims and name not in ("response", "target"):
+        if not coordinate.dims and name not in ("response", "target", EVENT_TIME):
             text += f", {name} {label_text(coordinate.values[()])}"
     return text
 

@@ -3,6 +3,7 @@
 import csv
 import os
 import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,10 +13,12 @@ import xarray as xr
 from .._core.errors import HfpanelError, check_choice, listing
 from .._core.questions import QUESTIONS, kind_of
 from .._core.results import flat
-from .._core.values import whole_number
+from .._core.values import as_list, whole_number
 from .._display.latex import latex_table
 from .cases import each_case
-from .table import table
+from .table import by_group, is_evaluation, table
+
+Columns = str | Sequence[str] | Mapping[str, str]
 
 
 def _inert(value: Any) -> Any:
@@ -59,15 +62,27 @@ def every_export() -> list[str]:
     return ["table", *dict.fromkeys(further)]
 
 
-def exported(result: xr.Dataset, what: str, top: int | None) -> pd.DataFrame:
+def exported(result: xr.Dataset, what: str, top: int | None, by: object = None) -> pd.DataFrame:
     check_choice("what", what, every_export())
-    question = kind_of(result)
     if what == "table":
-        return flat(table(result, top))
+        return flat(table(result, top, by=by))
+    question = kind_of(result)
     if what not in question.exports:
         own = listing(map(repr, ["table", *question.exports]))
         raise HfpanelError(f"A result of {question.name} has no {what} to export. Choose {own}.")
-    return question.exports[what](result, None if top is None else whole_number("top", top))
+    rows = None if top is None else whole_number("top", top)
+    if by is None:
+        return question.exports[what](result, rows)
+    return flat(by_group(result, by, lambda days: question.exports[what](days, rows)))
+
+
+def _chosen(frame: pd.DataFrame, columns: Columns, labels: list[str]) -> dict[str, str | None]:
+    """The columns to write, with any headings. Those that label the rows are always among them."""
+    names = as_list("columns", list(columns) if isinstance(columns, Mapping) else columns)
+    for name in names:
+        check_choice("column", name, frame.columns)
+    own = {k: str(v) for k, v in columns.items()} if isinstance(columns, Mapping) else {}
+    return {name: own.get(name) for name in [*(k for k in labels if k not in names), *names]}
 
 
 def export(
@@ -76,17 +91,20 @@ def export(
     *,
     what: Literal["table", "path", "network", "spells"] = "table",
     top: int | None = None,
+    by: object = None,
+    columns: Columns | None = None,
 ) -> Path:
     """Write a table of a result to a file.
 
     Labels stay text. In CSV, one that a spreadsheet would run (``=cmd``) gets a leading apostrophe.
-    Parquet keeps all labels exactly. LaTeX escapes them, and uses the booktabs package. For what
-    ``drivers`` returns, LaTeX gives a regression table of the finds and the controls alone.
+    Parquet keeps all labels exactly. LaTeX escapes them, and uses the booktabs package. It has
+    headings in words, standard errors in brackets, and "<0.001" for a small p-value. For what
+    ``drivers`` returns, it has only the finds, and by default is a regression table of each case.
 
     Parameters
     ----------
     result
-        What ``screen``, ``drivers``, ``track``, ``hedge`` or ``regress`` returned.
+        What ``screen``, ``drivers``, ``track``, ``hedge``, ``regress`` or ``evaluate`` returned.
     path
         The file. Its suffix chooses the format: ``.csv``, ``.parquet`` or ``.tex``.
     what
@@ -94,6 +112,10 @@ def export(
         ``"network"`` the edges. ``"spells"`` is for what ``track`` returns.
     top
         Keep only this many assets, spells or edges; or of each day's rows, the leading ones.
+    by
+        Group the days, as in ``table``.
+    columns
+        The columns to write after the rows' labels, or a mapping from them to their headings.
 
     Returns
     -------
@@ -110,10 +132,25 @@ def export(
     """
     file = check_destination(path)
     check_choice("file extension", file.suffix.lower(), _WRITERS)
-    latex = kind_of(result).latex
-    if latex and file.suffix.lower() == ".tex" and what == "table":
+    is_latex = file.suffix.lower() == ".tex"
+    latex = None if is_evaluation(result) or what != "table" else kind_of(result).latex
+    if latex and is_latex and columns is None and by is None:
         top = None if top is None else whole_number("top", top)
         tables = [latex(case, top) for case in each_case(result)]
         file.write_text("\n".join(tables), encoding="utf-8")
         return file
-    return write_table(exported(result, what, top), file, file.suffix.lower())
+    frame = table(result, top, by=by) if what == "table" else exported(result, what, top, by)
+    if latex and is_latex and "found" in frame:  # a find in one case is shown in all of them
+        assets = frame.index.get_level_values("asset")
+        frame = frame[assets.isin(assets[frame["found"]])]
+    labels = [str(name) for name in frame.index.names if name]
+    frame = flat(frame)
+    headings = None if columns is None else _chosen(frame, columns, labels)
+    if is_latex:
+        groups = [name.removesuffix(" days") for name in frame if str(name).endswith(" days")]
+        rules = map(str, result["procedure"].values.flat if "procedure" in result.coords else ())
+        file.write_text(latex_table(frame, headings, [*groups, *rules]), encoding="utf-8")
+        return file
+    if headings:
+        frame = frame[list(headings)].rename(columns={k: v for k, v in headings.items() if v})
+    return write_table(frame, file, file.suffix.lower())

@@ -6,8 +6,9 @@ import pandas as pd
 import xarray as xr
 
 from .._core.errors import HfpanelError, warn
-from .._core.groups import day_groups
+from .._core.groups import day_groups, labels_by_day
 from .._core.questions import Wanted, kind_of
+from .._core.results import ERROR
 from .._core.values import whole_number
 from .cases import by_case
 
@@ -19,8 +20,28 @@ class _Usual(int):
 _TEN = _Usual(10)
 
 
+def is_evaluation(result: xr.Dataset) -> bool:
+    """Whether a Dataset holds measures and their standard errors, and is no question's result."""
+    has_errors = any(f"{name}{ERROR}" in result.data_vars for name in result.data_vars)
+    return has_errors and "asset" not in result.dims
+
+
+def _evaluation_table(scores: xr.Dataset, by: object) -> pd.DataFrame:
+    if by is not None:
+        raise HfpanelError("These measures are means over the days. Evaluate each group's days.")
+    scores = scores.reset_coords(drop=True).compute()
+    if not scores.dims:
+        return pd.DataFrame([{name: each.item() for name, each in scores.items()}])
+    return scores.to_dataframe(sorted(scores.dims, key=lambda dim: dim == "procedure"))
+
+
 def table(
-    result: xr.Dataset, top: int | None = _TEN, *, sort: str | None = None, size: int | None = None
+    result: xr.Dataset,
+    top: int | None = _TEN,
+    *,
+    sort: str | None = None,
+    size: int | None = None,
+    by: object = None,
 ) -> pd.DataFrame:
     """A result's leading assets. With several responses or targets, each has its own rows.
 
@@ -38,6 +59,8 @@ def table(
     that this means for each unit of the response, the ``last_position``, and the ``trade`` from one
     to the other. A positive trade buys.
 
+    Of what ``evaluate`` returns, it has a row for each design, procedure and so on.
+
     Parameters
     ----------
     result
@@ -49,6 +72,10 @@ def table(
     size
         For a screen, count only the first ``size`` places of each list. Other results warn of
         these two.
+    by
+        Group the days, as in ``frequency``. A screen or a track then has a column of frequencies
+        for each group, the ``p_value`` of a test that an asset's are all the same, and its
+        ``q_value`` among the assets that were ever retained. ``regress`` has rows for each group.
 
     Returns
     -------
@@ -63,6 +90,8 @@ def table(
     >>> len(result.spot.table(top=3))
     3
     """
+    if is_evaluation(result):
+        return _evaluation_table(result, by)
     question = kind_of(result)
     for name, value in {"sort": sort, "size": size}.items():
         if value is not None and name not in question.table_options:
@@ -71,7 +100,14 @@ def table(
                 f"{question.name}. Leave it out, and sort or cut the DataFrame itself."
             )
     rows = Wanted(None if top is None else whole_number("top", top), top is _TEN, sort, size)
-    return by_case(result, lambda case: question.table(case, rows))
+    if question.check_cases:
+        question.check_cases(result)
+    if by is None:
+        return by_case(result, lambda case: question.table(case, rows))
+    if make := question.group_table:
+        labels = labels_by_day(result, by)
+        return by_case(result, lambda case: make(case, rows, labels))
+    return by_group(result, by, lambda days: by_case(days, lambda case: question.table(case, rows)))
 
 
 def by_group(
@@ -80,7 +116,8 @@ def by_group(
     """A table for each group of a result's days, under the group's label."""
     if "day" not in result.dims:
         raise HfpanelError(
-            "--by groups a result's days, and this one has none. For drivers, give it when asking."
+            "by= (--by) groups a result's days, and this one has none. For drivers, give it when "
+            "asking."
         )
     name, groups = day_groups(result, by)
     groups = groups.remove_unused_categories()

@@ -23,18 +23,20 @@ class Design(Parameters):
 
         dv = reversion (1 - v) dt + vol_of_vol sqrt(v) dU + jumps
         dX = s(t) sqrt(v) R(t)^(1/2) dB + jumps,      s(t) = 1 + periodicity sin(2 pi t)
-        dY = g(t) coefficients' dX + s(t) sqrt(residual_variance v) dW + jumps
+        dY = (g(t) coefficients)' dX + s(t) sqrt(residual_variance v) dW + jumps
 
     The defaults are the paper's. ``Design.named`` gives its seven designs.
 
     Parameters
     ----------
     coefficients
-        Those of the first assets, at the target. The other assets have none.
+        Those of the first assets, before their paths multiply them. The other assets have none.
     assets
         How many candidates, p.
     blocks
         Correlation matrices for the first assets, block by block. One number stands for a pair.
+        A covariance matrix also gives its assets their variances over a day. Every other asset then
+        has the mean of those, and the residual variance is relative to that mean.
     chain
         The AR(1) correlation of the assets after the blocks: ``chain ** |j - k|``.
     loadings
@@ -51,7 +53,8 @@ class Design(Parameters):
         The correlation of U with the first of the B: the first factor's, if there are factors.
     coefficient_path, residual_path
         Functions of an array of times. One is g, by default ``1 + 0.1 sin(2 pi (t - target))``;
-        the other multiplies the residual variance.
+        the other multiplies the residual variance. If g returns (time, coefficient), each
+        coefficient has a path of its own, and a driver may enter or leave within the day.
     common_jumps, asset_jumps, residual_jumps
         Expected jumps a day: in every asset, the residual and v at once; in one asset drawn at
         random; in the residual alone.

@@ -38,9 +38,9 @@ class Market:
         """The same paths as without a market, as their last trades show them."""
         self.process.returns(path, out)
         prices = np.pad(out.cumsum(axis=0), ((1, 0), (0, 0)))
-        if self.noise:  # a day's variance is about 1
+        if self.noise:  # a day's deviation is about its unit
             errors = self.process.generator(path, 3).standard_normal(prices.shape)
-            prices += self.noise / np.sqrt(len(out)) * errors
+            prices += self.noise / np.sqrt(len(out)) * errors * self.process.units.assets
         steps = np.arange(1, len(out) + 1)[:, None]
         latest = np.pad(np.maximum.accumulate(self._fresh(path) * steps), ((1, 0), (0, 0)))
         out[:] = np.diff(np.take_along_axis(prices, latest, axis=0), axis=0)

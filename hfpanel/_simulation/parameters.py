@@ -10,7 +10,7 @@ import numpy as np
 from .._core.errors import HfpanelError
 from .._core.options import PAPER_BARS
 from .._core.values import real_number, whole_number
-from .structure import check_blocks, check_loadings, numbers
+from .structure import check_blocks, check_later_blocks, check_loadings, numbers
 
 Curve = Callable[[np.ndarray], Any]
 
@@ -73,8 +73,7 @@ class Parameters:
             raise HfpanelError("later_blocks and transition go together: give both, or neither.")
         if self.transition is not None:
             settle("later_blocks", check_blocks("later_blocks", self.later_blocks))
-            if (sizes := [*map(len, self.blocks)]) != [*map(len, self.later_blocks)]:
-                raise HfpanelError(f"later_blocks must have the sizes of blocks: {sizes}.")
+            check_later_blocks(self.later_blocks, self.blocks)
             span = numbers("transition", self.transition, (1,))
             if len(span) != 2 or not 0 <= span[0] < span[1]:
                 raise HfpanelError(

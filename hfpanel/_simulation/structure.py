@@ -25,18 +25,30 @@ def numbers(name: str, value: Any, dimensions: Sequence[int]) -> np.ndarray:
     return array
 
 
+def deviations_of(block: np.ndarray) -> np.ndarray | None:
+    """The standard deviations of a covariance matrix, or None if it holds correlations."""
+    variances = np.diag(block)
+    return None if np.allclose(variances, 1) else np.sqrt(variances)
+
+
+def correlations_of(block: np.ndarray) -> np.ndarray:
+    deviations = deviations_of(block)
+    return block if deviations is None else block / np.outer(deviations, deviations)
+
+
 def _block(name: str, value: Any) -> np.ndarray:
     matrix = numbers(name, value, (0, 2))
     if matrix.ndim == 0:
         matrix = np.array([[1, matrix], [matrix, 1]], np.float64)
     size = len(matrix)
-    square = size > 0 and matrix.shape == (size, size)
-    if not (square and np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)):
+    is_square = size > 0 and matrix.shape == (size, size)
+    has_variances = is_square and np.diag(matrix).min() > 0
+    if not (has_variances and np.allclose(correlations_of(matrix), correlations_of(matrix.T))):
         raise HfpanelError(
-            f"{name} is not a correlation matrix. Make it square and symmetric, with ones on its "
-            "diagonal."
+            f"{name} is not a correlation matrix, nor a covariance matrix. Make it square and "
+            "symmetric, with a positive diagonal."
         )
-    if (least := np.linalg.eigvalsh(matrix)[0]) <= 1e-12:
+    if (least := np.linalg.eigvalsh(correlations_of(matrix))[0]) <= 1e-12:
         raise HfpanelError(
             f"{name} is not positive definite: its smallest eigenvalue is {least:.3g}. It is so "
             f"if its correlations are multiplied by a number from 0 to under {1 / (1 - least):.4g}."
@@ -45,10 +57,23 @@ def _block(name: str, value: Any) -> np.ndarray:
 
 
 def check_blocks(name: str, blocks: Any) -> tuple[np.ndarray, ...]:
-    """Correlation matrices, from matrices and from the single correlations of pairs."""
+    """Correlation or covariance matrices, from matrices and from the correlations of pairs."""
     if not np.iterable(blocks):
         raise HfpanelError(f"{name} must be a list, as in {name}=[{blocks!r}].")
+    if getattr(blocks, "ndim", None) == 2:  # one matrix, and no list of them
+        blocks = [blocks]
     return tuple(_block(f"{name}[{i}]", block) for i, block in enumerate(blocks))
+
+
+def check_later_blocks(later: Sequence[np.ndarray], blocks: Sequence[np.ndarray]) -> None:
+    if (sizes := [*map(len, blocks)]) != [*map(len, later)]:
+        raise HfpanelError(f"later_blocks must have the sizes of blocks: {sizes}.")
+    for now, then in zip(blocks, later, strict=True):
+        if deviations_of(then) is not None and not np.allclose(np.diag(then) / np.diag(now), 1):
+            raise HfpanelError(
+                "later_blocks has other variances than blocks, and only correlations can move. "
+                "Give later_blocks as correlation matrices."
+            )
 
 
 def check_loadings(loadings: Any, assets: int) -> np.ndarray:

@@ -60,6 +60,8 @@ WITHOUT_A_COMMAND = {
     "rates": "a formula",
     "correlation": "it gives a matrix for each day, and no table",
     "explain": "it gives arrays for one day, to be plotted",
+    "events": "it is --events",
+    "eigenvalues": "it needs both a result and its panel",
     "evaluate": "it needs the truth of a simulation; `reproduce` runs the paper's",
     "path": "it is `export --what path`",
     "left_out": "it is in the JSON of `screen`",

@@ -139,11 +139,26 @@ class Columns:
                 silence[np.isnan(silence) & ~np.isnan(day[last])] = 0
         return run._replace(returns=returns, series=series)
 
+    def day_in_words(self, place: Any) -> str:
+        pairs = zip(self.day_labels.items(), place, strict=True)
+        return ", ".join(f"{dim} {label_text(labels[i])}" for (dim, labels), i in pairs)
+
+    def case_in_words(self, place: Any, response: int, time: str) -> str:
+        _, _, names, dates = pickle.loads(self.labels)
+        alone = (
+            [] if "day" in self.day_labels or dates is None else [f"day {label_text(dates[()])}"]
+        )
+        day = ", ".join(filter(None, [self.day_in_words(place), *alone])) or "the panel's day"
+        return f"{day} (response {names[response]}, target {time})"
+
+    def labels_at(self, columns: np.ndarray) -> list[object]:
+        labels = pickle.loads(self.labels)[1]
+        return [labels[j] for j in columns]
+
     def check(self, run: Run, day: int, place: Any, bars: slice) -> None:
         """Raise if a day holds infinities or prices."""
-        indexes, assets, names, _ = pickle.loads(self.labels)
-        pairs = zip(indexes.items(), place, strict=True)
-        where = ", ".join(f"{dim} {label_text(labels[i])}" for (dim, labels), i in pairs)
+        _, assets, names, _ = pickle.loads(self.labels)
+        where = self.day_in_words(place)
         in_use = np.flatnonzero(run.in_use[day])
         check_returns(run.returns[day, bars][:, in_use], [assets[j] for j in in_use], where)
         check_returns(run.series[day, bars], names, where)

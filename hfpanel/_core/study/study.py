@@ -6,8 +6,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import xarray as xr
-
 from ..blocks import usual_steps
 from ..grid import check_bar_labels
 from ..options import ROLES
@@ -15,6 +13,7 @@ from ..running.execute import Executor
 from ..running.tasks import Blocks
 from ..values import real_number
 from .columns import Columns
+from .events import Aimed
 from .inputs import Inputs
 from .roles import Roles, assign_roles
 from .timetable import Timetable
@@ -32,16 +31,15 @@ class Study:
     attrs: dict[str, Any]
 
     @staticmethod
-    def of(
-        ds: xr.Dataset, response: object, roles: Mapping[str, object], direction: str
-    ) -> "Study":
+    def of(aimed: Aimed, response: object, roles: Mapping[str, object], direction: str) -> "Study":
         """``roles`` holds the controls, the candidates and what to exclude."""
+        ds = aimed.ds
         check_bar_labels(ds)
         assigned = assign_roles(ds, response, *(roles[name] for name in ROLES))
         attrs = dict(assigned.attrs)
         if "synthetic" in ds.attrs:
             attrs["synthetic"] = ds.attrs["synthetic"]
-        timetable = Timetable.of(ds, direction)
+        timetable = Timetable.of(ds, direction, aimed.events)
         return Study(assigned, timetable, Columns.of(ds, assigned), Inputs.of(ds, assigned), attrs)
 
     @property

@@ -19,6 +19,9 @@ from ..options import PAPER_BARS, PAPER_SIZE, PAPER_WINDOWS, parse_target
 from ..schema import SESSION_MINUTES
 from ..values import as_list
 
+#: The target that stands for each day's own event.
+EVENT = "each day's event"
+
 
 @dataclass(frozen=True)
 class Bars:
@@ -33,6 +36,8 @@ class Bars:
     whole: int
     #: The panel's bars that these are, unless they are all of them.
     among: np.ndarray | None = None
+    #: The time of the event on the days that have these bars, in nanoseconds from midnight.
+    event: int | None = None
 
     @classmethod
     def of(cls, ds: xr.Dataset, direction: str, hours: Spans | None = None) -> "Bars":
@@ -87,6 +92,8 @@ class Bars:
 
     def position(self, at: Any) -> int:
         """How many bars have gone by at a target."""
+        if self.event is not None and isinstance(at, str) and at == EVENT:
+            at = np.timedelta64(self.event, "ns")
         at = parse_target(at) if isinstance(at, str) else at  # the label of a mixed list
         if isinstance(at, str | datetime.time | datetime.timedelta | np.timedelta64):
             time = self._clock(at)
@@ -254,6 +261,7 @@ def place_in_sessions(
     A target must fit some of the hours. In the others it is put where no window fits.
     """
     if len(sessions) == 1:
+        lenient |= sessions[0].event is not None  # as it would be beside other events
         labels, positions, windows = place_windows(sessions[0], at, placing, lenient, single)
         return labels, [(positions, windows)]
     longest = max(sessions, key=lambda bars: bars.count)
@@ -275,3 +283,12 @@ def place_in_sessions(
         shortest = (placing.windows or _default_windows(bars.whole, placing.size))[:1]
         placed.append((positions, max([grid for _, grid in own.values()] or [shortest], key=len)))
     return [_label(label) for label in labels], placed
+
+
+def longest_windows(
+    bars: Bars, positions: list[int], windows: list[int], direction: str
+) -> list[int]:
+    """The longest of the windows that fits at each target, or 0."""
+    before, after = _reach(np.array(windows), direction)
+    fitting = ((before <= position) & (position + after <= bars.count) for position in positions)
+    return [int(np.max(windows * fits)) for fits in fitting]

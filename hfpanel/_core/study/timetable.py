@@ -3,9 +3,10 @@
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..hours import daily_hours
@@ -34,12 +35,20 @@ class Timetable:
     day_axis: int | None
 
     @classmethod
-    def of(cls, ds: xr.Dataset, direction: str) -> "Timetable":
+    def of(cls, ds: xr.Dataset, direction: str, events: np.ndarray | None = None) -> "Timetable":
+        """Days with the same hours are one session, unless the times of their ``events`` differ."""
         (hours, numbers), mapped = daily_hours(ds), mapped_dims(ds)
-        changes = np.flatnonzero(np.diff(numbers, prepend=-1))
         sessions = [Bars.of(ds, direction, spans) for spans in hours or [()]]
+        if events is not None:
+            numbers, pairs = pd.MultiIndex.from_arrays([numbers, events]).factorize()
+            sessions = [replace(sessions[own], event=int(event)) for own, event in pairs]
+        changes = np.flatnonzero(np.diff(numbers, prepend=-1))
         axis = mapped.index("day") if "day" in mapped else None
         return cls(sessions, changes, numbers[changes], axis)
+
+    def of_days(self, count: int) -> np.ndarray:
+        """Each day's session."""
+        return np.repeat(self.following, np.diff(self.changes, append=count))
 
     def numbers(self, places: np.ndarray) -> np.ndarray:
         days = np.zeros(len(places)) if self.day_axis is None else places[:, self.day_axis]

@@ -47,7 +47,7 @@ def drivers(
     response, controls, candidates, exclude
         As in ``screen``. A panel from a catalog may bring these, but not ``at``.
     at, direction
-        A target or several, as in ``screen``. Without one, the whole session is used.
+        A target, several, or events, as in ``screen``. Without one, the whole session is used.
     fdr
         The false discovery rate.
     factors

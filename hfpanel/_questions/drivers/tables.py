@@ -10,7 +10,7 @@ import xarray as xr
 from ..._core.errors import HfpanelError
 from ..._core.questions import Wanted, require
 from ..._core.results import flat, without_question
-from ..._display.latex import latex_table, latex_text, tabular
+from ..._display.latex import P_VALUES, latex_table, latex_text, p_value_text, tabular
 from ..._display.numbers import amount, in_money
 from ..._results.cases import asset_frame
 
@@ -61,20 +61,19 @@ def controls_table(case: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame({k: np.atleast_1d(case[f"control_{k}"]) for k in names}, labels)
 
 
-def _regression_rows(frame: pd.DataFrame) -> Iterator[list[str]]:
+def _regression_rows(frame: pd.DataFrame, tests: list[str]) -> Iterator[list[str]]:
     money = in_money(frame["beta"]) if len(frame) else False
     for label, row in frame.iterrows():
         dagger = "" if row.get("direct", True) else r"$^\dagger$"
         beta = rf"\mathrm{{{amount(row['beta'])}}}" if money else f"{row['beta']:#.3g}"
         error = row["standard_error"]
         spread = rf"\mathrm{{{amount(error)}}}" if money else f"{error:#.2g}"
-        q_value = f"{row['q_value']:.2g}" if "q_value" in row else ""
         yield [
             latex_text(label) + dagger,
             f"${beta}$",
             f"$({spread})$",
             f"${row['share']:.3f}$",
-            q_value,
+            *(p_value_text(row.get(name, np.nan)) for name in tests),
         ]
 
 
@@ -84,13 +83,16 @@ def regression_table(case: xr.Dataset, top: int | None) -> str:
         return latex_table(flat(finds_table(case)[:top]))
     require(case, "r_squared", "days_used", "direct")
     finds = finds_table(case)[:top]
+    tests = [name for name in ("q_value", "change_p_value") if name in finds]
+    blanks = [""] * len(tests)
     totals = [
-        ["$R^2$", "", "", f"${float(case['r_squared']):.3f}$", ""],
-        ["Days", "", "", f"${int(case['days_used'])}$", ""],
+        ["$R^2$", "", "", f"${float(case['r_squared']):.3f}$", *blanks],
+        ["Days", "", "", f"${int(case['days_used'])}$", *blanks],
     ]
     if not finds["direct"].all():
         totals.append([r"\multicolumn{5}{l}{$^\dagger$ Not a driver given the common factors.}"])
     labels = [each.values[()] for each in without_question(case).coords.values() if not each.dims]
-    header = [", ".join(map(latex_text, labels)), "Beta", "Standard error", "Share", "$q$-value"]
-    controls = controls_table(case)
-    return tabular("lrrrr", header, _regression_rows(finds), _regression_rows(controls), totals)
+    header = [", ".join(map(latex_text, labels)), "Beta", "Standard error", "Share"]
+    header += [P_VALUES[name] for name in tests]
+    bodies = (_regression_rows(frame, tests) for frame in (finds, controls_table(case)))
+    return tabular("l" + "r" * len(header[1:]), header, *bodies, totals)

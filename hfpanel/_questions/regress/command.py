@@ -30,7 +30,7 @@ def _prepare(request: Request) -> Request:
     if not args.results:
         split = {"split": True} if args.interval else {}
         return prepare_screen(request._replace(options=request.options | split))
-    if given := [*request.options, *(["at"] if args.at else [])]:
+    if given := [*request.options, *(name for name in ("at", "events") if getattr(args, name))]:
         raise HfpanelError(
             f"--results were screened with their own options, so {listing(given)} cannot apply. "
             "Leave that out."

@@ -1,9 +1,6 @@
 """Spot betas of the retained assets. This is outside the paper."""
 
-import json
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -12,20 +9,16 @@ import xarray as xr
 from ..._core.checks import STALE
 from ..._core.errors import HfpanelError, warn
 from ..._core.results import setting
-from ..._core.schema import mapped_dims
 from ..._core.study.targets import held_out
-from ..screen.listed import without_lists
-from ..screen.local import Day, Output, map_days
-from ..screen.replay import WRONG_PANEL, by_question, match_panel, plan_of, question_of
-from ..screen.restoring import as_lists, with_dims
-from ..screen.variables import entering, procedure_names
+from ..screen.day import Day
+from ..screen.restoring import as_lists
+from ..screen.revisit import DayList, Given, revisit
 from .lasso import prune
 from .options import RegressOptions
 from .variables import INTERVAL, VARIABLES
 
 _STALE_RESPONSE = 0.07  # a share of stale bars, by which every beta then falls short
 _LATE = 3.3  # standard errors, which chance exceeds on one day in 2,000
-_EVIDENCE = ("asset_rank", "score", "step_window")
 
 
 def _full_rank(x: np.ndarray) -> bool:
@@ -69,65 +62,28 @@ class _DailyFit:
     means: bool
     pruned: bool
     level: float | None
-    blocks: tuple[int, ...]  # how many assets each procedure adds at a step
-    size: int
 
-    def _verify(
-        self, day: Day, p: int, rank: np.ndarray, score: np.ndarray, steps: np.ndarray
-    ) -> None:
-        """Refuse a list whose first and last entrants do not have these scores on this panel."""
-        order = np.argsort(np.where(rank > 0, rank, len(rank) + self.size))[
-            : min(self.size, rank.max())
-        ]
-        if not len(order) or np.any(rank[order] != np.arange(1, len(order) + 1)):
-            raise HfpanelError(
-                "The result lacks some of its retained assets. Regress on the whole result, and "
-                "select assets from the betas."
-            )
-        for step in {0, (len(order) - 1) // self.blocks[p]}:
-            active, entrants = np.split(
-                order[: (step + 1) * self.blocks[p]], [step * self.blocks[p]]
-            )
-            if step >= len(steps) or steps[step] not in day.windows:
-                raise HfpanelError(WRONG_PANEL)
-            if not np.allclose(
-                day.scores(steps[step], active, entrants), score[entrants], 1e-4, 1e-6
-            ):
-                raise HfpanelError(WRONG_PANEL)
-
-    def unscreened(self, selected: np.ndarray, windows: np.ndarray, *evidence: np.ndarray) -> None:
-        if windows.any():
-            raise HfpanelError(WRONG_PANEL)
-
-    def __call__(
-        self,
-        day: Day,
-        out: dict[str, np.ndarray],
-        selected: np.ndarray,
-        windows: np.ndarray,
-        *evidence: np.ndarray,
-    ) -> None:
-        for p in np.flatnonzero(windows):
-            listed = kept = np.flatnonzero(selected[p])
-            if windows[p] not in day.windows or not day.eligible[listed].all():
-                raise HfpanelError(WRONG_PANEL)
-            if evidence:
-                self._verify(day, int(p), *(each[p] for each in evidence))
-            values = day.truncated(offsets := day.used(windows[p]))
-            if day.leads and p == np.flatnonzero(windows)[0]:
-                _warn_if_stale(day, listed, windows[p])
-            if self.pruned:
-                if not _full_rank(values[:, np.r_[listed, day.controls]]):
-                    continue
-                own, held = values[:, [*listed, -1]], values[:, day.controls]
-                own = own - held @ np.linalg.lstsq(held, own)[0] if held.size else own
-                kept = listed[prune(own[:, :-1], own[:, -1], day.eligible.sum())]
-            if self.split:
-                offsets = held_out(windows[p], self.direction, self.means)
-                values = day.truncated(offsets := np.sort(offsets) if self.means else offsets)
-            if _full_rank(x := values[:, np.r_[kept, day.controls]]) and values[:, -1].any():
-                out["beta"][p, listed] = 0
-                self._fit(x, values[:, -1], day.session, offsets, p, kept, out)
+    def __call__(self, day: Day, own: DayList, out: dict[str, np.ndarray]) -> None:
+        listed = kept = own.assets
+        offsets = day.used(own.window)
+        values = day.truncated(offsets)
+        if own.leads:
+            _warn_if_stale(day, listed, own.window)
+        if self.pruned:
+            if not _full_rank(values[:, np.r_[listed, day.controls]]):
+                return
+            left = values[:, [*listed, -1]]
+            held = values[:, day.controls]
+            left = left - held @ np.linalg.lstsq(held, left)[0] if held.size else left
+            kept = listed[prune(left[:, :-1], left[:, -1], day.eligible.sum())]
+        if self.split:
+            offsets = held_out(own.window, self.direction, self.means)
+            offsets = np.sort(offsets) if self.means else offsets
+            values = day.truncated(offsets)
+        x = values[:, np.r_[kept, day.controls]]
+        if _full_rank(x) and values[:, -1].any():
+            out["beta"][own.slot, listed] = 0
+            self._fit(x, values[:, -1], day.session, offsets, own.slot, kept, out)
 
     def _fit(
         self,
@@ -162,60 +118,6 @@ class _DailyFit:
             out["lower"][p, kept], out["upper"][p, kept] = beta - half, beta + half
 
 
-def _in_parts(
-    ds: xr.Dataset, result: xr.Dataset, regress_part: Callable[..., xr.Dataset]
-) -> xr.Dataset | None:
-    """The betas of a result that holds several questions, a question at a time."""
-    mapped = mapped_dims(ds)
-    groups: list[tuple[Any, Any]] = [
-        (dim, [i])
-        for dim in [dim for dim in result["status"].dims if dim not in (*mapped, "procedure")][:1]
-        for i in range(result.sizes[dim])
-    ]
-    if outer := bool(groups):
-        places = [{dim: at[0]} for dim, at in groups]
-    elif groups := list(by_question(result)):
-        places = [{dim: at} for dim, at in groups]
-    else:
-        return None
-    dim = groups[0][0]
-    parts = [regress_part(ds.isel(at, missing_dims="ignore"), result.isel(at)) for at in places]
-    parts = [part.drop_vars([k for k in part.coords if k != "control"]) for part in parts]
-    joined = xr.concat(parts, dim, data_vars="all", coords="minimal", compat="override")
-    order = np.argsort(np.concatenate([at for _, at in groups]))
-    return joined.transpose(*mapped, ...) if outer else joined.isel({dim: order})
-
-
-def _regress(ds: xr.Dataset, result: xr.Dataset, regression: _DailyFit, given: Any) -> xr.Dataset:
-    if joined := _in_parts(ds, result, partial(_regress, regression=regression, given=given)):
-        return joined
-    question = question_of(ds, result, *given)
-    places = ds.get_index("asset").get_indexer(result.get_index("asset"))
-    if not ds.get_index("asset").equals(result.get_index("asset")):
-        result = result.reindex(
-            asset=ds.get_index("asset"), fill_value=dict.fromkeys(result.data_vars, 0)
-        )
-        result = as_lists(result)
-    plan = plan_of(ds, result, question, procedure="m-sis", size=1)
-    each: dict[Any, int] = {"procedure": result.sizes["procedure"]}
-    by_asset = each | {"asset": result.sizes["asset"]}
-    controls = json.loads(plan.labels.attrs.get("controls", "[]"))
-    lengths = {"asset": result.sizes["asset"], "control": len(controls)}
-    outputs = {}
-    for name, variable in VARIABLES.items():
-        if (name in INTERVAL and not regression.level) or (name == "control_beta" and not controls):
-            continue
-        own = each | {dim: lengths[dim] for dim in variable.dims}
-        outputs[name] = Output(own, np.dtype(variable.dtype).type(variable.fill), variable.meaning)
-    days = {dim: ds.sizes[dim] for dim in mapped_dims(ds)}
-    sizes = {"window": each, "step_window": each | {"step": result.sizes.get("step", 1)}}
-    names = ["selected", "window", *(_EVIDENCE if regression.blocks else ())]
-    more = [result[name].variable.set_dims(days | sizes.get(name, by_asset)) for name in names]
-    found = map_days(plan, regression, outputs, *more, unscreened=regression.unscreened)
-    found = found if np.array_equal(places, range(by_asset["asset"])) else found.isel(asset=places)
-    return found.assign_coords({"control": controls} if controls else {})
-
-
 def regress(
     ds: xr.Dataset,
     result: xr.Dataset,
@@ -237,7 +139,8 @@ def regress(
         The panel that was screened.
     result
         A screen of this panel, or a selection or ``concat`` of such. Each day's scores are checked
-        against the panel, so one that does not give them is refused.
+        against the panel, so one that does not give them is refused. Of a user's rule, only the
+        windows and the candidates can be checked.
     estimator
         ``"ols"`` keeps the whole list. ``"adaptive-lasso"`` prunes it first, on the bars that
         chose it, and then fits least squares to what is left.
@@ -265,11 +168,8 @@ def regress(
     0.6
     """
     level = RegressOptions.among(locals()).interval
-    evidence = _EVIDENCE if "listed" in result else ()
-    given = as_lists(result, "status", "selected", "window", *evidence)
-    given = without_lists(given)
-    result = with_dims(given, "procedure", "asset")
-    ds, split = match_panel(ds, result), bool(setting(result, "split"))
+    result = as_lists(result, "status", "window")
+    split = bool(setting(result, "split"))
     if level and result.attrs.get("stale") == "correct":
         raise HfpanelError(
             "With stale='correct' one return is spread over both halves of a split, so a day's "
@@ -280,23 +180,9 @@ def regress(
             "Intervals from the returns that chose the list would be badly wrong. Screen with "
             "split=True, which keeps alternate bars for the regression."
         )
-    blocks = tuple(entering(name, result.attrs) for name in procedure_names(result))
-    if lost := [name for name in _EVIDENCE if name not in result]:
-        warn(f"Without {', '.join(lost)}, the result cannot be checked against this panel.")
-    direction, size = setting(result, "direction"), setting(result, "size")
-    regression = _DailyFit(
-        direction,
-        split,
-        result.attrs.get("sample") == "mean",
-        estimator != "ols",
-        level,
-        () if lost else blocks,
-        size,
-    )
-    found = _regress(ds, result, regression, (response, controls))
-    found = found.drop_vars([name for name in found.coords if name != "control"])
-    found = found.isel({dim: 0 for dim in ("procedure", "asset") if dim not in given.dims})
-    kept = {k: v.variable for k, v in given.coords.items() if "step" not in (k, *v.dims)}
-    found = found.assign_coords(kept)
+    means = result.attrs.get("sample") == "mean"
+    fit = _DailyFit(setting(result, "direction"), split, means, estimator != "ols", level)
+    variables = {name: each for name, each in VARIABLES.items() if level or name not in INTERVAL}
+    found = revisit(ds, result, fit, variables, Given(response, controls))
     found = found.assign_attrs(result.attrs, estimator=estimator)
     return found.assign_attrs(interval=level) if level else found

@@ -10,7 +10,8 @@ import xarray as xr
 from ..._core.errors import HfpanelError, check_choice
 from ..._core.schema import check_panel
 from ..._core.values import as_list, whole_number
-from .local import Day, Output, map_days
+from .day import Day
+from .local import Output, map_days
 from .options import DEFAULTS
 from .plan import make_plan
 

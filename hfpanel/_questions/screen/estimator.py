@@ -11,6 +11,7 @@ from ..._core.errors import check_choice
 from ..._core.study.defaults import panel_defaults
 from .options import DEFAULTS, ScreenOptions
 from .plan import plan_screen
+from .rules import Procedure
 
 Target = str | float | int
 F = TypeVar("F", bound=Callable[..., Any])
@@ -34,12 +35,12 @@ def _with_panel_defaults(function: F) -> F:
 def screen(
     ds: xr.Dataset,
     response: str | xr.DataArray | Sequence[str | xr.DataArray] | None = None,
-    at: Target | Sequence[Target] | slice | None = None,
+    at: Target | Sequence[Target] | slice | xr.DataArray | None = None,
     *,
-    procedure: str | Sequence[str] = ("pr-sisis", "m-sis"),
+    procedure: str | Procedure | Sequence[str | Procedure] = ("pr-sisis", "m-sis"),
     size: int = 10,
     block_size: int = 2,
-    windows: Sequence[int] | None = None,
+    windows: Sequence[int] | Literal["shared"] | None = None,
     lepski_constant: float = 0.4,
     confidence_index: float = 0.0,
     truncation: Literal["bipower", "fixed", "none"] = "bipower",
@@ -81,14 +82,17 @@ def screen(
     at
         The target: a clock time (``"10:00"``), a float share of the session (``0.5``) or an int
         count of returns gone by (``30``). A list, or ``slice("09:35", "13:00", "5min")`` with
-        both ends included, adds a ``target`` dimension.
+        both ends included, adds a ``target`` dimension. ``ds.spot.events(...)`` gives each day
+        its own, and leaves out the days that have none.
     procedure
-        ``"pr-sisis"``, ``"m-sis"``, ``"pairwise"`` (outside the paper), or a list of them.
+        ``"pr-sisis"``, ``"m-sis"``, ``"pairwise"`` (outside the paper), your own
+        :class:`Procedure`, or a list of them.
     size, block_size
         How many assets are retained (d = q), and how many PR-SISIS adds at a time (m).
     windows
         Candidate windows in bars, increasing. By default the paper's, 32 to 155 of 390, as shares
-        of the session and without those that pass the close.
+        of the session and without those that pass the close. ``"shared"`` keeps only those that
+        fit at every target, so that the targets can be compared.
     lepski_constant, confidence_index
         C_L and x. Larger values favour longer windows.
     truncation, scales

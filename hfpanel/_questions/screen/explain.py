@@ -7,9 +7,11 @@ import numpy as np
 import xarray as xr
 
 from ..._core.errors import HfpanelError, listing
+from ..._kernel.procedures import PROCEDURES
 from .correlation import lepski_outputs
+from .day import Day
 from .listed import need_ranking
-from .local import Day, Output, map_days
+from .local import Output, map_days
 from .replay import WRONG_PANEL, match_panel, plan_of, question_of
 from .restoring import as_lists, with_dims
 from .variables import choose_procedure, entering
@@ -40,6 +42,20 @@ def _stages(
         out["score"][stage, free] = score[free]
         ranked = free[np.argsort(-np.abs(score[free]), kind="stable")]
         out["asset_rank"][stage, ranked] = np.arange(1, len(free) + 1)
+
+
+def _has_same_window(result: xr.Dataset, again: dict[str, np.ndarray]) -> bool:
+    ranked = again["asset_rank"][: result.sizes["asset"]] > 0
+    return again["window"] == result["window"].item() and np.array_equal(
+        ranked, result["asset_rank"] > 0
+    )
+
+
+def _has_same_ranking(result: xr.Dataset, again: dict[str, np.ndarray]) -> bool:
+    own = slice(result.sizes["asset"])
+    score = again["score"][own]
+    has_scores = np.allclose(score, result.get("score", score), equal_nan=True)
+    return has_scores and np.array_equal(again["asset_rank"][own], result["asset_rank"])
 
 
 def explain(
@@ -96,17 +112,16 @@ def explain(
                 result.get_index("asset").append(ds.indexes["asset"]).unique()
             )
         )
-    plan = plan_of(ds, result, question, procedure=name)
+    is_rule = name not in PROCEDURES  # it is not at hand, but its window is that of M-SIS
+    replayed = "m-sis" if is_rule else name
+    plan = plan_of(ds, result, question, procedure=replayed)
     again, own = plan.task((), *plan.inputs.arrays()), slice(result.sizes["asset"])
-    same = np.array_equal(again["asset_rank"][own], result["asset_rank"])
-    if not same or not np.allclose(
-        again["score"][own], result.get("score", again["score"][own]), equal_nan=True
-    ):
+    if not (_has_same_window if is_rule else _has_same_ranking)(result, again):
         raise HfpanelError(f"{WRONG_PANEL} The result needs all of its assets.")
 
     rank, listed = again["asset_rank"], int(again["selected"].sum())
     order = np.argsort(np.where(again["selected"], rank, len(rank) + 1))[:listed]
-    sizes = [*range(0, listed, entering(name, result.attrs)), 0 if name == "m-sis" else listed]
+    sizes = [*range(0, listed, entering(name, result.attrs)), 0 if replayed == "m-sis" else listed]
     stage: dict = {"stage": len(sizes)}
     by_asset = stage | {"asset": len(rank)}
     outputs = {
@@ -126,11 +141,8 @@ def explain(
         "shorter": plan.windows,
         "procedure": name,
     }
-    return (
-        found.isel(asset=own)
-        .assign_coords(labels)
-        .assign_attrs(
-            result.attrs
-            | {name: plan.labels.attrs[name] for name in ("response", "at", "procedure", "windows")}
-        )
-    )
+    found = found.isel(asset=own).assign_coords(labels)
+    for variable in ("score", "asset_rank") if is_rule else ():
+        found[variable].values[:] = result.get(variable, np.nan)
+    asked = {key: plan.labels.attrs[key] for key in ("response", "at", "windows")}
+    return found.assign_attrs(result.attrs | asked | {"procedure": name})

@@ -9,14 +9,13 @@ import numpy as np
 import xarray as xr
 
 from ..._core.errors import HfpanelError, listing
-from ..._core.hours import daily_hours
 from ..._core.results import RESPONSE, TARGET, asked_coordinate, question_axis
 from ..._core.schema import Variable, mapped_dims
 from ..._core.study.roles import Roles
 from ..._core.study.timetable import Timetable
 from ..._core.values import is_many
 from .listed import with_names
-from .options import ScreenOptions
+from .options import ScreenOptions, name_of
 from .variables import RESULT_DIMS, entering, result_variables
 
 
@@ -43,7 +42,7 @@ def target_times(
     """(day, target) clock times, with one row if all days have the same."""
     pairs = zip(timetable.sessions, positions, strict=True)
     times = np.array([[*map(bars.name, own, targets)] for bars, own in pairs], object)
-    return times if len(times) == 1 else times[daily_hours(ds)[1]]
+    return times if len(times) == 1 else times[timetable.of_days(ds.sizes["day"])]
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,9 @@ class Labels:
             )
         kept = {*mapped, *extra, "asset"}
         foreign = [k for k, v in ds.coords.items() if k in needed or not kept >= set(v.dims)]
-        steps = max(math.ceil(options.size / entering(p, attrs)) for p in options.procedures)
+        steps = max(
+            math.ceil(options.size / entering(name_of(p), attrs)) for p in options.procedures
+        )
         inner = {"asset": ds.sizes["asset"], "step": steps, "place": options.size}
         places = {"place": np.arange(1, options.size + 1)} if "place" in needed else {}
         if is_many(options.procedure):
@@ -103,7 +104,7 @@ class Labels:
             own={
                 **added,
                 **places,
-                "procedure": options.procedure,
+                "procedure": options.procedure_labels,
                 "step": np.arange(1, steps + 1),
             },
             attrs=attrs,

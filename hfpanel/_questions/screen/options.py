@@ -20,15 +20,32 @@ from ..._core.options import (
 from ..._core.study.targets import Placing
 from ..._core.values import as_list, is_many, real_number, whole_number
 from ..._kernel.procedures import PROCEDURES
+from .rules import Procedure
+
+#: As ``windows``: those of the default grid that fit at every target.
+SHARED = "shared"
+
+
+def name_of(procedure: str | Procedure) -> str:
+    return procedure.name if isinstance(procedure, Procedure) else procedure
 
 
 def _procedures(name: str, value: Any) -> Any:
-    for each in (names := as_list(name, value)):
-        check_choice(name, each, PROCEDURES)
-    return names if is_many(value) else names[0]
+    given = as_list(name, value)
+    for each in given:
+        if callable(each):
+            raise HfpanelError(
+                f"{name} holds a bare function. Name it, as in hfpanel.Procedure('mine', function)."
+            )
+        if not isinstance(each, Procedure):
+            check_choice(name, each, PROCEDURES)
+    as_list(name, [*map(name_of, given)])  # no two have one name
+    return given if is_many(value) else given[0]
 
 
-def _windows(name: str, value: Any) -> list[int]:
+def _windows(name: str, value: Any) -> list[int] | str:
+    if isinstance(value, str) and value == SHARED:
+        return value
     windows = [
         whole_number("A window in windows", w) for w in (value if is_many(value) else [value])
     ]
@@ -38,8 +55,8 @@ def _windows(name: str, value: Any) -> list[int]:
     return windows
 
 
-def windows(text: str) -> list[int]:
-    return [int(window) for window in text.split(",")]
+def windows(text: str) -> list[int] | str:
+    return text if text == SHARED else [int(window) for window in text.split(",")]
 
 
 _positive = partial(real_number, least=0, strict=True)
@@ -62,7 +79,11 @@ class ScreenOptions(Declared):
     size: int = option(PAPER_SIZE, "assets in a list", check=whole_number)
     block_size: int = option(2, "assets that PR-SISIS adds at a time", check=whole_number)
     windows: Any = option(
-        None, "candidate windows in bars", check=_windows, metavar="K,K,...", parse=windows
+        None,
+        "candidate windows in bars, or 'shared': those that fit at every target",
+        check=_windows,
+        metavar="K,K,...",
+        parse=windows,
     )
     lepski_constant: float = option(0.4, "larger favours longer windows", check=_positive)
     confidence_index: float = option(0.0, "x in the Lepski radius", check=_not_negative)
@@ -100,12 +121,18 @@ class ScreenOptions(Declared):
     exclude: Any = SharedOptions.like("exclude")
 
     @property
-    def procedures(self) -> list[str]:
+    def procedures(self) -> list[str | Procedure]:
         return self.procedure if is_many(self.procedure) else [self.procedure]
 
     @property
+    def procedure_labels(self) -> list[str] | str:
+        """A list, if the procedures are a dimension."""
+        names = [*map(name_of, self.procedures)]
+        return names if is_many(self.procedure) else names[0]
+
+    @property
     def placing(self) -> Placing:
-        return Placing(self.direction, self.windows, self.size)
+        return Placing(self.direction, None if self.windows == SHARED else self.windows, self.size)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -120,6 +147,7 @@ class ScreenOptions(Declared):
     def as_attributes(self) -> dict[str, Any]:
         """The options, in types that Zarr and netCDF can store."""
         attrs = {name: getattr(self, name) for name in DEFAULTS if name not in ROLES}
+        attrs["procedure"] = self.procedure_labels
         attrs["split"] = int(self.split)
         return {name: value for name, value in attrs.items() if value is not None}
 

@@ -11,20 +11,25 @@ import numpy as np
 import xarray as xr
 
 from ..._core.errors import HfpanelError, check_choice
+from ..._core.fingerprint import fingerprint
 from ..._core.grid import shortest_outage
+from ..._core.results import asset_facts
 from ..._core.running.execute import Executor, map_blocks
 from ..._core.running.threads import thread_count
 from ..._core.schema import check_panel
 from ..._core.study.columns import Columns
 from ..._core.study.defaults import panel_defaults
+from ..._core.study.events import Aimed, aim
 from ..._core.study.responses import align_scales
 from ..._core.study.study import Study
-from ..._core.study.targets import Bars, make_grid, place_in_sessions
+from ..._core.study.targets import Bars, longest_windows, make_grid, place_in_sessions
 from ..._core.values import is_many
-from ..._kernel.procedures import PROCEDURES
+from ..._kernel.procedures import M_SIS, PROCEDURES
 from ..._kernel.records import Setup, Tuning
 from .labels import Labels, target_times
-from .options import DEFAULT_WINDOWS, DEFAULTS, ScreenOptions
+from .options import DEFAULT_WINDOWS, DEFAULTS, SHARED, ScreenOptions, name_of
+from .rules import RULES, Procedure, Rule
+from .scans import longest_attribute
 from .task import Task
 
 #: Of the returns of mean prices (Working, 1960), and by how much it raises the bipower scale.
@@ -67,6 +72,10 @@ class ScreenPlan(Study):
         return self.labels.result(arrays)
 
 
+def _kernel_code(procedure: str | Procedure) -> int:
+    return M_SIS if isinstance(procedure, Procedure) else [*PROCEDURES].index(procedure)
+
+
 def _setup(
     columns: Columns,
     scales: list[np.ndarray],
@@ -87,7 +96,7 @@ def _setup(
         target_slots=order,
         response_columns=columns.response_columns,
         controls=columns.control_columns,
-        procedures=np.array([[*PROCEDURES].index(name) for name in options.procedures], np.intp),
+        procedures=np.array([*map(_kernel_code, options.procedures)], np.intp),
         asset_scales=scales[0],
         response_scales=scales[1],
         session_bars=bars.session,
@@ -99,21 +108,51 @@ def _setup(
     )
 
 
-def _check(ds: xr.Dataset, response: Any, at: Any, options: ScreenOptions) -> Study:
-    check_panel(ds)
-    if response is None or at is None:
+def _check(aimed: Aimed, response: Any, options: ScreenOptions) -> Study:
+    if response is None or aimed.at is None:
         raise HfpanelError(
             "Give a response and a target, as in response='SPY', at='10:00' "
             "(--response SPY --at 10:00), or put them in the catalog entry."
         )
-    study = Study.of(ds, response, vars(options), options.direction)
+    study = Study.of(aimed, response, vars(options), options.direction)
     roles = study.roles
     if options.size > roles.most_candidates:
         raise HfpanelError(
             f"size={options.size} is more than the panel's {roles.most_candidates} candidates. "
             "Give a smaller size, or a panel with more assets."
         )
+    for name in map(name_of, options.procedures):
+        if name in ("asset", *asset_facts(aimed.ds)):
+            raise HfpanelError(
+                f"The assets have a column {name!r} already. Give the rule another name."
+            )
     return study
+
+
+Placed = list[tuple[list[int], list[int]]]  # for each session, the targets' positions and windows
+
+
+def _longest(sessions: list[Bars], placed: Placed, direction: str) -> np.ndarray:
+    """(session, target): the longest window that fits, or 0."""
+    pairs = zip(sessions, placed, strict=True)
+    return np.array([longest_windows(bars, *own, direction) for bars, own in pairs])
+
+
+def _shared(placed: Placed, longest: np.ndarray) -> Placed:
+    """With only the windows that fit wherever any does."""
+    most = longest[longest > 0].min()
+    return [(at, [each for each in own if each <= most] or own[:1]) for at, own in placed]
+
+
+def _rules(options: ScreenOptions) -> tuple[list[Rule], dict[str, str]]:
+    """The users' procedures, and the attribute by which a job knows them again."""
+    rules = []
+    digests = {}
+    for slot, procedure in enumerate(options.procedures):
+        if isinstance(procedure, Procedure):
+            digests[procedure.name], has_state = fingerprint(procedure.function)
+            rules.append(Rule(procedure, slot, has_state))
+    return rules, {RULES: json.dumps(digests)} if rules else {}
 
 
 def plan_screen(
@@ -126,7 +165,11 @@ def plan_screen(
     single: bool = False,
 ) -> ScreenPlan:
     """Check everything that can be known without reading the returns."""
-    study = _check(ds, response, at, options)
+    check_panel(ds)
+    aimed = aim(ds, at, options.placing)
+    ds = aimed.ds
+    at = aimed.at
+    study = _check(aimed, response, options)
     roles = study.roles
     timetable = study.timetable
     responses = roles.responses
@@ -134,6 +177,8 @@ def plan_screen(
     targets, placed = place_in_sessions(
         sessions, at, options.placing, lenient=lenient, single=single
     )
+    if options.windows == SHARED:
+        placed = _shared(placed, _longest(sessions, placed, options.direction))
     windows, scales = sorted({window for _, own in placed for window in own}), {}
     if options.scales is not None:
         unused = ds.get_index("asset")[~roles.allowed].difference(
@@ -141,7 +186,9 @@ def plan_screen(
         )
         scales = align_scales(ds, responses, roles.controls, options.scales, unused)
 
-    attrs = options.as_attributes() | {"windows": windows} | study.attrs
+    rules, digests = _rules(options)
+    attrs = options.as_attributes() | {"windows": windows} | digests | study.attrs
+    attrs |= longest_attribute(targets, _longest(sessions, placed, options.direction))
     attrs |= {"scales": json.dumps(scales)} if scales else {}
     attrs |= {DEFAULT_WINDOWS: 1} if options.windows is None and len(sessions) > 1 else {}
     attrs |= {"sample": "mean"} if (means := ds.attrs.get("sample") == "mean") else {}
@@ -163,8 +210,10 @@ def plan_screen(
         labels.inner["step"],
         shapes,
         warn_if_stale=not lenient and options.stale == "keep",
+        rules=rules,
     )
-    text = "; ".join(f"{b.count} from {b.text(0)} to {b.text(b.count)}" for b in sessions)
+    hours = (f"{b.count} from {b.text(0)} to {b.text(b.count)}" for b in sessions)
+    text = "; ".join(hours if aimed.events is None else dict.fromkeys(hours))
     return ScreenPlan(
         **vars(study),
         task=task,

@@ -10,6 +10,7 @@ from ..._display.hints import for_the_shell
 from ..._results.cases import describe
 from . import sentences
 from .replay import match_panel
+from .scans import warn_of_scan
 from .summaries.frequency import chance
 from .summaries.sample import screened
 
@@ -42,6 +43,7 @@ def _print_case(case: xr.Dataset, top: int, panel: xr.Dataset) -> None:
 
 def print_result(result: xr.Dataset, top: int, panel: xr.Dataset) -> None:
     """Each case in full, or a line for each if there are many."""
+    warn_of_scan(result)
     result = sentences.in_memory(result) if "listed" in result else sentences.loaded(result)
     if len([*itertools.islice(sentences.cases(result), _MOST_IN_FULL + 1)]) <= _MOST_IN_FULL:
         for case in sentences.cases(result):

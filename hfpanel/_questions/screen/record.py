@@ -6,16 +6,19 @@ from ..._results.network_plot import network as network_plot
 from . import storing, tables
 from .command import COMMAND
 from .correlation import correlation
+from .eigenvalues import eigenvalues
 from .estimator import screen
 from .explain import explain
 from .options import ScreenOptions
 from .plan import make_plan
 from .plots import many_days, one_day
 from .restoring import with_dims
+from .scans import warn_of_scan
 from .section import sections
 from .summaries import lists, status, windows
 from .summaries.evaluate import evaluate
 from .summaries.frequency import frequency
+from .summaries.groups import group_table
 from .summaries.network import edges, overview
 from .summaries.sample import by_procedure
 from .variables import LISTS, RANKING
@@ -28,6 +31,8 @@ SCREEN = Question(
     needed=("status",),
     table=tables.frequency_table,
     table_options=("sort", "size"),
+    group_table=group_table,
+    check_cases=warn_of_scan,
     maps_days=True,
     plan=make_plan,
     restore=lambda result: with_dims(by_procedure(result), "asset"),
@@ -53,6 +58,7 @@ SCREEN = Question(
         "path": tables.path,
         "evaluate": evaluate,
         "explain": explain,
+        "eigenvalues": eigenvalues,
     },
     plots={
         "frequency": many_days.frequency,

@@ -26,6 +26,7 @@ from .diagnosis import sample_days
 from .plots import many_days
 from .replay import WRONG_PANEL, by_question, match_panel, question_of
 from .restoring import as_lists
+from .scans import scan_caution
 from .summaries.frequency import chance
 from .summaries.sample import other_dims, sample_dims, screened
 from .tables import frequency_table
@@ -149,8 +150,10 @@ def _scan(case: xr.Dataset) -> list[Element]:
     maps = []
     for name in case["procedure"].values:
         caption = f"How often {procedure_title(name)} retains the leading assets, by time of day."
-        maps.append(drawn(caption, many_days.time_of_day, case, name, 20))
-    return [Text(f"Through the day: {describe(case)}", "heading"), Figures(maps)]
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # the page has it
+            maps.append(drawn(caption, many_days.time_of_day, case, name, 20))
+    heading = Text(f"Through the day: {describe(case)}", "heading")
+    return [heading, *notices([*filter(None, [scan_caution(case)])]), Figures(maps)]
 
 
 def _opening(case: xr.Dataset, panel: xr.Dataset | None) -> list[Element]:

@@ -1,7 +1,7 @@
 """A screen in sentences, for the command line and the report."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 import xarray as xr
@@ -10,6 +10,7 @@ from ..._core.checks import STALE, STALE_CAUTION
 from ..._core.errors import HfpanelError, listing, plural
 from ..._core.results import MASKED, setting, split
 from ..._core.schema import label_text
+from ..._kernel.procedures import PROCEDURES
 from ..._kernel.records import Status
 from .diagnosis import left_aside, response_lag, sampled_returns, staleness
 from .restoring import as_lists, with_dims
@@ -18,7 +19,7 @@ from .summaries.frequency import frequency
 from .summaries.sample import by_procedure, candidate_counts, other_dims, screened
 from .summaries.status import left_out
 from .summaries.windows import window_frequency
-from .variables import procedure_title
+from .variables import procedure_names, procedure_title
 
 CAUTION = (
     "A frequency describes recurrence. It is not a p-value, nor the chance that an asset truly "
@@ -90,6 +91,29 @@ def candidates(case: xr.Dataset, panel: xr.Dataset | None) -> list[str]:
     return lines
 
 
+def _filled_up(case: xr.Dataset, days: list[Hashable]) -> list[str]:
+    """Of lists that hold assets with a score of 0."""
+    names = procedure_names(case)
+    still = case["still"].compute()
+    still = still if "procedure" in still.dims else still.expand_dims(procedure=names)
+    lines = []
+    for name in [name for name in names if name not in PROCEDURES]:
+        if count := int(still.sel(procedure=name).any("asset").sum()):
+            lines.append(
+                f"On {plural(count, 'day')} {name} scored too few assets above 0, and its list was "
+                "filled up in the order of M-SIS. Use a smaller size."
+            )
+    built_in = still.isel(procedure=np.isin(names, [*PROCEDURES])).any("procedure")
+    if built_in.any():
+        labels = case["asset"].values[built_in.any(days).values]
+        lines.append(
+            f"On {plural(int(built_in.any('asset').sum()), 'day')} a list was filled up with "
+            f"assets that did not move in the window: {listing(labels)}. Use longer bars, or a "
+            "smaller size."
+        )
+    return lines
+
+
 def cautions(case: xr.Dataset, panel: xr.Dataset | None) -> list[str]:
     """What should lower trust in the lists."""
     lines, others = [], [dim for dim in case["status"].dims if dim != "procedure"]
@@ -100,16 +124,8 @@ def cautions(case: xr.Dataset, panel: xr.Dataset | None) -> list[str]:
                 "(singular), as its assets were collinear or did not move. Look for twins with "
                 "`hfpanel check`."
             )
-    if (
-        "still" in case
-        and (still := case["still"].any({"procedure"} & set(case["still"].dims)).compute()).any()
-    ):
-        labels = case["asset"].values[still.any(others).values]
-        lines.append(
-            f"On {plural(int(still.any('asset').sum()), 'day')} a list was filled up with assets "
-            f"that did not move in the window: {listing(labels)}. Use longer bars, or a smaller "
-            "size."
-        )
+    if "still" in case:
+        lines += _filled_up(case, others)
     if panel is None:
         return lines
     sample = sampled_returns(panel)

@@ -3,7 +3,8 @@
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +13,46 @@ from ..._core.checks import STALE, STALE_CAUTION, stale_share
 from ..._core.errors import warn
 from ..._core.study.columns import Columns, Run
 from ..._core.study.timetable import Timetable, places_of, run_of
-from ..._kernel.records import BACKWARD, DayRun, Outcome, Setup, for_kernel, kernel_type
+from ..._kernel import records
+from ..._kernel.procedures import M_SIS
+from ..._kernel.records import BACKWARD, DayRun, Outcome, Setup, Status, for_kernel, kernel_type
 from ..._kernel.workspace import Workspace, allocate
+from .day import Day, day_seen
+from .rules import Rule, Window
 from .variables import LISTS, RANKING
+
+
+class Seen(NamedTuple):
+    """One day, response and target."""
+
+    day: Day | None  # unless it could not be screened
+    outcome: Outcome
+
+
+def _alone(setup: Setup, response: int, target: int) -> Setup:
+    """M-SIS's whole ranking, for one of the responses and one of the targets."""
+    return setup._replace(
+        targets=setup.targets[target : target + 1],
+        target_slots=np.zeros(1, np.intp),
+        response_columns=setup.response_columns[response : response + 1],
+        response_scales=setup.response_scales[response : response + 1],
+        procedures=np.array([M_SIS], np.intp),
+        tuning=setup.tuning._replace(keep=records.RANKING),
+    )
+
+
+def _publish(
+    order: np.ndarray, scores: np.ndarray, size: int, at: tuple[int, ...], out: Outcome
+) -> None:
+    """Write all the candidates, best first, over another ranking of them."""
+    if out.listed.size:
+        out.listed[at] = order[:size] + 1
+        out.listed_score[at] = scores[:size]
+        return
+    ranks = np.arange(1, len(order) + 1)
+    out.asset_rank[at][order] = ranks
+    out.score[at][order] = scores
+    out.selected[at][order] = ranks <= size
 
 
 @dataclass(frozen=True)
@@ -29,6 +67,8 @@ class Task:
     shapes: dict[str, tuple[int, ...]]
     #: Whether to warn of stale prices, which the panel's first block does.
     warn_if_stale: bool
+    #: The users' procedures. The kernel runs M-SIS in their slots, and they rank again.
+    rules: list[Rule]
 
     def __call__(
         self,
@@ -96,10 +136,51 @@ class Task:
             own = slice(start, min(start + length, days.stop))
             parts = [run_of(array, returns.ndim - 2, start, own.stop) for array in inputs]
             run = self.prepare(session, places[own], parts)
-            if (key := (threading.get_ident(), session)) not in workspaces:
-                workspaces[key] = self.workspace(setup, run)
+            thread = threading.get_ident()
+            if (thread, session) not in workspaces:
+                for other in range(len(self.setups)):  # events make many sessions, so one is kept
+                    workspaces.pop((thread, other), None)
+                workspaces[thread, session] = self.workspace(setup, run)
             part = Outcome._make(array[own] for array in out)
-            self.run_kernel(setup, workspaces[key], part, run, places[own])
+            self.run_kernel(setup, workspaces[thread, session], part, run, places[own])
+            if self.rules:
+                self._apply_rules(session, run, places[own], part)
+
+    def _apply_rules(self, session: int, run: Run, places: np.ndarray, out: Outcome) -> None:
+        """Replace M-SIS's ranking in each rule's slot."""
+        setup = self.setups[session]
+        work = self.workspace(_alone(setup, 0, 0), run)
+        first = self.rules[0].slot
+        for d, r, slot in np.argwhere(out.status[..., first] == Status.ok).tolist():
+            target = setup.target_slots.tolist().index(slot)
+            own = Run._make(array[d : d + 1] for array in run)
+            own = own._replace(series=np.ascontiguousarray(own.series[..., r : r + 1]))
+            day, marginal = self.look_into(_alone(setup, r, target), work, own, places[d : d + 1])
+            assert day
+            candidates = np.flatnonzero(day.eligible)
+            time = self.timetable.sessions[session].text(setup.targets[target])
+            window = Window(
+                *day.given_controls(out.window[d, r, slot, first]),
+                where=partial(self.columns.case_in_words, places[d], r, time),
+                labels=partial(self.columns.labels_at, candidates),
+            )
+            ties = marginal.asset_rank.ravel()[candidates]
+            for rule in self.rules:
+                scores = rule.scores(window)
+                order = np.lexsort((ties, -np.abs(scores)))
+                at = (d, r, slot, rule.slot)
+                _publish(candidates[order], scores[order], setup.tuning.size, at, out)
+
+    def look_into(self, setup: Setup, work: Workspace, run: Run, places: np.ndarray) -> Seen:
+        """Screen one day, response and target, and keep what the kernel worked out."""
+        out = self.empty_outcome(1, setup)
+        work.spot.radius[:] = np.nan
+        self.run_kernel(setup, work, out, run, places)
+        return Seen(day_seen(self.columns, setup, run, work, self.every_window), out)
+
+    @cached_property
+    def every_window(self) -> np.ndarray:
+        return np.unique(np.concatenate([each.grid.windows for each in self.setups]))
 
     def prepare(self, session: int, places: np.ndarray, inputs: Sequence[np.ndarray]) -> Run:
         bars = self.timetable.sessions[session]
@@ -122,11 +203,13 @@ class Task:
         _, bars, columns = run.returns.shape
         return allocate(setup, bars, columns, kernel_type(run.returns.dtype))
 
-    def empty_outcome(self, days: int) -> Outcome:
-        setup, columns = self.setups[0], self.columns.assets + self.columns.added
+    def empty_outcome(self, days: int, setup: Setup | None = None) -> Outcome:
+        setup = setup or self.setups[0]
+        columns = self.columns.assets + self.columns.added
+        is_lists = setup.tuning.keep == records.LISTS
         cells = (days, len(setup.response_columns), len(setup.targets))
         sizes = {"procedure": len(setup.procedures), "step": self.steps, "asset": 0, "place": 0}
-        sizes |= {"place": setup.tuning.size} if "listed" in self.shapes else {"asset": columns}
+        sizes |= {"place": setup.tuning.size} if is_lists else {"asset": columns}
         return Outcome(
             **{
                 name: np.zeros(cells + tuple(sizes[dim] for dim in variable.dims), variable.dtype)

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..._core.errors import HfpanelError, check_choice
+from ..._core.questions import QUESTIONS
 from ..._core.schema import STATUS, Variable
 from ..._kernel.procedures import PROCEDURES
 
@@ -39,8 +40,8 @@ RESULT_DIMS = ("response", "target", "procedure", "step")
 
 
 def entering(procedure: str, options: Mapping[Any, Any]) -> int:
-    """How many assets enter a procedure's list at one step."""
-    name = PROCEDURES[procedure].step_option if procedure in PROCEDURES else None
+    """How many assets enter a procedure's list at one step. A user's rule has one step."""
+    name = PROCEDURES[procedure].step_option if procedure in PROCEDURES else "size"
     if name and name not in options:
         raise HfpanelError("The result has lost its attributes. Put them back with assign_attrs.")
     return options[name] if name else 1
@@ -64,4 +65,7 @@ def choose_procedure(result: xr.Dataset, name: str | None, option: str = "proced
 
 
 def procedure_title(procedure: str) -> str:
-    return PROCEDURES[procedure].title if procedure in PROCEDURES else str(procedure).capitalize()
+    """A user's rule keeps its name. Another question's lists go by the question's."""
+    if procedure in PROCEDURES:
+        return PROCEDURES[procedure].title
+    return procedure.capitalize() if procedure in QUESTIONS else str(procedure)

@@ -5,6 +5,7 @@ from ..._days.trial import horizon
 from ..._results.network import export_network, network
 from ..._results.network_plot import network as network_plot
 from ..screen.plots import many_days
+from ..screen.summaries.groups import group_table
 from . import plots, storing, tables
 from .command import COMMAND
 from .estimator import track
@@ -22,6 +23,7 @@ TRACK = Question(
     restore=tables.restore,
     needed=("status", "probability", "found", "beta", "standard_error", "share"),
     table=tables.track_table,
+    group_table=group_table,
     listed_by="found",
     exports={
         "path": tables.daily_finds,

@@ -6,20 +6,24 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...._core.errors import HfpanelError
+from ...._core.errors import HfpanelError, plural
+from ...._core.groups import labels_by_day
 from ...._core.questions import kind_of
 from ...._core.results import SAMPLE_DIMS
+from ...._core.schema import label_text
 from ...._core.values import whole_number
 from ...._display import style
 from ...._display.style import Axes
 from ..listed import need_ranking
+from ..scans import unequal_windows
 from ..summaries import lists
 from ..summaries.frequency import chance
 from ..summaries.frequency import frequency as frequencies
+from ..summaries.groups import grouped
 from ..summaries.sample import retained, sample_dims, screened, share
 from ..summaries.windows import window_frequency, window_grid
-from ..variables import choose_procedure, procedure_names, procedure_title
-from .looks import for_plotting, look
+from ..variables import choose_procedure, procedure_names
+from .looks import for_plotting, look, marks, title
 
 _MOST_COLUMNS = 300  # of a map; more days than this are averaged in runs
 
@@ -37,17 +41,24 @@ def _leaders(shares: np.ndarray, top: int) -> np.ndarray:
     return np.asarray(best[np.lexsort((-shares.max(axis=0)[best], -shares[0, best]))])
 
 
-def _dots(ax: Axes | None, shares: np.ndarray, names: list[str], rows: Any, xlabel: str) -> Axes:
+def _dots(
+    ax: Axes | None, shares: np.ndarray, looks: list[dict[str, Any]], rows: Any, xlabel: str
+) -> Axes:
     ax, places = style.axes(ax, len(rows)), np.arange(len(rows))
     ax.hlines(places, 0, np.nan_to_num(shares).max(axis=0), color="#d4d4d4", zorder=1)
-    for p, name in enumerate(names):
-        shift = 0.18 * (p - (len(names) - 1) / 2)
-        ax.plot(shares[p], places + shift, linestyle="", clip_on=False, **look(name))
+    for p, own in enumerate(looks):
+        shift = min(0.18, 0.7 / len(looks)) * (p - (len(looks) - 1) / 2)
+        ax.plot(shares[p], places + shift, linestyle="", clip_on=False, **own)
     style.label_rows(ax, rows)
     style.percent(ax.xaxis)
     style.legend(ax)
     ax.set(xlim=(0, min(1.05 * np.nan_to_num(shares).max(), 1) or 1), xlabel=xlabel)
     return ax
+
+
+def _looks(result: xr.Dataset) -> list[dict[str, Any]]:
+    names = procedure_names(result)
+    return [look(name, names) for name in names]
 
 
 def _heat(
@@ -83,7 +94,25 @@ def _timeline(result: xr.Dataset, purpose: str) -> str:
     return str(max(reversed(dims), key=lambda dim: result.sizes[dim] > 1))
 
 
-def frequency(result: xr.Dataset, top: int = 15, *, ax: Axes | None = None) -> Axes:
+def _by_group(lists: xr.Dataset, by: object, top: int, xlabel: str, ax: Axes | None) -> Axes:
+    found = grouped(lists, by)
+    rows = _leaders(found.shares, top)
+    pairs = enumerate(zip(found.groups, found.days, strict=True))
+    looks = [marks(g, f"{label_text(group)} ({plural(days, 'day')})") for g, (group, days) in pairs]
+    ax = _dots(ax, found.shares[:, rows], looks, lists["asset"].values[rows], xlabel)
+    notes = ("p < 0.001" if p < 0.001 else f"p = {p:.3f}" for p in found.p_value[rows])
+    style.label_right(ax, notes if np.isfinite(found.p_value).all() else ())
+    return ax
+
+
+def frequency(
+    result: xr.Dataset,
+    top: int = 15,
+    *,
+    by: object = None,
+    procedure: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Plot how often the leading assets are retained, under each procedure.
 
     Parameters
@@ -92,6 +121,11 @@ def frequency(result: xr.Dataset, top: int = 15, *, ax: Axes | None = None) -> A
         What ``screen`` or ``track`` returned.
     top
         How many assets to show.
+    by
+        Group the days, as in ``frequency``. Each asset then has a mark for each group, and the
+        p-value of the test in ``table(by=)``.
+    procedure
+        The only procedure to show. With ``by`` it is the result's first by default.
     ax
         The axes to draw on. By default the plot gets a new figure.
 
@@ -107,18 +141,18 @@ def frequency(result: xr.Dataset, top: int = 15, *, ax: Axes | None = None) -> A
     >>> result = ds.spot.screen("Market", "10:00")
     >>> ax = result.spot.plot.frequency(top=5)
     """
+    by = None if by is None else labels_by_day(result, by)
     result = for_plotting(result, SAMPLE_DIMS, "The frequency plot")
+    name = choose_procedure(result, procedure)
+    is_track = kind_of(result).listed_by
+    xlabel = "Days on which it is found" if is_track else "Screened days on which it is retained"
+    if by is not None:
+        xlabel += "" if is_track else f" by {title(name)}"
+        return _by_group(result.sel(procedure=name), by, top, xlabel, ax)
+    result = result.sel(procedure=[name]) if procedure else result
     shares = frequencies(result).values
     rows = _leaders(shares, top)
-    ax = _dots(
-        ax,
-        shares[:, rows],
-        procedure_names(result),
-        result["asset"].values[rows],
-        "Days on which it is found"
-        if kind_of(result).listed_by
-        else "Screened days on which it is retained",
-    )
+    ax = _dots(ax, shares[:, rows], _looks(result), result["asset"].values[rows], xlabel)
     if level := chance(result):
         ax.axvline(level, color=style.GREY, linestyle="--", linewidth=1, label="Chance")
         style.legend(ax)
@@ -159,7 +193,7 @@ def cluster_share(
     shares, labels = found.values[:, rows], list(found[by].values[rows])
     if (rest := np.delete(found.values, rows, axis=1)).size:
         shares, labels = np.c_[shares, rest.sum(axis=1)], [*labels, f"({rest.shape[1]} more)"]
-    return _dots(ax, shares, procedure_names(result), labels, "Share of all retained places")
+    return _dots(ax, shares, _looks(result), labels, "Share of all retained places")
 
 
 def selection_map(
@@ -202,11 +236,19 @@ def selection_map(
     run = -(-len(trials) // _MOST_COLUMNS)
     hits, trials = (np.add.reduceat(x, range(0, x.shape[-1], run), axis=-1) for x in (hits, trials))
     key = None if trials.max() <= 1 else f"Retained, in runs of {run}" if run > 1 else "Retained"
-    heading = procedure_title(name) + ("" if key else "; dark: retained")
+    heading = title(name) + ("" if key else "; dark: retained")
     shares = hits / np.where(trials > 0, trials, np.nan)
     ax = _heat(ax, shares, result["asset"].values[rows], heading, key, run * len(trials))
     style.label_positions(ax, result.get_index(along), along.capitalize())
     return ax
+
+
+def _mark_shorter_windows(ax: Axes, longest: list[int]) -> None:
+    for place in np.flatnonzero(np.array(longest) < max(longest)):
+        ax.axvspan(place - 0.5, place + 0.5, fill=False, hatch="//", color=style.GREY, linewidth=0)
+    ax.set_xlabel(
+        f"Target; hatched: the longest window is under {max(longest)} bars, down to {min(longest)}"
+    )
 
 
 def time_of_day(
@@ -245,10 +287,10 @@ def time_of_day(
     filled = np.nan_to_num(shares)
     rows = _leaders(np.array([filled.mean(axis=0), filled.max(axis=0)]), top)
     labels = result["asset"].values[rows]
-    ax = _heat(
-        ax, shares[:, rows].T, labels, procedure_title(name), "Screened days retained", len(shares)
-    )
+    ax = _heat(ax, shares[:, rows].T, labels, title(name), "Screened days retained", len(shares))
     style.label_positions(ax, result.get_index("target"), "Target")
+    if longest := unequal_windows(result):
+        _mark_shorter_windows(ax, longest)
     return ax
 
 
@@ -283,18 +325,18 @@ def windows(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     names = procedure_names(result)
     grid, span = window_grid(result), max(result.sizes[along] // 12, 1)
     for p, (name, values) in enumerate(zip(names, chosen.values, strict=True)):
-        marks, lift = look(name), 0.008 * grid[-1] * (p - (len(names) - 1) / 2)
+        own, lift = look(name, names), 0.008 * grid[-1] * (p - (len(names) - 1) / 2)
         ax.plot(
             values + lift,
             linestyle="",
             markersize=3 if span < 40 else 1.5,
             alpha=0.6,
             rasterized=span > 40,
-            **marks,
+            **own,
         )
         mean = pd.Series(values).rolling(span, center=True, min_periods=1).mean()
         if span > 2:
-            ax.plot(mean + lift, color=marks["color"], linestyle=["-", "--", ":"][p])
+            ax.plot(mean + lift, color=own["color"], linestyle=["-", "--", ":", "-."][p % 4])
     ax.set(yticks=grid, ylim=(0, 1.05 * grid[-1]), ylabel="Final window (bars)")
     style.label_positions(ax, result.get_index(along), along.capitalize())
     style.legend(ax)
@@ -332,7 +374,7 @@ def window_stages(
     found = window_frequency(result.sel(procedure=name), stages=True).compute()
     found = found.dropna("stage", how="all") if found.notnull().any() else found
     found = found.transpose("window", "stage").isel(window=slice(None, None, -1))
-    heading = f"{procedure_title(name)}: per cent of days"
+    heading = f"{title(name)}: per cent of days"
     ax = _heat(ax, found.values, found["window"].values, heading, None, found.sizes["stage"])
     for (row, column), value in np.ndenumerate(found.values):
         if value > 0 and found.sizes["stage"] <= 12:
@@ -414,8 +456,8 @@ def ranks(
                 },
             )
     kind = "Typical rank" if any(result.sizes[dim] > 1 for dim in dims) else "Rank"
-    ax.set(xscale="log", yscale="log", xlabel=f"{kind} under {procedure_title(pair[1])}")
-    ax.set_ylabel(f"{kind} under {procedure_title(pair[0])}")
+    ax.set(xscale="log", yscale="log", xlabel=f"{kind} under {title(pair[1])}")
+    ax.set_ylabel(f"{kind} under {title(pair[0])}")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter("{x:,.0f}")
         axis.set_minor_formatter("")

@@ -8,11 +8,12 @@ from ...._core.results import setting
 from ...._core.values import whole_number
 from ...._display import style
 from ...._display.style import Axes
+from ...._kernel.procedures import PROCEDURES
 from .. import tables
 from ..explain import explain
 from ..restoring import as_lists
-from ..variables import choose_procedure, procedure_title
-from .looks import for_plotting, look
+from ..variables import choose_procedure
+from .looks import for_plotting, look, title
 
 
 def _one(result: xr.Dataset, procedure: str | None, purpose: str) -> tuple[xr.Dataset, str]:
@@ -60,10 +61,11 @@ def scores(
     ax.barh(range(len(rows)), day["score"].values[rows], color=fills, edgecolor=colour)
     ax.axvline(0, color="black", linewidth=0.8)
     style.label_rows(ax, day["asset"].values[rows])
-    ax.set_title(f"{procedure_title(name)}; filled: retained", loc="left", size="medium")
-    ax.set_xlabel(
+    ax.set_title(f"{title(name)}; filled: retained", loc="left", size="medium")
+    built_in = (
         "Correlation" if name == "m-sis" else "Score at entry, or final score if not retained"
     )
+    ax.set_xlabel(built_in if name in PROCEDURES else "The rule's score")
     return ax
 
 
@@ -103,7 +105,7 @@ def path(result: xr.Dataset, procedure: str | None = None, *, ax: Axes | None = 
             note, (1.02, (first + last) / 2), xycoords=("axes fraction", "data"), va="center"
         )
     style.label_rows(ax, steps["asset"])
-    ax.set_title(procedure_title(name), loc="left", size="medium")
+    ax.set_title(title(name), loc="left", size="medium")
     ax.set(xlim=0, xlabel="Absolute score at entry")
     return ax
 
@@ -143,7 +145,7 @@ def lepski(
     radius, grid = found["radius"].values, found["candidate"].values
     bound = setting(found, "lepski_constant") * (radius[:, None] + radius)
     stages = [("1", "First stage", "m-sis"), ("final", "Final stage", name)]
-    for stage, label, like in stages[: 1 if name == "m-sis" else 2]:
+    for stage, label, like in stages[: 2 if found["active"].any() else 1]:
         worst = np.fmax.reduce(found["discrepancy"].sel(stage=stage).values / bound, axis=1)
         worst[0] = 0  # the shortest window has nothing to disagree with
         ax.plot(grid, worst, **look(like) | {"label": label})

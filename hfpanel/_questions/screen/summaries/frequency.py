@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from functools import partial
 from statistics import NormalDist
 from typing import Any, Literal
 
@@ -14,6 +15,7 @@ from ...._core.groups import day_groups
 from ...._core.results import in_time_order, without_question
 from ...._core.values import real_number, whole_number
 from ..restoring import as_lists
+from ..scans import warn_of_scan
 from .sample import candidate_counts, retained, sample_dims, screened, share, totals
 
 _RESAMPLES = 2000
@@ -42,6 +44,15 @@ def _resample(
     return bounds.reshape(*shape, 2)
 
 
+def _exact_bound(side: int, tail: float, hits: np.ndarray, trials: np.ndarray) -> np.ndarray:
+    """Clopper and Pearson's lower (0) or upper (1) bound, for independent days."""
+    from scipy.special import betaincinv
+
+    own = trials - hits if side else hits
+    lower = np.where(own > 0, betaincinv(np.maximum(own, 1), trials - own + 1, tail), 0)
+    return np.where(trials > 0, 1 - lower if side else lower, np.nan)
+
+
 def _bounds(
     hits: xr.DataArray,
     trials: xr.DataArray,
@@ -51,11 +62,24 @@ def _bounds(
     seed: int,
 ) -> list[xr.DataArray]:
     long = [dim for dim in dims if hits.sizes[dim] > 1]
-    if "day" not in long:  # one independent trial a replication: Wilson's binomial interval
+    if long and "day" not in long:  # one independent trial a replication: Wilson's interval
         z, n = NormalDist().inv_cdf((1 + level) / 2), trials.sum(dims)
         p, n = share(hits.sum(dims), n), n.where(n > 0)
         centre, half = p + z**2 / (2 * n), z * (p * (1 - p) / n + z**2 / (4 * n**2)) ** 0.5
         return [((centre + sign * half) / (1 + z**2 / n)).clip(0, 1) for sign in (-1, 1)]
+    # Resampled days cannot show what they never saw, so no interval is narrower than this one.
+    exact = [
+        xr.apply_ufunc(
+            partial(_exact_bound, side, (1 - level) / 2),
+            hits.astype(np.int64).sum(dims),
+            trials.astype(np.int64).sum(dims),
+            dask="parallelized",
+            output_dtypes=[np.float64],
+        )
+        for side in range(2)
+    ]
+    if not long:
+        return exact
     unit = "replication" if "replication" in long else "day"
     count = hits.sizes[unit]
     length = 1 if unit == "replication" else block or min(math.ceil(count ** (1 / 3)), count // 2)
@@ -85,7 +109,10 @@ def _bounds(
         output_dtypes=[np.float64],
         dask_gufunc_kwargs={"output_sizes": {"bound": 2}},
     )
-    return [both.isel(bound=0), both.isel(bound=1)]
+    return [
+        xr.ufuncs.fmin(exact[0], both.isel(bound=0)),
+        xr.ufuncs.fmax(exact[1], both.isel(bound=1)),
+    ]
 
 
 def frequency(
@@ -120,7 +147,8 @@ def frequency(
         Use only the first ``size`` places of each list.
     interval
         A confidence level, such as 0.95. It adds a dimension ``bound``: estimate, lower, upper.
-        Across days it is a circular block bootstrap. Across replications it is binomial (Wilson).
+        Across days it is a circular block bootstrap, but never narrower than the exact binomial
+        interval of as many independent days. Across replications it is binomial (Wilson).
     block, seed
         The bootstrap's blocks in days, by default the cube root of their number, and its seed.
     dim
@@ -139,6 +167,7 @@ def frequency(
     {'bound': 3, 'month': 3, 'procedure': 2, 'asset': 271}
     """
     check_choice("over", over, ("screened", "eligible"))
+    warn_of_scan(result)
     result = without_question(
         as_lists(
             in_time_order(result) if by is None or isinstance(by, str) else result,
