@@ -122,6 +122,9 @@ def _of_screen(result: xr.Dataset, active: Any, size: int | None, dim: Any) -> S
     warn_of_scan(result)
     valid = screened(result)
     daily = measures(result, active, size)
+    if daily.chunks:  # they are small, and each further step would add a task for every block
+        daily = daily.chunk(-1)
+        valid = valid.chunk(-1)
     ratios = {str(name): Ratio.mean(values, valid) for name, values in daily.items()}
     return Sample(ratios, valid, sample_dims(result, dim), "day" in getattr(active, "dims", ()))
 
