@@ -111,7 +111,8 @@ def result_is_refused(name, ds):
     steps = "path plot.path plot.window_stages report"
     several = ds.sizes.get("day", 1) * ds.sizes.get("target", 1) > 1
     retained = ds.selected.sum({"asset"} & set(ds.dims)) if "selected" in ds else 4
-    tables = "eigenvalues explain export path regress table report plot.frequency plot.window_stages plot.path"
+    tables = "explain export path regress table report plot.frequency plot.window_stages plot.path"
+    tables += " eigenvalues"
     plots = "plot.cluster_share plot.selection_map plot.scores plot.lepski"
     refusals = {
         one_day: several,

@@ -19,7 +19,7 @@ from ..support import CASES
 
 EXPECTED = {
     folder / name: case
-    for folder in (CASES, CASES.parent / "traps")
+    for folder in (CASES, CASES.parent / "traps", CASES.parent / "downloads")
     for name, case in json.loads((folder / "expected.json").read_text()).items()
 }
 #: One date reads either way; and the first return is lost.
@@ -32,7 +32,7 @@ def is_right(ds, expected):
         own = pd.Timedelta(f"{at}:00")
         return own if own in ds.indexes["minute"] else own - pd.Timedelta("24h")
 
-    return list(ds.asset.values) == expected["assets"] and all(
+    return list(ds.asset.values) == sorted(expected["assets"]) and all(
         day in ds.indexes["day"]
         and abs(ds.returns.sel(day=day, minute=minute(at), asset=asset) - value) < 1e-11
         for day, at, asset, value in expected["log_returns"]

@@ -24,6 +24,7 @@ from .sampling import Sampler
 from .sessions import Schedule, Session, bar_ends
 from .survey import Stamps, Survey, settle_stamps
 
+_STRAY_SHARE = 0.005  # of the rows. A clock that is an hour off cuts 1 in 120 of a week's.
 _CLOCK_HINT = (
     " Check calendar= or session=, and source_tz=: give 'UTC' for UTC times without an offset, "
     "or 'wall' for the exchange's own times typed as UTC."
@@ -110,8 +111,12 @@ def _sample(
     return ds
 
 
-def _conclude(log: Log, hours: str) -> None:
-    """Finish the counts, and raise what they show."""
+def _conclude(log: Log, hours: str, assumed_zone: str | None) -> None:
+    """Finish the counts, and raise what they show.
+
+    The ``assumed_zone`` is that of a session round the clock, if nothing said that the times are
+    in it. Such a session has no open or close by which to check them.
+    """
     counts = log.counts
     usable = counts["rows_read"] - counts["rows_invalid"]
     counts["rows_outside_session"] = usable - counts["inside"]
@@ -125,6 +130,12 @@ def _conclude(log: Log, hours: str) -> None:
         warn(
             f"{counts['rows_outside_session'] / usable:.0%} of the rows fall outside the session "
             f"({hours}) and were cut. That is usual for a round-the-clock feed.{_CLOCK_HINT}"
+        )
+    elif assumed_zone and counts["rows_outside_session"] > _STRAY_SHARE * usable:
+        warn(
+            f"{counts['rows_outside_session']:,} rows fall on days without a session, and were "
+            f"cut. Their times name no zone, and were taken to be in {assumed_zone}. Give their "
+            "zone as source_tz=, or the market's own hours as session= and tz=."
         )
     if counts["rows_invalid"]:
         warn(
@@ -181,7 +192,8 @@ def sample_panel(
     has = frozenset(x for x in some for r in observations.roles if getattr(r, x) not in (None, []))
     sampler = Sampler(observations.spool, settings, log, stamps, ends, every, labels, columns, has)
     ds = _sample(sampler, survey.sessions, checkpoints)
-    _conclude(log, hours)
+    is_assumed = traded[-1].unbroken and not (observations.zoned or settings.source_tz)
+    _conclude(log, hours, schedule.zone if is_assumed else None)
     attrs = {
         "calendar": schedule.name,
         "tz": schedule.zone,

@@ -17,6 +17,12 @@ from .sessions import Session
 
 _TO_THE_CLOSE = "rows run to the close and no further; one at the open is the opening price"
 
+_FIRST_BAR = (
+    "so it may be the first bar, and not the opening price. It was read as stamps='end'. See the "
+    "vendor's notes, and give stamps='start' or stamps='end'."
+)
+
+_DAYS_SEEN = 8  # whose first rows are looked at again
 _AT_ONCE = 128  # sessions whose findings are held
 
 
@@ -126,13 +132,20 @@ def _by_volumes(
             "the row at the open has a whole bar's volume, and that at the close next to none",
         )
     if first > 2 * second > 0:
-        log.caution(
-            "volumes",
-            "The row stamped at the open has more volume than the next, so it may be the first "
-            "bar, and not the opening price. It was read as stamps='end'. See the vendor's notes, "
-            "and give stamps='start' or stamps='end'.",
-        )
+        log.caution("volumes", f"The row at the open has more volume than the next, {_FIRST_BAR}")
     return None
+
+
+def _opens_with_a_bar(spool: Spool, sessions: list[Session], bar: int) -> bool:
+    """Whether the row at the open moves from its own open to its close, as no single price does."""
+    first = []
+    second = []
+    for session in sessions[:: len(sessions) // _DAYS_SEEN + 1]:
+        rows = spool.between(session.open, session.open + bar)
+        moves = (rows.open > 0) & (rows.open != rows.value)
+        first.append(np.sum(moves & (rows.time == session.open)))
+        second.append(np.sum(moves & (rows.time > session.open)))
+    return bool(2 * sum(first) > sum(second) > 0)
 
 
 def settle_stamps(
@@ -186,6 +199,9 @@ def settle_stamps(
         edge, reason = found
         if reason == _TO_THE_CLOSE:
             edge, reason = _by_volumes(observations.volumes(), survey.sessions, bar, log) or found
+        has_opens = reason == _TO_THE_CLOSE and any(each.opens for each in roles)
+        if has_opens and _opens_with_a_bar(observations.spool, survey.sessions, bar):
+            log.caution("volumes", f"The row at the open has a move of its own, {_FIRST_BAR}")
     else:
         mixed = [survey.stamped_otherwise(edge)[0] for edge in ("end", "start")]
         raise HfpanelError(

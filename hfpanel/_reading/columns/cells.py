@@ -28,7 +28,7 @@ _CLOCK = r"\d{1,2}:\d{2}(?::\d{2})?(?:[.,]\d+)?(?:\s*[AaPp]\.?[Mm]\.?)?"
 _ZONE = r"\s*[A-Za-z/_]*(?:[+-]\d{1,2}:?\d{0,2})?"
 _FRACTION = re.compile(THIRTY_SECONDS)
 _SHAPES = {
-    "number": re.compile(r"[(+\-\u2212]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?[)%]?"),
+    "number": re.compile(r"[(+\-\u2212]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?(?:%\)|\)%|[)%])?"),
     "date": re.compile(_DATE),
     "clock": re.compile("(?:0D)?" + _CLOCK + _ZONE),
     "stamp": re.compile(rf"{_DATE}[\sTtD_,-]+(?:{_CLOCK}|\d\d\.\d\d(?:\.\d\d)?|\d{{4,6}}){_ZONE}"),

@@ -123,6 +123,21 @@ def _open_member(path: Path, member: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
             yield file
 
 
+def _without_notes(tables: list[Table], log: Log) -> list[Table]:
+    """Beside files of another type, a .txt that holds sentences is no table."""
+    texts = [each for each in tables if each.name.lower().endswith(".txt")]
+    if len(texts) == len(tables):
+        return tables
+    notes = []
+    for table in texts:
+        with reading(table.name):
+            if isinstance(table, TextTable) and table.is_prose():
+                notes.append(table)
+    if notes:
+        log.tell("notes", f"Passed over {listing(each.parts[-1] for each in notes)}, as notes.")
+    return [each for each in tables if each not in notes]
+
+
 def _archive_tables(path: Path, settings: Settings, log: Log) -> list[Table]:
     with zipfile.ZipFile(path) as archive:
         members = sorted(archive.infolist(), key=lambda member: member.filename)
@@ -135,7 +150,7 @@ def _archive_tables(path: Path, settings: Settings, log: Log) -> list[Table]:
         raise HfpanelError(
             f"{path} uses zip method {listing(odd)}. Unpack it, and read the folder."
         )
-    return [
+    tables: list[Table] = [
         TextTable(
             f"{path}/{member.filename}",
             (*path.absolute().parts, *PurePosixPath(member.filename).parts),
@@ -148,6 +163,7 @@ def _archive_tables(path: Path, settings: Settings, log: Log) -> list[Table]:
         for member in members
         if not member.is_dir() and not _is_clutter(PurePosixPath(member.filename))
     ]
+    return _without_notes(tables, log)
 
 
 def file_tables(path: Path, settings: Settings, log: Log) -> list[Table]:
@@ -199,4 +215,4 @@ def find_tables(source: Any, settings: Settings, log: Log) -> list[Table]:
                 f"Cannot read a {type(item).__name__}. Give a file, folder, pattern, DataFrame "
                 "or a list of them; for arrays of returns, use as_panel."
             )
-    return tables
+    return _without_notes(tables, log)

@@ -17,7 +17,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ..._core.errors import HfpanelError, listing, suggestion
-from ..limits import MOST_SIDE_CELLS, check_expansion
+from ..limits import MOST_SIDE_CELLS, check_cells, check_expansion
 from ..log import Log
 from ..settings import Settings
 from .cells import could_be_time, is_data
@@ -56,8 +56,22 @@ class Table(ABC):
         """The data, by column position. Call ``head`` first."""
 
     @abstractmethod
+    def text_rows(self) -> Iterator[Row]:
+        """Every row as text, whatever it holds."""
+
     def all_rows(self) -> list[Row]:
-        """The whole of a small table as text, whatever it holds."""
+        """The whole of a small table. A larger one is measured before any of it is kept."""
+        kept: list[Row] = []
+        count = width = characters = 0
+        for count, row in enumerate(self.text_rows(), 1):
+            width = max(width, len(row))
+            characters += len("".join(row))
+            if count * width > MOST_SIDE_CELLS:
+                break
+            if max(count * width, characters // 16) <= _BATCH_CELLS:
+                kept.append(row)
+        check_cells(self.name, count * width, characters)
+        return kept if len(kept) == count else list(self.text_rows())
 
 
 def split_head(rows: Iterable[Row], name: str) -> tuple[list[Row], list[Row]]:
@@ -84,18 +98,6 @@ def split_head(rows: Iterable[Row], name: str) -> tuple[list[Row], list[Row]]:
         f"{shown!r}. If it is no price table, leave it out with a pattern such as 'bars/*.csv'. "
         "Otherwise write its times as 2024-03-01 09:31:00."
     )
-
-
-def within_limit(rows: Iterable[Row], name: str) -> list[Row]:
-    kept, width = [], 0
-    for row in rows:
-        kept.append(row)
-        if len(kept) * (width := max(width, len(row))) > MOST_SIDE_CELLS:
-            raise HfpanelError(
-                f"{name} has over {MOST_SIDE_CELLS:,} cells, which is too many for a table that "
-                "goes with a panel. Keep only the columns and the dates that are needed."
-            )
-    return kept
 
 
 def rows_to_batch(rows: list[Row], columns: list[int], width: int, name: str) -> Batch:
@@ -136,8 +138,8 @@ class RowTable(Table):
         while some := list(itertools.islice(rows, _BATCH_CELLS // (4 * self.width) + 1)):
             yield rows_to_batch(some, columns, self.width, self.name)
 
-    def all_rows(self) -> list[Row]:
-        return within_limit(self.rows(as_shown=True), self.name)
+    def text_rows(self) -> Iterator[Row]:
+        return self.rows(as_shown=True)
 
 
 def _cell_text(value: Any) -> str:
@@ -218,13 +220,13 @@ class ArrowTable(Table):
         for arrays in self.read(columns, rows):
             yield dict(zip(columns, arrays, strict=True))
 
-    def all_rows(self) -> list[Row]:
+    def text_rows(self) -> Iterator[Row]:
         batches = self.batches(list(range(len(self.names))))
         rows = (
             list(row) for each in batches for row in zip(*map(_as_text, each.values()), strict=True)
         )
         self.decimal = "."
-        return within_limit(itertools.chain([[*map(str, self.names)]], rows), self.name)
+        return itertools.chain([[*map(str, self.names)]], rows)
 
 
 def _as_text(column: pa.Array) -> Row:

@@ -16,11 +16,11 @@ import pyarrow.csv as arrow_csv
 
 from ..._core.encodings import decode, marked_encoding
 from ..._core.errors import HfpanelError
-from ..limits import LONGEST_LINE, check_expansion
+from ..limits import LONGEST_LINE, MOST_ASSETS, check_cells, check_expansion
 from ..log import Log
 from ..settings import Settings
 from .cells import far_apart, is_data
-from .tables import Batch, Row, Table, rows_to_batch, split_head, within_limit
+from .tables import Batch, Row, Table, rows_to_batch, split_head
 
 Opener = Callable[[], contextlib.AbstractContextManager[IO[bytes]]]
 
@@ -163,15 +163,29 @@ class TextTable(Table):
         self.block_size = max(_BLOCK, 256 * len(lines[-1]))
         return above, sample
 
-    def all_rows(self) -> list[Row]:
+    def is_prose(self) -> bool:
+        """Whether its first lines are mostly words, and no rows of times and numbers."""
+        start = "".join(itertools.islice(self._lines(), _HEAD_LINES))
+        words = re.findall(r"[^\W\d]{2,}", start)
+        figures = re.findall(r"\d[\d.:/-]*", start)
+        has_rows = any(self._has_data(start, mark) for mark in SEPARATORS + " ")
+        return len(words) > 2 * len(figures) and not has_rows
+
+    def text_rows(self) -> Iterator[Row]:
         def spread(mark: str) -> int:
             return sum(len(row) > 1 for row in split_lines(start, mark))
 
-        start = "".join(itertools.islice(self._lines(), _HEAD_LINES))
+        first = itertools.islice(self._lines(), _HEAD_LINES)
+        start = "".join(line[:_HEAD].rstrip("\r\n") + "\n" for line in first)
         self._refuse_binary(start)
         self.separator = max(SEPARATORS[1:] + ",", key=spread)  # beside another, a comma is decimal
-        rows = csv.reader(self._lines(), delimiter=self.separator, skipinitialspace=True)
-        return within_limit(rows, self.name)
+        return csv.reader(self._narrow_lines(), delimiter=self.separator, skipinitialspace=True)
+
+    def _narrow_lines(self) -> Iterator[str]:
+        for line in self._lines():
+            if len(line) > MOST_ASSETS:  # one line may hold more cells than memory does
+                check_cells(self.name, line.count(self.separator), len(line))
+            yield line
 
     def _refuse_binary(self, text: str) -> None:
         if "\0" in text:

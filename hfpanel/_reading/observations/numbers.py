@@ -57,6 +57,7 @@ def _clean(text: pa.Array, table: Table) -> tuple[pa.Array, pa.Array]:
         text = pc.utf8_normalize(text, "NFKC")
     absent = pc.is_in(pc.utf8_lower(text), pa.array(sorted(MISSING), text.type))
     text = pc.replace_substring_regex(pc.if_else(absent, None, text), DECORATION, "")
+    text = pc.replace_substring(text, "%)", ")%")
     percent = pc.fill_null(pc.ends_with(text, "%"), False)
     text = pc.replace_substring(pc.utf8_rtrim(text, "%"), "\u2212", "-")
     text = pc.replace_substring_regex(text, r"^\((.*)\)$", r"-\1")

@@ -17,7 +17,7 @@ _DAY = r"(?<!\d)((?:19|20)\d\d)([-_./]?)([01]\d)\2([0-3]\d)(?!\d)"
 _FILLER = re.compile(
     r"\d+(s|secs?|m|mins?|minutes?)|m\d\d?|min|minutes?|intraday|bars?|data|prices?|trades|ticks"
     r"|ohlcv?|klines|candles|full|history|historical|(un)?adjusted|returns|ascii|part\d*|chunk\d*"
-    r"|adjsplit(div)?|firstratedata|sample|(19|20)\d{10}(\d\d)?"
+    r"|adjsplit(div)?|firstratedata|sample|download(ed)?|export(ed)?|(19|20)\d{10}(\d\d)?"
 )
 _PERIODS = (
     "date",

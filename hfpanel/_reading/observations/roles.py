@@ -11,7 +11,14 @@ from ..settings import Settings
 from . import headings
 from .head import ColumnRoles, Head
 from .time_columns import find_times
-from .value_columns import field_names, first_named, read_fields, read_wide, split_flat_names
+from .value_columns import (
+    field_names,
+    first_named,
+    opens_beside,
+    read_fields,
+    read_wide,
+    split_flat_names,
+)
 from .vendors import REGULAR, Flag
 
 _ZONE_IN_HEADING = re.compile(r"(?i)(?<![a-z])(utc|gmt)(?![a-z])(\s?[+-]\d{1,2}(:?\d\d)?)?")
@@ -113,8 +120,7 @@ def _choose_values(
         roles.trade_prices = bool({"price", "bid"} & set(head.settings.columns))
         roles.asks = [given["ask"]] if "ask" in given else []
         roles.asset = next(iter(first_named(names, headings.CODES)), None)
-        if names.get(given["value"]) in headings.UNADJUSTED_CLOSES:
-            roles.opens = first_named(names, headings.OPENS)[:1]
+        roles.opens = [] if "open" in given else opens_beside(head, names, given["value"])
     elif not read_fields(head, roles, columns, wanted):
         if head.rows:
             split_flat_names(head, columns, wanted)
@@ -135,9 +141,8 @@ def _apply_vendor(head: Head, roles: ColumnRoles, columns: list[int]) -> None:
     roles.edge = (roles.layout != "wide" and vendor.stamps) or roles.edge
     roles.zone = roles.zone or vendor.zone
     if roles.asset is not None:
-        roles.suffix = next(
-            (i for i in columns if {"suffix", "symsuffix"} & {*head.names(i)}), None
-        )
+        suffixes = (i for i in columns if {*headings.SUFFIXES} & {*head.names(i)})
+        roles.suffix = next((i for i in suffixes if i != roles.asset), None)
     if not any(re.search(r"\.\d*$", row[i]) for row in head.sample for i in roles.values):
         roles.price_scale = vendor.price_scale
     settings, flags = head.settings, list(vendor.flags)
@@ -160,6 +165,29 @@ def _apply_vendor(head: Head, roles: ColumnRoles, columns: list[int]) -> None:
             f"exchange= needs a column such as EX or exchange, which {head.name} lacks. Leave it "
             "out."
         )
+
+
+def _keep_to_trades(head: Head, roles: ColumnRoles, columns: list[int]) -> None:
+    """Where bids, asks and trades share the column of prices, only the trades count."""
+    if len(roles.values) > 1 or roles.asks or head.settings.quantity != "prices":
+        return
+    events = headings.TRADE_EVENTS | headings.QUOTE_EVENTS
+    for i in sorted(set(columns) - set(roles.columns)):
+        seen = {row[i].upper().replace(" ", "") for row in head.sample}
+        if not seen & events or {*head.names(i)} & {*headings.SIDES}:
+            continue
+        if not seen & headings.TRADE_EVENTS:  # a day may open with many quotes
+            first = next(head.table.batches([i]))[i].unique().to_pylist()
+            seen = {str(each).strip().upper() for each in first}
+        if seen & headings.TRADE_EVENTS:
+            roles.flags.append((i, Flag("", headings.TRADE_EVENTS, "rows_not_trades")))
+        elif len(seen & headings.QUOTE_EVENTS) > 1:
+            head.log.caution(
+                "sides",
+                f"{head.name} has bids and asks in one column of prices, and they were read as "
+                "trades. If they are quotes, their bounce raises the volatility: put each side in "
+                "a column of its own.",
+            )
 
 
 def _note_the_rest(head: Head, roles: ColumnRoles, columns: list[int]) -> None:
@@ -229,6 +257,7 @@ def find_roles(head: Head) -> ColumnRoles:
     ]
     _choose_values(head, roles, given, columns)
     _apply_vendor(head, roles, columns)
+    _keep_to_trades(head, roles, columns)
     _note_the_rest(head, roles, columns)
     roles.described = _describe(head, roles, given)
     if head.label and roles.labels == [None] and roles.asset is None:

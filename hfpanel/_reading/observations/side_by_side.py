@@ -25,8 +25,8 @@ class Block(Table):
         for batch in self.table.batches([self.columns[i] for i in columns]):
             yield {i: batch[self.columns[i]] for i in columns}
 
-    def all_rows(self) -> list[Row]:
-        return [row[self.columns.start : self.columns.stop] for row in self.table.all_rows()]
+    def text_rows(self) -> Iterator[Row]:
+        return (row[self.columns.start : self.columns.stop] for row in self.table.text_rows())
 
 
 def _label(head: Head, columns: range) -> str:

@@ -26,6 +26,8 @@ from .times import TimeParser, split_text
 from .zones import NO_TIME
 
 _DATE, _CLOCK = r"\d{4}-\d\d-\d\d", r"\d\d:\d\d(:\d\d)?"
+#: What Kenneth French's library, CRSP and others write for a missing return.
+_NO_RETURN = (-66, -77, -88, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999)
 _SPREADS = (
     "A spread's price has no return. Take its changes over a fixed amount, such as a leg's price, "
     "as in read_returns(prices.diff() / 100)."
@@ -123,6 +125,12 @@ class Source:
             return parse_numbers(joined, self.table, prices).reshape(len(arrays), -1)
         return np.array([parse_numbers(array, self.table, prices) for array in arrays])
 
+    def _drop_empty(self, batch: Batch) -> Batch:
+        """Pass over the rows that have no value."""
+        is_filled = np.any([batch[i].is_valid() for i in self.roles.values], axis=0)
+        self.table.log.count("lines_skipped", np.sum(~is_filled))
+        return {i: column.filter(is_filled) for i, column in batch.items()}
+
     def _drop_timeless(self, batch: Batch, timed: np.ndarray) -> Batch:
         """Pass over blank lines, footers and repeated headers, but not prices without a time."""
         for row in np.flatnonzero(~timed)[:1000].tolist():
@@ -149,6 +157,14 @@ class Source:
         middle = np.where(sided & ~crossed, (bids + asks) / 2, np.nan)
         with np.errstate(invalid="ignore"):
             return middle, -((asks - bids) / middle)
+
+    def _without_codes(self, returns: np.ndarray) -> np.ndarray:
+        if np.fmin.reduce(returns, axis=None) > max(_NO_RETURN):
+            return returns
+        is_code = np.isin(returns.round(2), _NO_RETURN)
+        if is_code.any():
+            self.table.log.tell("codes", "Codes such as -99.99 and -999 were read as no return.")
+        return np.where(is_code, np.nan, returns)
 
     def _check_unknown(self, batch: Batch, times: np.ndarray, prices: np.ndarray) -> None:
         for i, heading in self.roles.unknown.items():
@@ -181,7 +197,11 @@ class Source:
 
     def _records(self, batch: Batch, spool: Spool) -> np.ndarray:
         roles, log = self.roles, self.table.log
-        times, timed = self.times(batch)
+        try:
+            times, timed = self.times(batch)
+        except HfpanelError:  # a footer may end in a time that no row could have
+            batch = self._drop_empty(batch)
+            times, timed = self.times(batch)
         if not timed.all():
             batch, times = self._drop_timeless(batch, timed), times[timed]
         for column, flag in roles.flags:
@@ -193,6 +213,8 @@ class Source:
         numbers = self._numbers(batch, roles.values + roles.opens + roles.asks)
         if roles.vendor.no_price:
             numbers = np.where(numbers == roles.vendor.no_price, np.nan, numbers)
+        if self.table.settings.quantity == "returns":
+            numbers = self._without_codes(numbers)
         numbers = numbers if roles.price_scale == 1 else numbers * roles.price_scale
         values, opens = numbers[: len(roles.values)], numbers[len(roles.values) :]
         if roles.asks:

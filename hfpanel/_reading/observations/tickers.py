@@ -11,6 +11,8 @@ _TICKER = re.compile(r"[\^$]?[A-Za-z]{1,5}([-./ ]\w{1,3})?|[A-Z]{1,3}\d{1,5}")
 _LONGEST = 4  # letters of a ticker that is also a field's name; CLOSE and PRICE are none
 _MANY = 8  # columns of prices, beyond what a table of one asset has
 _WIDEST = 1.2  # a bar's usual high over its low, or a quote's ask over its bid
+_FACTORS = frozenset({"value", "size", "vol"})  # that are also the names of fields
+_UNLIKE = 30  # a trade's size moves thousands of times as much as its price, and a factor does not
 
 
 def _brackets(low: np.ndarray, high: np.ndarray, *inner: np.ndarray) -> bool:
@@ -20,8 +22,25 @@ def _brackets(low: np.ndarray, high: np.ndarray, *inner: np.ndarray) -> bool:
     return bool(inside[known].mean() >= 0.9 and np.median(high[known] / low[known]) < _WIDEST)
 
 
+def _are_factors(head: Head, names: dict[int, str]) -> bool:
+    """Whether a column headed "value" is one of several series that all move alike."""
+    fields = {*headings.FIELDS, *headings.ASSETS} & set(names.values())
+    if "value" not in fields or not fields <= _FACTORS:
+        return False
+    own = head.numbers([i for i in names if names[i] == "value"])[:, :1]
+    others = head.numbers([i for i in names if names[i] != "value"][:64])
+    if head.settings.quantity == "prices":
+        with np.errstate(divide="ignore", invalid="ignore"):
+            own, others = (np.diff(np.log(each), axis=0) for each in (own, others))
+    is_alike = np.nansum(abs(others), axis=0) < _UNLIKE * np.nansum(abs(own))
+    has_both_signs = (others > 0).any(axis=0) & (others < 0).any(axis=0)
+    return bool((is_alike & has_both_signs).any())
+
+
 def are_tickers(head: Head, row: list[str], names: dict[int, str]) -> bool:
     """``names`` are the usual names of the ``row``'s headings, by column."""
+    if _are_factors(head, names):
+        return True
     known = {*headings.FIELDS, *headings.ASSETS}
     alike = {i: name for i, name in names.items() if name in known}
     if not alike or len({row[i] for i in alike}) < len(alike):

@@ -14,6 +14,8 @@ from . import headings
 from .head import ColumnRoles, Head
 from .tickers import are_tickers
 
+_WIDEST_MOVE = 1.02  # from a usual bar's open to its close
+
 
 def field_names(head: Head, row: Row, columns: list[int]) -> dict[int, str]:
     names = {i: head.plain(row[i]) for i in columns}
@@ -27,6 +29,31 @@ def first_named(names: Mapping[int, str], wanted: list[str]) -> list[int]:
     present = set(names.values())
     name = next((name for name in wanted if name in present), None)
     return [i for i in names if names[i] == name]
+
+
+def opens_beside(head: Head, names: Mapping[int, str], close: int) -> list[int]:
+    """The opens that go with a column that the user has named, unless it is on another scale."""
+    opens = first_named(names, headings.OPENS)[:1]
+    name = names.get(close, "")
+    if not opens or name in headings.UNADJUSTED_CLOSES:
+        return opens
+    if "adj" in name or name in headings.FIELDS - set(headings.TRADES):
+        return []
+    prices = head.numbers(
+        [close, *opens, *first_named(names, ["low"]), *first_named(names, ["high"])]
+    )
+    closes = prices[:, 0]
+    has_range = prices.shape[1] == 4
+    lows = prices[:, 2] if has_range else prices[:, 1] / _WIDEST_MOVE
+    highs = prices[:, 3] if has_range else prices[:, 1] * _WIDEST_MOVE
+    if np.mean((closes < lows) | (closes > highs)) < 0.5:
+        return opens
+    head.log.caution(
+        "opens",
+        f"In {head.name}, the closes lie outside their bars, so the opens were not used and each "
+        "day's first return is 0. If the opens belong to them, name both in columns=.",
+    )
+    return []
 
 
 def split_flat_names(head: Head, columns: list[int], wanted: list[str]) -> None:

@@ -124,7 +124,7 @@ VENDORS = [
     ),
     Vendor(
         "Bloomberg",
-        ("dates ^block|lastprice|pxlast",),
+        ("dates ^block|lastprice|pxlast|numberticks", "close numevents"),
         {"dates": "date"},
         stamps="start",
         dayfirst=False,
