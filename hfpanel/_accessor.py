@@ -8,7 +8,6 @@ import xarray as xr
 
 from ._core.errors import HfpanelError, listing
 from ._core.questions import QUESTIONS, Question, kind_of
-from ._core.study.portfolio import portfolio
 from ._quality.plot import signature
 from ._quality.quality import quality
 from ._questions.drivers.record import DRIVERS
@@ -21,6 +20,7 @@ from ._reading.resampling import resample
 from ._reading.side.arguments import taking_files
 from ._reading.side.events import events
 from ._reading.side.metadata import with_metadata
+from ._reading.side.portfolio import portfolio
 from ._results.export import export
 from ._results.report import report
 from ._results.table import table

@@ -15,6 +15,7 @@ import xarray as xr
 from .._core.errors import HfpanelError, check_choice
 from .._core.options import PANEL_DEFAULTS, ROLES, parse_target
 from .._core.schema import label_text
+from .._reading.side.books.audit import UNITS, Choices, Columns
 
 
 def add_response(parser: argparse.ArgumentParser) -> None:
@@ -38,12 +39,40 @@ def add_response(parser: argparse.ArgumentParser) -> None:
         default="skip",
         help="a day without a holding (skip)",
     )
+    add_holdings(parser)
+
+
+def _roles(text: str) -> Columns:
+    """As for prices, but that a role may be repeated, and may be given no column."""
+    if "=" not in text:
+        return [role.strip() or None for role in text.split(",")]
+    roles: dict[str, list[str | int]] = {}
+    for item in re.split(r",(?=\s*\w+=)", text):
+        role, _, name = item.strip().partition("=")
+        roles.setdefault(role, []).extend([int(name) if name.isdigit() else name] if name else [])
+    return roles
+
+
+def add_holdings(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--weights-columns",
+        type=_roles,
+        metavar="LIST",
+        help="the roles of a holdings file's columns, as in asset=Titel,value=Bestand,ignore=Stand",
+    )
+    add("--weights-units", choices=[*UNITS], help="of its weights")
+    add("--weights-sheet", metavar="NAME", help="its one worksheet to read")
     add(
         "--unknown",
         choices=["refuse", "drop"],
         default="refuse",
         help="holdings that the panel lacks (refuse)",
     )
+
+
+def given_choices(args: argparse.Namespace) -> Choices:
+    return Choices(args.weights_columns, args.weights_units, args.weights_sheet)
 
 
 def one_or_many(values: list[Any] | None) -> Any:
@@ -53,7 +82,8 @@ def one_or_many(values: list[Any] | None) -> Any:
 def _portfolios(args: argparse.Namespace, ds: xr.Dataset) -> list[xr.DataArray]:
     """Several are named after their files."""
     files = [Path(text) for text in args.weights or ()]
-    books = [ds.spot.portfolio(file, absent=args.absent, unknown=args.unknown) for file in files]
+    options = {"absent": args.absent, "unknown": args.unknown, **vars(given_choices(args))}
+    books = [ds.spot.portfolio(file, **options) for file in files]
     stems = [file.stem for file in files]
     if len(set(files)) < len(files):
         raise HfpanelError("--weights names one file twice. Leave one out.")
@@ -74,16 +104,18 @@ def given_response(args: argparse.Namespace, ds: xr.Dataset, options: Mapping[st
     return [asset for asset in ds.get_index("asset") if asset not in held]
 
 
-def _named(texts: list[str], option: str, ds: xr.Dataset) -> Any:
+def _named(texts: list[str], option: str, ds: xr.Dataset, args: argparse.Namespace) -> Any:
+    """A file that also gives the weights is read as those are."""
     from .._reading.side.lists import read_labels
 
     labels: list[Any] = []
     for text in texts:
+        choices = given_choices(args) if text in (getattr(args, "weights", None) or ()) else None
         if text in ds.get_index("asset") or text in ds.data_vars:
             labels.append(text)
         elif not os.path.isfile(text):
             labels += [label.strip() for label in text.split(",") if label.strip()]
-        elif not isinstance(found := read_labels(text, ds, option), pd.DataFrame):
+        elif not isinstance(found := read_labels(text, ds, option, choices), pd.DataFrame):
             labels += found
         elif len(texts) == 1:
             return found
@@ -97,7 +129,9 @@ def _named(texts: list[str], option: str, ds: xr.Dataset) -> Any:
 def given_options(args: argparse.Namespace, names: Any, ds: xr.Dataset) -> dict[str, Any]:
     """The options whose flags were given."""
     options = {name: value for name in names if (value := getattr(args, name, None)) is not None}
-    return options | {name: _named(options[name], name, ds) for name in ROLES if name in options}
+    return options | {
+        name: _named(options[name], name, ds, args) for name in ROLES if name in options
+    }
 
 
 def _date(flag: str, text: str | None) -> str | None:
@@ -120,7 +154,7 @@ def select(ds: xr.Dataset, args: argparse.Namespace) -> xr.Dataset:
         if not ds.sizes["day"]:
             raise HfpanelError(f"No day lies between --from and --to. The days run from {span}.")
     if args.assets:
-        labels, assets = _named(args.assets, "assets", ds), ds.get_index("asset")
+        labels, assets = _named(args.assets, "assets", ds, args), ds.get_index("asset")
         labels = list(labels.columns if isinstance(labels, pd.DataFrame) else labels)
         for label in labels:
             check_choice("asset", label, assets)
@@ -128,12 +162,15 @@ def select(ds: xr.Dataset, args: argparse.Namespace) -> xr.Dataset:
         for name in ("response", "controls"):
             given = getattr(args, name, None)
             labels += (
-                _named(given, name, ds) if given else np.ravel(defaults.get(name, [])).tolist()
+                _named(given, name, ds, args)
+                if given
+                else np.ravel(defaults.get(name, [])).tolist()
             )
         for file in getattr(args, "weights", None) or ():
             from .._reading.side.holdings import read_holdings
 
-            labels += [*read_holdings(file, ds, args.unknown, quiet=True).T.index]
+            book = read_holdings(file, ds, args.unknown, quiet=True, choices=given_choices(args))
+            labels += [*book.T.index]
         labels.append(getattr(args, "benchmark", None))
         ds = ds.isel(asset=assets.isin([*labels, *defaults.get("weights", ())]))
     return ds

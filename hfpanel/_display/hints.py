@@ -23,6 +23,8 @@ _CALLS = {
     r" To pass over such labels, give \S+": " A file may list such labels.",
     r" with columns=, as in \{": ", as in columns={",
     r"in order, as in \[": "in order, as in columns=[",
+    r"In ds\.spot\.portfolio, columns= and units=": "--weights-columns and --weights-units",
+    r"To read it instead, give sheet=": "To read it instead, give --weights-sheet",
     r"Read prices with hfpanel\.read_prices,": "Leave out --returns,",
 }
 

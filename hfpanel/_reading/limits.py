@@ -8,7 +8,7 @@ MOST_ASSETS = 2_000_000
 LONGEST_LINE = 64 * 2**20
 #: In a file of weights or the like, which is held as text: ten years of 2,500 holdings a day.
 MOST_SIDE_CELLS = 20_000_000
-_CELL_BYTES = 200  # that reading it takes for each cell, beside the characters
+_CELL_BYTES = 250  # that reading it takes for each cell, beside the characters
 
 #: Market data compress about 3 to 20 times. Input beyond both of these is refused as a bomb.
 MOST_EXPANSION, ALWAYS_FINE = 200, 64 * 2**20

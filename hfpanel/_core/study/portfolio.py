@@ -80,40 +80,7 @@ def portfolio(
     absent: Literal["skip", "zero", "rescale"] = "skip",
     unknown: Literal["refuse", "drop"] = "refuse",
 ) -> xr.DataArray:
-    """A portfolio's returns, to use as a ``response`` or among the ``controls``.
-
-    Each bar's return is the weighted sum of the holdings' returns, as if the portfolio were
-    rebalanced at every bar. The holdings stay candidates, unless ``exclude=`` leaves them out.
-    The result remembers its weights, so that ``hedge`` can take the book as it stands on each day.
-
-    Parameters
-    ----------
-    ds
-        The panel.
-    weights
-        A mapping or Series by asset; or a DataArray along ``asset`` that may vary by ``day``, or a
-        DataFrame with a row a day. NaN and 0 mean not held. A day without weights has no return.
-        A ``pathlib.Path`` names a file of holdings, as docs/holdings.md describes.
-    absent
-        On a day when a holding has no returns: ``"skip"`` gives NaN, so that a screen leaves the
-        day out as ``no_response``; ``"zero"`` counts the holding as cash; ``"rescale"`` spreads
-        its weight over the others, keeping the gross exposure.
-    unknown
-        With ``"drop"``, holdings that the panel lacks are left out, and the others keep their
-        weights.
-
-    Returns
-    -------
-    xarray.DataArray
-        The portfolio's returns, along ``day`` and ``minute``.
-
-    Examples
-    --------
-    >>> import hfpanel
-    >>> ds = hfpanel.load("demo")
-    >>> ds.spot.portfolio({"Software": 0.6, "Oil": -0.4}).dims
-    ('day', 'minute')
-    """
+    """``ds.spot.portfolio``, of weights that need no reading."""
     check_panel(ds)
     check_choice("absent", absent, ("skip", "zero", "rescale"))
     given, assets = _as_array(weights), ds.get_index("asset")

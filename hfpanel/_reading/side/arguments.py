@@ -4,27 +4,32 @@ import functools
 import inspect
 import os
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
+import pandas as pd
 import xarray as xr
 
 from ..._core.options import ROLES
-from ..._core.study.portfolio import portfolio
+from .portfolio import needs_reading, portfolio
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 
-def _read(name: str, path: os.PathLike[str], ds: xr.Dataset, given: dict[str, Any]) -> Any:
-    from .holdings import read_holdings
+def _is_file(value: object) -> bool:
+    return isinstance(value, os.PathLike | pd.DataFrame)
+
+
+def _read(name: str, given: os.PathLike[str] | pd.DataFrame, ds: xr.Dataset) -> object:
     from .lists import read_groups, read_labels
 
-    if name in ROLES:
-        return read_labels(path, ds, name)
-    if name in ("weights", "response"):
-        weights = read_holdings(path, ds, given.get("unknown", "refuse"))
-        return weights if name == "weights" else portfolio(ds, weights)
-    return read_groups(path, ds) if name == "by" else path
+    if name in ROLES and needs_reading(given, ds):
+        return read_labels(given, ds, name)
+    if isinstance(given, pd.DataFrame):
+        return given
+    if name == "response":
+        return portfolio(ds, given)
+    return read_groups(given, ds) if name == "by" else given
 
 
 def taking_files(function: Callable[P, R]) -> Callable[P, R]:
@@ -32,14 +37,14 @@ def taking_files(function: Callable[P, R]) -> Callable[P, R]:
 
     @functools.wraps(function)
     def wrapped(*args: P.args, **kwargs: P.kwargs) -> R:
-        if not any(isinstance(each, os.PathLike) for each in (*args, *kwargs.values())):
+        if not any(map(_is_file, (*args, *kwargs.values()))):
             return function(*args, **kwargs)
         bound = inspect.signature(function).bind(*args, **kwargs)
         ds = next(iter(bound.arguments.values()))
         for given in (bound.arguments, bound.arguments.get("options", {})):
             for name, value in given.items():
-                if isinstance(value, os.PathLike) and isinstance(ds, xr.Dataset):
-                    given[name] = _read(name, value, ds, given)
+                if _is_file(value) and isinstance(ds, xr.Dataset):
+                    given[name] = _read(name, value, ds)
         return function(*bound.args, **bound.kwargs)
 
     return wrapped

@@ -1,233 +1,250 @@
-"""A portfolio's weights, from a file."""
+"""A portfolio's weights, from a file. A book is returned in silence only if all of it agrees."""
 
-import os
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._core.errors import HfpanelError, check_choice, inform, listing, plural, warn
+from ..._core.errors import HfpanelError, check_choice, listing, plural
 from ..._core.schema import label_text
 from ..._core.study.portfolio import refuse_unknown
-from ..columns.cells import plain_name
 from . import words
-from .entries import Dating, Entries, find_entries
-from .table import is_blank, read_table, shapes
+from .books import splits, totals
+from .books.amounts import Amounts, Book, Sources, find_sources, with_lone_column
+from .books.audit import Audit, Choices, LeftOut
+from .books.dating import Dating, date_columns, find_dating
+from .books.days import spread
+from .books.entries import Entries
+from .books.figures import Figures, figures_of
+from .books.labels import Labels
+from .books.lots import added_up, detail_rows, find_holders
+from .books.money import find_currencies, with_signs
+from .books.parts import open_entries
+from .books.reading import empty_start, of_panel, reporting
+from .books.rows import Rows, sort_rows
+from .books.sides import find_side, signed
+from .table import Source, is_blank, read_tables
 from .valuing import has_daily_prices, valued
-from .words import heading_name, says
+
+_MOST_LISTED = 10_000  # rows that were left out, for the command to show
 
 
-def _columns(entries: Entries, known: pd.Series, dating: Dating, has_prices: bool) -> list[int]:
-    """The column of weights or values; or that of quantities, and then any of prices."""
-    if entries.wide:
-        return entries.others[-1:]
-    rows, table = entries.rows[known], entries.table
-    among = [i for i in entries.others if i not in dating.columns and not is_blank(rows[i]).all()]
-    for pattern in words.WEIGHTS + words.VALUES:
-        if len(found := entries.headed(pattern, among)) > 1:
-            raise HfpanelError(
-                f"{table} has {listing(map(entries.title, found))}, and either could be the "
-                "weights. Head the one that is meant 'weight'."
-            )
-        if found:
-            return found
-    numeric = [i for i in among if (shapes(rows[i]) == "number").mean() >= 0.5]
-    numeric = [i for i in numeric if i not in entries.headed(words.SIDE)]
-    whole = [i for i in numeric if rows[i].str.fullmatch(r"\D*\d+([, ]\d{3})*(\.0*)?\D*").all()]
-    if counts := entries.headed(words.QUANTITY, numeric) + entries.headed(words.POSITION, whole):
-        prices = entries.headed(words.PRICE, numeric)
-        if len(counts) == len(prices) == 1 and not entries.headed(words.MULTIPLIER):
-            return counts + prices
-        is_plain = entries.headed(words.QUANTITY, counts) and not entries.headed(words.MULTIPLIER)
-        if has_prices and len(counts) == 1 and is_plain:
-            return counts
-        raise HfpanelError(
-            f"{table} has quantities under {entries.title(counts[0])}, which are no weights "
-            "without the price of a share. Add a column 'value', with each "
-            "holding's market value, or a column 'weight'."
-        )
-    if len(numeric) > 1 and numeric[0] == 0 and not entries.headings[0] and 0 in whole:
-        numeric = numeric[1:]  # the rows' numbers
-    if len(usable := [i for i in numeric if i not in entries.headed(words.NO_WEIGHT)]) != 1:
-        has = f"numbers under {listing(map(entries.title, numeric))}" if numeric else "no numbers"
-        raise HfpanelError(
-            f"{table} has {has}, and no column that is clearly the weights. Head one 'weight' or "
-            "'value'."
-        )
-    return usable
+class _Positions(NamedTuple):
+    """The rows that make the book, with their signs."""
+
+    book: Book
+    held: pd.Series  # the amounts of the panel's assets
+    lacking: pd.Series  # and of the others, or NaN
+    dating: Dating
+    rows: Rows
+    reasons: pd.Series  # for which each other row is left out
 
 
-def _signs(entries: Entries, values: pd.Series) -> pd.Series:
-    """The values, with those of short positions negative."""
-    table, rows = entries.table, entries.rows.loc[values.index]
-    texts = {i: rows[i].str.lower().str.replace(r"[\s_]", "", regex=True) for i in entries.others}
-    plain = [i for i, text in texts.items() if text.isin(["long", "short"]).any()]
-    lettered = [i for i, text in texts.items() if {*text} == {"l", "s"}]
-    if not (sides := entries.headed(words.SIDE) or plain or lettered):
-        rest = pd.concat([entries.titles[-1:], entries.rows.drop(values.index)]).fillna("")
-        if (values >= 0).all() and _mentions(rest, "shorts?(positions?|book)?").any():
-            raise HfpanelError(
-                f"{table} has a section of short positions, and no negative number. Give those "
-                "a minus sign, or add a column 'side' with long and short."
-            )
-        return values
-    signs = texts[sides[0]].map(words.SIGNS)
-    if len(odd := rows[sides[0]][signs.isna() & (values != 0)]):
-        raise HfpanelError(
-            f"{table} has {odd.iloc[0]!r} under {entries.title(sides[0])}. Write long or short."
-        )
-    if (clash := (signs > 0) & (values < 0)).any():
-        raise HfpanelError(
-            f"{table} calls {listing(entries.labels[values.index][clash])} long, with a negative "
-            "number. Mend one of the two."
-        )
-    return values.abs() * signs.fillna(0)
-
-
-def _mentions(rows: pd.DataFrame, pattern: str) -> pd.Series:
-    found = pd.Series(False, rows.index)
-    for _, cells in rows.items():
-        found |= cells.isin([x for x in cells.unique() if says(pattern, plain_name(x))])
-    return found
-
-
-def is_cash(entries: Entries, known: pd.Series) -> pd.Series:
-    """A label such as USD may be a fund's too, and then the rest of its row tells."""
-    own, rest = entries.rows[[entries.asset]], entries.rows[entries.others]
-    described = _mentions(rest, ".*cash.*|usdollars?")
-    classed = _mentions(entries.rows[entries.headed(words.CLASS)], words.CASH)
-    foreign = _mentions(own, words.CASH) | classed | (is_blank(entries.labels) & described)
-    return foreign.where(
-        ~known,
-        (_mentions(own, words.CURRENCIES) & described) | (classed & _mentions(own, words.CASH)),
-    )
-
-
-def is_total(entries: Entries, known: pd.Series) -> pd.Series:
-    unnamed = is_blank(entries.labels) & _mentions(entries.rows[entries.others], words.TOTAL)
-    return ~known & (_mentions(entries.rows[[entries.asset]], words.TOTAL) | unnamed)
-
-
-def _values(entries: Entries, columns: list[int], known: pd.Series) -> pd.Series:
-    """Each row's number. Lines of text, as in a footer, have none."""
-    table, name = entries.table, heading_name(entries.headings[columns[0]])
-    cells = entries.rows[columns]
-    figures = (cells.apply(shapes) == "number").all(axis=1)
+def _is_entry(entries: Entries, rows: Rows, has_numbers: pd.Series) -> pd.Series:
+    """The rows that stand for a holding, with a number or without. Lines of text do not."""
     if entries.wide:  # a grid leaves a cell empty for what is not held
-        needed = ~is_blank(cells[columns[0]])
-    else:
-        amid = figures[::-1].cummax()[::-1] & ((entries.rows != "").sum(axis=1) > 1)
-        needed = known | (amid & ~is_blank(entries.labels) & ~is_cash(entries, known))
-    if len(odd := entries.rows[needed & ~figures]):
+        return ~is_blank(entries.rows[2]) & ~rows.is_cash & ~rows.is_total
+    is_amid = has_numbers[::-1].cummax()[::-1]
+    last = entries.labels[~is_amid & (entries.filled > 1)]
+    is_amid |= entries.labels.isin(
+        [x for x in last if len(x) > 1 and entries.panel.could_be_one(x)]
+    )
+    is_other = rows.is_cash | rows.is_total | rows.sections.is_title
+    return rows.is_held | (is_amid & ~is_other & (has_numbers | ~is_blank(entries.labels)))
+
+
+def _check_numbers(entries: Entries, columns: list[int], is_needed: pd.Series) -> None:
+    has_numbers = pd.concat([entries.is_number(i) for i in columns], axis=1).all(axis=1)
+    if len(odd := entries.rows[is_needed & ~has_numbers]):
+        cell = next(odd[i].iloc[0] for i in columns if not entries.is_number(i)[odd.index[0]])
         raise HfpanelError(
-            f"{table} has {odd[columns[-1]].iloc[0]!r} where a number belongs, for "
-            f"{odd[entries.asset].iloc[0]}. Mend it, or write 0."
+            f"{entries} has {cell!r} where a number belongs, for {odd[entries.asset].iloc[0]}. "
+            "Mend it, or write 0."
         )
-    spilt = entries.rows[figures & (entries.rows.iloc[:, -1] != "")]
-    if len(spilt) and entries.headings[columns[0]] and not entries.headings[-1]:
+    final = entries.rows.columns[-1]
+    spilt = entries.rows[has_numbers & (entries.rows[final] != "")]
+    if len(spilt) and entries.headings[columns[0]] and not entries.headings[final]:
         raise HfpanelError(
-            f"{table} has more cells than headings in the row {', '.join(spilt.iloc[0])!r}. A "
+            f"{entries} has more cells than headings in the row {', '.join(spilt.iloc[0])!r}. A "
             "number that holds the separator needs quotes."
         )
-    small = any(says(pattern, name) for pattern in words.WEIGHTS) and "bp" not in name
-    rows, text = entries.rows[figures], cells[columns[0]][figures]
-    values = table.numbers(text, rows, small or text.str.endswith("%").any())
-    if columns[1:]:
-        return values * table.numbers(rows[columns[1]], rows)
-    scale = 100 if says(".*(percent|pct).*", name) else 10_000 if says(".*bps?", name) else 1
-    values = values.where(text.str.contains("%"), values / scale)
-    _doubt_units(entries, columns[0], values[~is_total(entries, known)[figures]], small, scale)
-    return values
 
 
-def _doubt_units(entries: Entries, column: int, values: pd.Series, share: bool, scale: int) -> None:
-    start = f"In {entries.table}, the numbers under {entries.title(column)}"
-    each = values.groupby(entries.labels[values.index]).last()
-    if share and scale == 1 and 90 < each.sum() < 110:
-        warn(
-            f"{start} were read as they are, and sum to {each.sum():.4g}. If they are in per cent, "
-            "head them 'weight (%)'."
-        )
-    if scale == 100 and 0.0095 < each.sum() < 0.0105 and len(each) > 1:
-        warn(
-            f"{start} were read as per cent, and sum to only 1%. If they are shares of 1, head "
-            "them 'weight'."
-        )
-    converted = share or says(words.VALUES[0], heading_name(entries.headings[column]))
-    for i in () if converted else entries.headed(words.CURRENCY)[:1]:
-        if len(several := {*entries.rows[i][values.index]} - {""}) > 1:
-            warn(
-                f"{start} were read as one currency, though it names {listing(sorted(several))}. "
-                "If they are not, convert them."
+def _are_empty(entries: Entries, sources: Sources) -> pd.Series:
+    """The rows whose amounts, as far as they have any, are all 0."""
+    has_number = pd.Series(False, entries.rows.index)
+    has_amount = has_number.copy()
+    for i in (i for i in (sources.weight, sources.value, sources.quantity) if i is not None):
+        has_number |= entries.is_number(i)
+        has_amount |= entries.rows[i].str.contains("[1-9]")
+    return has_number & ~has_amount
+
+
+def first_numbers(entries: Entries, sources: Sources, rows: Rows) -> pd.Series | None:
+    """The likeliest amounts, of the rows that are no totals."""
+    if sources.first is None:
+        return None
+    figures = figures_of(entries, sources.first, sources.first == sources.weight)
+    return figures.values[~rows.is_total]
+
+
+def _with_bare_sums(entries: Entries, rows: Rows, numbers: pd.Series) -> Rows:
+    """A row without a label is a total if it sums the rows since the last one, or all of them."""
+    numbers = numbers.dropna()
+    is_bare = is_blank(entries.labels[numbers.index]) & ~rows.is_cash[numbers.index]
+    is_total = rows.is_total.copy()
+    runs = is_bare[::-1].cumsum()[::-1]
+    for row in numbers.index[is_bare][:_MOST_LISTED]:
+        before = numbers[~is_bare].loc[:row]
+        terms = [each for each in (before, before[runs[before.index] == runs[row]]) if len(each)]
+        sums = [each.sum() for each in terms] + [each.abs().sum() for each in terms]
+        is_end = row == numbers.index[-1] or len(terms[-1:] and terms[-1]) > 1
+        is_total[row] = is_end and np.isclose(numbers[row], sums, rtol=0.005).any()
+    return rows._replace(is_total=is_total)
+
+
+def _positions(entries: Entries, units: str | None, unknown: str, ds: xr.Dataset) -> _Positions:
+    """Give each column its role, and each row its amount or its reason for having none."""
+    sources = find_sources(entries)
+    side = find_side(entries)
+    currencies = find_currencies(entries)
+    dates = date_columns(entries)
+    sources = with_lone_column(entries, sources, dates)
+    assert sources.first is not None
+    currencies = with_signs(currencies, entries.rows[sources.first])
+    rows = sort_rows(entries, currencies)
+    numbers = first_numbers(entries, sources, rows)
+    assert numbers is not None
+    rows = _with_bare_sums(entries, rows, numbers)
+    numbers = numbers[~rows.is_total[numbers.index]]
+
+    dating = find_dating(entries, dates, numbers)
+    periods = dating.periods(entries)
+    holders = find_holders(entries)
+    is_entry = _is_entry(entries, rows, entries.is_number(sources.first))
+    is_detail = detail_rows(entries, holders, rows, periods, numbers[is_entry[numbers.index]])
+    is_lacking = is_entry & ~rows.is_held & ~_are_empty(entries, sources)
+    is_needed = (rows.is_held & is_entry | is_lacking & (unknown == "refuse")) & ~is_detail
+    _check_numbers(entries, [sources.first], is_needed)
+    counted = entries.is_number(sources.first) & ~rows.is_total & ~is_detail
+
+    accounts = holders.keys(entries, holders.accounts) + rows.sections.account
+    amounts = Amounts(entries, sources, rows, currencies, periods, accounts, counted, units)
+    book = amounts.book(has_daily_prices(ds))
+    _check_numbers(entries, book.columns, is_needed)
+    values = book.figures.values
+    counted &= values.notna()
+    own = signed(entries, side, rows, values[counted & ~rows.is_cash], amounts.signs(book))
+
+    every = values[counted]
+    every[own.index] = own
+    stated = Figures(*(each[rows.is_total & values.notna()] for each in book.figures))
+    ways = totals.ways_of_counting(every, book.written, rows.is_cash)
+    is_right = totals.adds_up(stated, ways, book.figures.slack, periods)
+    totals.doubt_totals(entries, book.columns[0], is_right.index[~is_right], every.sum())
+    if not entries.wide:
+        _doubt_trades(entries, side, periods)
+        splits.doubt_other_assets(entries)
+        splits.doubt_columns(entries, book, own[rows.is_held[own.index]])
+        splits.doubt_titles(entries, rows, rows.is_held & counted)
+
+    reasons = pd.Series("", entries.rows.index, object)
+    reasons[~counted & (not entries.wide)] = "text"
+    reasons[(counted | is_entry) & ~rows.is_held] = "not in the panel"
+    reasons[rows.is_cash & values.notna()] = "cash"
+    reasons[rows.is_total & values.notna()] = "total"
+    reasons[is_detail] = "summed up in another row"
+    _list_left_out(entries, rows, reasons, values.abs() / own.abs().sum())
+    held = added_up(entries, holders, rows, periods, own[rows.is_held[own.index]])
+    lacking = own.reindex(is_lacking.index[is_lacking & ~is_detail])
+    return _Positions(book, held, lacking[lacking != 0], dating, rows, reasons)
+
+
+def _doubt_trades(entries: Entries, side: int | None, periods: pd.Series) -> None:
+    if side is not None and periods[entries.known].nunique() > 1:
+        cells = entries.seen(side).str.lower()
+        if cells.isin([*words.TRADES]).all() and "side" not in entries.given:
+            entries.doubt(
+                f"{entries.quoted(side)} has buys or sales on several dates, and each date's rows "
+                "were read as the whole book. If they are trades, add them up into positions."
             )
 
 
-def _exposure(weights: pd.Series) -> str:
-    return f"gross {weights.abs().sum():,.6g} and net {round(weights.sum(), 12) + 0:,.6g}"
+def _list_left_out(entries: Entries, rows: Rows, reasons: pd.Series, shares: pd.Series) -> None:
+    for row, reason in reasons[reasons != ""][:_MOST_LISTED].items():
+        is_named = reason != "text" and not is_blank(entries.labels[[row]]).all()
+        text = rows.names[row] if is_named else " ".join(filter(None, entries.rows.loc[row]))
+        entries.audit.left_out.append(LeftOut(text, reason, shares[row]))
 
 
-def read_holdings(
-    path: str | os.PathLike[str], ds: xr.Dataset, unknown: str = "refuse", quiet: bool = False
+def _left_out(entries: Entries, positions: _Positions, unknown: str) -> list[str]:
+    """Words for what is not in the book. Holdings that the panel lacks may be refused."""
+    rows = positions.rows
+    cash = entries.labels[positions.reasons == "cash"].unique()
+    left_out = [f"cash ({listing(cash, 3)})"] if len(cash) else []
+    left_out += ["totals"] if (positions.reasons == "total").any() else []
+    if positions.lacking.empty:
+        return left_out
+    amounts = pd.concat([positions.held, positions.lacking]).abs()
+    sizes = amounts.groupby(rows.names[amounts.index], sort=False).sum()
+    if unknown == "refuse":
+        raise refuse_unknown(f"The holdings in {entries}", sizes, entries.panel.own.index)
+    names = listing(rows.names[positions.lacking.index].unique())
+    if positions.held.empty:
+        raise HfpanelError(f"{entries} holds only {names}, which the panel lacks. Check it.")
+    share = positions.lacking.abs().sum() / (sizes.sum() or 1)
+    left_out.append(f"{names}, which the panel lacks ({share:.1%} of the book)")
+    return left_out
+
+
+def _weights(
+    entries: Entries, units: str | None, unknown: str, ds: xr.Dataset
 ) -> pd.Series | pd.DataFrame:
-    """The weights by asset; and by day too, if the file has dates."""
-    check_choice("unknown", unknown, ("refuse", "drop"))
-    assets = pd.Series(ds.get_index("asset"), ds.get_index("asset").astype(str))
-    entries = find_entries(table := read_table(path), assets.index)
-    known = entries.labels.isin(assets.index)
-    dating = Dating.of(entries, known, lists=False)
-    columns = _columns(entries, known, dating, has_daily_prices(ds))
-    values = _values(entries, columns, known)
-    cash, total = (each(entries, known)[values.index] for each in (is_cash, is_total))
-    if is_blank(entries.labels[values.index[-1:]]).all():  # a last line may be a bare sum
-        sums = values[:-1][~total[:-1]].sum(), values[:-1][~total[:-1]].abs().sum()
-        total.iloc[-1] |= np.isclose(values.iloc[-1], sums, rtol=0.005).any()
-    spare = values[cash & ~total]
-    values = _signs(entries, values[~cash & ~total])
-    lacking = values[~known[values.index] & (values != 0)]
-    left_out = [f"cash ({listing(entries.labels[spare.index].unique(), 3)})"] * bool(len(spare))
-    left_out += ["totals"] * bool(total.any())
-    if len(lacking):
-        sizes = values.abs().groupby(entries.labels[values.index].replace("", "(no name)")).sum()
-        if unknown == "refuse":
-            raise refuse_unknown(f"The holdings in {table}", sizes, assets.index)
-        names, share = entries.labels[lacking.index].unique(), lacking.abs().sum() / sizes.sum()
-        left_out.append(f"{listing(names)}, which the panel lacks ({share:.1%} of the book)")
-    # Rows that are left out keep their dates, since each date ends the holdings before it.
-    others = entries.rows.loc[[*spare.index, *values.index[~known[values.index]]]]
-    others = others[~known[others.index]].drop_duplicates([entries.asset, *dating.columns])
-    values = values[known[values.index]]
-    weights, when = dating.spread(
-        values.reindex(values.index.union(others.index), fill_value=0), ds
-    )
-    weights = weights.T.loc[weights.T.index.isin(assets.index)].rename(index=assets).T
-    if not entries.wide and len(columns) == 1 and entries.headed(words.QUANTITY, columns):
+    positions = _positions(entries, units, unknown, ds)
+    left_out = _left_out(entries, positions, unknown)
+    rows = positions.rows
+    is_other = positions.reasons.isin(["cash", "not in the panel"])
+    found, when = spread(entries, positions.dating, positions.held, rows.names, is_other, ds)
+    weights = of_panel(found, entries.panel)
+    if positions.book.is_shares:
         weights = valued(weights, ds)
         when = f", valued at each day's last close{when}"
-    if not quiet:
-        _describe(entries, columns, weights, when, left_out, ds)
+    last = weights
+    if isinstance(weights, pd.DataFrame):
+        inside = weights[: ds["day"].values.max()]
+        last = inside.iloc[-1]
+        when = f"{when}. On {label_text(inside.index[-1])}"
+        if early := empty_start(inside):
+            entries.audit.doubts.append(
+                f"{entries} holds nothing on the panel's first {plural(early, 'day')}, so the "
+                "portfolio has no return on those. If that is not meant, check its dates."
+            )
+    source = " times ".join(map(entries.quoted, positions.book.columns))
+    exposure = f"gross {last.abs().sum():,.6g} and net {round(last.sum(), 12) + 0:,.6g}"
+    entries.audit.summary = (
+        f"Weights: from {'the cells' if entries.wide else source} of {entries}{when}: "
+        f"{plural(int((last != 0).sum()), 'holding')}, {exposure}."
+        + (f" Left out: {'; '.join(left_out)}." if left_out else "")
+    )
     return weights
 
 
-def _describe(
-    entries: Entries,
-    columns: list[int],
-    weights: pd.Series | pd.DataFrame,
-    when: str,
-    left_out: list[str],
+def read_holdings(
+    source: Source,
     ds: xr.Dataset,
-) -> None:
-    last, source = weights, " times ".join(map(entries.title, columns))
-    if isinstance(weights, pd.DataFrame):
-        inside = weights[: ds["day"].values.max()]
-        last, when = inside.iloc[-1], f"{when}. On {label_text(inside.index[-1])}"
-        if early := int((~inside.any(axis=1).cummax()).sum()):
-            warn(
-                f"{entries.table} holds nothing on the panel's first {plural(early, 'day')}, so "
-                "the portfolio has no return on those. If that is not meant, check its dates."
-            )
-    inform(
-        f"Weights: from {'the cells' if entries.wide else source} of {entries.table}{when}: "
-        f"{plural(int((last != 0).sum()), 'holding')}, {_exposure(last)}."
-        + f" Left out: {'; '.join(left_out)}."
-        * bool(left_out)
-    )
+    unknown: str = "refuse",
+    quiet: bool = False,
+    choices: Choices | None = None,
+    audit: Audit | None = None,
+) -> pd.Series | pd.DataFrame:
+    """The weights by asset; and by day too, if the file has dates."""
+    check_choice("unknown", unknown, ("refuse", "drop"))
+    choices = choices or Choices()
+    audit = audit or Audit()
+    with reporting(audit, is_list=False, quiet=quiet):
+        entries = open_entries(read_tables(source, choices.sheet), Labels(ds), choices, audit)
+        try:
+            return _weights(entries, choices.units, unknown, ds)
+        finally:
+            audit.columns = entries.described()

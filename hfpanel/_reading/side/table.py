@@ -1,20 +1,25 @@
 """A small table's cells, and its columns as numbers or dates, by the readers of prices."""
 
 import contextlib
+import csv
+import io
 import os
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..._core.clock import DAY
 from ..._core.errors import HfpanelError, listing, warn
 from ..columns.cells import MISSING, plain_label, shape_of
 from ..columns.sources import file_tables, reading
-from ..columns.tables import Table
+from ..columns.tables import RowTable, Table
 from ..limits import FIRST_YEAR, LAST_YEAR
 from ..log import Log
 from ..observations.dates import DateOrder
@@ -23,49 +28,97 @@ from ..observations.times import TimeParser, split_text
 from ..observations.zones import NO_TIME
 from ..settings import Settings
 
+#: A file, or a pandas object that is read as its CSV would be.
+Source: TypeAlias = str | os.PathLike[str] | pd.Series | pd.DataFrame
+
 _DATED = ("date", "stamp")
 _COMPACT = r"(19|20)\d\d[01]\d[0-3]\d"
+_YEAR = r"(?:19|20)\d\d"
+_NAMED_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+#: A month or a quarter, which stands for its first day.
+MONTH = (
+    rf"(?i){_YEAR}(?:[-/m](?:0?[1-9]|1[0-2])|[- ]?q[1-4])|(?:0?[1-9]|1[0-2])/{_YEAR}"
+    rf"|{_NAMED_MONTH}[- ]{_YEAR}|q[1-4][- ]?{_YEAR}"
+)
+_SHOWING = 2000  # rows, whose other numbers may show the decimal mark
+
+
+def is_plain_number(cells: pd.Series) -> np.ndarray:
+    """Which are numbers as a program writes them. A large table has many, so this is quick."""
+    pattern = r"^-?\d+(\.\d+)?(e[-+]\d+)?$"
+    return np.array(pc.match_substring_regex(pa.array(cells, pa.string()), pattern), bool)
 
 
 def shapes(cells: pd.Series) -> pd.Series:
     """What each cell looks like. An accountant's trailing minus is a number's."""
-    return cells.map({x: shape_of(re.sub(r"(?<=\d)-$", "", x)) for x in cells.unique()})
+    distinct = pd.Series(cells.unique(), dtype=object)
+    others = distinct[~is_plain_number(distinct)]
+    found = {x: shape_of(re.sub(r"(?<=[\d%])-$", "", x)) for x in others}
+    return cells.map(found).astype(object).fillna("number")
 
 
 def is_blank(cells: pd.Series) -> pd.Series:
-    return cells.str.lower().isin(MISSING)
+    lower = pc.utf8_lower(pa.array(cells, pa.string(), from_pandas=True))
+    is_missing = pc.is_in(lower, pa.array(sorted(MISSING)))
+    return pd.Series(np.array(is_missing, bool), cells.index)
 
 
 def is_dated(cells: pd.Series, titled: bool = False) -> pd.Series:
     """Which cells could be dates. In a column that is ``titled`` so, numbers count too."""
-    digits = r"(\d{5}|\d{8,19})(\.\d+)?" if titled else _COMPACT
-    return shapes(cells).isin(_DATED) | cells.str.fullmatch(digits)
+    digits = rf"(\d{{5}}|\d{{8,19}})(\.\d+)?|{_YEAR}([01]\d)?" if titled else _COMPACT
+    return shapes(cells).isin(_DATED) | cells.str.fullmatch(digits) | cells.str.fullmatch(MONTH)
+
+
+def _first_day(text: str) -> str:
+    """A month, quarter or year as a date. Other text stays as it is."""
+    if re.fullmatch(f"{_YEAR}([01]\\d)?", text):
+        return f"{text[:4]}-{text[4:] or '01'}-01"
+    if not re.fullmatch(MONTH, text):
+        return text
+    year = re.findall(_YEAR, text)[0]
+    rest = text.replace(year, "").strip("-/ ").lower()
+    if rest.startswith("q"):
+        return f"{year}-{3 * int(rest[1]) - 2:02}-01"
+    month = rest.removeprefix("m")
+    return f"{year}-{int(month):02}-01" if month.isdigit() else f"1 {rest} {year}"
 
 
 @dataclass(frozen=True)
 class SideTable:
     source: Table
-    cells: pd.DataFrame  # of text, without empty rows and columns
+    cells: pd.DataFrame  # of text, without empty rows and columns. The columns keep their places.
 
     def __str__(self) -> str:
         return self.source.name
 
+    @property
+    def sheet(self) -> str:
+        return self.source.name.partition(" (sheet ")[2][:-1]
+
     def numbers(self, cells: pd.Series, others: pd.DataFrame, small: bool = False) -> pd.Series:
         """The ``others`` may show the decimal mark. ``small`` numbers have no thousands."""
-        text = cells.str.replace(r"^(.*\d)-$", r"-\1", regex=True)
-        self.source.decimal = self.source.decimal or self._mark(text, others, small)
-        values = pd.Series(parse_numbers(pa.array(text, pa.string()), self.source), cells.index)
+        text = cells.str.replace(r"^(.*[\d%])-$", r"-\1", regex=True)
+        shown = self.source.decimal or self._shown_mark(text, others[:_SHOWING])
+        self.source.decimal = shown or self._usual_mark(text, small)
+        try:
+            values = pd.Series(parse_numbers(pa.array(text, pa.string()), self.source), cells.index)
+        finally:
+            self.source.decimal = shown
         if np.isinf(values).any():
             raise HfpanelError(f"{self} has {cells[np.isinf(values)].iloc[0]!r}. Mend that number.")
         return values
 
-    def _mark(self, text: pd.Series, others: pd.DataFrame, small: bool) -> str:
+    def _shown_mark(self, text: pd.Series, others: pd.DataFrame) -> str | None:
         """A return is the same whether 12,500 is large or small, and a holding is not."""
-        for cells in (text, pd.Series(others.to_numpy().ravel())):
-            digits = cells[shapes(cells) == "number"].str.replace(r"[^\d.,]", "", regex=True)
+        for cells in (text, pd.Series(others.to_numpy().ravel(), dtype=object)):
+            numbers = pa.array([*cells[shapes(cells) == "number"], "0"], pa.string())
+            digits = pc.replace_substring_regex(pc.utf8_normalize(numbers, "NFKC"), r"[^\d.,]", "")
             with contextlib.suppress(HfpanelError):  # the bare 0 makes it refuse to guess
-                if mark := decimal_mark(pa.array([*digits, "0"], pa.string()), self.source):
+                if mark := decimal_mark(digits, self.source):
                     return mark
+        return None
+
+    def _usual_mark(self, text: pd.Series, small: bool) -> str:
         if (marked := text[text.str.contains("[.,]")]).empty:
             return "."
         if small:
@@ -79,27 +132,32 @@ class SideTable:
 
     def dates(self, cells: pd.Series, zone: str | None = None) -> pd.Series:
         """Each date as it is written, or NaT if blank. A midnight in the ``zone`` is its date."""
+        local = self.moments(cells, zone)
+        return local.where(local == local.dt.normalize(), self.moments(cells).dt.normalize())
+
+    def moments(self, cells: pd.Series, zone: str | None = None) -> pd.Series:
+        """Each time on the clock of the ``zone``. One that is written as midnight is a date."""
         written = pd.Series(cells[~is_blank(cells)].unique(), dtype=object)
+        text = written.map(_first_day).astype(object)
         # Lists of members reach back beyond any panel, and write "never" as 9999-12-31.
-        years = (
-            written.str.extract(r"^(\d{4})(?:\D|\d{4}$)|\d\D\s?(\d{4})$").astype(float).max(axis=1)
-        )
-        text = written.mask((years < FIRST_YEAR) & (years > 1700), f"{FIRST_YEAR}-01-02")
+        years = text.str.extract(r"^(\d{4})(?:\D|\d{4}$)|\d\D\s?(\d{4})$").astype(float).max(axis=1)
+        text = text.mask((years < FIRST_YEAR) & (years > 1700), f"{FIRST_YEAR}-01-02")
         text = text.mask(years > LAST_YEAR, f"{LAST_YEAR}-12-30")
-        days = np.full(len(text), NO_TIME)
+        times = np.full(len(text), NO_TIME)
         texts = pa.array(text, pa.string())
         order = DateOrder(None, lambda: split_text(texts)["date"].drop_null().to_pylist())
-        numeric = text.str.fullmatch(r"[\d.]+") & (shapes(text) == "number")
+        numeric = text.str.fullmatch(r"[\d.]+").astype(bool) & (shapes(text) == "number")
         for some in (numeric.to_numpy(), ~numeric.to_numpy()):
-            days[some] = self._days(texts.filter(some), order, zone) if some.any() else 0
-        if len(odd := written[days == NO_TIME]):
+            times[some] = self._times(texts.filter(some), order, zone) if some.any() else 0
+        if len(odd := written[times == NO_TIME]):
             raise HfpanelError(
                 f"{self} has {listing(map(repr, odd), 3)} where a date belongs. Write it as "
                 "2024-03-01."
             )
-        return pd.Series(pd.Series(days.view("M8[ns]"), written).reindex(cells).values, cells.index)
+        found = pd.Series(times.view("M8[ns]"), written)
+        return pd.Series(found.reindex(cells).values, cells.index)
 
-    def _days(self, text: pa.Array, order: DateOrder, zone: str | None) -> np.ndarray:
+    def _times(self, text: pa.Array, order: DateOrder, zone: str | None) -> np.ndarray:
         try:
             times = TimeParser(str(self), order, None, "wall", "", None).parse(text, None)[0]
         except HfpanelError as error:  # its remedies are options for reading prices
@@ -108,31 +166,72 @@ class SideTable:
         if zone and np.any(times % DAY):
             with contextlib.suppress(HfpanelError):
                 local = TimeParser(str(self), order, zone, None, "", None).parse(text, None)[0]
-                times = np.where((local % DAY == 0) & (times % DAY != 0), local, times)
-        return np.where(times == NO_TIME, times, times // DAY * DAY)
+                return np.where(times % DAY == 0, times, local)
+        return times
 
 
-def open_tables(path: str | os.PathLike[str], encoding: str | None = None) -> list[Table]:
+def open_tables(
+    path: str | os.PathLike[str], encoding: str | None = None, sheet: str | None = None
+) -> list[Table]:
     if not (file := Path(path).expanduser()).is_file():
         raise HfpanelError(f"There is no file {file}. Check the path.")
     with reading(str(file)):
-        return file_tables(file, Settings(encoding=encoding), Log())
+        return file_tables(file, Settings(encoding=encoding, sheet=sheet), Log())
+
+
+def _as_csv(given: pd.Series | pd.DataFrame) -> Table:
+    """Of a Series, NaN means not held."""
+    name = f"The {type(given).__name__}"
+    frame = given.dropna().to_frame(given.name or "") if isinstance(given, pd.Series) else given
+    is_numbered = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
+    text = frame.to_csv(index=not is_numbered)
+    return RowTable(name, (), Settings(), Log(), lambda **_: csv.reader(io.StringIO(text)))
+
+
+def _with_cells(source: Table) -> SideTable | None:
+    with reading(source.name):
+        rows = source.all_rows()
+    for row in rows:
+        row[:] = map(plain_label, row)
+    rows = [row for row in rows if any(row) and not row[0].lower().startswith("sep=")]
+    if not rows:
+        return None
+    if source.guessed_encoding:
+        warn(
+            f"{source.name} is not UTF-8, and was read as cp1252. If names look wrong, save it as "
+            "UTF-8."
+        )
+    width = max(map(len, rows))
+    for row in rows:
+        row += [""] * (width - len(row))
+    cells = pd.DataFrame(rows, dtype=object)
+    return SideTable(source, cells.loc[:, (cells != "").any()])
+
+
+def _each_table(source: Source, encoding: str | None, sheet: str | None) -> Iterator[SideTable]:
+    if isinstance(source, pd.Series | pd.DataFrame):
+        tables = [_as_csv(source)]
+    else:
+        tables = open_tables(source, encoding, sheet)
+    is_workbook = any("(sheet " in table.name for table in tables)
+    if sheet is not None and not is_workbook:
+        raise HfpanelError(f"The sheet {sheet!r} was named, but this is no workbook. Leave it out.")
+    if len(tables) > 1 and not is_workbook:
+        raise HfpanelError(f"{source} holds {len(tables)} files. Unpack it, and name one.")
+    is_empty = True
+    for table in filter(None, map(_with_cells, tables)):
+        is_empty = False
+        yield table
+    if is_empty:
+        raise HfpanelError(f"{tables[0].name if tables else source} is empty. Check it.")
+
+
+def read_tables(source: Source, sheet: str | None = None) -> list[SideTable]:
+    """Every sheet that holds anything, or the one that is named."""
+    return list(_each_table(source, None, sheet))
 
 
 def read_table(path: str | os.PathLike[str], encoding: str | None = None) -> SideTable:
-    """A file's first table that holds anything."""
-    for source in (sources := open_tables(path, encoding)):
-        with reading(source.name):
-            rows = [[*map(plain_label, row)] for row in source.all_rows()]
-        if rows := [row for row in rows if any(row) and not row[0].lower().startswith("sep=")]:
-            break
-    else:
-        raise HfpanelError(f"{path} is empty. Check it.")
-    if source is not sources[-1] and "(sheet " not in source.name:
-        raise HfpanelError(f"{path} holds {len(sources)} files. Unpack it, and name one.")
-    if source.guessed_encoding:
-        warn(f"{path} is not UTF-8, and was read as cp1252. If names look wrong, save it as UTF-8.")
-    width = max(map(len, rows))
-    cells = pd.DataFrame([row + [""] * (width - len(row)) for row in rows], dtype=object)
-    cells = cells.loc[:, (cells != "").any()]
-    return SideTable(source, cells.set_axis(range(cells.shape[1]), axis=1))
+    """A file's first table that holds anything, with its columns numbered from 0."""
+    table = next(_each_table(path, encoding, None))
+    return SideTable(table.source, table.cells.set_axis(range(table.cells.shape[1]), axis=1))

@@ -1,11 +1,16 @@
 """What people call the columns and rows of such tables. Patterns match plain names, in whole."""
 
+import functools
 import re
+import unicodedata
 
 from ..columns.cells import plain_name
 from ..observations.headings import ASSETS
 
 LABEL = "|".join(ASSETS) + "|.*(ticker|symbol)s?|identifier|assets|holding|constituents?|members"
+LABEL += "|symbolcusip"
+
+# Amounts.
 
 _SHARE_OF = "(net|total)?(assets|nav|portfolio|fund|total|aum|holdings?|book|equity|account|acct)"
 #: Each in order of preference. Two columns that match the same pattern leave it open.
@@ -15,47 +20,118 @@ WEIGHTS = [
     "(?!.*(weighted|change|chg|diff|prev|prior|active|bench|bmk|relative)).*(weight|wgt|allocation).*",
     "(gewicht(ung)?|anteil|poids|ponderation|pesos?|ponderacion|权重|占净值比例|比率)(in|en|percent)*",
 ]
-_IN = "(in)?(base|basecurrency|baseccy|usd|eur|gbp|chf|jpy|cny|cad|aud|hkd|inr)"
-_VALUE = "(base|net|current|position|total)?(market|mkt)?(value|val)|n?mv"
+#: A weight that may be another book's.
+OTHER_WEIGHT = ".*(index|idx|model|target|universe|policy|proposed|parent|sector|cap).*"
+_IN = "(in|en)?(base|basecurrency|baseccy|usd|eur|gbp|chf|jpy|cny|cad|aud|hkd|inr)"
+_VALUE = "(base|net|current|position|total|ending|closing)?(market|mkt|fair)?(value|val)|n?mv"
 VALUES = [
     f"({_VALUE}){_IN}",
     f"({_VALUE})(in)?(m|mm|k|000s?|millions?|thousands?)?",
     f"(net)?(notional|exposure)(value|amount|percent)?({_IN})?",
     f"(amount|dollars|(markt|kurs)?wert|valeur|valorisation|valor|市值|評価額)({_IN})?",
 ]
+IN_ONE_CURRENCY = f".+{_IN}|base.+|dollars"
+#: A lone column of these is money, and needs no warning.
+MONEY = f"{_IN}|money|capital|invest(ed|ment)|worth|amt|.*(value|valuation|exposure|dollar).*"
 QUANTITY = (
-    "(net|total|number|no|num)?(of)?(quantity|qty|shares?|units|lots|contracts|nominal|par|stuck"
-    "|stuckzahl|anzahl|menge|quantite|cantidad|quantidade|数量|股数|株数)(held|owned|parvalue|par)?"
+    "(net|total|number|no|num|current)?(of)?(quantity|qty|shares?|units|lots|contracts|nominal|par"
+    "|stuck(nom)?|stuckzahl|anzahl|menge|bestand|quantite|cantidad|quantidade|数量|股数|株数)"
+    "(held|owned|parvalue|par)?"
 )
 POSITION = "(net)?(positions?|pos|holdings?|size|balance)"  # a weight, or a number of shares
-PRICE = "(market|mkt|last|closing|close|current|mark)?(price|px)|last|close|kurs|cours|precio"
-MULTIPLIER = ".*(multiplier|contracts|lots|contractsize|pointvalue|nominal|par).*"
+_PENCE = "(in)?(p|pence|gbx)"
+PRICE = (
+    "((market|mkt|last|closing|close|current|mark|share|akt)?(price|px|kurs)|last|close|cours|precio)"
+    f"({_PENCE}|{_IN})?"
+)
+PRICE_IN_PENCE = f".*(price|px|last|close){_PENCE}"
+MULTIPLIER = "(contract|price)?(multiplier|mult)|contractsize|pointvalue|lotsize"
+#: A quantity of these times a price is no value, unless a multiplier is given.
+CONTRACTS = ".*(contracts|lots|nominal|par(value)?)(held)?"
 #: A lone column of numbers is taken for the weights, unless it is one of these.
 NO_WEIGHT = (
     ".*(price|cost|return|change|chg|gain|loss|pnl|yield|coupon|beta|rank|volume|cap|shares|qty"
-    "|quantity|units|bench|active|prev|prior).*|id|no|row|index|unnamed0|pl|year|month|cusip|permno"
+    "|quantity|units|bench|active|prev|prior|beginning|rate).*|id|no|row|index|unnamed0|pl|year"
+    "|month|cusip|permno"
 )
 
-SIDE = "(position)?(side|direction)|longshort|ls|longorshort|buysell|bs"
-SIGNS = dict.fromkeys(["long", "l", "buy", "b", "bought", "1"], 1)
-SIGNS |= dict.fromkeys(["short", "s", "sell", "sold", "ss", "sellshort", "shortsell", "-1"], -1)
-CURRENCY = "(local|trading|price)?(currency|ccy|curr|wahrung|devise)"
-CLASS = "(asset|security|sec|instrument|holding)?(class|type|category)"
+# What splits the rows.
+
+SIDE = "(position|posn?)?(side|direction|sign)|longshort|ls|longorshort|buysell|bs"
+#: Under these, "long" and "buy" are no side.
+NO_SIDE = ".*(term|period|horizon|duration|maturity|tax|gain|rating|recommend|analyst|view).*"
+_HELD = "(securities|investments|(common)?stocks?|equit(y|ies)|(open)?positions?|holdings?|book)"
+LONG = f"{_HELD}?(held)?longs?({_HELD}|side|leg|sleeve|portfolio)*"
+SHORT = (
+    f"{_HELD}?(sold|sell|held)?short(s|ed)?({_HELD}|side|leg|sleeve|portfolio|sales?|sell)*"
+    "|leerverk(auf|aufe|aufspositionen)|ventes?adecouvert|ventas?encorto|空头"
+)
+TRADES = dict.fromkeys(["buy", "b", "bought"], 1) | dict.fromkeys(["sell", "sold"], -1)
+SIGNS = TRADES | {"l": 1, "1": 1, "+1": 1, "+": 1, "s": -1, "ss": -1, "-1": -1}
+FUND = "(fund|portfolio|etf)(name|id|code|ticker)?"
+ACCOUNT = (
+    f"(client|sub)?(account|acct|konto|depot|compte)(.*name|number|no|num|id|alias|code|type)?"
+    f"|accountregistration|{FUND}|(prime)?broker|custodian|sleeve|strategy|book|desk"
+)
+#: These match words of a section's title.
+ACCOUNT_TITLE = "accounts?|acct|konto|depot|ira|individual|joint|brokerage"
+LEVEL = dict.fromkeys(["summary", "position", "aggregate", "total"], "summary")
+LEVEL |= dict.fromkeys(["lot", "lots", "taxlot", "detail"], "lot")
+LOT = "(tax)?lot(id|no|number|date)?|(date)?(purchas|acqui|bought|open|trade|kauf).*"
+CURRENCY = "(local|trading|price|market|quote)?(currency|ccy|curr|wahrung|devise)(primary|code)?"
+#: The currency of the listing, which the amounts beside it need not be in.
+LISTING_CURRENCY = "(local|trading|market).*"
+BASE_CURRENCY = "(base|fund|account|report(ing)?|portfolio)(currency|ccy)"
+RATE = "(fx|exchange|exch|conversion|currency)(rate)?((to|per).+)?|rate(to|per).+|devisenkurs"
+EXCHANGE = "(listing|primary|stock)?(exchange|exch|market|venue|mic)(code|name)?|listing|borse"
+COUNTRY = "location|.*country.*|land|pays|domicile"
+CLASS = "(asset|security|sec|instrument|holding|product)?(class|type|category)|typ|kind"
+NAME = (
+    "(company|security|issuer|investment|instrument|holding|stock|asset|full|short|long)?"
+    "(name|description|desc)|company|issuer|security|nameofissuer|bezeichnung|titel|nom|nombre"
+)
+PUT_OR_CALL = "put(or)?call|call(or)?put|pc|cp|right|optiontype"
+#: Instruments that may carry the ticker of their issuer or their underlying. These match words.
+NO_SHARE = "puts?|calls?|options?|opt|fop|warrants?|convertibles?|corporate bonds?|debentures?|prn"
+
+# Rows.
+
+#: These match any word of a label.
+CASH = "(net|us|usd|eur|gbp)?cash|money market|us dollars?|pending activity|sweep|liquiditat|现金"
+TOTAL = "(grand|sub|portfolio|account|net)?totals?|sum|(zwischen|gesamt)?summe|gesamt|合计|合計"
+TOTAL += "|^net assets?( value)?$|^nav$"
 CURRENCIES = "usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|cnh|hkd|sgd|inr|krw|twd|sek|nok|dkk|brl|mxn|zar"
-CASH = f"({CURRENCIES}|net|us)?cash.*|({CURRENCIES})(curncy)?|moneymarket.*|usdollars?|currency|fx"
-TOTAL = "(grand|sub|portfolio|account|net)?(totals?|sum|summe|gesamt|合计|合計)(.*)"
-
-DATE = (
-    "|(as(of|at)|effective|rebalanc(e|ing)|report(ing)?|holdings?|position|valuation|portfolio|business)?"
-    "(dates?|day|dt|time|datetime|timestamp)?|period|month|datum|stichtag|fecha|data|jour|日期|日付"
+#: These alone are cash. Another code, such as NOK or HKD, may be a ticker.
+PLAIN_CURRENCIES = "usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|cnh"
+MONEY_WORDS = (
+    f"{CASH}|currency|curncy|forex|fx|dollars?|euros?|pounds?|sterling|yen|francs?|kron[ae]"
 )
+
+# Dates.
+
+#: These say that a row holds from its date.
+BOOK_DATE = (
+    "(as(of|at)|effective|rebalanc(e|ed|ing)|report(ing)?|holdings?|positions?|valuation|portfolio"
+    "|business|snapshot|statement|period|month|eod|cob)(close|end)?(dates?|day|dt|time(stamp)?)?"
+    "|quarter|year|yearmonth|ym|yyyymm|stichtag|monat|mois|when"
+)
+#: These may say so too, or be the date of a quote or a purchase.
+PLAIN_DATE = "|dates?|day|dt|time|datetime|timestamp|datum|fecha|data|jour|日期|日付"
+DATE = f"{BOOK_DATE}|{PLAIN_DATE}"
+AT_THE_CLOSE = ".*(close|closing|eod|endofday).*|cob(date)?"
 START = (
     "(date|mbr|member|valid|effective)?(start|from|begin|added|entry|since|in|first)(date|dt|day)?"
 )
 END = "(date|mbr|member|valid|effective)?(end(ing)?|to|thru|through|until|last)(date|dt|day)?"
 REMOVAL = "(date)?(removed|removal|deleted|dropped|exit|out)(date)?"  # the first day without it
 #: Dates that say something of a holding, and not when it was held.
-OTHER_DATE = ".*(matur|expir|settle|purchas|acqui|bought|open|incep|found|ipo|listing|divid|earn).*"
+OTHER_DATE = (
+    ".*(matur|expir|settle|purchas|acqui|bought|open|incep|found|ipo|listing|divid|earn|accru|kauf"
+    "|coupon).*|(next)?(ex|exdiv|record|pay(ment|able)?|issue)(date|day|dt)"
+)
+QUOTE_DATE = ".*(price|quote|update|trade|last|next|modified|created|review|filing|filed).*"
+
+# Lists and groups.
 
 GROUP = "group|label|regime|event|type|category|state"
 
@@ -66,14 +142,50 @@ YES = frozenset("1 true t yes y x in active current member ja oui wahr vrai".spl
 NO = frozenset("0 false f no n out inactive former removed deleted delisted nein non".split())
 NO |= {"falsch", "faux"}
 CHANGES = frozenset("add added addition remove delete deletion drop".split())
+LEAVERS = "(tickers?|symbols?)?(remove[ds]?|removals?|delet(ed?|ions?)|drop(s|ped)?|out)(tickers?)?"
+
+# What changes nothing, and what may.
+
+#: Columns that describe a holding, and cannot change what its amount means.
+DESCRIBES = (
+    f"{NAME}|{LABEL}|{COUNTRY}|{NO_SIDE}|{BASE_CURRENCY}|no|row|index|unnamed0|pl|pe|z|nr|#"
+    "|.*(sector|industr|gics|icb|sic|naics|branche|secteur|region|country|style|theme|cap|tier|strategy"
+    "|isin|cusip|sedol|figi|wkn|identifier|note|comment|remark|memo|source|manager|owner|tag"
+    "|price|cost|basis|return|change|chg|diff|loss|pnl|profit|unreali[sz]ed|yield|dividend|reinvest"
+    "|income|coupon|beta|alpha|score|signal|rank|volume|volatility|ratio|eps|esg|high|low|open"
+    "|bench|prev|prior|beginning|activeweight|shortinterest|commission|outstanding|percent|pct).*"
+)
+#: Values and titles that only say what sort of share a row is. These match words.
+ORDINARY = (
+    "equit(y|ies)|stocks?|shares?|stk|common|etfs?|funds?|adrs?|reits?|aktien?|fonds|actions"
+    "|holdings?|positions?|securities|investments?|accounts?|cash|margin|technology|health|energy"
+    "|financials?|industrials?|consumer|materials|utilities|real estate|communications?|staples"
+    "|tech|growth|value|core|satellite|cap|united states|international|domestic|page|continued"
+    f"|fixed income|bonds?|futures?|commodit(y|ies)|alternatives?|depositary|{ACCOUNT_TITLE}"
+)
+#: Words that may change what the rows beside them mean.
+ALARMING = (
+    "shorts?(?! (term|duration|interest|dated))|borrow(ed|ings?)?|watch ?list|closed(?! end)"
+    "|proposed|liabilities|written|excluded|hypothetical|sold|benchmark|pending"
+)
+#: Sheets and sections that hold no book.
+NO_BOOK = (
+    ".*(trade|transaction|order|dividend|interest|performance|history|price|note|disclaimer"
+    "|information|activity|reali[sz]ed|fee|tax|transfer|action|lookup|mapping).*"
+)
 
 
 def heading_name(cell: str) -> str:
     return plain_name(cell.replace("%", "percent"))
 
 
+@functools.cache
+def _compiled(pattern: str) -> re.Pattern[str]:
+    return re.compile(pattern)
+
+
 def says(pattern: str, name: str) -> bool:
-    return re.fullmatch(pattern, name) is not None
+    return _compiled(pattern).fullmatch(name) is not None
 
 
 def heads(pattern: str, heading: str) -> bool:
@@ -82,3 +194,14 @@ def heads(pattern: str, heading: str) -> bool:
     return says(pattern, heading_name(heading)) or all(
         says(pattern, heading_name(x)) for x in parts
     )
+
+
+def words_of(text: str) -> str:
+    """In lower case, without accents, figures or punctuation."""
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
+    return " ".join(re.findall(r"[^\W\d_]+", bare.casefold()))
+
+
+def mentions(pattern: str, text: str) -> bool:
+    """Whether a pattern matches some whole words of a text."""
+    return _compiled(rf"\b({pattern})\b").search(words_of(text)) is not None

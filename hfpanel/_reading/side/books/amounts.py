@@ -1,0 +1,335 @@
+"""Which column holds the book, in what unit, and whether the other amounts bear it out."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...._core.errors import HfpanelError, listing
+from .. import words
+from .audit import UNITS, Use
+from .entries import Entries
+from .figures import Figures, figures_of, out_of_proportion
+from .money import Currencies, conversion
+from .rows import Rows
+
+_WHOLE = 0.1  # how near to 100 some weights must sum, for that to show that they are per cent
+#: Shares of a book are seldom larger than these, each and in all.
+_LARGEST_WEIGHT, _LARGEST_GROSS = 3, 10
+
+
+class Sources(NamedTuple):
+    """The columns of amounts. A lone column that no heading explains is in ``other``."""
+
+    weight: int | None
+    value: int | None
+    quantity: int | None
+    price: int | None
+    multiplier: int | None
+    other: int | None = None
+
+    @property
+    def first(self) -> int | None:
+        """The one that gives the book, unless the others speak against it."""
+        ranked = (self.weight, self.value, self.quantity, self.other)
+        return next((i for i in ranked if i is not None), None)
+
+
+def _best(entries: Entries, patterns: list[str], is_needed: bool) -> list[int]:
+    """The column with the most preferred heading."""
+    filled = [i for i in entries.free if len(entries.seen(i))]
+    for pattern in patterns:
+        found = entries.headed(pattern, filled)
+        own = [i for i in found if not entries.headed(words.OTHER_WEIGHT, [i])] or found
+        if len(own) > 1 and is_needed:
+            raise HfpanelError(
+                f"{entries} has {listing(map(entries.quoted, own))}, and either could be the "
+                "weights. Head the one that is meant 'weight'."
+            )
+        if own:
+            return own if len(own) == 1 else []
+    return []
+
+
+def _is_whole(entries: Entries, column: int) -> bool:
+    return bool(entries.seen(column).str.fullmatch(r"\D*\d+([, ]\d{3})*(\.0*)?\D*").all())
+
+
+def find_sources(entries: Entries, is_needed: bool = True) -> Sources:
+    """By their headings. If the user names one, no other that would come before it is sought."""
+    if entries.wide:
+        return Sources(None, None, None, None, None, entries.take("weight", [2], "the grid"))
+    named = {role for role, columns in entries.given.items() if columns}
+    is_open = is_needed and not named & {"weight", "value", "quantity"}
+    weights = [] if named & {"value", "quantity"} else _best(entries, words.WEIGHTS, is_open)
+    weight = entries.take("weight", weights)
+    values = [] if "quantity" in named else _best(entries, words.VALUES, is_open and weight is None)
+    value = entries.take("value", values)
+    numeric = [i for i in entries.free if entries.is_numeric(i)]
+    counts = entries.headed(words.QUANTITY, numeric)
+    counts += [i for i in entries.headed(words.POSITION, numeric) if _is_whole(entries, i)]
+    prices = entries.headed(words.PRICE, numeric)
+    if len(counts) > 1 and is_open and weight is None and value is None:
+        raise _no_values(entries, counts[0])
+    return Sources(
+        weight,
+        value,
+        entries.take("quantity", counts if len(counts) == 1 else []),
+        entries.take("price", prices if len(prices) == 1 else []),
+        entries.take("multiplier", entries.headed(words.MULTIPLIER, numeric)),
+    )
+
+
+def _no_values(entries: Entries, quantity: int) -> HfpanelError:
+    unknown = [i for i in entries.free if i != quantity and entries.is_numeric(i)]
+    unknown = [i for i in unknown if not entries.headed(words.DESCRIBES, [i])]
+    return HfpanelError(
+        f"{entries} has quantities under {entries.quoted(quantity)}, which are no weights without "
+        "the price of a share. Add a column 'value', with each holding's market value, or a "
+        "column 'weight'."
+        + (f" Or name the role of {listing(map(entries.quoted, unknown))}." if unknown else "")
+    )
+
+
+def with_lone_column(entries: Entries, sources: Sources, dates: list[int]) -> Sources:
+    """Where no heading is known, the only column that could be the weights."""
+    if sources.first is not None:
+        return sources
+    numeric = [i for i in entries.free if i not in dates and entries.is_numeric(i)]
+    numeric = [i for i in numeric if not entries.headed(words.SIDE, [i])]
+    if len(numeric) > 1 and not entries.headings[numeric[0]] and numeric[0] < entries.asset:
+        numeric = numeric[_is_whole(entries, numeric[0]) :]  # the rows' numbers
+    usable = [i for i in numeric if not entries.headed(words.NO_WEIGHT, [i])]
+    if len(usable) != 1:
+        seen = sorted([*numeric, *(i for i in [sources.price] if i is not None)])
+        has = f"numbers under {listing(map(entries.quoted, seen))}" if seen else "no numbers"
+        raise HfpanelError(
+            f"{entries} has {has}, and no column that is clearly the weights. Head one 'weight' or "
+            "'value'."
+        )
+    entries.uses[usable[0]] = Use("weight", "the only numbers")
+    return sources._replace(other=usable[0])
+
+
+class Book(NamedTuple):
+    """The amounts of all the rows, before their signs are settled."""
+
+    columns: list[int]  # that were multiplied
+    figures: Figures
+    written: pd.Series  # in the same unit, but each in its own currency
+    is_money: bool
+    is_shares: bool = False  # they still need the panel's prices
+
+
+@dataclass
+class Amounts:
+    """A table's columns of amounts, set against each other."""
+
+    entries: Entries
+    sources: Sources
+    rows: Rows
+    currencies: Currencies
+    periods: pd.Series
+    accounts: pd.Series
+    counted: pd.Series  # the rows of positions and of cash
+    units: str | None
+
+    def _read(self, column: int | None) -> Figures | None:
+        """One that only serves as a check is passed over if it cannot be read."""
+        if column is None:
+            return None
+        is_small = column == self.sources.weight and "bp" not in self.entries.name(column)
+        is_needed = column == self.sources.first or self.sources.first == self.sources.quantity
+        with contextlib.nullcontext() if is_needed else contextlib.suppress(HfpanelError):
+            return figures_of(self.entries, column, is_small)
+        return None
+
+    def __post_init__(self) -> None:
+        self.figures = {i: each for i in self.sources if (each := self._read(i)) is not None}
+        self.held = self.rows.is_held & self.counted
+
+    def signs(self, book: Book) -> dict[int, pd.Series]:
+        """The other columns that may show a short position."""
+        columns = (self.sources.weight, self.sources.value, self.sources.quantity)
+        others = [i for i in columns if i is not None and i not in book.columns]
+        if self.entries.headed(words.OTHER_WEIGHT, others[:1]):
+            others = others[1:]
+        return {i: self.figures[i].values for i in others if i in self.figures}
+
+    def _product(self) -> Figures | None:
+        """The quantity times the price."""
+        sources = self.sources
+        if sources.quantity not in self.figures or sources.price not in self.figures:
+            return None
+        assert sources.quantity is not None
+        product = self.figures[sources.quantity].times(self.figures[sources.price])
+        if sources.multiplier in self.figures:
+            return product.scaled(self.figures[sources.multiplier].values.fillna(1))
+        is_given = "quantity" in self.entries.given
+        are_contracts = self.entries.headed(words.CONTRACTS, [sources.quantity]) and not is_given
+        return None if are_contracts else product
+
+    def _disagreeing(self, first: Figures, second: Figures, *splits: pd.Series) -> str:
+        groups = self.periods + "|" + self.currencies.listing + self.currencies.codes
+        for split in splits:
+            groups = groups + "|" + split.astype(str)
+        odd = out_of_proportion(first, second, groups[self.held])
+        return listing(self.rows.names[odd].unique(), 3)
+
+    def _check_value(self, value: Figures, product: Figures) -> None:
+        entries = self.entries
+        sources = self.sources
+        assert sources.value is not None and sources.quantity is not None
+        assert sources.price is not None
+        is_converted = entries.headed(words.IN_ONE_CURRENCY, [sources.value])
+        if is_converted and self.currencies.column is None:  # the prices may be in any currency
+            return
+        classes = [entries.rows[i] for i in entries.headed(words.CLASS, entries.headings)]
+        if odd := self._disagreeing(value, product, self.currencies.in_hundredths, *classes):
+            entries.doubt(
+                f"{entries.quoted(sources.value)} is not in proportion to "
+                f"{entries.quoted(sources.quantity)} times {entries.quoted(sources.price)}, as for "
+                f"{odd}. Mend the one that is wrong, or name the one that is meant."
+            )
+
+    def _in_money(self) -> Book | None:
+        """From the values, or else from the quantities and prices."""
+        sources = self.sources
+        product = self._product()
+        if sources.value is not None and sources.value in self.figures:
+            columns = [sources.value]
+            figures = self.figures[sources.value]
+        elif product and sources.quantity is not None and sources.price is not None:
+            columns = [sources.quantity, sources.price]
+            figures = product
+        else:
+            return None
+        return Book(columns, figures, figures.values, is_money=True)
+
+    def _converted(self, book: Book) -> Book:
+        product = self._product()
+        ratio = book.figures.values / (product.values if product else np.nan)
+        factor = conversion(self.entries, self.currencies, book.columns[-1], self.held, ratio)
+        return book._replace(figures=book.figures.scaled(factor))
+
+    def _sums(self, values: pd.Series) -> Iterator[float]:
+        """The net, gross and long sums of a usual account on a usual date."""
+        values = values[self.counted]
+        for groups in (self.periods, self.periods + "|" + self.accounts):
+            for each in (values, values.abs(), values.clip(lower=0)):
+                yield each.groupby(groups).sum().median()
+
+    def _scale(self, column: int, values: pd.Series) -> int:
+        """What the numbers of a column are divided by, unless they have a per cent sign."""
+        entries = self.entries
+        start = f"the numbers under {entries.quoted(column)}"
+        if self.units:
+            return UNITS[self.units]
+        sums = list(self._sums(values))
+        is_bare = not entries.rows[column][self.counted].str.contains("%").any()
+        if entries.headed(".*bps?", [column]):
+            return UNITS["bps"]
+        if entries.headed(".*(percent|pct).*", [column]):
+            if is_bare and abs(sums[0] - 1) < _WHOLE / 2 and self.counted.sum() > 1:
+                entries.doubt(
+                    f"{start} were read as per cent, and sum to only 1%. If they are shares of 1, "
+                    "head them 'weight'."
+                )
+            return UNITS["percent"]
+        if column != self.sources.weight:
+            return 1
+        stated = values[self.rows.is_total].tolist()
+        if is_bare and any(abs(each / 100 - 1) < _WHOLE for each in sums + stated):
+            entries.audit.notes.append("The weights sum to about 100, so they are per cent.")
+            return UNITS["percent"]
+        largest = values[self.counted].abs().max()
+        if largest <= 100 and (largest > _LARGEST_WEIGHT or sums[1] > _LARGEST_GROSS):
+            entries.doubt(
+                f"{start} were read as they are, and sum to {sums[0]:.4g}. If they are in per "
+                "cent, head them 'weight (%)'."
+            )
+        return 1
+
+    def _as_given(self, column: int) -> Book:
+        figures = self.figures[column]
+        scale = self._scale(column, figures.values)
+        has_sign = self.entries.rows[column].str.contains("%")
+        figures = Figures(*(each.where(has_sign, each / scale) for each in figures))
+        is_money = column != self.sources.weight and scale == 1
+        return Book([column], figures, figures.values, is_money)
+
+    def _of_lone_column(self, column: int) -> Book:
+        book = self._as_given(column)
+        entries = self.entries
+        is_large = book.figures.values[self.counted].abs().max() > _LARGEST_WEIGHT
+        is_explained = entries.headed(f"|{words.MONEY}|{words.POSITION}", [column]) or self.units
+        if is_large and not is_explained:
+            entries.doubt(
+                f"the heading {entries.quoted(column)} is not known, and its numbers were read as "
+                "amounts of money. If they are numbers of shares or per cent, name its role."
+            )
+        return self._converted(book) if is_large else book._replace(is_money=False)
+
+    def _are_by_account(self, weights: Book, money: Book | None) -> bool:
+        """Whether each account's weights are shares of that account alone."""
+        if not (self.accounts[self.counted].groupby(self.periods).nunique() > 1).any():
+            return False
+        sums = weights.figures.values[self.counted].groupby(self.periods + self.accounts).sum()
+        if self.entries.headed(".*(account|acct).*", weights.columns) or (sums > 1 - _WHOLE).all():
+            return True
+        if money is None or not self._disagreeing(weights.figures, money.figures):
+            return False
+        return not self._disagreeing(weights.figures, money.figures, self.accounts)
+
+    def _of_weights(self, column: int, money: Book | None) -> Book:
+        entries = self.entries
+        weights = self._as_given(column)
+        heading = entries.quoted(column)
+        is_given = "weight" in entries.given
+        is_whole = money is not None and money.figures.values[self.held].notna().all()
+        usable = money if is_whole and not is_given else None
+        if not is_given and self._are_by_account(weights, money):
+            if usable:
+                entries.audit.notes.append(f"{heading} is of each account, so it was not used.")
+                return self._converted(usable)
+            entries.doubt(
+                f"the weights under {heading} seem to be of each account or fund apart, and were "
+                "added up as if those were of one size. Add their values, or keep one."
+            )
+        elif usable and (odd := self._disagreeing(weights.figures, usable.figures)):
+            other = " times ".join(map(entries.quoted, usable.columns))
+            is_anothers = bool(entries.headed(words.OTHER_WEIGHT, [column]))
+            entries.doubt(
+                f"{heading} is not in proportion to {other}, as for {odd}. The book was taken from "
+                f"{other if is_anothers else heading}. Name the one that is meant."
+            )
+            return self._converted(usable) if is_anothers else weights
+        return weights
+
+    def book(self, has_prices: bool) -> Book:
+        """``has_prices`` says whether the panel could value numbers of shares."""
+        sources = self.sources
+        money = self._in_money()
+        product = self._product()
+        if product and sources.value in self.figures and "value" not in self.entries.given:
+            self._check_value(self.figures[sources.value], product)
+        if sources.weight is not None:
+            return self._of_weights(sources.weight, money)
+        if sources.value is not None:
+            return self._converted(self._as_given(sources.value))
+        if money:
+            return self._converted(money)
+        if sources.other is not None:
+            return self._of_lone_column(sources.other)
+        assert sources.quantity is not None
+        are_shares = self.entries.headed(
+            f"(?!{words.CONTRACTS}$){words.QUANTITY}", [sources.quantity]
+        )
+        is_plain = bool(are_shares) or "quantity" in self.entries.given
+        if not (has_prices and is_plain) or sources.multiplier is not None:
+            raise _no_values(self.entries, sources.quantity)
+        shares = self.figures[sources.quantity]
+        return Book([sources.quantity], shares, shares.values, is_money=True, is_shares=True)
