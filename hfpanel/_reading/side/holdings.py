@@ -142,12 +142,15 @@ def _positions(entries: Entries, units: str | None, unknown: str, ds: xr.Dataset
     stated = Figures(*(each[rows.is_total & values.notna()] for each in book.figures))
     ways = totals.ways_of_counting(every, book.written, rows.is_cash)
     is_right = totals.adds_up(stated, ways, book.figures.slack, periods)
+    is_ticker = entries.labels[stated.values.index].str.fullmatch("[A-Z]{3}")  # such as SUM
+    is_right &= ~(is_ticker & np.isclose(every.sum() + stated.values, 1))
     totals.doubt_totals(entries, book.columns[0], is_right.index[~is_right], every.sum())
     if not entries.wide:
         _doubt_trades(entries, side, periods)
         splits.doubt_other_assets(entries)
         splits.doubt_columns(entries, book, own[rows.is_held[own.index]])
         splits.doubt_titles(entries, rows, rows.is_held & counted)
+        splits.doubt_notes(entries, own)
 
     reasons = pd.Series("", entries.rows.index, object)
     reasons[~counted & (not entries.wide)] = "text"

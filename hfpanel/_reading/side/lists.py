@@ -117,9 +117,8 @@ def _members(entries: Entries, ds: xr.Dataset, option: str) -> list[object] | pd
         numbers = None if entries.wide else first_numbers(entries, sources, rows)
     dating = find_dating(entries, date_columns(entries), numbers)
     listed = _flags(entries, option)
-    lines = entries.labels[entries.filled < min(2, entries.rows.shape[1])]  # as in a footer
-    is_line = ~lines.map(entries.panel.could_be_one).astype(bool)
-    is_text = is_line.reindex(listed.index, fill_value=False) | is_blank(entries.labels)
+    is_line = entries.filled < min(2, entries.rows.shape[1])  # as in a footer
+    is_text = is_line | is_blank(entries.labels)
     is_entry = rows.is_held | ~(is_text | rows.is_total)
     unknown = rows.names[is_entry & listed & ~rows.is_held & ~rows.is_cash].unique()
     if len(unknown):
@@ -130,6 +129,8 @@ def _members(entries: Entries, ds: xr.Dataset, option: str) -> list[object] | pd
         entries.audit.left_out += [LeftOut(name, reason, np.nan) for name in names]
     if not entries.wide:
         splits.doubt_other_assets(entries)
+    if not entries.wide and entries.rows.shape[1] > 1:
+        splits.doubt_titles(entries, rows, rows.is_held)
     is_other = is_entry & ~rows.is_held
     values, when = spread(entries, dating, listed[rows.is_held], rows.names, is_other, ds)
     found = of_panel(values, entries.panel)

@@ -60,6 +60,7 @@ NO_WEIGHT = (
 SIDE = "(position|posn?)?(side|direction|sign)|longshort|ls|longorshort|buysell|bs"
 #: Under these, "long" and "buy" are no side.
 NO_SIDE = ".*(term|period|horizon|duration|maturity|tax|gain|rating|recommend|analyst|view).*"
+NO_SIDE += "|(market)?cap|size"
 _HELD = "(securities|investments|(common)?stocks?|equit(y|ies)|(open)?positions?|holdings?|book)"
 LONG = f"{_HELD}?(held)?longs?({_HELD}|side|leg|sleeve|portfolio)*"
 SHORT = (
@@ -85,7 +86,7 @@ BASE_CURRENCY = "(base|fund|account|report(ing)?|portfolio)(currency|ccy)"
 RATE = "(fx|exchange|exch|conversion|currency)(rate)?((to|per).+)?|rate(to|per).+|devisenkurs"
 EXCHANGE = "(listing|primary|stock)?(exchange|exch|market|venue|mic)(code|name)?|listing|borse"
 COUNTRY = "location|.*country.*|land|pays|domicile"
-CLASS = "(asset|security|sec|instrument|holding|product)?(class|type|category)|typ|kind"
+CLASS = "(asset|security|sec|instrument|holding|product)?(class|type|category)|typ|kind|instrument"
 NAME = (
     "(company|security|issuer|investment|instrument|holding|stock|asset|full|short|long)?"
     "(name|description|desc)|company|issuer|security|nameofissuer|bezeichnung|titel|nom|nombre"
@@ -101,11 +102,11 @@ CASH = "(net|us|usd|eur|gbp)?cash|money market|us dollars?|pending activity|swee
 TOTAL = "(grand|sub|portfolio|account|net)?totals?|sum|(zwischen|gesamt)?summe|gesamt|合计|合計"
 TOTAL += "|^net assets?( value)?$|^nav$"
 CURRENCIES = "usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|cnh|hkd|sgd|inr|krw|twd|sek|nok|dkk|brl|mxn|zar"
+CURRENCIES += "|pln|czk|huf|try|ils|aed|sar|rub|thb|idr|myr|php|clp|cop|pen"
 #: These alone are cash. Another code, such as NOK or HKD, may be a ticker.
 PLAIN_CURRENCIES = "usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|cnh"
-MONEY_WORDS = (
-    f"{CASH}|currency|curncy|forex|fx|dollars?|euros?|pounds?|sterling|yen|francs?|kron[ae]"
-)
+MONEY_WORDS = f"{CASH}|currency|curncy|forex|fx|money|uninvested|balance|deposits?|liquid\\w*"
+MONEY_WORDS += "|dollars?|euros?|pounds?|sterling|yen|francs?|kron[ae]"
 
 # Dates.
 
@@ -162,12 +163,18 @@ ORDINARY = (
     "|financials?|industrials?|consumer|materials|utilities|real estate|communications?|staples"
     "|tech|growth|value|core|satellite|cap|united states|international|domestic|page|continued"
     f"|fixed income|bonds?|futures?|commodit(y|ies)|alternatives?|depositary|{ACCOUNT_TITLE}"
+    "|canada|united kingdom|ireland|france|germany|netherlands|switzerland|japan|china|india|israel"
+    "|large|mid|small|bermuda|australia|europe|asia|america|emerging|developed"
 )
+#: Beside one of these, "buy" and "sell" are an analyst's opinion.
+RATINGS = "hold|neutral|overweight|underweight|outperform|underperform|strong buy"
 #: Words that may change what the rows beside them mean.
 ALARMING = (
     "shorts?(?! (term|duration|interest|dated))|borrow(ed|ings?)?|watch ?list|closed(?! end)"
-    "|proposed|liabilities|written|excluded|hypothetical|sold|benchmark|pending"
+    "|proposed|preferred|removed|liabilities|written|excluded|hypothetical|sold|benchmark|pending"
 )
+#: A note that says this has short positions in mind.
+OF_SHORTS = "short positions?|sold short|shorts"
 #: Sheets and sections that hold no book.
 NO_BOOK = (
     ".*(trade|transaction|order|dividend|interest|performance|history|price|note|disclaimer"

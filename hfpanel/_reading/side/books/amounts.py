@@ -12,12 +12,12 @@ from ...._core.errors import HfpanelError, listing
 from .. import words
 from .audit import UNITS, Use
 from .entries import Entries
-from .figures import Figures, figures_of, out_of_proportion
+from .figures import DRIFT, Figures, figures_of, out_of_proportion
 from .money import Currencies, conversion
 from .rows import Rows
 
 _WHOLE = 0.1  # how near to 100 some weights must sum, for that to show that they are per cent
-#: Shares of a book are seldom larger than these, each and in all.
+#: Shares of a book are seldom larger than these: each or net, and gross.
 _LARGEST_WEIGHT, _LARGEST_GROSS = 3, 10
 
 
@@ -195,6 +195,35 @@ class Amounts:
                 f"{odd}. Mend the one that is wrong, or name the one that is meant."
             )
 
+    def _check_meaning(self, value: int) -> None:
+        """A value may be a future's profit, and an "amount" a number of shares."""
+        entries = self.entries
+        is_nothing = self.held & (self.figures[value].values == 0)
+        for i in entries.headed(words.VALUES[2]):
+            if (is_open := is_nothing & entries.rows[i].str.contains("[1-9]")).any():
+                entries.doubt(
+                    f"{listing(self.rows.names[is_open].unique())} has no value, but some "
+                    f"{entries.quoted(i)}, as a future does. To hold it, name that as the value."
+                )
+        is_priced = self.sources.quantity is None and entries.headed(".*price.*", entries.headings)
+        if is_priced and entries.name(value) == "amount" and _is_whole(entries, value):
+            entries.doubt(
+                f"{entries.quoted(value)} was read as money, though it has whole numbers beside a "
+                "price. If they count shares, name it as the quantity."
+            )
+
+    def _check_prices(self, price: int) -> None:
+        """An asset's lots have one price now. Its trades had several."""
+        prices = self.figures[price].values[self.held]
+        keys = [self.rows.names, self.periods, self.currencies.codes]
+        is_off = prices > (1 + DRIFT) * prices.groupby(keys).transform("min")
+        if is_off.any():
+            self.entries.doubt(
+                f"{self.entries.quoted(price)} differs between the rows of "
+                f"{listing(self.rows.names[is_off.index[is_off]].unique())}, so it may be what was "
+                "paid. Give each holding's present price or value."
+            )
+
     def _in_money(self) -> Book | None:
         """From the values, or else from the quantities and prices."""
         sources = self.sources
@@ -246,7 +275,8 @@ class Amounts:
             entries.audit.notes.append("The weights sum to about 100, so they are per cent.")
             return UNITS["percent"]
         largest = values[self.counted].abs().max()
-        if largest <= 100 and (largest > _LARGEST_WEIGHT or sums[1] > _LARGEST_GROSS):
+        is_large = max(largest, sums[0]) > _LARGEST_WEIGHT or sums[1] > _LARGEST_GROSS
+        if is_large and largest <= 100:
             entries.doubt(
                 f"{start} were read as they are, and sum to {sums[0]:.4g}. If they are in per "
                 "cent, head them 'weight (%)'."
@@ -289,6 +319,7 @@ class Amounts:
         weights = self._as_given(column)
         heading = entries.quoted(column)
         is_given = "weight" in entries.given
+        is_anothers = bool(entries.headed(words.OTHER_WEIGHT, [column]))
         is_whole = money is not None and money.figures.values[self.held].notna().all()
         usable = money if is_whole and not is_given else None
         if not is_given and self._are_by_account(weights, money):
@@ -301,12 +332,16 @@ class Amounts:
             )
         elif usable and (odd := self._disagreeing(weights.figures, usable.figures)):
             other = " times ".join(map(entries.quoted, usable.columns))
-            is_anothers = bool(entries.headed(words.OTHER_WEIGHT, [column]))
             entries.doubt(
                 f"{heading} is not in proportion to {other}, as for {odd}. The book was taken from "
                 f"{other if is_anothers else heading}. Name the one that is meant."
             )
             return self._converted(usable) if is_anothers else weights
+        elif is_anothers and not money and not is_given and self.sources.quantity is not None:
+            entries.doubt(
+                f"{heading} may not be the weights of {entries.quoted(self.sources.quantity)}, and "
+                "no price can show it. Name the one that is meant."
+            )
         return weights
 
     def book(self, has_prices: bool) -> Book:
@@ -316,11 +351,15 @@ class Amounts:
         product = self._product()
         if product and sources.value in self.figures and "value" not in self.entries.given:
             self._check_value(self.figures[sources.value], product)
+        is_given = self.entries.given.keys() & {"value", "weight"}
+        if sources.value is not None and sources.value in self.figures and not is_given:
+            self._check_meaning(sources.value)
         if sources.weight is not None:
             return self._of_weights(sources.weight, money)
         if sources.value is not None:
             return self._converted(self._as_given(sources.value))
         if money:
+            self._check_prices(money.columns[-1])
             return self._converted(money)
         if sources.other is not None:
             return self._of_lone_column(sources.other)

@@ -75,6 +75,7 @@ class _Shape:
     repeats: bool  # an asset has several dates
     persists: bool  # most assets of a date were there on the one before
     in_blocks: bool  # each date has several rows, and they stand together
+    is_log: bool  # each date has one row, as in a list of trades
     each_is_whole: bool  # each date's weights sum to 1
     all_are_whole: bool  # only all of them together do
 
@@ -94,12 +95,14 @@ class _Shape:
             repeats=returning > 0,
             persists=is_full and 2 * returning >= later > 0,
             in_blocks=sizes.min() > 1 and changes == len(sizes),
-            each_is_whole=_are_whole(amounts, days[amounts.index]),
-            all_are_whole=_are_whole(amounts, pd.Series("", amounts.index)),
+            is_log=sizes.max() == 1,
+            each_is_whole=are_whole(amounts, days[amounts.index]),
+            all_are_whole=are_whole(amounts, pd.Series("", amounts.index)),
         )
 
 
-def _are_whole(amounts: pd.Series, groups: pd.Series) -> bool:
+def are_whole(amounts: pd.Series, groups: pd.Series) -> bool:
+    """Whether the net or the gross sum of every group is 1, or 100."""
     sums = (each.groupby(groups).sum() for each in (amounts, amounts.abs()))
     ratios = [each / whole for each in sums for whole in (1, 100)]
     return len(amounts) > 0 and any(((each - 1).abs() < _WHOLE).all() for each in ratios)
@@ -128,13 +131,13 @@ def _dates_the_book(entries: Entries, column: int, shape: _Shape) -> bool:
         )
     elif shape.repeats:
         is_taken = True
-        is_sure = leads or shape.in_blocks
+        is_sure = shape.in_blocks or (leads and not shape.is_log)
     elif shape.all_are_whole or is_quoted:
         is_taken = leads and not has_times
         is_sure = not leads and not shape.in_blocks
     else:
         is_taken = True
-        is_sure = is_named or shape.in_blocks or (leads and shape.count == 2)
+        is_sure = is_named or shape.in_blocks or (leads and shape.count == 2 and not prices)
     if not is_sure:
         taken = (
             "were taken to date the book, so that each date's rows replace those before. If they"

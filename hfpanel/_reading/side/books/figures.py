@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from .entries import Entries
 
-_DRIFT = 0.03  # of a holding: prices that were taken at different times differ by about this
+DRIFT = 0.03  # of a holding: prices that were taken at different times differ by about this
 _MATERIAL = 0.005  # of the book: rows that are off by less in all change no answer
 
 
@@ -52,7 +52,7 @@ def out_of_proportion(first: Figures, second: Figures, groups: pd.Series) -> pd.
     sizes = sized.groupby("group").a
     middle = sized[sizes.cumsum() >= sizes.transform("sum") / 2].groupby("group").first()
     rows = rows.join(middle[["ratio", "unsure"]], on="group", how="inner")
-    allowed = rows.a_slack + rows.ratio * rows.b_slack + (_DRIFT + rows.unsure) * rows.a
+    allowed = rows.a_slack + rows.ratio * rows.b_slack + (DRIFT + rows.unsure) * rows.a
     excess = ((rows.a - rows.ratio * rows.b).abs() - allowed).clip(lower=0)
     whole = rows.a.groupby(rows.group).transform("sum")
     is_material = excess.groupby(rows.group).transform("sum") > _MATERIAL * whole

@@ -78,7 +78,7 @@ class Labels:
 
     def could_be_one(self, text: str) -> bool:
         """Whether some text looks like a ticker, or like this panel's labels."""
-        if re.fullmatch(r"[A-Z\d]{1,5}([-./][A-Z]{1,2})?( [A-Z]{2}( Equity)?)?", text):
+        if re.fullmatch(r"[A-Z\d]{1,7}([-./][A-Z]{1,2})?( [A-Z]{2}( Equity)?)?", text):
             return True
         labels = self.own.index
         is_cased_alike = text.isupper() == labels[0].isupper() and not text.istitle()

@@ -100,13 +100,15 @@ def _body(above: pd.DataFrame, asset: int, panel: Labels) -> tuple[int | None, i
     looks = above.apply(shapes).to_numpy()
     figures = np.isin(looks[-1], _FIGURES) & (above.columns != asset)
     is_filled = (above != "").to_numpy()
+    is_lower = above[asset].iloc[-1].islower()
     start = len(above) - 1
     for row in range(len(above) - 2, -1, -1):
         is_title = is_filled[row].sum() == 1 and not is_filled[row, -1]
         if figures.any():
             is_entry = (looks[row] == looks[-1])[figures].any()
         else:
-            is_entry = panel.could_be_one(above[asset].iloc[row])
+            label = above[asset].iloc[row]
+            is_entry = panel.could_be_one(label.upper() if is_lower else label)
         if is_entry:
             start = row
         elif not is_title:

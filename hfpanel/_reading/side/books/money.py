@@ -87,7 +87,8 @@ def conversion(
     is not in the price's currency, and so has been converted already.
     """
     factor = pd.Series(1.0, entries.rows.index)
-    rate = entries.take("rate", [i for i in entries.headed(words.RATE) if entries.is_numeric(i)])
+    pattern = words.RATE if currencies.column is None else f"{words.RATE}|rate"
+    rate = entries.take("rate", filter(entries.is_numeric, entries.headed(pattern)))
     if entries.headed(words.PRICE_IN_PENCE, [column]):
         factor /= 100
     elif entries.headed(words.IN_ONE_CURRENCY, [column]) and "rate" not in entries.given:

@@ -11,7 +11,7 @@ from .. import words
 from ..table import is_blank
 from ..words import mentions
 from . import markets
-from .entries import Entries, each_distinct
+from .entries import SAMPLE, Entries, each_distinct
 from .money import Currencies
 from .sections import Sections, find_sections
 
@@ -40,6 +40,20 @@ def _totals(entries: Entries) -> pd.Series:
     return ~entries.known & (is_named | is_unnamed)
 
 
+def _doubt_cash(entries: Entries, names: list[int], is_unsure: pd.Series) -> None:
+    """USD and CASH are tickers too. Only their names can show it."""
+    for i in names[:1]:
+        cells = entries.rows[i][is_unsure]
+        labels = entries.labels[is_unsure]
+        is_company = cells.str.contains(" ") & labels.str.fullmatch("[A-Z]{3,4}")
+        is_company &= cells.str[:3].str.upper() != labels.str[:3]  # "USD account" restates it
+        for row in cells.index[is_company][:1]:
+            entries.doubt(
+                f"{entries.labels[row]} was left out as cash, though it is called {cells[row]!r}. "
+                "If it is a holding, the panel lacks it."
+            )
+
+
 def _cash(entries: Entries, sections: Sections) -> pd.Series:
     """A label such as USD or NOK may be a ticker too, and then the rest of its row tells."""
     labels = each_distinct(entries.labels, plain_name)
@@ -63,6 +77,7 @@ def _cash(entries: Entries, sections: Sections) -> pd.Series:
         | (is_bare & entries.mentioning(words.CASH, {*telling, *names}))
     )
     is_said = entries.mentioning(words.CASH, {*telling, *names})
+    _doubt_cash(entries, names, is_unknown_cash & ~entries.known & ~is_described & ~is_classed)
     is_known_cash = (is_code & is_said) | (is_worded & is_classed)
     is_known_cash |= is_worded & (entries.assets != entries.labels)  # Cash is not the ticker CASH
     return is_unknown_cash.where(~entries.known, is_known_cash).astype(bool)
@@ -102,11 +117,18 @@ def _instruments(entries: Entries, sections: Sections) -> pd.Series:
     return found
 
 
+def _holds_exchanges(cells: pd.Series) -> bool:
+    return len(cells) > 0 and all(map(markets.of_exchange, cells))
+
+
 def _listings(entries: Entries, currencies: Currencies) -> tuple[pd.Series, pd.Series]:
     """Each row's market, if it says, and its words for that."""
     rows = entries.rows
     texts = [i for i in _texts(entries) if i in entries.free]
-    column = entries.take("exchange", entries.headed(words.EXCHANGE, texts))
+    unknown = [i for i in texts if not entries.headed(words.DESCRIBES, [i])]
+    fitting = (i for i in unknown if _holds_exchanges(entries.seen(i)[:SAMPLE]))
+    headed = entries.headed(words.EXCHANGE, texts)
+    column = entries.take("exchange", headed or fitting, "its heading" if headed else "its values")
     countries = entries.headed(words.COUNTRY)
     said = pd.Series("", rows.index, object) if column is None else rows[column]
     listed = each_distinct(said, markets.of_exchange)

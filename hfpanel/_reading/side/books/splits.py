@@ -9,6 +9,7 @@ from ..table import is_blank
 from ..words import mentions
 from .amounts import Book
 from .audit import PASSED_OVER, Use
+from .dating import are_whole
 from .entries import Entries
 from .figures import figures_of, out_of_proportion
 from .layout import naming
@@ -18,6 +19,7 @@ from .sections import side_of
 #: A side or a status has two values, or three with a blank. More are a classification.
 _FEW = 3
 _LONGEST_MARK = 12  # characters. Distinct cells that are longer are names or codes.
+_LONGEST_NOTE = 120  # characters. A longer line is a legal notice, which speaks of every risk.
 
 
 def _is_alarming(text: str) -> bool:
@@ -34,7 +36,8 @@ def _marks(cells: pd.Series) -> list[str]:
     if len(distinct) == len(cells) and is_name.all():
         return []
     is_ordinary = [not text or mentions(words.ORDINARY, text) for text in distinct]
-    return [] if all(is_ordinary) else distinct.tolist()
+    is_rating = any(mentions(words.RATINGS, text) for text in distinct)
+    return [] if all(is_ordinary) or is_rating else distinct.tolist()
 
 
 def _numbers_split(entries: Entries, column: int, book: Book, signed: pd.Series) -> bool:
@@ -57,6 +60,25 @@ def _numbers_split(entries: Entries, column: int, book: Book, signed: pd.Series)
         return False
     is_alike = out_of_proportion(book.figures, figures, pd.Series("", signed.index)).empty
     return is_alike or bool((values == np.round(values)).all())
+
+
+def _splits_into_books(cells: pd.Series, book: Book, signed: pd.Series) -> bool:
+    """Whether the weights sum to 1 for each of a column's values, as for weeks or scenarios."""
+    return not book.is_money and cells.nunique() > 1 and are_whole(signed, cells)
+
+
+def doubt_notes(entries: Entries, signed: pd.Series) -> None:
+    """A title or a footnote may speak of short positions that nothing else shows."""
+    cells = entries.table.cells
+    lines = (" ".join(row).strip() for row in cells[(cells != "").sum(axis=1) == 1].to_numpy())
+    notes = [
+        line for line in lines if len(line) < _LONGEST_NOTE and mentions(words.OF_SHORTS, line)
+    ]
+    if notes and (signed >= 0).all():
+        entries.doubt(
+            f"the line {notes[0]!r} speaks of short positions, and none was read. Give those a "
+            "minus sign, or add a column 'side' with long and short."
+        )
 
 
 def doubt_other_assets(entries: Entries) -> None:
@@ -83,8 +105,11 @@ def doubt_columns(entries: Entries, book: Book, signed: pd.Series) -> None:
     for i in entries.free + accounts:
         cells = entries.rows[i][signed.index]
         is_described = bool(entries.headed(words.DESCRIBES, [i])) or i in accounts
-        if entries.is_numeric(i):
-            is_split = not is_described and _numbers_split(entries, i, book, signed)
+        if not is_described and _splits_into_books(cells, book, signed):
+            shown = cells.unique().tolist()
+        elif entries.is_numeric(i):
+            is_sign = {*cells.unique()} == {"1", "-1"} and (signed >= 0).all()
+            is_split = is_sign or (not is_described and _numbers_split(entries, i, book, signed))
             shown = cells.unique().tolist() if is_split else []
         elif entries.headed(f"{words.NAME}|{words.NO_SIDE}|{words.LABEL}", [i]):
             shown = []

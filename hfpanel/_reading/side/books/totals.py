@@ -10,10 +10,11 @@ from .figures import Figures
 _PRECISION = 1e-6  # of a sum, beyond the rounding of its terms
 
 
-def _is_sum(total: float, slack: float, terms: np.ndarray, slacks: np.ndarray) -> bool:
-    """Whether the first few of any row of ``terms`` add up to a total."""
+def _is_sum(total: float, slack: float, terms: np.ndarray, slacks: np.ndarray, fewest: int) -> bool:
+    """Whether the first few of any row of ``terms``, but no fewer than ``fewest``, give a total."""
     allowed = slack + slacks.cumsum() + _PRECISION * abs(total)
-    return bool((np.abs(np.abs(terms.cumsum(axis=1)) - abs(total)) <= allowed).any())
+    is_equal = np.abs(np.abs(terms.cumsum(axis=1)) - abs(total)) <= allowed
+    return bool(is_equal[:, fewest - 1 :].any())
 
 
 def adds_up(totals: Figures, ways: pd.DataFrame, slack: pd.Series, periods: pd.Series) -> pd.Series:
@@ -30,9 +31,14 @@ def adds_up(totals: Figures, ways: pd.DataFrame, slack: pd.Series, periods: pd.S
     order = places[ways.index].to_numpy()
     for row, total in totals.values.items():
         own = members.get(periods[row], np.empty(0, int))
-        runs = (own[order[own] < places[row]][::-1], own[order[own] > places[row]])
-        is_sum = any(_is_sum(total, totals.slack[row], terms[:, x], slacks[x]) for x in runs)
-        found[row] = is_sum or total == 0
+        above = own[order[own] < places[row]][::-1]
+        below = own[order[own] > places[row]]
+        is_amid = len(above) > 0 and order[above[0]] == places[row] - 1
+        found[row] = total == 0
+        for run in [above] if is_amid else [above, below]:
+            # One row alone makes a section only if no other stands beside it.
+            fewest = 2 if len(run) > 1 and abs(order[run[1]] - order[run[0]]) == 1 else 1
+            found[row] |= _is_sum(total, totals.slack[row], terms[:, run], slacks[run], fewest)
     return found
 
 
