@@ -69,6 +69,8 @@ def test_a_case(name, case):
             -40,
         ),
         ("ticker,Shares,Price,ccy,Rate/ ALFA,10,6,USD,1/ BRVO,10,400,JPY,0.01", 60, 40),
+        ("ticker,value/ ALFA,60/ BRVO,40/ ,100/ USD,5/ ,105", 60, 40),
+        ("ticker,value/ ALFA,60/ BRVO,40/ Subtotal,100/ Total,200", 60, 40),
         # Sides.
         ("ticker,value,Cap/ ALFA,60,L/ BRVO,40,S", 60, 40),
         ("ticker,weight/ Long/ ALFA,0.6/ Short/ BRVO,0.4", 0.6, -0.4),

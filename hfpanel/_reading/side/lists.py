@@ -13,7 +13,6 @@ from ..._core.errors import HfpanelError, listing, plural
 from ..._core.groups import OTHER
 from . import ranges, words
 from .books import splits
-from .books.amounts import find_sources
 from .books.audit import Audit, Choices, LeftOut
 from .books.dating import date_columns, find_dating
 from .books.days import spread
@@ -24,7 +23,7 @@ from .books.money import find_currencies
 from .books.parts import open_entries
 from .books.reading import empty_start, of_panel, reporting
 from .books.rows import sort_rows
-from .holdings import first_numbers
+from .books.sources import find_sources, first_numbers
 from .table import SideTable, Source, is_blank, is_dated, read_table, read_tables, shapes
 from .words import heading_name, says
 
@@ -114,7 +113,8 @@ def _members(entries: Entries, ds: xr.Dataset, option: str) -> list[object] | pd
     rows = sort_rows(entries, find_currencies(entries))
     numbers = None
     with contextlib.suppress(HfpanelError):  # they only help to tell what the dates are
-        numbers = None if entries.wide else first_numbers(entries, sources, rows)
+        if sources.first is not None and not entries.wide:
+            numbers = first_numbers(entries, sources)[~rows.is_total]
     dating = find_dating(entries, date_columns(entries), numbers)
     listed = _flags(entries, option)
     is_line = entries.filled < min(2, entries.rows.shape[1])  # as in a footer
@@ -190,7 +190,8 @@ def read_groups(path: str | os.PathLike[str], ds: xr.Dataset) -> pd.Series:
     """Each day's label, from a file of dates or ranges. Days that it lacks are "other"."""
     table = read_table(path)
     cells = ranges.with_ranges_split(table.cells)
-    titled = cells[:20].map(lambda cell: bool(cell) and says(words.DATE, heading_name(cell))).any()
+    pattern = f"(?!$)({words.DATE}|{words.START}|{words.END})"
+    titled = cells[:20].map(lambda cell: says(pattern, heading_name(cell))).any()
     dated = pd.DataFrame({i: is_dated(cells[i], titled[i]) for i in cells})
     if "day" not in ds.indexes or ds["day"].dtype.kind != "M" or not dated.any(axis=None):
         raise HfpanelError(

@@ -37,7 +37,7 @@ def reporting(audit: Audit, is_list: bool, quiet: bool = False) -> Iterator[None
 
 def of_panel(values: pd.Series | pd.DataFrame, panel: Labels) -> pd.Series | pd.DataFrame:
     """Under the panel's own labels, which need not be text."""
-    return values.T.rename(index=panel.own).T
+    return values.T.rename(index=panel.own).rename_axis(None).T
 
 
 def empty_start(by_day: pd.DataFrame) -> int:

@@ -79,3 +79,14 @@ def signed(
             "title of short positions. Mend one of the two."
         )
     return amounts.abs().mask(is_short.reindex(amounts.index, fill_value=False), -amounts.abs())
+
+
+def doubt_trades(entries: Entries, side: int | None, periods: pd.Series) -> None:
+    """Buys and sales on several dates are more likely a log than a run of books."""
+    if side is not None and periods[entries.known].nunique() > 1:
+        cells = entries.seen(side).str.lower()
+        if cells.isin([*words.TRADES]).all() and "side" not in entries.given:
+            entries.doubt(
+                f"{entries.quoted(side)} has buys or sales on several dates, and each date's rows "
+                "were read as the whole book. If they are trades, add them up into positions."
+            )
