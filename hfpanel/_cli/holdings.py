@@ -12,6 +12,8 @@ from .arguments import add_command, add_source, open_source
 from .output import add_format, emit
 from .selection import add_holdings, given_choices
 
+_WIDEST = 60  # characters of a row that are shown, since a legal notice has thousands
+
 
 def _last_book(args: argparse.Namespace, audit: Audit) -> pd.DataFrame:
     """What the file means on the panel's last day."""
@@ -49,7 +51,8 @@ def holdings(args: argparse.Namespace) -> None:
     facts = {"notes": audit.notes, "warnings": audit.doubts, "error": error and str(error)}
     if emit(args, book, columns=columns, left_out=left_out, **facts):
         shares = left_out["share"].map("{:.2%}".format, na_action="ignore").fillna("")
-        left_out = left_out.assign(share=shares).rename(columns={"row": "left out"})
+        left_out = left_out.assign(share=shares, row=left_out["row"].str[:_WIDEST])
+        left_out = left_out.rename(columns={"row": "left out"})
         for frame in filter(
             len, [columns.rename(columns={"first_value": "first value"}), left_out, book]
         ):

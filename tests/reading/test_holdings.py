@@ -137,6 +137,7 @@ def test_a_date_with_only_cash_ends_the_holdings():
         ("ticker,weight/ ALFA LN,1", "names none of the panel's assets"),
         ("ticker,weight/ ALFA,0.6/ ,0.2/ BRVO,0.2", r"'\(no name\)', which the panel lacks"),
         ("ALPHA,0.25/ BRVO,-0.75", "'ALPHA', which the panel lacks. That is 25.0% .* 'ALFA'"),
+        ("value,ticker/ weight,BRVO", "only in its headings"),
         ("", "is empty"),
     ],
 )

@@ -101,6 +101,8 @@ def _entries(part: Part, panel: Labels, choices: Choices) -> Entries:
         if not part.known[asset].any():
             raise _none_named(part.table, part.cells[[asset]], panel)
         entries = find_entries(part.table, part.cells, part.known, panel, asset)
+    if not entries.known.any():
+        raise HfpanelError(f"{part.table} names the panel's assets only in its headings. Check it.")
     return entries
 
 
