@@ -163,6 +163,11 @@ def test_a_month_holds_from_its_first_day(text):
             "date,ticker,value/ 2024-01-02,ALFA,6/ 2024-02-01,BRVO,4/ 2024-03-01,CHLY,4",
             "'date' were",
         ),
+        (
+            "Zork,ticker,weight/ 2021-06-15,ALFA,0.4/ 2021-06-15,BRVO,0.3/ 2022-06-15,ALFA,0.2/ "
+            "2022-06-15,BRVO,0.1",
+            "repeats ALFA, BRVO",
+        ),
         ("ticker,weight,value/ ALFA,0.5,100/ BRVO,0.5,900", "'weight' is not in proportion"),
         ("ticker,Qty,Price,Value/ ALFA,10,6,60/ BRVO,10,4,90", "'Value' is not in proportion"),
         ("ticker,Qty,Value/ ALFA,10,-60/ BRVO,-10,40", "'Qty' gives ALFA, BRVO another sign"),

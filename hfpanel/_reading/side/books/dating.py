@@ -17,6 +17,11 @@ _SPANS = f"{words.START}|{_ENDS}"
 _CLOCK = re.compile(r"[\sT,]+\d\d?:\d\d.*")
 _FEWEST_HELD = 1.5  # assets of a usual date in a run of books. Lots mostly have a date each.
 _WHOLE = 0.05  # how near to 1, or to 100%, the weights of a whole book sum
+_TAKEN = (
+    "were taken to date the book, so that each date's rows replace those before. If they are the "
+    "dates of quotes or purchases, ignore that column."
+)
+_PASSED = "were passed over. If each date's rows replace those before, name it as the date."
 
 
 @dataclass(frozen=True)
@@ -116,14 +121,15 @@ def _dates_the_book(entries: Entries, column: int, shape: _Shape) -> bool:
     leads = column < entries.asset
     if shape.count == 1:
         return is_named or is_plain
-    if shape.each_is_whole or (is_named and shape.repeats) or (is_plain and shape.persists):
+    is_said = (is_named and shape.repeats) or (is_plain and shape.persists)
+    if shape.each_is_whole or (is_said and not shape.all_are_whole):
         return True
     prices = entries.headed(words.PRICE, entries.headings)
     has_times = any(entries.seen(i).nunique() > 1 for i in _clocks(entries))
     is_quoted = has_times or (not leads and (column - 1 in prices or bool(prices and is_plain)))
     if shape.persists:  # but so do lots that were bought on the same two days
-        is_taken = True
-        is_sure = shape.in_blocks and (leads or shape.count > 2)
+        is_taken = is_said or not shape.all_are_whole
+        is_sure = shape.in_blocks and shape.count > 2 and not shape.all_are_whole
     elif not is_named and not is_plain:
         is_taken = False
         is_sure = (
@@ -131,7 +137,7 @@ def _dates_the_book(entries: Entries, column: int, shape: _Shape) -> bool:
         )
     elif shape.repeats:
         is_taken = True
-        is_sure = shape.in_blocks or (leads and not shape.is_log)
+        is_sure = (shape.in_blocks or (leads and not shape.is_log)) and not shape.all_are_whole
     elif shape.all_are_whole or is_quoted:
         is_taken = leads and not has_times
         is_sure = not leads and not shape.in_blocks
@@ -139,12 +145,7 @@ def _dates_the_book(entries: Entries, column: int, shape: _Shape) -> bool:
         is_taken = True
         is_sure = is_named or shape.in_blocks or (leads and shape.count == 2 and not prices)
     if not is_sure:
-        taken = (
-            "were taken to date the book, so that each date's rows replace those before. If they"
-        )
-        taken += " are the dates of quotes or purchases, ignore that column."
-        passed = "were passed over. If each date's rows replace those before, name it as the date."
-        entries.doubt(f"the dates under {entries.quoted(column)} {taken if is_taken else passed}")
+        entries.doubt(f"the dates under {entries.quoted(column)} {_TAKEN if is_taken else _PASSED}")
     return is_taken
 
 
