@@ -200,6 +200,7 @@ def test_a_month_holds_from_its_first_day(text):
         ("ticker,Qty,Price,Faktor/ ALFA,10,6,1/ BRVO,1,4,100", "'Faktor' has"),
         ("ticker,Antal/ ALFA,100/ BRVO,50", "'Antal' is not known"),
         ("ticker,value/ Kupione/ ALFA,60/ Sprzedane/ BRVO,40", "the line 'Kupione', 'Sprzedane'"),
+        ("ticker,value/ Sprzedane/ ALFA,60/ BRVO,40", "the line 'Sprzedane'"),
         ("ticker,value/ ALFA,60/ Watchlist/ BRVO,40", "'Watchlist'"),
         ("ticker,value/ ALFA,60/ ZULU/ BRVO,40", "'ZULU'"),
         ("ticker,value/ ALFA,60/ BRVO,40/ ZULU,n/a", "where a number belongs, for ZULU"),

@@ -164,7 +164,7 @@ ORDINARY = (
     "|tech|growth|value|core|satellite|cap|united states|international|domestic|page|continued"
     f"|fixed income|bonds?|futures?|commodit(y|ies)|alternatives?|depositary|{ACCOUNT_TITLE}"
     "|canada|united kingdom|ireland|france|germany|netherlands|switzerland|japan|china|india|israel"
-    "|large|mid|small|bermuda|australia|europe|asia|america|emerging|developed"
+    "|portfolio|large|mid|small|bermuda|australia|europe|asia|america|emerging|developed"
 )
 #: Beside one of these, "buy" and "sell" are an analyst's opinion.
 RATINGS = "hold|neutral|overweight|underweight|outperform|underperform|strong buy"

@@ -126,11 +126,11 @@ def doubt_columns(entries: Entries, book: Book, signed: pd.Series) -> None:
 
 
 def doubt_titles(entries: Entries, rows: Rows, is_used: pd.Series) -> None:
-    """Titles are held to the same rule as a column. Beside a side, an unknown one may be a side."""
+    """An unknown title may be a side, unless it is one of many and none of those is a side."""
     sections = rows.sections
     titles = sections.title[is_used]
     is_few = titles.nunique() <= _FEW or titles.drop_duplicates().str.contains(r"20\d\d").all()
-    is_split = (titles.nunique() > 1 and is_few) or sections.side.any()
+    is_split = is_few or sections.side.any()
 
     def is_plain(text: str) -> bool:
         return not text or bool(side_of(text)) or mentions(words.ORDINARY, text)
