@@ -201,6 +201,8 @@ def test_a_month_holds_from_its_first_day(text):
         ("ticker,Antal/ ALFA,100/ BRVO,50", "'Antal' is not known"),
         ("ticker,value/ Kupione/ ALFA,60/ Sprzedane/ BRVO,40", "the line 'Kupione', 'Sprzedane'"),
         ("ticker,value/ Sprzedane/ ALFA,60/ BRVO,40", "the line 'Sprzedane'"),
+        ("ticker,value,Zork/ ALFA,60,-1/ BRVO,40,-1", "'Zork' has '-1'"),
+        ("ticker,value,Borrowed/ ALFA,60,Y/ BRVO,40,Y", "'Borrowed' has 'Y'"),
         ("ticker,value/ ALFA,60/ Watchlist/ BRVO,40", "'Watchlist'"),
         ("ticker,value/ ALFA,60/ ZULU/ BRVO,40", "'ZULU'"),
         ("ticker,value/ ALFA,60/ BRVO,40/ ZULU,n/a", "where a number belongs, for ZULU"),

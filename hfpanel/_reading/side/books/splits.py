@@ -18,6 +18,7 @@ from .sections import side_of
 
 #: A side or a status has two values, or three with a blank. More are a classification.
 _FEW = 3
+_MARKS = frozenset("1 -1 s y yes true x sell sold".split())
 _LONGEST_MARK = 12  # characters. Distinct cells that are longer are names or codes.
 _LONGEST_NOTE = 120  # characters. A longer line is a legal notice, which speaks of every risk.
 
@@ -67,6 +68,13 @@ def _splits_into_books(cells: pd.Series, book: Book, signed: pd.Series) -> bool:
     return not book.is_money and cells.nunique() > 1 and are_whole(signed, cells)
 
 
+def _may_turn_all(entries: Entries, column: int, signed: pd.Series) -> bool:
+    """Whether an unknown heading has one mark in every row, as it would in a book of shorts."""
+    marks = {cell.lower() for cell in entries.rows[column][signed.index].unique()}
+    is_known = entries.headed(f"|{words.FLAG}|{words.RATE}|.*(level|mult).*", [column])
+    return len(marks) == 1 and marks <= _MARKS and not is_known and bool((signed >= 0).all())
+
+
 def doubt_notes(entries: Entries, signed: pd.Series) -> None:
     """A title or a footnote may speak of short positions that nothing else shows."""
     cells = entries.table.cells
@@ -105,7 +113,8 @@ def doubt_columns(entries: Entries, book: Book, signed: pd.Series) -> None:
     for i in entries.free + accounts:
         cells = entries.rows[i][signed.index]
         is_described = bool(entries.headed(words.DESCRIBES, [i])) or i in accounts
-        if not is_described and _splits_into_books(cells, book, signed):
+        is_whole = _splits_into_books(cells, book, signed) or _may_turn_all(entries, i, signed)
+        if is_whole and not is_described:
             shown = cells.unique().tolist()
         elif entries.is_numeric(i):
             is_sign = {*cells.unique()} == {"1", "-1"} and (signed >= 0).all()
@@ -118,7 +127,7 @@ def doubt_columns(entries: Entries, book: Book, signed: pd.Series) -> None:
             shown = shown if cells.nunique() > 1 else []
             shown = shown or ([] if is_described else _marks(cells))
         if shown:
-            entries.uses[i] = Use(PASSED_OVER, "not understood, and it splits the rows")
+            entries.uses[i] = Use(PASSED_OVER, "not understood, and it may matter")
             entries.doubt(
                 f"{entries.quoted(i)} has {listing(map(repr, shown), 3)}, which may change what "
                 "those rows mean, and it was passed over. Name its role, or ignore it."
