@@ -122,13 +122,13 @@ def _dates_the_book(entries: Entries, column: int, shape: _Shape) -> bool:
     if shape.count == 1:
         return is_named or is_plain
     is_said = (is_named and shape.repeats) or (is_plain and shape.persists)
-    if shape.each_is_whole or (is_said and not shape.all_are_whole):
+    if shape.each_is_whole or is_said:
         return True
     prices = entries.headed(words.PRICE, entries.headings)
     has_times = any(entries.seen(i).nunique() > 1 for i in _clocks(entries))
     is_quoted = has_times or (not leads and (column - 1 in prices or bool(prices and is_plain)))
     if shape.persists:  # but so do lots that were bought on the same two days
-        is_taken = is_said or not shape.all_are_whole
+        is_taken = not shape.all_are_whole
         is_sure = shape.in_blocks and shape.count > 2 and not shape.all_are_whole
     elif not is_named and not is_plain:
         is_taken = False
