@@ -1,18 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-quick lint bench docs notebooks
+# Many tests start a process, which would otherwise compile the source again if Python keeps no cache.
+PYTEST := $(BIN)/python -m compileall -q hfpanel && $(BIN)/pytest -n 2 --dist worksteal
+
+.PHONY: demo test test-slow test-all lint bench docs notebooks pictures
 
 demo: .venv/.has-core
 	$(BIN)/hfpanel demo
 
-# Many tests start a process, which would otherwise compile the source again if Python keeps no cache.
 test: .venv/.has-dev
-	$(BIN)/python -m compileall -q hfpanel
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(PYTEST) -m "not slow"
 
-test-quick: .venv/.has-dev
-	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+test-slow: .venv/.has-dev
+	$(PYTEST) -m slow
+
+test-all: test test-slow
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check .
@@ -25,6 +28,9 @@ docs: .venv/.has-dev
 
 notebooks: .venv/.has-dev
 	$(BIN)/python notebooks/refresh.py
+
+pictures: .venv/.has-core
+	$(BIN)/python docs/images/draw.py
 
 bench: .venv/.has-bench
 	$(BIN)/python -m benchmarks

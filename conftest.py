@@ -3,7 +3,9 @@
 import gc
 import os
 import sys
+from collections import Counter
 
+import filelock
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -24,9 +26,25 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_configure(config):
+    """Let one of pytest's workers compile a kernel, and the others then load it from the disk."""
+    from numba.core.dispatcher import Dispatcher
+
+    build, folder = Dispatcher.compile, config.cache.mkdir("compiling")
+
+    def in_turn(self, signature):
+        if self.stats.cache_path is None:
+            return build(self, signature)
+        with filelock.FileLock(folder / f"{self.__name__}.lock"):
+            return build(self, signature)
+
+    Dispatcher.compile = in_turn
+
+
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)  # no test cuts the power
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
@@ -36,10 +54,16 @@ def pytest_collection_finish():
     """Spare every later garbage collection a walk through all the libraries' objects."""
     gc.collect()
     gc.freeze()
+    gc.set_threshold(50_000)
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A test that starts worker processes or a server is slow without saying so."""
+    """Of a test that is marked `quick`, the cases that the mark does not name are slow."""
+    seen = Counter()
     for item in items:
-        if {"cluster", "s3_server", "azure"} & set(getattr(item, "fixturenames", ())):
-            item.add_marker(pytest.mark.slow)
+        if mark := item.get_closest_marker("quick"):
+            seen[item.function] += 1
+            is_named = item.callspec.id in mark.args
+            if not is_named and seen[item.function] > mark.kwargs.get("first", 0):
+                item.add_marker(pytest.mark.slow)

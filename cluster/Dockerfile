@@ -1,4 +1,4 @@
-# From the root of the checkout: docker build -f cluster/Dockerfile -t hfpanel:0.3.0 .
+# From the root of the checkout: docker build -f cluster/Dockerfile -t hfpanel:0.5.0 .
 FROM python:3.13-slim
 COPY pyproject.toml README.md /src/
 COPY hfpanel /src/hfpanel

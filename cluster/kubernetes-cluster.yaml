@@ -11,7 +11,7 @@ spec:
     spec:
       containers:
         - name: worker
-          image: hfpanel:0.3.0
+          image: hfpanel:0.5.0
           args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1", --memory-limit, 2GiB]
           envFrom:
             - secretRef: {name: hfpanel-storage, optional: true}
@@ -22,7 +22,7 @@ spec:
     spec:
       containers:
         - name: scheduler
-          image: hfpanel:0.3.0
+          image: hfpanel:0.5.0
           args: [dask, scheduler, --host, 0.0.0.0]
           ports:
             - {name: tcp-comm, containerPort: 8786, protocol: TCP}

@@ -8,7 +8,7 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinxarg
 # The source folder is the project's root, so that a link between docs/ and notebooks/ works both in
 # a clone and on the site.
 root_doc = "docs/index"
-include_patterns = ["docs/*.md", "notebooks/*.ipynb"]
+include_patterns = ["docs/*.md", "docs/evidence/*.md", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "build", "data", "**/*.zarr"]
 html_extra_path = ["static/index.html"]
 

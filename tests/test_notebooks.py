@@ -1,6 +1,7 @@
 """The notebooks run in an empty folder, and show what their text says."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -13,18 +14,19 @@ from notebooks.refresh import NOTEBOOKS, executed
 
 from .support import ROOT
 
+#: Patterns of the findings that each one's text speaks of.
 SHOWN = {
-    "tutorial": "All found: True",
-    "track": "2020-03-02",
-    "portfolio": "Market alone",
-    "real-drivers": "episodic",
-    "backtest": "True",
-    "taq": "rows_bounced",
-    "nightly": "Missing data are no order",
-    "cluster": "200 new and 2,320 from before",
-    "empirical-study": "jaccard",
-    "monte-carlo": "last_active_rank",
-    "follow-up": "Noon entry & HOLP",
+    "tutorial": ["All found: True"],
+    "track": [r"Airlines 2020-03-02 2020-04-29 +42 -0\.3", r"Gold 2020-05-01 2020-06-30"],
+    "portfolio": [r"hedge +0\.4\d+ ", r"Market alone +0\.5\d+ +-0\.1"],
+    "real-drivers": [r"Oil +True +episodic", r"Software +True +steady +0\.[56]"],
+    "backtest": ["The same weights: True", "The same lists: True"],
+    "taq": [r"'rows_bounced': [12]\d\d}", r"S00 +1\.0 "],
+    "nightly": ["Missing data are no order", "1 new and 122 from before"],
+    "cluster": ["200 new and 2,320 from before", "fdr: stored 0.1, now 0.05"],
+    "empirical-study": [r"Medicines +Industry +1\.00 +0\.00"],
+    "monte-carlo": [r"pr-sisis +0\.9[4-9] ", r"m-sis +0\.0\d "],
+    "follow-up": ["Noon entry & HOLP", r"'before noon': 0\.0\d?, 'after noon': 0\.9"],
 }
 
 
@@ -64,5 +66,6 @@ def test_a_notebook(file, monkeypatch):
     if file.stem == "tutorial":
         install_the_wheel(monkeypatch)
     for notebook in (nbformat.read(file, 4), executed(file)):
-        assert SHOWN[file.stem] in text_of(notebook)
+        for pattern in SHOWN[file.stem]:
+            assert re.search(pattern, text_of(notebook)), pattern
         assert "Warning" not in text_of(notebook)

@@ -18,7 +18,7 @@ from hfpanel._reading.settings import Settings
 
 from .support import ROOT, make_panel
 
-PAGES = [ROOT / "README.md", ROOT / "cluster/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "cluster/README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def public(owner):

@@ -1,6 +1,7 @@
 """Every message that names an option and a value is provoked, and its advice is then taken."""
 
 import ast
+import functools
 import html
 import re
 import warnings
@@ -17,11 +18,19 @@ from .market import M, market
 from .support import ROOT, make_panel
 
 DS, LONG = make_panel(), make_panel(days=24)
-THIN = hfpanel.simulate("LW", days=24, assets=30, trading=0.6).isel(replication=0).compute()
-NOISY = hfpanel.simulate("LW", days=4, assets=30, noise=2.0).isel(replication=0).compute()
 TICKS = M.wide().stack().rename_axis(["time", "symbol"]).rename("price").reset_index()
 VALUE = r"'[^']*'|\{[^{}]*\}|\[[^\[\]]*\]|True|False|slice\([^()]*\)|\d+"
 VERB = r"(?i)\b(give|use|try|pass|with|choose|as in)\b"
+
+
+@functools.cache
+def thin_panel():
+    return hfpanel.simulate("LW", days=24, assets=30, trading=0.6).isel(replication=0).compute()
+
+
+@functools.cache
+def noisy_panel():
+    return hfpanel.simulate("LW", days=4, assets=30, noise=2.0).isel(replication=0).compute()
 
 
 def screen(ds=DS, response="A00", at="10:00", **options):
@@ -169,14 +178,14 @@ CASES = {
     ),
     "intervals": lambda **o: DS.spot.regress(screen(**o), interval=0.95),
     "eligible": lost_ranking,
-    "stale": lambda **o: screen(THIN, "y", **o),
+    "stale": lambda **o: screen(thin_panel(), "y", **o),
     "stale in check": lambda every="1min", **o: (
-        screen(THIN, "y", **o) if o else advice(THIN.spot.resample(every))
+        screen(thin_panel(), "y", **o) if o else advice(thin_panel().spot.resample(every))
     ),
-    "stale in the report": lambda **o: report(screen(THIN.chunk(), "y", **o)),
+    "stale in the report": lambda **o: report(screen(thin_panel().chunk(), "y", **o)),
     "bounce": bouncing,
     "longer bars": lambda every="1min", **o: (
-        bouncing(**o) if o else advice(NOISY.spot.resample(every))
+        bouncing(**o) if o else advice(noisy_panel().spot.resample(every))
     ),
     "changed values": lambda **o: hfpanel.append_panel(
         DS * 2, stored(hfpanel.write_panel, DS), **o
@@ -194,7 +203,7 @@ CASES = {
 
 
 def report(result):
-    result.spot.report("a.html", panel=THIN)
+    result.spot.report("a.html", panel=thin_panel())
     if found := re.search(r"Prices are stale[^<]*", Path("a.html").read_text()):
         raise HfpanelError(html.unescape(found[0]))
 

@@ -4,6 +4,7 @@
 """
 
 import contextlib
+import functools
 import operator
 import os
 import warnings
@@ -21,9 +22,17 @@ from hfpanel._accessor import Plots, Spot
 from .support import awkward_panel
 
 PANEL = awkward_panel(8, 12)
-RESULT = PANEL.spot.screen("A00", ["10:00", "11:00"], size=4)
-LISTS = PANEL.spot.screen(["A00", "A01", "A02"], "10:00", size=3, keep="lists")
 EXAMPLES = int(os.environ.get("CHAINS", 24))
+
+
+@functools.cache
+def usual_result():
+    return PANEL.spot.screen("A00", ["10:00", "11:00"], size=4)
+
+
+@functools.cache
+def usual_lists():
+    return PANEL.spot.screen(["A00", "A01", "A02"], "10:00", size=3, keep="lists")
 
 
 def moved(seed, whole, dims):
@@ -212,10 +221,10 @@ def test_every_method_is_tried():
     }
 
 
-@pytest.mark.slow
+@pytest.mark.quick(first=3)
 @pytest.mark.parametrize("seed", range(EXAMPLES))
 def test_summaries(seed):
-    pair = moved(seed, RESULT, ["day", "target", "procedure", "asset"])
+    pair = moved(seed, usual_result(), ["day", "target", "procedure", "asset"])
     for name, method in SUMMARIES.items():
         check(name, method, *pair)
 
@@ -223,7 +232,7 @@ def test_summaries(seed):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(EXAMPLES // 2))
 def test_plots_and_the_report(seed):
-    pair = moved(seed, RESULT.isel(target=0), ["day", "procedure", "asset", "step"])
+    pair = moved(seed, usual_result().isel(target=0), ["day", "procedure", "asset", "step"])
     for name in PLOTS:
         draw = operator.methodcaller(name, *[PANEL] * (name == "lepski"))
         check(f"plot.{name}", lambda r, draw=draw: bool(draw(r.spot.plot)), *pair)
@@ -231,7 +240,7 @@ def test_plots_and_the_report(seed):
     check("path", SUMMARIES["path"], *pair)
 
 
-@pytest.mark.slow
+@pytest.mark.quick(first=3)
 @pytest.mark.parametrize("seed", range(EXAMPLES))
 def test_panels(seed):
     pair = moved(seed, PANEL, ["day", "asset"])
@@ -239,9 +248,9 @@ def test_panels(seed):
         check(name, method, *pair)
 
 
-@pytest.mark.slow
+@pytest.mark.quick(first=3)
 @pytest.mark.parametrize("seed", range(EXAMPLES))
 def test_lists_and_their_network(seed):
-    pair = moved(seed, LISTS, ["day", "response", "procedure", "asset"])
+    pair = moved(seed, usual_lists(), ["day", "response", "procedure", "asset"])
     check("network", lambda r: r.spot.network(), *pair)
     check("frequency", lambda r: r.spot.frequency(size=2), *pair)

@@ -13,6 +13,7 @@ from .errors import HfpanelError, warn
 from .grid import grid_attributes
 from .hours import HOURS, bar_length, regular_hours, spans_of, spans_text
 from .schema import SESSION_MINUTES
+from .sessions import exchange_calendar
 
 #: Attributes that two panels must agree on, where both have them.
 _CONVENTIONS = {"tz": "time zone", "kind": "kind of return"}
@@ -34,9 +35,7 @@ def _follows_its_calendar(ds: xr.Dataset) -> bool:
         return True
     if "calendar" not in ds.attrs or ds["day"].dtype.kind != "M":
         return False
-    import exchange_calendars
-
-    calendar = exchange_calendars.get_calendar(ds.attrs["calendar"])
+    calendar = exchange_calendar(ds.attrs["calendar"])
     return spans_of(nanoseconds(ds["minute"])) == regular_hours(calendar, ds.indexes["day"].max())
 
 

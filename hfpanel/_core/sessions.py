@@ -1,11 +1,26 @@
 """Which dates an exchange trades on."""
 
 import contextlib
+import functools
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+if TYPE_CHECKING:
+    from exchange_calendars import ExchangeCalendar
+
 _LONGEST_HOLIDAY = pd.Timedelta(days=31)
+
+
+@functools.lru_cache(maxsize=32)
+def exchange_calendar(
+    name: str, start: pd.Timestamp | str | None = None, end: pd.Timestamp | str | None = None
+) -> "ExchangeCalendar":
+    """Building one takes up to a second, and the library keeps only the last span of each name."""
+    import exchange_calendars
+
+    return exchange_calendars.get_calendar(name, start, end)
 
 
 def _sessions(days: pd.DatetimeIndex, calendar: str | None) -> pd.DatetimeIndex:
@@ -13,10 +28,8 @@ def _sessions(days: pd.DatetimeIndex, calendar: str | None) -> pd.DatetimeIndex:
     first = days.min().normalize()
     last = days.max().normalize() + _LONGEST_HOLIDAY
     if calendar is not None:
-        import exchange_calendars
-
         with contextlib.suppress(ValueError):  # it does not reach so far
-            return pd.DatetimeIndex(exchange_calendars.get_calendar(calendar, first, last).sessions)
+            return pd.DatetimeIndex(exchange_calendar(calendar, first, last).sessions)
     every = pd.date_range(first, last)
     return every[(every.day_of_week < 5) | every.day_of_week.isin(days.day_of_week)]
 

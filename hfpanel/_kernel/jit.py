@@ -74,7 +74,7 @@ class _Notice(event.Listener):
     def on_start(self, happened: Any) -> None:
         if not self.said and happened.data["dispatcher"].__module__.startswith(__package__):
             self.said = True
-            log.info(
+            log.warning(  # the least level that Python shows if logging has not been set up
                 "Compiling for this machine. It takes some seconds, once: the code is kept on disk."
             )
 
@@ -82,7 +82,8 @@ class _Notice(event.Listener):
         """Nothing is said when it ends."""
 
 
-event.register("numba:compile", _Notice())
+_NOTICE = _Notice()
+event.register("numba:compile", _NOTICE)
 
 
 def compiled(function: F) -> F:

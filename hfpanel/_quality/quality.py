@@ -19,6 +19,7 @@ from .._core.running.execute import Executor
 from .._core.running.tasks import Blocks
 from .._core.running.threads import thread_count
 from .._core.schema import check_panel, mapped_dims
+from .._core.sessions import exchange_calendar
 from .signature import advise, bar_lengths, day_signature
 
 _LAGS = (-1, 0, 1)
@@ -107,9 +108,7 @@ def _missing_days(ds: xr.Dataset) -> np.ndarray:
     days = ds.get_index("day")
     if "calendar" not in ds.attrs or not isinstance(days, pd.DatetimeIndex) or len(days) < 2:
         return np.array([], "M8[ns]")
-    import exchange_calendars
-
-    calendar = exchange_calendars.get_calendar(ds.attrs["calendar"], days.min(), days.max())
+    calendar = exchange_calendar(ds.attrs["calendar"], days.min(), days.max())
     return calendar.sessions.difference(days).to_numpy()
 
 

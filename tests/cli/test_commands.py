@@ -35,7 +35,6 @@ def test_screen_prints_lists_windows_and_days_left_out(capsys):
     assert list(pd.read_csv("a.csv").asset[:2]) == ["'=cmd", "S3"]
 
 
-@pytest.mark.slow
 def test_options_reach_the_screen():
     flags = "--at 0.5 --procedure pairwise --windows 20,30 --direction backward --out a.zarr"
     assert run_command(*SCREEN, *flags.split()) == 0
@@ -46,8 +45,8 @@ def test_options_reach_the_screen():
     assert "Pairwise most often retains" in Path("report.html").read_text("utf-8")
 
 
+@pytest.mark.quick("address")
 @pytest.mark.parametrize("spec", ["address", "file"])
-@pytest.mark.slow
 def test_clusters_give_the_same_output(spec, cluster, capsys):
     run_command("ingest", "closes.csv", "a.zarr")
     capsys.readouterr()

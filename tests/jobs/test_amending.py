@@ -75,7 +75,6 @@ def test_a_store_is_corrected_from_itself_by_workers(client):
     xr.testing.assert_equal(open_panel("a.zarr"), expected)
 
 
-@pytest.mark.slow
 def test_the_command_finishes_a_half_appended_day(capsys):
     from ..market import M
 
@@ -94,7 +93,6 @@ def test_the_command_finishes_a_half_appended_day(capsys):
     xr.testing.assert_equal(open_panel("a.zarr"), hfpanel.read_prices("night.csv"))
 
 
-@pytest.mark.slow
 def test_a_refresh_screens_only_changed_and_inserted_days(screened):
     write_panel(PANEL.drop_isel(day=[0, 6]), "a.zarr")
     early = run(open_panel("a.zarr"))

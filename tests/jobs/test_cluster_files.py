@@ -83,7 +83,6 @@ def fail_to_start(start, words):
     return given[0]
 
 
-@pytest.mark.slow
 def test_a_cluster_that_cannot_start_is_explained_and_deleted_and_has_its_own_name():
     import kr8s
 
@@ -113,8 +112,8 @@ def slurm_file(**options):
     return "slurm.yaml"
 
 
+@pytest.mark.quick(first=1)
 @pytest.mark.parametrize("options", [{"processes": 1}, {"processes": 2}, {}], ids=str)
-@pytest.mark.slow
 def test_a_batch_job_is_replaced_when_its_workers_retire_and_when_it_is_refused(
     options, monkeypatch
 ):

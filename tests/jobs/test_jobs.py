@@ -111,7 +111,6 @@ def test_the_same_data_from_elsewhere_continue_the_job():
     check(run(PANEL.isel(asset=slice(None, None, -1))))
 
 
-@pytest.mark.slow
 def test_another_question_or_input_is_refused_with_the_difference():
     run(stored())
     changed = PANEL.copy(deep=True)
@@ -171,6 +170,7 @@ def test_two_jobs_cannot_write_one_store():
         run(PANEL)
 
 
+@pytest.mark.slow
 def test_workers_read_and_write_s3(s3, client):
     write_panel(PANEL, "s3://panels/in.zarr", storage_options=s3)
     ds = open_panel("s3://panels/in.zarr", storage_options=s3)

@@ -58,6 +58,7 @@ def stored(ds=DS):
     return open_panel("in.zarr")
 
 
+@pytest.mark.quick("y-track", "y-hedge", "response1-drivers", "response1-backward")
 @pytest.mark.parametrize("kind", ASKED)
 @pytest.mark.parametrize("response", ["y", SOME])
 def test_a_job_equals_its_question_and_is_then_done(kind, response, capsys):
@@ -82,6 +83,7 @@ def test_each_response_equals_its_lone_answer(kind):
         xr.testing.assert_allclose(own, at_once(kind, ds, response), rtol=1e-4, atol=1e-7)
 
 
+@pytest.mark.quick("drivers")
 @pytest.mark.parametrize("kind", ASKED)
 def test_workers_do_the_work(kind, client):
     responses = [name for name in DS.asset.values[:9] if name != "4"]
@@ -94,6 +96,7 @@ def test_workers_do_the_work(kind, client):
         same(getattr(DS.chunk(day=7).persist().spot, ask)(responses, **options), expected)
 
 
+@pytest.mark.slow
 def test_targets_groups_and_replications():
     sims = hfpanel.simulate("LW", 3, days=12, assets=20, beta_min=[0.2, 0.3])
     halves = pd.Series(["early"] * 6 + ["late"] * 6, sims.indexes["day"], name="half")
@@ -105,6 +108,7 @@ def test_targets_groups_and_replications():
         run("drivers", sims, store="drivers", by=halves.shift(-1).ffill(), **options)
 
 
+@pytest.mark.quick("0-backward", "1-hedge")
 @pytest.mark.parametrize("kind", CAUSAL)
 @pytest.mark.parametrize("seed", range(2))
 def test_nights_of_appended_days_assets_and_responses(kind, seed):
@@ -137,6 +141,7 @@ def test_new_days_change_the_old_answers_and_it_says_so(kind, capsys):
     assert ("1 new and 3" if kind == "drivers" else "20 new and 60") in capsys.readouterr().err
 
 
+@pytest.mark.quick("drivers", "hedge")
 @pytest.mark.parametrize("kind", ASKED)
 def test_what_differs_is_said_in_words_and_a_refresh_mends_it(kind):
     run(kind, DS.drop_isel(day=3))
@@ -163,6 +168,7 @@ def test_what_differs_is_said_in_words_and_a_refresh_mends_it(kind):
     same(run(kind, changed, refresh=True), at_once(kind, changed))
 
 
+@pytest.mark.quick("track", "hedge")
 @pytest.mark.parametrize("kind", ASKED)
 def test_whatever_is_lost_or_damaged_is_done_again(kind):
     expected = run(kind)
@@ -186,6 +192,7 @@ def book(*rows):
     Path("book.csv").write_text("\n".join(["day,asset,weight", *rows]))
 
 
+@pytest.mark.quick("hedge")
 @pytest.mark.parametrize(
     "command", ["screen --at 0.3 --size 3", "track --at 100 --direction backward", "hedge"]
 )
@@ -372,3 +379,19 @@ def test_the_command_tracks_a_corrected_panel_again_as_it_did_in_0_3_0(capsys):
     assert run_command(*command) == 0
     assert "The input has changed on 1 day" in capsys.readouterr().err
     assert run_command(*command, "--exclude", "0") == 1
+
+
+@pytest.mark.quick("screen", "hedge")
+@pytest.mark.parametrize("kind", [*ASKED, "screen"])
+def test_jobs_of_0_4_0_open_whole_and_go_on(kind, capsys):
+    """They were run by be5a4d2 on the first 12 days of this panel."""
+    zipfile.ZipFile(ROOT / "tests/data/jobs-0.4.0.zip").extractall()
+    ds = open_panel("panel.zarr")
+    asked = ASKED.get(kind, {"at": 0.3, "size": 2})
+    old = open_results(f"{kind}.zarr").compute()
+    xr.testing.assert_equal(old.drop_attrs(), open_results(f"{kind}-written.zarr").drop_attrs())
+    assert "0" in old.sel(response="y").spot.table(2).index
+    result = hfpanel.run(ds, f"{kind}.zarr", ["y", "1"], **asked)
+    assert (" 0 from before" in capsys.readouterr().err) == (kind in ("drivers", "track"))
+    scratch = hfpanel.run(ds, "scratch.zarr", ["y", "1"], **asked)
+    xr.testing.assert_allclose(result, scratch, rtol=1e-4, atol=1e-7)

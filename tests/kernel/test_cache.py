@@ -8,6 +8,7 @@ import numba
 import numpy as np
 import pytest
 
+from hfpanel._kernel import jit
 from hfpanel._kernel.jit import entry
 
 
@@ -49,6 +50,16 @@ def test_a_damaged_file_is_compiled_again():
     for file in Path().rglob("*.nbc"):
         file.write_bytes(file.read_bytes()[:-200])
     assert [loads("f8"), loads("f8")] == [False, True]
+
+
+def test_python_says_once_that_it_is_compiling(capsys, monkeypatch):
+    monkeypatch.setattr(first, "__module__", "hfpanel._kernel.made_up")
+    monkeypatch.setattr(jit._NOTICE, "said", False)
+    monkeypatch.setattr(jit.log, "propagate", False)  # as if pytest had set up no logging
+    monkeypatch.setattr(jit.log, "handlers", [])
+    for dtype in ("f4", "f8"):
+        loads(dtype)
+    assert capsys.readouterr().err.count("Compiling for this machine") == 1
 
 
 def test_a_full_disk_only_warns(caplog):

@@ -96,7 +96,9 @@ def test_for_steady_drivers_the_three_questions_betas_agree(kind, seed):
             beta.sel(asset=TRUE), BETAS, atol=0.01 if kind == "fresh" else 0.08
         )
     horizons = [int(each["horizon"].max()) for each in results]
-    assert horizons == [1, 1, 1] if kind == "fresh" else kind != "noisy" or min(horizons) > 1
+    # A thin response has its own clock, but a hedge is traded at the prices that are seen.
+    are_longer = {"fresh": [0, 0, 0], "noisy": [1, 1, 1], "thin response": [0, 0, 1]}
+    assert [horizon > 1 for horizon in horizons] == are_longer[kind]
 
 
 def test_the_trial_of_horizons_equals_least_squares_on_mean_prices():

@@ -270,6 +270,7 @@ def _written(values, random, european, grouped):
     return [form.format(text) if x < 0 else text for text, x in zip(texts, values, strict=True)]
 
 
+@pytest.mark.quick(first=15)
 @pytest.mark.parametrize("seed", range(150))
 def test_random_holdings_in_random_layouts_are_read_back(seed):
     random = np.random.default_rng(seed)

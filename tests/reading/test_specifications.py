@@ -3,6 +3,7 @@
 The prices are invented. Each layout is a header, or None, and a pattern for one row.
 """
 
+import functools
 import gzip
 from pathlib import Path
 
@@ -189,6 +190,22 @@ LAYOUTS = {
 }
 
 
+@functools.cache
+def clocks(t, zone):
+    u = t.tz_localize(zone).tz_convert("UTC")
+    seconds = (t - t.normalize()).total_seconds()
+    return {
+        "t": t,
+        "u": u,
+        "ns": u.value,
+        "seconds": seconds,
+        "ms": round(1000 * seconds),
+        "utc_ms": round(1000 * (u - u.normalize()).total_seconds()),
+        "broker": t + pd.Timedelta("7h"),
+        "zoned": t.tz_localize(zone),
+    }
+
+
 def cells(own, kind, zone):
     frame = own.long("start" if kind in ("start", "opening quotes") else "end")
     if kind in ("ticks", "closes"):  # with a row at the open
@@ -198,26 +215,18 @@ def cells(own, kind, zone):
         frame["timestamp"] -= pd.to_timedelta(early, "ms")
         frame = pd.concat([first, frame]).sort_values(["symbol", "timestamp"])
     for n, (t, s, *prices, _) in enumerate(frame.itertuples(index=False)):
-        row, u = dict(zip("ohlc", prices, strict=True)), t.tz_localize(zone).tz_convert("UTC")
-        seconds = (t - t.normalize()).total_seconds()
+        row = dict(zip("ohlc", prices, strict=True))
         yield {
             **row,
             **{f"{name}4": round(price * 1e4) for name, price in row.items()},
             "n": n,
-            "t": t,
+            **clocks(t, zone),
             "s": s,
-            "u": u,
             "x": "NP"[n % 2],
             "low": s.lower(),
-            "ns": u.value,
-            "seconds": seconds,
             "b": round(row["c"] - 0.01, 4),
             "a": round(row["c"] + 0.01, 4),
             "c9": round(row["c"] * 1e9),
-            "ms": round(1000 * seconds),
-            "utc_ms": round(1000 * (u - u.normalize()).total_seconds()),
-            "broker": t + pd.Timedelta("7h"),
-            "zoned": t.tz_localize(zone),
         }
 
 

@@ -425,6 +425,7 @@ def test_lists_in_other_forms(text):
     assert members_of(file(text)) == [["ALFA", "BRVO"]] * 2
 
 
+@pytest.mark.quick(first=1)
 @pytest.mark.parametrize("first", range(0, 120, 20))
 def test_a_known_book_among_ordinary_things_is_right_or_its_cause_is_named(first):
     outcomes = {seed: study.outcome(seed, Path("a.csv")) for seed in range(first, first + 20)}

@@ -103,6 +103,7 @@ def test_a_store_gives_the_result_back_with_its_cautions(question, result):
             hfpanel.run(PANEL, "kept.zarr", "A00", "10:00")
 
 
+@pytest.mark.quick("screen")
 def test_a_page_depends_on_its_arguments_alone(question):
     ds = make_panel(days=16, assets=14)
     result = ask(question.name, ds, "A00")
@@ -112,6 +113,7 @@ def test_a_page_depends_on_its_arguments_alone(question):
     assert page(result) == with_the_panel_alive
 
 
+@pytest.mark.quick("screen-False", "drivers-True", "track-False", "hedge-False", "regress-False")
 @pytest.mark.parametrize("attributes", [True, False])
 def test_a_users_variable_changes_nothing(question, result, attributes):
     """It may have the name of another kind's variable."""

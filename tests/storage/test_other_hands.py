@@ -69,7 +69,7 @@ def wipe(store):
     add_with_xarray(xr.Dataset(), store, consolidated=False)
 
 
-@pytest.mark.slow
+@pytest.mark.quick("replace-consolidate")
 @pytest.mark.parametrize("hand", [consolidate, reformat, wipe])
 @pytest.mark.parametrize("write", WRITES)
 def test_a_kill_at_any_step_and_then_another_program(write, hand):

@@ -25,8 +25,8 @@ S3 = "s3://panels/a.zarr"
 FIRST = PANEL.isel(day=slice(5))
 
 
-@pytest.mark.parametrize(("service", "bucket"), [("s3", "s3://panels"), ("azure", "az://panels")])
 @pytest.mark.slow
+@pytest.mark.parametrize(("service", "bucket"), [("s3", "s3://panels"), ("azure", "az://panels")])
 def test_a_stores_whole_life(service, bucket, request, capsys):
     access = {"storage_options": request.getfixturevalue(service)}
     store, out, job = f"{bucket}/a.zarr", f"{bucket}/r.zarr", JOB | {"progress": True} | access
@@ -58,6 +58,7 @@ def impatient(options):
     return options | {"config_kwargs": {"retries": {"total_max_attempts": 1}}}
 
 
+@pytest.mark.slow
 def test_the_heartbeat_outlasts_an_outage(s3_server):
     folder = Folder(S3, options := impatient(s3_server.options))
     write_panel(FIRST, S3, storage_options=options)
@@ -87,6 +88,7 @@ def test_an_outage_does_not_count_as_the_holders_silence(monkeypatch):
         lease.Lease(watcher).__enter__()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", ["lease", "everything"])
 def test_lost_replies_are_harmless(s3_server, lost):
     write_panel(FIRST, S3, storage_options=s3_server.options)

@@ -288,6 +288,7 @@ def test_a_copy_that_lacks_a_half_moved_replacement_is_refused():
         open_panel("a.zarr")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cache", ["filecache", "simplecache", "blockcache"])
 def test_a_cached_url_is_remote_and_never_out_of_date(cache, s3):
     store = f"{cache}::s3://panels/a.zarr"
@@ -299,6 +300,7 @@ def test_a_cached_url_is_remote_and_never_out_of_date(cache, s3):
     assert os.listdir() == ["cache"]
 
 
+@pytest.mark.slow
 def test_an_s3_folder_marker_is_an_empty_place(s3):
     Folder("s3://panels", s3).fs.call_s3("put_object", Bucket="panels", Key="a.zarr/", Body=b"")
     write_panel(PANEL, "s3://panels/a.zarr", storage_options=s3)

@@ -13,6 +13,7 @@ import xarray as xr
 from ..checks import check_returns
 from ..clock import nanoseconds
 from ..schema import label_text, mapped_dims
+from ..sessions import exchange_calendar
 from .roles import Roles
 
 
@@ -29,11 +30,9 @@ class Run(NamedTuple):
 @functools.lru_cache(maxsize=2**14)
 def _scheduled_close(calendar: str, day: pd.Timestamp) -> float:
     """When the exchange closed that day, in nanoseconds from its midnight."""
-    import exchange_calendars
-
-    hours = exchange_calendars.get_calendar(calendar)
+    hours = exchange_calendar(calendar)
     if not hours.first_session <= day <= hours.last_session:
-        hours = exchange_calendars.get_calendar(calendar, f"{day.year}", f"{day.year}-12-31")
+        hours = exchange_calendar(calendar, f"{day.year}", f"{day.year}-12-31")
     if day not in hours.early_closes:
         return np.inf
     return (hours.session_close(day).tz_convert(hours.tz).tz_localize(None) - day).value

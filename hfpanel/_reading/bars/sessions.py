@@ -9,6 +9,7 @@ import pandas as pd
 from ..._core.clock import DAY, duration_text, nanoseconds
 from ..._core.errors import HfpanelError, listing, suggestion
 from ..._core.hours import Spans, parse_spans, regular_hours, spans_text
+from ..._core.sessions import exchange_calendar
 from ..observations.zones import check_zone, split_zone
 from ..settings import Settings
 
@@ -61,7 +62,7 @@ class Schedule:
                 "Or give the hours, as in session='09:30-16:00', tz='America/New_York'."
             )
         self.name = next(name for name in names if name.upper() == str(self.name).upper())
-        self._calendar = exchange_calendars.get_calendar(self.name)
+        self._calendar = exchange_calendar(self.name)
         zone = str(self._calendar.tz)
         if self.zone not in (None, zone):
             raise HfpanelError(
@@ -73,8 +74,6 @@ class Schedule:
 
     def _covering(self, first: int, last: int) -> Any:
         """The calendar, rebuilt if the data lie beyond the 20 years that it holds by default."""
-        import exchange_calendars
-
         calendar = self._calendar
         start, end = (pd.Timestamp(date * DAY) for date in (first, last))
         if calendar.first_session <= start and end < calendar.last_session:
@@ -87,7 +86,7 @@ class Schedule:
                 "session= and tz= instead."
             )
         margin = pd.Timedelta(days=21)
-        return exchange_calendars.get_calendar(
+        return exchange_calendar(
             self.name, start=max(start - margin, low), end=min(end + margin, high)
         )
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import functools
 import io
 import os
 import re
@@ -40,21 +41,26 @@ MONTH = (
     rf"(?i){_YEAR}(?:[-/m](?:0?[1-9]|1[0-2])|[- ]?q[1-4])|(?:0?[1-9]|1[0-2])/{_YEAR}"
     rf"|{_NAMED_MONTH}[- ]{_YEAR}|q[1-4][- ]?{_YEAR}"
 )
+_PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]\d+)?")
 _SHOWING = 2000  # rows, whose other numbers may show the decimal mark
 
 
 def is_plain_number(cells: pd.Series) -> np.ndarray:
     """Which are numbers as a program writes them. A large table has many, so this is quick."""
-    pattern = r"^-?\d+(\.\d+)?(e[-+]\d+)?$"
+    pattern = f"^{_PLAIN_NUMBER.pattern}$"
     return np.array(pc.match_substring_regex(pa.array(cells, pa.string()), pattern), bool)
+
+
+@functools.lru_cache(maxsize=2**16)
+def _shape(cell: str) -> str:
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return "number"
+    return shape_of(re.sub(r"(?<=[\d%])-$", "", cell))
 
 
 def shapes(cells: pd.Series) -> pd.Series:
     """What each cell looks like. An accountant's trailing minus is a number's."""
-    distinct = pd.Series(cells.unique(), dtype=object)
-    others = distinct[~is_plain_number(distinct)]
-    found = {x: shape_of(re.sub(r"(?<=[\d%])-$", "", x)) for x in others}
-    return cells.map(found).astype(object).fillna("number")
+    return pd.Series([*map(_shape, cells.tolist())], cells.index, object)
 
 
 def is_blank(cells: pd.Series) -> pd.Series:

@@ -67,6 +67,13 @@ def test_an_episodic_driver(signs):
     np.testing.assert_allclose(found.period_beta.sel(asset="22"), beta, atol=0.25)
 
 
+def test_what_all_the_assets_share_on_some_days_is_no_episode():
+    """Each day, every asset has a small beta of its own, as under a factor that is not seen."""
+    betas = np.random.default_rng(0).normal(0, 0.08, (30, 40))
+    found = DS.spot.drivers(DS.y + np.einsum("dbj,dj->db", DS.returns, betas), factors=0)
+    assert names(found) == TRUE
+
+
 @pytest.mark.parametrize(
     ("seed", "assets_trade", "response_trades", "horizon", "stretch"),
     [(0, 1, 1, 1, 3), (1, 0.6, 1, 1, 8), (2, 1, 0.5, 1, 8), (3, 0.6, 0.7, 1, 8), (4, 1, 1, 3, 5)],
@@ -269,6 +276,7 @@ def test_what_cannot_be_tested(ds, options, message):
         ds.spot.drivers("y", **options)
 
 
+@pytest.mark.slow
 def test_a_store_on_workers_gives_the_same_answer_each_time(client, capsys):
     hfpanel.write_panel(DS, "a.zarr")
     first, second = (hfpanel.open_panel("a.zarr").chunk(day=4).spot.drivers("y") for _ in range(2))
@@ -288,7 +296,6 @@ def test_memory_is_linear_in_the_assets():
     assert peak < 8000**2 * 8 / 5
 
 
-@pytest.mark.slow
 def test_plots_exports_reports_and_the_command(capsys):
     found = DS.spot.drivers("y", "10:00")
     for plot in (found.spot.plot.betas, found.spot.plot.betas_over_time):

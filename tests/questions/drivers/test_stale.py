@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from benchmarks.planted import carried
 from hfpanel import DataWarning
 
-from ..markets import DS, TRUE, names, seen, thinned
+from ..markets import DS, TRUE, market, names, seen, thinned
 
 
 def test_stale_drivers_are_not_replaced_by_liquid_stand_ins():
@@ -15,6 +16,15 @@ def test_stale_drivers_are_not_replaced_by_liquid_stand_ins():
     assert (names(found), bool(found.corrected)) == (TRUE, True)
     np.testing.assert_allclose(found.beta.sel(asset=TRUE), [0.5, -0.3, 0.2], atol=0.06)
     assert len(names(thin.spot.drivers("y", stale="keep"))) > 6
+
+
+def test_an_episodic_driver_is_found_on_short_thin_days():
+    """Such a day's own moments are too noisy to invert without the pooled ones."""
+    ds = market(bars=80)
+    beta = xr.DataArray(np.resize([1, 0, -1, 0], 30), dims="day")
+    thin = ds.assign(returns=ds.returns.copy(data=seen(ds.returns.values, 0.3, 0)))
+    found = thin.spot.drivers(ds.y + beta * ds.returns.sel(asset="22", drop=True))
+    assert found.p_value.sel(asset="22") < 1e-3
 
 
 def test_a_stale_response_and_a_portfolio_of_stale_prices():

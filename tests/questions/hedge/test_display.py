@@ -1,6 +1,7 @@
 """A hedge as tables, a plot, a page and a command."""
 
 import csv
+import functools
 import io
 import json
 
@@ -16,7 +17,11 @@ from ..markets import DS
 
 ODD = "=1+1<b>$x$"
 PANEL = DS.assign_coords(asset=[ODD, *(f"S{i}" for i in range(1, 40))])
-PLAN = PANEL.spot.hedge("y", benchmark="S1")
+
+
+@functools.cache
+def usual_plan():
+    return PANEL.spot.hedge("y", benchmark="S1")
 
 
 def test_the_table_gives_positions_and_the_trades_that_reach_them():
@@ -31,9 +36,9 @@ def test_the_table_gives_positions_and_the_trades_that_reach_them():
 
 
 def test_performance_judges_all_three_on_the_same_days():
-    plan = PLAN.copy(deep=True)
+    plan = usual_plan().copy(deep=True)
     plan.benchmark_variance_left[-5:] = np.nan
-    table, own = plan.spot.performance(), PLAN.isel(day=slice(10, 25)).sum("day")
+    table, own = plan.spot.performance(), usual_plan().isel(day=slice(10, 25)).sum("day")
     assert table.index.tolist() == ["hedge", "S1 alone", "no hedge"] and set(table.days) == {15}
     row = table.loc["S1 alone"]
     assert row.difference == pytest.approx(own.variance_left / own.benchmark_variance_left - 1)
@@ -42,7 +47,11 @@ def test_performance_judges_all_three_on_the_same_days():
 
 
 def test_a_mangled_result_is_refused():
-    for plan in (PLAN.isel(day=-1), PLAN.where(PLAN.weight > 0), PLAN.drop_vars("next_trade")):
+    for plan in (
+        usual_plan().isel(day=-1),
+        usual_plan().where(usual_plan().weight > 0),
+        usual_plan().drop_vars("next_trade"),
+    ):
         with pytest.raises(HfpanelError, match="lost or gained|needs all"):
             plan.spot.table()
     with pytest.raises(HfpanelError, match="needs all that ds.spot.hedge"):
@@ -50,19 +59,19 @@ def test_a_mangled_result_is_refused():
 
 
 def test_exports_keep_labels_as_text(tmp_path):
-    assert f'"\'{ODD}"' in PLAN.spot.export(tmp_path / "next.csv").read_text()
-    daily = pd.read_parquet(PLAN.spot.export(tmp_path / "days.parquet", what="path"))
-    assert len(daily) == 60 and daily.weight.sum() == pytest.approx(PLAN.weight.sum())
+    assert f'"\'{ODD}"' in usual_plan().spot.export(tmp_path / "next.csv").read_text()
+    daily = pd.read_parquet(usual_plan().spot.export(tmp_path / "days.parquet", what="path"))
+    assert len(daily) == 60 and daily.weight.sum() == pytest.approx(usual_plan().weight.sum())
 
 
 def test_the_plot_shows_the_variance_left_and_the_weights():
     from matplotlib.figure import Figure
 
-    ax = PLAN.spot.plot.hedge(ax=Figure().subplots())
+    ax = usual_plan().spot.plot.hedge(ax=Figure().subplots())
     ax.figure.savefig(io.BytesIO())
     ends = [line.get_ydata()[-1] for line in ax.child_axes[0].lines]
-    np.testing.assert_allclose(ends[::-1], PLAN.spot.performance().share_left)
-    np.testing.assert_array_equal(ax.images[0].get_array(), PLAN.weight[10:, [0, 7, 12]].T)
+    np.testing.assert_allclose(ends[::-1], usual_plan().spot.performance().share_left)
+    np.testing.assert_array_equal(ax.images[0].get_array(), usual_plan().weight[10:, [0, 7, 12]].T)
 
 
 def test_the_page_opens_with_a_failure_and_keeps_its_cautions(tmp_path):
@@ -108,4 +117,4 @@ def test_the_command_hedges_tomorrows_holdings(store, capsys, tmp_path):
 
 def test_it_runs_on_a_cluster(store, client, tmp_path):
     plan = hfpanel.open_panel(tmp_path / store).spot.hedge("y", benchmark="S1", progress=False)
-    np.testing.assert_array_equal(plan.weight, PLAN.weight)
+    np.testing.assert_array_equal(plan.weight, usual_plan().weight)

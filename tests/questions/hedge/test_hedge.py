@@ -1,5 +1,6 @@
 """``hedge``: its equations, its limits, and that it never looks ahead."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -15,8 +16,12 @@ from hfpanel._questions.hedge.choice import Limits, _priced
 from .. import dense
 from ..markets import DS, TRUE, market
 
-PLAN = DS.spot.hedge("y", benchmark="1")
 SMALL = market(days=24, assets=15, bars=60)
+
+
+@functools.cache
+def usual_plan():
+    return DS.spot.hedge("y", benchmark="1")
 
 
 def held(weights):
@@ -24,12 +29,15 @@ def held(weights):
 
 
 def test_it_holds_the_drivers_and_nothing_that_only_luck_favours():
-    assert held(PLAN.next_weight) == pytest.approx({"0": 0.5, "7": -0.3, "12": 0.2}, abs=0.015)
-    assert PLAN.weight[:10].isnull().all() and PLAN.weight[10:].notnull().all()
-    assert PLAN.variance[:10].isnull().all() and PLAN.turnover[:11].isnull().all()
-    assert PLAN.weight.dims == ("day", "asset")
+    assert held(usual_plan().next_weight) == pytest.approx(
+        {"0": 0.5, "7": -0.3, "12": 0.2}, abs=0.015
+    )
+    assert usual_plan().weight[:10].isnull().all() and usual_plan().weight[10:].notnull().all()
+    assert usual_plan().variance[:10].isnull().all() and usual_plan().turnover[:11].isnull().all()
+    assert usual_plan().weight.dims == ("day", "asset")
 
 
+@pytest.mark.quick("1-3-1", "3-3-4")
 @pytest.mark.parametrize(("seed", "size", "horizon"), [(0, 2, 1), (1, 3, 1), (2, 6, 1), (3, 3, 4)])
 def test_it_equals_the_dense_statement(seed, size, horizon):
     ds = market(days=24, assets=15, seed=seed, bars=60)
@@ -46,16 +54,22 @@ def test_it_equals_the_dense_statement(seed, size, horizon):
 
 
 def test_the_daily_figures_are_those_of_the_weights():
-    hedged = DS.y - (PLAN.weight * DS.returns).sum("asset")
-    alone = DS.y - PLAN.benchmark_weight * DS.returns.sel(asset="1")
+    hedged = DS.y - (usual_plan().weight * DS.returns).sum("asset")
+    alone = DS.y - usual_plan().benchmark_weight * DS.returns.sel(asset="1")
     for name, series in [("variance", DS.y), ("variance_left", hedged)]:
-        np.testing.assert_allclose(PLAN[name][10:], (series**2).sum("minute")[10:], rtol=1e-5)
+        np.testing.assert_allclose(
+            usual_plan()[name][10:], (series**2).sum("minute")[10:], rtol=1e-5
+        )
     np.testing.assert_allclose(
-        PLAN.benchmark_variance_left[10:], (alone**2)[10:].sum("minute"), 1e-5
+        usual_plan().benchmark_variance_left[10:], (alone**2)[10:].sum("minute"), 1e-5
     )
-    turnover = abs(PLAN.weight.diff("day")).sum("asset") / abs(PLAN.weight).sum("asset")
-    np.testing.assert_allclose(PLAN.turnover[11:], turnover[10:])
-    np.testing.assert_allclose(PLAN.next_trade, PLAN.weight[-1] - PLAN.next_weight)
+    turnover = abs(usual_plan().weight.diff("day")).sum("asset") / abs(usual_plan().weight).sum(
+        "asset"
+    )
+    np.testing.assert_allclose(usual_plan().turnover[11:], turnover[10:])
+    np.testing.assert_allclose(
+        usual_plan().next_trade, usual_plan().weight[-1] - usual_plan().next_weight
+    )
 
 
 @pytest.mark.filterwarnings("ignore::hfpanel.DataWarning")
@@ -98,6 +112,7 @@ def test_an_asset_is_never_its_own_hedge():
     assert held(plan.next_weight).keys() == {"4", "20"}
 
 
+@pytest.mark.quick(first=2)
 @pytest.mark.parametrize(
     ("options", "low", "high"),
     [
@@ -170,7 +185,7 @@ def test_controls_are_always_held_and_assets_among_them_count():
 def test_a_benchmark_may_be_a_series_which_is_never_held():
     plan = DS.spot.hedge("y", benchmark=DS.returns.sel(asset="1", drop=True).rename("index"))
     assert "control" not in plan.dims and plan.attrs["benchmark"] == "index"
-    xr.testing.assert_allclose(plan, PLAN)
+    xr.testing.assert_allclose(plan, usual_plan())
 
 
 def test_a_mask_says_what_may_be_held_on_each_day():
@@ -241,7 +256,7 @@ def test_it_runs_on_a_store_and_its_result_can_be_stored(tmp_path):
     plan = hfpanel.open_panel(tmp_path / "panel.zarr").spot.hedge(
         "y", benchmark="1", progress=False
     )
-    xr.testing.assert_allclose(plan, PLAN)
+    xr.testing.assert_allclose(plan, usual_plan())
     hfpanel.write_results(plan, tmp_path / "plan.zarr")
     stored = hfpanel.open_results(tmp_path / "plan.zarr")
     xr.testing.assert_identical(stored.compute(), plan)

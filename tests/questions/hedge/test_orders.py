@@ -1,5 +1,6 @@
 """Orders that can be sent: from what is held, in lots, and never on missing data."""
 
+import functools
 import warnings
 from pathlib import Path
 
@@ -19,9 +20,17 @@ from .desk import BOOK, STOCKS, hedge, priced_market, without
 pytestmark = pytest.mark.filterwarnings("ignore:The hedge's gross exposure")
 
 DS = priced_market(30)
-with warnings.catch_warnings(action="ignore"):
-    PLAN = hedge(DS)
-TABLE = PLAN.spot.table()
+
+
+@functools.cache
+def usual_plan():
+    with warnings.catch_warnings(action="ignore"):
+        return hedge(DS)
+
+
+@functools.cache
+def usual_table():
+    return usual_plan().spot.table()
 
 
 def test_trades_and_their_cost_start_from_what_is_held():
@@ -29,8 +38,8 @@ def test_trades_and_their_cost_start_from_what_is_held():
     table = hedge(DS, held=held).spot.table()
     assert table["last_position"][table["last_position"] != 0].to_dict() == pytest.approx(held)
     assert table["trade"]["S5"] == -2e5
-    assert table["position"]["FUND"] == pytest.approx(TABLE["position"]["FUND"], rel=0.05)
-    near = TABLE["position"] * 1.01
+    assert table["position"]["FUND"] == pytest.approx(usual_table()["position"]["FUND"], rel=0.05)
+    near = usual_table()["position"] * 1.01
     dear = hedge(DS, held=near, cost=0.001)
     assert not dear.next_trade.any()
     xr.testing.assert_equal(dear.weight, hedge(DS, cost=0.001).weight)
@@ -38,10 +47,10 @@ def test_trades_and_their_cost_start_from_what_is_held():
 
 
 def test_it_says_what_it_assumed_and_how_large_the_hedge_is():
-    assumed = PLAN.spot.report("a.html").read_text("utf-8")
+    assumed = usual_plan().spot.report("a.html").read_text("utf-8")
     assert "The last positions are assumed" in assumed
     assert "gross exposure is" in assumed
-    given = hedge(DS, held=TABLE["position"]).spot.report("b.html").read_text("utf-8")
+    given = hedge(DS, held=usual_table()["position"]).spot.report("b.html").read_text("utf-8")
     assert "assumed" not in given
 
 
@@ -79,7 +88,7 @@ def test_positions_that_cannot_be_used():
     with pytest.raises(HfpanelError, match="hedge of one response"):
         DS.spot.hedge(["S0", "S1"], held={"FUND": -1})
     with pytest.warns(DataWarning, match="held is for 2024-02-19, and the panel ends on"):
-        hedge(DS, held=TABLE)
+        hedge(DS, held=usual_table())
     with pytest.raises(HfpanelError, match="lot= needs each asset's price"):
         hedge(DS.drop_vars("last_price"), lot=100)
 
@@ -90,7 +99,7 @@ def test_missing_data_are_no_order(days):
     with pytest.warns(DataWarning, match="FUND had no returns on 2024-02-16. Missing data are no"):
         table = hedge(ds).spot.table()
     assert table["trade"]["FUND"] == 0
-    assert table["position"]["FUND"] == pytest.approx(TABLE["position"]["FUND"], rel=0.1)
+    assert table["position"]["FUND"] == pytest.approx(usual_table()["position"]["FUND"], rel=0.1)
     assert table["trade"].abs().sum() < 0.05 * table["position"].abs().sum()
     given_up = hedge(ds, gone=["FUND"]).spot.table()
     assert given_up["position"]["FUND"] == hedge(DS, gone="FUND").next_weight.sel(asset="FUND") == 0
@@ -145,11 +154,11 @@ def test_the_gross_exposure_is_limited_and_warned_of():
 
 
 def test_orders_reach_a_paper_a_store_and_several_responses():
-    assert "2024-02-19" in PLAN.spot.export("orders.tex").read_text()
-    hfpanel.write_results(PLAN, "plan.zarr")
+    assert "2024-02-19" in usual_plan().spot.export("orders.tex").read_text()
+    hfpanel.write_results(usual_plan(), "plan.zarr")
     stored = hfpanel.open_results("plan.zarr")
-    pd.testing.assert_frame_equal(stored.spot.table(), TABLE, check_index_type=False)
-    pd.testing.assert_frame_equal(stored.spot.worst_days(), PLAN.spot.worst_days())
+    pd.testing.assert_frame_equal(stored.spot.table(), usual_table(), check_index_type=False)
+    pd.testing.assert_frame_equal(stored.spot.worst_days(), usual_plan().spot.worst_days())
     both = DS.spot.hedge(["S0", "S1"], exclude=STOCKS, horizon=1)
     alone = DS.spot.hedge("S1", exclude=STOCKS, horizon=1)
     risk = both.spot.risk().loc["S1"]

@@ -55,7 +55,6 @@ def test_a_small_panels_quiet_minutes_are_no_outage(seed, assets, rate, together
     assert not ds.spot.quality().outage_bars.any()
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Prices are stale")
 @settings(max_examples=25)
 @given(

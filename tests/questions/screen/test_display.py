@@ -1,5 +1,6 @@
 """Plots draw what the summaries say, and the report works in a browser."""
 
+import functools
 import os
 import shutil
 from pathlib import Path
@@ -15,24 +16,28 @@ from ...support import awkward_panel
 HTML = "<img src=x onerror=\"document.title='run'\">"
 PANEL = awkward_panel(30)
 PANEL = PANEL.assign_coords(asset=["A00", HTML, r"$\frac$", *PANEL.asset.values[3:]])
-RESULT = PANEL.spot.screen("A00", "10:30", size=6)
-SCAN = PANEL.spot.screen("A00", slice("09:35", "13:00", "30min"), size=6)
-DAY = RESULT.isel(day=20)
+
+
+@functools.cache
+def usual_result():
+    return PANEL.spot.screen("A00", "10:30", size=6)
+
+
+@functools.cache
+def usual_scan():
+    return PANEL.spot.screen("A00", slice("09:35", "13:00", "30min"), size=6)
+
+
+def one_day():
+    return usual_result().isel(day=20)
+
 
 PLOTS = {
-    **dict.fromkeys(["frequency", "selection_map", "cluster_share", "windows"], (RESULT,)),
-    **dict.fromkeys(["window_stages", "ranks"], (RESULT,)),
-    "time_of_day": (SCAN,),
-    "scores": (DAY,),
-    "path": (DAY,),
-    "lepski": (DAY, PANEL),
+    **dict.fromkeys(["frequency", "selection_map", "cluster_share", "windows"], usual_result),
+    **dict.fromkeys(["window_stages", "ranks"], usual_result),
+    **dict.fromkeys(["scores", "path", "lepski"], one_day),
+    "time_of_day": usual_scan,
 }
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 def rows(ax):
@@ -41,7 +46,7 @@ def rows(ax):
 
 @pytest.mark.parametrize("name", PLOTS)
 def test_each_plot_draws_on_the_axes_given_or_its_own(name):
-    result, *more = PLOTS[name]
+    result, more = PLOTS[name](), [PANEL] * (name == "lepski")
     ax = plt.subplots()[1]
     assert getattr(result.spot.plot, name)(*more, ax=ax) is ax
     own = getattr(result.chunk().spot.plot, name)(*more)
@@ -51,41 +56,41 @@ def test_each_plot_draws_on_the_axes_given_or_its_own(name):
 
 
 def test_plots_show_the_summaries():
-    table = RESULT.spot.table(None)
-    ax = RESULT.spot.plot.frequency(top=30)
+    table = usual_result().spot.table(None)
+    ax = usual_result().spot.plot.frequency(top=30)
     np.testing.assert_allclose(ax.lines[0].get_xdata(), table["pr-sisis"][: len(rows(ax))])
     assert ax.lines[0].get_marker() != ax.lines[1].get_marker()
 
-    ax = RESULT.spot.plot.selection_map("m-sis")
+    ax = usual_result().spot.plot.selection_map("m-sis")
     image = ax.images[0].get_array()
     assert list(np.flatnonzero(image.mask.all(axis=0))) == [3, 7]
-    expected = RESULT.selected.sel(procedure="m-sis", asset="A03")
+    expected = usual_result().selected.sel(procedure="m-sis", asset="A03")
     np.testing.assert_array_equal(image.filled(0)[rows(ax).index("A03")], expected)
 
-    ax = SCAN.spot.plot.time_of_day()
-    expected = SCAN.spot.frequency().sel(procedure="pr-sisis", asset="A03")
+    ax = usual_scan().spot.plot.time_of_day()
+    expected = usual_scan().spot.frequency().sel(procedure="pr-sisis", asset="A03")
     np.testing.assert_allclose(ax.images[0].get_array()[rows(ax).index("A03")], expected)
 
 
 def test_a_plot_says_what_to_choose():
     with pytest.raises(HfpanelError, match="result.sel.target='09:35'"):
-        SCAN.spot.plot.frequency()
+        usual_scan().spot.plot.frequency()
     with pytest.raises(HfpanelError, match="needs a scan"):
-        RESULT.spot.plot.time_of_day()
+        usual_result().spot.plot.time_of_day()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("result", "words"),
     [
-        (SCAN, "by time of day"),
-        (DAY, "1 of 1 day screened"),
-        (RESULT.sel(procedure="m-sis"), "M-SIS most often retains"),
-        (RESULT.isel(day=[3, 7]), "No day could be screened"),
+        (lambda: usual_scan(), "by time of day"),
+        (one_day, "1 of 1 day screened"),
+        (lambda: usual_result().sel(procedure="m-sis"), "M-SIS most often retains"),
+        (lambda: usual_result().isel(day=[3, 7]), "No day could be screened"),
     ],
 )
 def test_reports_of_other_shapes(result, words):
-    assert words in result.spot.report("a.html").read_text("utf-8")
+    assert words in result().spot.report("a.html").read_text("utf-8")
 
 
 @pytest.fixture(scope="module")
@@ -106,7 +111,7 @@ def browser():
 
 @pytest.mark.slow
 def test_the_report_in_a_browser(browser):
-    browser.get(Path(RESULT.spot.report("a.html", brief=True)).absolute().as_uri())
+    browser.get(Path(usual_result().spot.report("a.html", brief=True)).absolute().as_uri())
     ask = browser.execute_script
     text = ask("return document.body.innerText")
     assert text.index("most often retains") < text.index("not a p-value") < text.index("Settings")

@@ -141,7 +141,6 @@ def test_the_network_holds_the_frequencies(lazy):
         both()[1].spot.network()
 
 
-@pytest.mark.slow
 def test_lists_have_a_report_and_plots(tmp_path):
     lists = both()[1]
     page = lists.spot.report(tmp_path / "r.html", panel=DS).read_text()

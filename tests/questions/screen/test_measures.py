@@ -1,5 +1,6 @@
 """Measures against a truth, groups of days, and the tables of a paper."""
 
+import functools
 import shutil
 import subprocess
 from pathlib import Path
@@ -17,33 +18,41 @@ from hfpanel._questions.screen.summaries.groups import same_frequency_p
 from ...support import make_panel, no_computing, run_command
 
 SMALL = Design(coefficients=[0.25, -0.25, 0.2], assets=30, chain=0.3)
-SIMS = hfpanel.simulate(SMALL, 4, 12, life=6).compute()
-RESULT = SIMS.spot.screen("y", 0.5, size=4)
+
+
+@functools.cache
+def simulated():
+    return hfpanel.simulate(SMALL, 4, 12, life=6).compute()
+
+
+@functools.cache
+def usual_result():
+    return simulated().spot.screen("y", 0.5, size=4)
 
 
 def test_days_without_a_driver_do_not_count():
-    active = SIMS.active & (SIMS.day < SIMS.day[5])
-    scores = RESULT.spot.evaluate(active)
-    early = RESULT.isel(day=slice(5)).spot.evaluate(SIMS.active)
+    active = simulated().active & (simulated().day < simulated().day[5])
+    scores = usual_result().spot.evaluate(active)
+    early = usual_result().isel(day=slice(5)).spot.evaluate(simulated().active)
     for name in ("sure", "recovered", "missed", "last_active_rank", "sure_se"):
         np.testing.assert_allclose(scores[name], early[name])
-    hits = (RESULT.selected & SIMS.active).isel(day=slice(5)).sum("asset") / 3
+    hits = (usual_result().selected & simulated().active).isel(day=slice(5)).sum("asset") / 3
     np.testing.assert_allclose(early.recovered, hits.mean(["replication", "day"]))
     np.testing.assert_allclose(early.recovered_se, stats.sem(hits.mean("day"), axis=0))
 
 
 def test_the_truth_is_matched_to_the_result_by_its_labels():
-    one = RESULT.isel(replication=2, day=[7, 3])
-    own = SIMS.active.isel(replication=2, day=[7, 3])
-    assert one.spot.evaluate(SIMS.active).equals(one.spot.evaluate(own))
+    one = usual_result().isel(replication=2, day=[7, 3])
+    own = simulated().active.isel(replication=2, day=[7, 3])
+    assert one.spot.evaluate(simulated().active).equals(one.spot.evaluate(own))
     with pytest.raises(HfpanelError, match="active lacks the result's day 2000-01-03"):
-        RESULT.spot.evaluate(SIMS.active.isel(day=slice(1, None)))
+        usual_result().spot.evaluate(simulated().active.isel(day=slice(1, None)))
     with pytest.raises(HfpanelError, match="which replication"):
-        RESULT.isel(replication=0, drop=True).spot.evaluate(SIMS.active)
+        usual_result().isel(replication=0, drop=True).spot.evaluate(simulated().active)
     lazy = hfpanel.simulate(SMALL, 4, 12, life=6)
     with no_computing():
         scores = lazy.spot.screen("y", 0.5, size=4).spot.evaluate(lazy.active)
-    assert scores.compute().equals(RESULT.spot.evaluate(lazy.active))
+    assert scores.compute().equals(usual_result().spot.evaluate(lazy.active))
 
 
 def test_a_difference_has_the_error_of_its_pairs():
@@ -60,15 +69,17 @@ def test_a_difference_has_the_error_of_its_pairs():
 
 
 def test_drivers_and_track_are_evaluated():
-    daily = SIMS.spot.track("y")
-    truth = SIMS.active.copy(data=SIMS.active.values & (np.arange(30) != 1))  # so X2 is false
+    daily = simulated().spot.track("y")
+    truth = simulated().active.copy(
+        data=simulated().active.values & (np.arange(30) != 1)
+    )  # so X2 is false
     scores = daily.spot.evaluate(truth)
     assert scores.recovered == pytest.approx((daily.found & truth).sum() / truth.sum())
     assert scores.false_share == pytest.approx((daily.found & ~truth).sum() / daily.found.sum())
     assert scores.false_share > 0 and scores.false_share_se > 0
     assert daily.isel(replication=0).spot.evaluate(truth).false_share_se > 0
 
-    found = SIMS.spot.drivers("y")
+    found = simulated().spot.drivers("y")
     ever = truth.any("day")
     false = (found.found & ~ever).sum("asset") / found.found.sum("asset")
     scores = found.spot.evaluate(truth)
@@ -79,7 +90,7 @@ def test_drivers_and_track_are_evaluated():
     none = found.spot.evaluate(truth & False)
     assert np.isnan(none.recovered) and none.false_share == 1
     with pytest.warns(DataWarning, match="select the pooled days"):
-        SIMS.isel(day=slice(9)).spot.drivers("y").spot.evaluate(truth)
+        simulated().isel(day=slice(9)).spot.drivers("y").spot.evaluate(truth)
 
 
 @pytest.mark.parametrize("days", [1, 2, 3, 9])
@@ -111,6 +122,7 @@ def test_the_test_of_groups_equals_its_statement():
         assert p == pytest.approx(exact, abs=0.012)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shares", [(1, 1), (1, 7), (1, 1, 1)])
 def test_it_holds_its_size_on_real_days_labelled_at_random(real_panel, shares):
     result = real_panel.spot.screen("SPX", "10:00", procedure="pr-sisis")
@@ -159,7 +171,7 @@ def test_the_eigenvalues_of_all_days_are_those_that_explain_gives():
 def journal_tables():
     ds = with_a_change()
     result = ds.spot.screen("A00", 200, size=4)
-    scores = RESULT.spot.evaluate(SIMS.active)
+    scores = usual_result().spot.evaluate(simulated().active)
     found = ds.spot.drivers("A00", by="month", fdr=1e-15)
     files = [
         result.spot.export("a.tex", top=4, by="month", columns=["2024-03", "2024-04", "p_value"]),

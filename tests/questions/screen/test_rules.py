@@ -61,6 +61,7 @@ def test_it_does_so_on_stale_prices_and_with_twins():
     assert_restates(ds.spot.screen("A00", "10:00", procedure=BOTH))
 
 
+@pytest.mark.slow
 def test_it_does_so_from_a_store_and_on_worker_processes(client):
     hfpanel.write_panel(PANEL, "a.zarr")
     stored = hfpanel.open_panel("a.zarr")

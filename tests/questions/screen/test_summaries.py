@@ -1,6 +1,7 @@
 """Each summary equals a direct calculation in pandas."""
 
 import csv
+import functools
 from pathlib import Path
 
 import numpy as np
@@ -15,14 +16,22 @@ from ... import reference
 from ...support import awkward_panel, no_computing, shared
 
 PANEL = awkward_panel(45).assign_coords(regime=("day", ["calm", "wild", "wild"] * 15))
-EAGER = PANEL.spot.screen("A00", 60, size=6)
-ROWS = EAGER.drop_dims("step").to_dataframe().reset_index().query("status <= 2")
 KEYS = ["procedure", "asset"]
+
+
+@functools.cache
+def eager():
+    return PANEL.spot.screen("A00", 60, size=6)
+
+
+@functools.cache
+def all_rows():
+    return eager().drop_dims("step").to_dataframe().reset_index().query("status <= 2")
 
 
 @pytest.fixture(params=["in memory", "lazy"])
 def spot(request):
-    return (EAGER if request.param == "in memory" else EAGER.chunk(day=7)).spot
+    return (eager() if request.param == "in memory" else eager().chunk(day=7)).spot
 
 
 def same(found, expected):
@@ -31,14 +40,14 @@ def same(found, expected):
 
 
 def lists(procedure, size=6):
-    rows = ROWS.query("procedure == @procedure and 0 < asset_rank <= @size")
+    rows = all_rows().query("procedure == @procedure and 0 < asset_rank <= @size")
     return rows.groupby("day").asset.agg(set)
 
 
 def test_the_sample_has_skipped_days_and_changing_assets():
-    assert ROWS.day.nunique() == 43
-    assert ROWS.groupby("day").eligible.sum().nunique() > 1
-    assert ROWS.window.nunique() > 1
+    assert all_rows().day.nunique() == 43
+    assert all_rows().groupby("day").eligible.sum().nunique() > 1
+    assert all_rows().window.nunique() > 1
 
 
 def test_array_summaries_stay_lazy():
@@ -58,9 +67,12 @@ def test_array_summaries_stay_lazy():
 
 
 def test_frequency(spot):
-    same(spot.frequency(), ROWS.groupby(KEYS).selected.mean())
-    same(spot.frequency(over="eligible"), ROWS[ROWS.eligible].groupby(KEYS).selected.mean())
-    shorter = ROWS.assign(selected=ROWS.asset_rank.between(1, 2))
+    same(spot.frequency(), all_rows().groupby(KEYS).selected.mean())
+    same(
+        spot.frequency(over="eligible"),
+        all_rows()[all_rows().eligible].groupby(KEYS).selected.mean(),
+    )
+    shorter = all_rows().assign(selected=all_rows().asset_rank.between(1, 2))
     same(spot.frequency(size=2), shorter.groupby(KEYS).selected.mean())
     xr.testing.assert_equal(
         spot.frequency(size=4), PANEL.spot.screen("A00", 60, size=4).spot.frequency()
@@ -69,8 +81,8 @@ def test_frequency(spot):
 
 @pytest.mark.parametrize("by", ["month", "year", "weekday", "regime"])
 def test_frequency_by_group(spot, by):
-    day = ROWS.day.dt
-    rows = ROWS.assign(month=day.strftime("%Y-%m"), year=day.year, weekday=day.day_name())
+    day = all_rows().day.dt
+    rows = all_rows().assign(month=day.strftime("%Y-%m"), year=day.year, weekday=day.day_name())
     same(spot.frequency(by=by), rows.groupby([by, *KEYS]).selected.mean())
 
 
@@ -80,7 +92,7 @@ def test_labels_are_matched_by_day(spot):
 
 
 def test_rolling_frequency(spot):
-    wide = ROWS.pivot(index="day", columns=KEYS, values="selected").astype(float)
+    wide = all_rows().pivot(index="day", columns=KEYS, values="selected").astype(float)
     rolled = wide.reindex(PANEL.indexes["day"]).rolling(10, min_periods=1).mean()[9:]
     same(spot.frequency(rolling=10), rolled.stack(KEYS, future_stack=True))
 
@@ -104,7 +116,7 @@ def test_block_intervals_respect_serial_dependence():
 
 
 def test_intervals_do_not_depend_on_chunks(spot):
-    xr.testing.assert_equal(spot.frequency(interval=0.9), EAGER.spot.frequency(interval=0.9))
+    xr.testing.assert_equal(spot.frequency(interval=0.9), eager().spot.frequency(interval=0.9))
 
 
 def test_binomial_intervals_across_replications():
@@ -120,7 +132,7 @@ def test_table(spot):
     table = spot.table(top=None, sort="m-sis")
     assert table["m-sis"].is_monotonic_decreasing
     assert table.cluster.to_dict() == PANEL.cluster.to_series().to_dict()
-    for name, rows in ROWS.groupby("procedure"):
+    for name, rows in all_rows().groupby("procedure"):
         ranks, held = (
             rows.asset_rank.where(rows.eligible).groupby(rows.asset),
             rows.groupby("asset"),
@@ -132,18 +144,20 @@ def test_table(spot):
 
 
 def test_cluster_share(spot):
-    places = ROWS.groupby(["procedure", "cluster"]).selected.sum()
+    places = all_rows().groupby(["procedure", "cluster"]).selected.sum()
     same(spot.cluster_share(), places / (6 * 43))
 
 
 def test_windows(spot):
     found = spot.window_frequency()
-    same(found.where(found > 0), ROWS.groupby("procedure").window.value_counts(normalize=True))
-    steps = EAGER.step_window.to_series().loc[lambda w: w > 0].rename("window").reset_index()
+    same(
+        found.where(found > 0), all_rows().groupby("procedure").window.value_counts(normalize=True)
+    )
+    steps = eager().step_window.to_series().loc[lambda w: w > 0].rename("window").reset_index()
     found = spot.window_frequency(stages=True).drop_sel(stage="final")
     by_stage = steps.assign(stage=steps.step.astype(str)).groupby(["procedure", "stage"])
     same(found.where(found > 0), by_stage.window.value_counts(normalize=True))
-    final = ROWS.groupby(["procedure", "day"]).window.first().astype(str)
+    final = all_rows().groupby(["procedure", "day"]).window.first().astype(str)
     paths = steps.groupby(["procedure", "day"]).window.agg(lambda w: " ".join(map(str, w)))
     expected = (paths + " " + final).groupby("procedure").value_counts().to_dict()
     assert spot.window_sequences().set_index(["procedure", "windows"]).days.to_dict() == expected
@@ -176,7 +190,7 @@ def test_statuses(spot):
 
 def test_evaluate(spot):
     drivers = ["A01", "A02", "A04"]
-    rows = ROWS[ROWS.asset.isin(drivers)].groupby(["procedure", "day"])
+    rows = all_rows()[all_rows().asset.isin(drivers)].groupby(["procedure", "day"])
     days = rows.agg(
         sure=("selected", "all"),
         recovered=("selected", "mean"),
@@ -214,16 +228,19 @@ def test_one_day_stage_by_stage(spot):
     ("ask", "message"),
     [
         (lambda: PANEL.spot.frequency(), "needs a screening result"),
-        (lambda: EAGER.spot.frequency(size=7), "Screen again"),
-        (lambda: EAGER.spot.frequency(by="mnth"), "Did you mean 'month'"),
-        (lambda: EAGER.spot.frequency(by=[1, 2]), "each of the 45 days"),
-        (lambda: EAGER.spot.cluster_share("sector"), "with_metadata"),
-        (lambda: EAGER.sel(procedure="m-sis").spot.overlap(), "two procedures"),
-        (lambda: EAGER.spot.selection("m-sis"), "result.sel.day='2024-03-01'"),
-        (lambda: EAGER.spot.evaluate(["nobody"]), "nobody"),
-        (lambda: EAGER.isel(day=3).spot.explain(PANEL), "not screened"),
-        (lambda: EAGER.isel(day=0).spot.explain(PANEL.roll(minute=9)), "does not give this result"),
-        (lambda: EAGER.spot.export("a.docx"), "'.csv'"),
+        (lambda: eager().spot.frequency(size=7), "Screen again"),
+        (lambda: eager().spot.frequency(by="mnth"), "Did you mean 'month'"),
+        (lambda: eager().spot.frequency(by=[1, 2]), "each of the 45 days"),
+        (lambda: eager().spot.cluster_share("sector"), "with_metadata"),
+        (lambda: eager().sel(procedure="m-sis").spot.overlap(), "two procedures"),
+        (lambda: eager().spot.selection("m-sis"), "result.sel.day='2024-03-01'"),
+        (lambda: eager().spot.evaluate(["nobody"]), "nobody"),
+        (lambda: eager().isel(day=3).spot.explain(PANEL), "not screened"),
+        (
+            lambda: eager().isel(day=0).spot.explain(PANEL.roll(minute=9)),
+            "does not give this result",
+        ),
+        (lambda: eager().spot.export("a.docx"), "'.csv'"),
     ],
 )
 def test_misuse(ask, message):
@@ -233,7 +250,7 @@ def test_misuse(ask, message):
 
 def test_labels_stay_text_in_exports():
     labels = ["=cmd|' /C calc'!A0", "A&B_1", "000001", "\\input{x}", "-1+2", "@a"]
-    result = EAGER.isel(asset=slice(6)).assign_coords(asset=labels)
+    result = eager().isel(asset=slice(6)).assign_coords(asset=labels)
     for name in ("a.csv", "a.parquet", "a.tex"):
         result.spot.export(name)
     frame = pd.read_parquet("a.parquet").set_index("asset")

@@ -17,7 +17,9 @@ from benchmarks import changing
 from benchmarks import track as study
 from benchmarks.draws import each_seed
 from hfpanel import DataWarning, HfpanelError
-from hfpanel._questions.track import sweeps
+from hfpanel._questions.track import findings, sweeps
+from hfpanel._questions.track.options import TrackOptions
+from hfpanel._questions.track.state import State
 
 from ...support import ROOT, run_command, shared
 from .. import dense
@@ -50,6 +52,25 @@ def test_drivers_are_found_on_their_days_with_their_betas(daily):
     assert abs(errors).max() < 3.5 and daily.standard_error.values[BETA != 0].max() < 0.07
     assert float(daily.r_squared.mean()) == pytest.approx(0.6, abs=0.12)
     xr.testing.assert_identical(daily, DS.isel(day=slice(None, None, -1)).spot.track("y", "10:00"))
+
+
+@pytest.mark.parametrize("direction", ["forward", "backward"])
+def test_the_expected_share_of_false_finds_is_within_fdr(direction):
+    weak = DS.y + 0.12 * DS.returns[..., 20::5].sum("asset")
+    counts = []
+    for fdr in (0.002, 0.2):
+        daily = DS.spot.track(weak, 200, direction=direction, fdr=fdr)
+        assert 1 - daily.probability.where(daily.found).mean() <= fdr
+        counts.append(int(daily.found.sum()))
+    assert counts[0] < 0.95 * counts[1]
+
+
+@pytest.mark.parametrize(("life", "found"), [(5, [0, 1, 1, 0, 1, 0]), (40, [0, 0, 1, 1, 1, 0])])
+def test_where_drivers_last_a_change_needs_more_evidence(life, found):
+    chance = np.array([[0.1], [0.7], [0.99], [0.5], [0.99], [0.1]])
+    options = TrackOptions(direction="backward", fdr=0.5)
+    announced = findings.announced(chance, chance > 0, np.full(6, life), State.first(1), options)
+    assert announced.ravel().tolist() == found
 
 
 def test_spells_and_the_summaries_of_a_screen(daily):
@@ -233,6 +254,7 @@ def test_a_nightly_run_does_only_the_new_days(capsys):
     xr.testing.assert_identical(hfpanel.open_results("daily.zarr").compute(), from_scratch())
 
 
+@pytest.mark.quick("stops1")
 @pytest.mark.parametrize("stops", [[1, 2, 5], [16, 20, 33], [40, 55, 64, 65]])
 def test_a_nightly_run_chooses_the_horizon_as_one_from_scratch_does(stops):
     ds = bouncing(market(68, 15))
