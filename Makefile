@@ -15,7 +15,8 @@ test: .venv/.has-dev
 test-slow: .venv/.has-dev
 	$(PYTEST) -m slow
 
-test-all: test test-slow
+test-all: .venv/.has-dev
+	$(PYTEST)
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check .

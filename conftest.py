@@ -15,22 +15,30 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 os.environ["SE_OFFLINE"] = os.environ["SE_AVOID_STATS"] = "true"  # Selenium fetches nothing
 os.environ.pop("HFPANEL_CATALOG", None)
 
-settings.register_profile(
-    "quick",
-    derandomize=True,
-    deadline=None,
-    max_examples=40,
-    database=None,
-    suppress_health_check=list(HealthCheck),
-)
-settings.load_profile("quick")
+
+def is_quick(config):
+    """Whether this is `make test`, which draws fewer random cases and renders few pictures."""
+    return config.option.markexpr == "not slow"
 
 
 def pytest_configure(config):
+    settings.register_profile(
+        "seeded",
+        derandomize=True,
+        deadline=None,
+        max_examples=12 if is_quick(config) else 40,
+        database=None,
+        suppress_health_check=list(HealthCheck),
+    )
+    settings.load_profile("seeded")
+    compile_in_turn(config.cache.mkdir("compiling"))
+
+
+def compile_in_turn(folder):
     """Let one of pytest's workers compile a kernel, and the others then load it from the disk."""
     from numba.core.dispatcher import Dispatcher
 
-    build, folder = Dispatcher.compile, config.cache.mkdir("compiling")
+    build = Dispatcher.compile
 
     def in_turn(self, signature):
         if self.stats.cache_path is None:
@@ -48,6 +56,13 @@ def in_scratch_folder(tmp_path, monkeypatch):
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
+
+
+@pytest.fixture(autouse=True)
+def without_rendering(request, monkeypatch):
+    """A page's plots are still made. Laying them out as pictures takes most of its time."""
+    if is_quick(request.config) and not request.node.get_closest_marker("renders"):
+        monkeypatch.setattr("hfpanel._display.elements._as_svg", lambda figure: b"")
 
 
 def pytest_collection_finish():

@@ -49,7 +49,7 @@ def documented():
                 yield pytest.param(value, id=f"{owner.__name__}.{name}")
 
 
-@pytest.mark.parametrize("value", documented())
+@pytest.mark.parametrize("value", list(documented()))
 def test_public_docstrings_have_their_sections(value):
     summary, *rest = re.split(r"^(\w+)\n-+\n", inspect.getdoc(value), flags=re.M)
     sections = dict(zip(rest[::2], rest[1::2], strict=True))

@@ -221,7 +221,7 @@ def test_every_method_is_tried():
     }
 
 
-@pytest.mark.quick(first=3)
+@pytest.mark.quick(first=2)
 @pytest.mark.parametrize("seed", range(EXAMPLES))
 def test_summaries(seed):
     pair = moved(seed, usual_result(), ["day", "target", "procedure", "asset"])

@@ -4,7 +4,7 @@ import base64
 import io
 import warnings
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,16 @@ from .._core.schema import label_text
 from . import style
 from .numbers import number_format
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Canvas
+
 MOST_ROWS = 500  # of a table, beyond which a browser sorts slowly
+
+
+def _as_svg(figure: "Canvas") -> bytes:
+    data = io.BytesIO()
+    figure.savefig(data, format="svg", dpi=150, metadata={"Date": None})
+    return data.getvalue()
 
 
 def drawn(caption: str, draw: Callable[..., Any], *arguments: object, side: float = 0) -> Figure:
@@ -34,12 +43,10 @@ def drawn(caption: str, draw: Callable[..., Any], *arguments: object, side: floa
     with rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Canvas((side or style.WIDTH, side or 4.4), layout="constrained")
-        data = io.BytesIO()
         ax = draw(*arguments, ax=figure.subplots())
         if ax.yaxis_inverted():
             figure.set_figheight(max(style.height(round(np.ptp(ax.get_ylim()))), 4.4))
-        figure.savefig(data, format="svg", dpi=150, metadata={"Date": None})
-    return Figure(caption, base64.b64encode(data.getvalue()).decode())
+        return Figure(caption, base64.b64encode(_as_svg(figure)).decode())
 
 
 def _cells(name: str, values: pd.Series) -> list[Cell]:

@@ -35,6 +35,7 @@ def test_screen_prints_lists_windows_and_days_left_out(capsys):
     assert list(pd.read_csv("a.csv").asset[:2]) == ["'=cmd", "S3"]
 
 
+@pytest.mark.slow
 def test_options_reach_the_screen():
     flags = "--at 0.5 --procedure pairwise --windows 20,30 --direction backward --out a.zarr"
     assert run_command(*SCREEN, *flags.split()) == 0

@@ -66,6 +66,7 @@ def test_a_new_assets_past_costs_one_chunk_a_block():
     assert (len(before), len(chunks("a.zarr").items() - before.items())) == (16, 2)
 
 
+@pytest.mark.slow
 def test_a_store_is_corrected_from_itself_by_workers(client):
     sims = hfpanel.simulate("LW", replications=3, days=5)
     write_panel(sims, "a.zarr")
@@ -142,6 +143,7 @@ def test_blocks_stay_small_as_the_assets_grow(screened):
     check(result, grown)
 
 
+@pytest.mark.quick(first=1)
 @pytest.mark.parametrize("released", [False, True])
 @pytest.mark.parametrize("assets", [20, 64])
 def test_one_new_asset_wastes_little(assets, released):

@@ -179,6 +179,7 @@ def test_workers_read_and_write_s3(s3, client):
     check(result)
 
 
+@pytest.mark.slow
 def test_a_worker_is_killed(client):
     sims = hfpanel.simulate("HC-R", 400)
     victim = next(iter(client.run(os.getpid).values()))

@@ -58,7 +58,7 @@ def stored(ds=DS):
     return open_panel("in.zarr")
 
 
-@pytest.mark.quick("y-track", "y-hedge", "response1-drivers", "response1-backward")
+@pytest.mark.quick("y-track", "y-hedge", "response1-drivers")
 @pytest.mark.parametrize("kind", ASKED)
 @pytest.mark.parametrize("response", ["y", SOME])
 def test_a_job_equals_its_question_and_is_then_done(kind, response, capsys):
@@ -73,6 +73,7 @@ def test_a_job_equals_its_question_and_is_then_done(kind, response, capsys):
         xr.testing.assert_allclose(variable.copy(data=values), variable, rtol=1e-4, atol=1e-7)
 
 
+@pytest.mark.quick("drivers", "hedge")
 @pytest.mark.parametrize("kind", ASKED)
 def test_each_response_equals_its_lone_answer(kind):
     ds = DS.copy(deep=True)
@@ -108,7 +109,7 @@ def test_targets_groups_and_replications():
         run("drivers", sims, store="drivers", by=halves.shift(-1).ffill(), **options)
 
 
-@pytest.mark.quick("0-backward", "1-hedge")
+@pytest.mark.quick("0-backward")
 @pytest.mark.parametrize("kind", CAUSAL)
 @pytest.mark.parametrize("seed", range(2))
 def test_nights_of_appended_days_assets_and_responses(kind, seed):
@@ -122,6 +123,7 @@ def test_nights_of_appended_days_assets_and_responses(kind, seed):
     same(result, at_once(kind, ds, [*result.response.values]))
 
 
+@pytest.mark.quick(first=1)
 @pytest.mark.parametrize("kind", CAUSAL)
 def test_a_night_does_only_its_own_day(kind, capsys):
     run(kind, stored(DS.isel(day=slice(19))), "y")
@@ -132,6 +134,7 @@ def test_a_night_does_only_its_own_day(kind, capsys):
     assert sum(path.stat().st_mtime_ns == when for path, when in before.items()) == 3
 
 
+@pytest.mark.quick(first=1)
 @pytest.mark.parametrize("kind", ["drivers", "track"])
 def test_new_days_change_the_old_answers_and_it_says_so(kind, capsys):
     run(kind, DS.isel(day=slice(17)))
@@ -141,7 +144,7 @@ def test_new_days_change_the_old_answers_and_it_says_so(kind, capsys):
     assert ("1 new and 3" if kind == "drivers" else "20 new and 60") in capsys.readouterr().err
 
 
-@pytest.mark.quick("drivers", "hedge")
+@pytest.mark.quick("hedge")
 @pytest.mark.parametrize("kind", ASKED)
 def test_what_differs_is_said_in_words_and_a_refresh_mends_it(kind):
     run(kind, DS.drop_isel(day=3))
@@ -168,7 +171,7 @@ def test_what_differs_is_said_in_words_and_a_refresh_mends_it(kind):
     same(run(kind, changed, refresh=True), at_once(kind, changed))
 
 
-@pytest.mark.quick("track", "hedge")
+@pytest.mark.quick("hedge")
 @pytest.mark.parametrize("kind", ASKED)
 def test_whatever_is_lost_or_damaged_is_done_again(kind):
     expected = run(kind)
@@ -192,7 +195,7 @@ def book(*rows):
     Path("book.csv").write_text("\n".join(["day,asset,weight", *rows]))
 
 
-@pytest.mark.quick("hedge")
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command", ["screen --at 0.3 --size 3", "track --at 100 --direction backward", "hedge"]
 )
@@ -233,6 +236,7 @@ def test_tomorrows_book_is_hedged_though_no_day_is_new():
     assert abs(hedges[0].next_weight - hedges[1].next_weight).max() > 0.1
 
 
+@pytest.mark.slow
 def test_several_books_are_several_responses(capsys):
     stored()
     Path("long.csv").write_text("asset,weight\n0,1")

@@ -94,7 +94,7 @@ OPTIONS = {
 def test_rough_days_give_the_lists_of_the_ranking():
     by_sketch = []
 
-    @settings(max_examples=150)
+    @settings(max_examples=4 * settings().max_examples)
     @given(st.integers(0, 10**6), st.integers(33, 200), st.fixed_dictionaries({}, optional=OPTIONS))
     def compare(seed, assets, options):
         ds = market(seed, assets)
@@ -135,7 +135,6 @@ def test_single_precision_gives_the_lists_of_its_ranking():
     assert agree(market(2, 300).astype(np.float32))
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6), st.integers(33, 70), st.fixed_dictionaries({}, optional=OPTIONS))
 def test_the_table_of_every_response_gives_the_lists_of_the_ranking(seed, assets, options):
     ds = market(seed, assets, days=2)

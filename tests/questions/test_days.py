@@ -42,7 +42,7 @@ def steady_betas(found, daily, plan):
     return found.beta, daily.beta.where(daily.found).mean("day"), plan.next_weight
 
 
-@settings(max_examples=8)
+@settings(max_examples=settings().max_examples // 3)
 @given(st.sampled_from(KINDS), SEEDS)
 def test_answers_do_not_depend_on_the_assets_order_units_or_empty_assets(kind, seed):
     ds, random = panel(kind, seed), np.random.default_rng(seed)
@@ -60,7 +60,7 @@ def test_answers_do_not_depend_on_the_assets_order_units_or_empty_assets(kind, s
             np.testing.assert_allclose(one[name], two[name] * units / 8, atol=2e-3)
 
 
-@settings(max_examples=10)
+@settings(max_examples=settings().max_examples // 3)
 @given(st.sampled_from(KINDS), st.sampled_from([0, 0.05, 1]), SEEDS)
 def test_a_row_agrees_with_itself_and_shares_are_possible(kind, noise, seed):
     ds = panel(kind, seed)
@@ -81,6 +81,7 @@ def test_a_row_agrees_with_itself_and_shares_are_possible(kind, noise, seed):
     assert len(steady.asset) and (steady.p_value <= steady.q_value).all()
 
 
+@pytest.mark.quick(first=3)
 @pytest.mark.parametrize("kind", ["fresh", "noisy", "thin response"])
 @pytest.mark.parametrize("seed", [0, 1])
 def test_for_steady_drivers_the_three_questions_betas_agree(kind, seed):

@@ -192,6 +192,7 @@ def test_a_spreadsheets_per_cent_is_divided_once():
     assert weights_of(Path("book.xlsx"))[0] == {"ALFA": 0.6, "BRVO": 0.3}
 
 
+@pytest.mark.quick(first=1)
 @pytest.mark.parametrize("read", [read_holdings, lambda path, ds: ds.spot.with_metadata(path)])
 def test_side_files_keep_the_limit_on_compressed_input(read):
     Path("bomb.csv.gz").write_bytes(gzip.compress((b"ALFA," + b"1" * 10**5 + b"\n") * 700))
@@ -270,7 +271,7 @@ def _written(values, random, european, grouped):
     return [form.format(text) if x < 0 else text for text, x in zip(texts, values, strict=True)]
 
 
-@pytest.mark.quick(first=15)
+@pytest.mark.quick(first=8)
 @pytest.mark.parametrize("seed", range(150))
 def test_random_holdings_in_random_layouts_are_read_back(seed):
     random = np.random.default_rng(seed)

@@ -77,6 +77,7 @@ def test_a_gap_over_an_unknown_session_is_missing_and_one_over_a_holiday_is_not(
     ]
 
 
+@pytest.mark.quick(first=1)
 @pytest.mark.parametrize("seed", range(3))
 def test_gaps_outlast_appends_joins_and_longer_bars(seed):
     frame = prices(seed)

@@ -57,6 +57,7 @@ def test_an_asset_is_absent_on_a_day_without_prices():
     assert list(ds.coverage) == [1, 0, 1]
 
 
+@pytest.mark.quick(first=8)
 @pytest.mark.parametrize("lost", range(2, 34))
 def test_a_cut_off_last_line_never_becomes_a_return(lost):
     Path("a.csv").write_text(M.wide().to_csv(float_format="%.4f")[:-lost])

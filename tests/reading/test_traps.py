@@ -89,6 +89,7 @@ def futures(spans):
     return own, frame.assign(day=pd.to_datetime(np.tile(np.repeat(WEEK, len(own.ends)), 2)))
 
 
+@pytest.mark.quick(first=2)
 @pytest.mark.parametrize("order", ["true", "sorted"])
 @pytest.mark.parametrize(
     ("options", "spans"), [(CME, [(-7, 16)]), (SHANGHAI, [(-3, 2.5), (9, 15)])]

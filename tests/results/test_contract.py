@@ -103,6 +103,7 @@ def test_a_store_gives_the_result_back_with_its_cautions(question, result):
             hfpanel.run(PANEL, "kept.zarr", "A00", "10:00")
 
 
+@pytest.mark.renders
 @pytest.mark.quick("screen")
 def test_a_page_depends_on_its_arguments_alone(question):
     ds = make_panel(days=16, assets=14)
@@ -182,6 +183,7 @@ def test_every_command_takes_latex_by_and_top(question, capsys):
     assert {"2024-03", "2024-04"} <= set(re.findall(r"2024-0\d", Path("a.tex").read_text()))
 
 
+@pytest.mark.quick("drivers", "hedge")
 def test_a_book_in_money_reads_as_money(question):
     book = PANEL.spot.portfolio({"A00": 1.6e7, "A04": -2.5e6})
     with warnings.catch_warnings(action="ignore"):

@@ -139,6 +139,7 @@ def test_what_has_no_map(ds, tested):
         tested.spot.network(size=3)
 
 
+@pytest.mark.quick(first=1)
 @pytest.mark.parametrize("question", ["drivers", "track", "hedge"])
 def test_the_commands_answer_every_response(ds, question, capsys):
     few = ds.isel(asset=slice(6))

@@ -45,6 +45,7 @@ def test_the_panel_is_lazy_and_labelled():
     assert "beta_min" in sims.y.dims
 
 
+@pytest.mark.slow
 def test_numbers_depend_only_on_the_seed_and_the_index(client):
     few = simulate("W-Fast", 3, seed=5).compute(scheduler="sync")
     with small_blocks(2):
@@ -75,6 +76,7 @@ STRUCTURES = {
 }
 
 
+@pytest.mark.quick(first=1)
 @pytest.mark.parametrize("name", STRUCTURES)
 def test_covariances(name):
     structure, matrix = STRUCTURES[name]
@@ -90,6 +92,7 @@ def test_covariances(name):
     )
 
 
+@pytest.mark.slow
 def test_periodicity_the_moving_coefficient_and_the_changing_correlation():
     values = draws(Design.named("W-Medium", 8).replace(**NO_JUMPS), 3000)
     beta = Design.named("W-Medium").coefficients
@@ -126,6 +129,7 @@ def test_leverage(name):
     np.testing.assert_allclose(found, -0.3 * sqrtm(matrix)[0], atol=0.012)
 
 
+@pytest.mark.quick(first=1)
 @pytest.mark.parametrize("kind", NO_JUMPS)
 def test_jump_counts_and_sizes(kind):
     calm = Design(coefficients=[0.5], assets=6, variance_jump=(0, 0), **STILL)
@@ -162,6 +166,7 @@ def test_example_1():
     assert (min(partial), max(partial)) == (0.087, 0.102)
 
 
+@pytest.mark.slow
 def test_the_lower_bounds_alternative():
     values = draws(Design.lower_bound(0.3, 4, active=2), 3000)
     at_target, outside = covariance(values[:, 192:198]), covariance(values[:, :120])

@@ -69,7 +69,7 @@ def wipe(store):
     add_with_xarray(xr.Dataset(), store, consolidated=False)
 
 
-@pytest.mark.quick("replace-consolidate")
+@pytest.mark.quick("overwrite-consolidate")
 @pytest.mark.parametrize("hand", [consolidate, reformat, wipe])
 @pytest.mark.parametrize("write", WRITES)
 def test_a_kill_at_any_step_and_then_another_program(write, hand):
@@ -92,6 +92,7 @@ def test_a_kill_at_any_step_and_then_another_program(write, hand):
     assert set(outcomes) == {True, False}
 
 
+@pytest.mark.quick(first=4)
 @pytest.mark.parametrize("consolidated", [False, True])
 @pytest.mark.parametrize("since", [["replace"], ["overwrite"] * 2, ["replace", "overwrite"]])
 @pytest.mark.parametrize("released", [False, True])

@@ -105,6 +105,7 @@ def test_lost_replies_are_harmless(s3_server, lost):
     xr.testing.assert_equal(open_panel(S3, storage_options=s3_server.options), 2 * PANEL)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
 def test_a_reader_who_may_not_list(s3):
     reader = {"storage_options": s3 | {"key": "reader"}}

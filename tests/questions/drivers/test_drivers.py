@@ -19,6 +19,7 @@ from benchmarks import drivers as study
 from benchmarks.planted import carried
 from hfpanel import DataWarning, HfpanelError
 from hfpanel._questions.drivers.change import change_p
+from hfpanel._questions.drivers.testing import _episodic_p
 
 from ...support import run_command, shared
 from .. import dense
@@ -39,6 +40,7 @@ def test_drivers_are_found_with_their_betas_and_look_alikes_are_not():
     xr.testing.assert_equal(loose.found, found.q_value <= 0.9)
 
 
+@pytest.mark.slow
 def test_null_p_values_are_no_smaller_than_uniform_and_intervals_cover():
     found = xr.concat(
         [market(12, seed=seed, bars=150).spot.drivers("y") for seed in range(25)], "draw"
@@ -67,13 +69,16 @@ def test_an_episodic_driver(signs):
     np.testing.assert_allclose(found.period_beta.sel(asset="22"), beta, atol=0.25)
 
 
-def test_what_all_the_assets_share_on_some_days_is_no_episode():
-    """Each day, every asset has a small beta of its own, as under a factor that is not seen."""
-    betas = np.random.default_rng(0).normal(0, 0.08, (30, 40))
-    found = DS.spot.drivers(DS.y + np.einsum("dbj,dj->db", DS.returns, betas), factors=0)
-    assert names(found) == TRUE
+def test_the_other_assets_set_the_scale_of_the_episodic_test():
+    """Under a factor that is not seen, every asset's daily statistics run high."""
+    days = np.full(400, 30)
+    episodes = 1.6 * np.random.default_rng(0).chisquare(days)
+    episodes[0] = 200
+    p = _episodic_p(episodes, days, np.arange(400) > 0)
+    assert p[0] < 1e-6 and (p[1:] < 0.05).mean() < 0.03
 
 
+@pytest.mark.quick("3-0.6-0.7-1-8", "4-1-1-3-5")
 @pytest.mark.parametrize(
     ("seed", "assets_trade", "response_trades", "horizon", "stretch"),
     [(0, 1, 1, 1, 3), (1, 0.6, 1, 1, 8), (2, 1, 0.5, 1, 8), (3, 0.6, 0.7, 1, 8), (4, 1, 1, 3, 5)],

@@ -37,7 +37,7 @@ def test_it_holds_the_drivers_and_nothing_that_only_luck_favours():
     assert usual_plan().weight.dims == ("day", "asset")
 
 
-@pytest.mark.quick("1-3-1", "3-3-4")
+@pytest.mark.quick("3-3-4")
 @pytest.mark.parametrize(("seed", "size", "horizon"), [(0, 2, 1), (1, 3, 1), (2, 6, 1), (3, 3, 4)])
 def test_it_equals_the_dense_statement(seed, size, horizon):
     ds = market(days=24, assets=15, seed=seed, bars=60)
@@ -112,7 +112,7 @@ def test_an_asset_is_never_its_own_hedge():
     assert held(plan.next_weight).keys() == {"4", "20"}
 
 
-@pytest.mark.quick(first=2)
+@pytest.mark.quick(first=1)
 @pytest.mark.parametrize(
     ("options", "low", "high"),
     [

@@ -9,7 +9,7 @@ from hfpanel import DataWarning, HfpanelError
 from hfpanel._questions.hedge.performance import compare
 
 from ..markets import DS, TRUE, seen, thinned
-from .test_hedge import PLAN, held
+from .test_hedge import held, usual_plan
 
 OWN = ["0", "20"]  # in the sectors 0 to 4 and 20 to 24
 TOMORROW = DS.indexes["day"][-1] + pd.offsets.BDay()
@@ -111,7 +111,7 @@ def test_a_held_asset_that_stops_trading_is_replaced_after_a_week():
     plan = without(DS, "0", slice(20, None)).spot.hedge("y", size=3)
     assert plan.weight[25].sel(asset="0") > 0.4 and not plan.weight[26:].sel(asset="0").any()
     assert held(plan.weight[26]).keys() & {"1", "2", "3", "4"}
-    assert plan.variance_left[20] > 1.3 * PLAN.variance_left[20]
+    assert plan.variance_left[20] > 1.3 * usual_plan().variance_left[20]
 
 
 def test_a_new_listing_is_held_once_it_has_a_history():
@@ -132,7 +132,7 @@ def test_outages_and_missing_days_leave_the_weights_alone():
     ds.returns[:] = seen(ds.returns.values, np.where(fresh, 1, 0))
     ds.returns[15], ds.y[18] = np.nan, np.nan
     plan = ds.spot.hedge("y", benchmark="1")
-    np.testing.assert_allclose(plan.next_weight, PLAN.next_weight, atol=0.01)
+    np.testing.assert_allclose(plan.next_weight, usual_plan().next_weight, atol=0.01)
     assert plan.spot.left_out().status.tolist() == ["too_few_assets", "no_response"]
     assert plan.variance_left[10:].isnull().sum() == 2 and plan.weight[10:].notnull().all()
 

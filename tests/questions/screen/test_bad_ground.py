@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import hfpanel
@@ -56,7 +56,6 @@ def test_a_small_panels_quiet_minutes_are_no_outage(seed, assets, rate, together
 
 
 @pytest.mark.filterwarnings("ignore:Prices are stale")
-@settings(max_examples=25)
 @given(
     st.integers(0, 10**6), st.integers(120, 380), st.sampled_from([0, 1, 3, 20, 38]), st.booleans()
 )

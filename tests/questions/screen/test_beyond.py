@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import hfpanel
@@ -24,7 +24,6 @@ def matrices_of(day, target, windows=reference.PAPER_WINDOWS, before=lambda k: 0
     return {k: reference.correlation(z[target - before(k) :][:k], len(day)) for k in windows}
 
 
-@settings(max_examples=15)
 @given(seed=st.integers(0, 10**6), assets=st.sampled_from([14, 30, 70]), size=st.integers(1, 10))
 def test_pairwise_equals_its_dense_statement(seed, assets, size):
     ds = make_panel(1, assets, seed=seed).isel(day=0)
@@ -54,6 +53,7 @@ def test_pairwise_passes_over_twins_and_absent_assets():
     assert (screened.selected.sel(asset=["A01", "A09"]).sum("asset") == 1).all()
 
 
+@pytest.mark.quick(first=2)
 @pytest.mark.parametrize("direction", ["forward", "backward", "centered"])
 @pytest.mark.parametrize("short_sessions", ["skip", "screen"])
 def test_a_scan_equals_separate_screens_exactly(direction, short_sessions):

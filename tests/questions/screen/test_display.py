@@ -83,7 +83,7 @@ def test_a_plot_says_what_to_choose():
 @pytest.mark.parametrize(
     ("result", "words"),
     [
-        (lambda: usual_scan(), "by time of day"),
+        (usual_scan, "by time of day"),
         (one_day, "1 of 1 day screened"),
         (lambda: usual_result().sel(procedure="m-sis"), "M-SIS most often retains"),
         (lambda: usual_result().isel(day=[3, 7]), "No day could be screened"),

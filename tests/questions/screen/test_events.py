@@ -19,6 +19,7 @@ WALL = pd.to_datetime([f"{day} {time}" for day, time in TIMES.items()])
 EVENTS = PANEL.spot.events(WALL)
 
 
+@pytest.mark.quick(first=1)
 @pytest.mark.parametrize("direction", ["forward", "backward", "centered"])
 def test_an_event_day_equals_that_days_own_screen(direction):
     with no_computing():

@@ -34,6 +34,7 @@ def readings(request):
     return [hfpanel.read_prices(part, calendar=calendar) for part in parts]
 
 
+@pytest.mark.quick(first=2)
 @pytest.mark.parametrize(
     "question",
     [{"at": "10:15"}, {"at": [0.4, 30]}, {"at": "14:45", "direction": "backward"}],

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import hfpanel
@@ -21,7 +21,6 @@ def both(ds=DS, response="A00", **options):
     return [ds.spot.screen(response, "10:00", keep=k, **options) for k in ("ranking", "lists")]
 
 
-@settings(max_examples=20, deadline=None, derandomize=True)
 @given(st.integers(0, 1000), st.sampled_from([1, 5, 99]), st.sampled_from([0.05, 0.15, 0.4]))
 def test_responses_that_share_their_work_equal_separate_screens(seed, room, constant):
     ds, random = make_panel(2, 20, seed=seed), np.random.default_rng(seed)

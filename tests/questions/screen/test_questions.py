@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import hfpanel
@@ -112,7 +112,6 @@ def test_membership_that_varies_by_day_in_a_screen_and_a_job():
     assert result.isel(day=5).spot.explain(PANEL).active.sum() == 5
 
 
-@settings(max_examples=20)
 @given(seed=st.integers(0, 10**6), controls=st.integers(1, 3), size=st.integers(1, 7))
 def test_controls_equal_the_dense_reference(seed, controls, size):
     ds = make_panel(1, 20, seed=seed).isel(day=0)
@@ -176,6 +175,7 @@ def test_betas_of_a_series_after_the_result_was_stored():
                     PANEL.spot.regress(stored)
 
 
+@pytest.mark.quick(first=4)
 @pytest.mark.parametrize("kind", ["log", "simple"])
 @pytest.mark.parametrize("every", ["2min", "5min", "30min"])
 @pytest.mark.parametrize(

@@ -141,6 +141,7 @@ def test_a_job_notices_a_changed_rule_and_does_not_repeat_an_unchanged_one():
         run(ds, procedure=rule(3))
 
 
+@pytest.mark.slow
 def test_the_fingerprint_follows_settings_and_helpers_but_not_places():
     def digest(code):
         space = {"__name__": "mine", "np": np, "Ridge": Ridge, "partial": functools.partial}

@@ -56,7 +56,7 @@ def test_drivers_are_found_on_their_days_with_their_betas(daily):
 
 @pytest.mark.parametrize("direction", ["forward", "backward"])
 def test_the_expected_share_of_false_finds_is_within_fdr(direction):
-    weak = DS.y + 0.12 * DS.returns[..., 20::5].sum("asset")
+    weak = DS.y + 0.2 * DS.returns[..., 20::5].sum("asset") * (np.arange(24) % 6 < 2)[:, None]
     counts = []
     for fdr in (0.002, 0.2):
         daily = DS.spot.track(weak, 200, direction=direction, fdr=fdr)
@@ -104,6 +104,7 @@ def test_the_timeline_and_the_report(daily):
     assert "&lt;b&gt; (+0." in text and "Zhu" not in text
 
 
+@pytest.mark.quick("1-1-2-1-forward", "3-3-0-0.7-forward", "4-1-0-1-backward")
 @pytest.mark.parametrize(
     ("seed", "horizon", "factors", "response_trades", "direction"),
     [
@@ -254,7 +255,7 @@ def test_a_nightly_run_does_only_the_new_days(capsys):
     xr.testing.assert_identical(hfpanel.open_results("daily.zarr").compute(), from_scratch())
 
 
-@pytest.mark.quick("stops1")
+@pytest.mark.slow
 @pytest.mark.parametrize("stops", [[1, 2, 5], [16, 20, 33], [40, 55, 64, 65]])
 def test_a_nightly_run_chooses_the_horizon_as_one_from_scratch_does(stops):
     ds = bouncing(market(68, 15))
