@@ -1,7 +1,7 @@
 """From a Zarr store to frequencies, against only reading it."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import xarray as xr
@@ -34,6 +34,27 @@ def measure(quick: bool) -> Iterator[Row]:
         yield Row(title, times, 1.6, note=f"{spent:.2g} s")
     yield _against_memory(quick)
     yield _amending(quick)
+    yield from _tables(quick)
+
+
+def _tables(quick: bool) -> Iterator[Row]:
+    """Of stored screens of 260 assets. The larger ones go through a scratch file."""
+
+    def table_of(days: int, responses: int) -> Callable[[], object]:
+        ds = lazy_panel(days, 260)
+        store = f"{days}-{responses}.zarr"
+        hfpanel.run(ds, store, list(ds.asset.values[:responses]), "10:00", progress=False)
+        return lambda: hfpanel.open_results(store).spot.table()
+
+    days, responses = (2, 1) if quick else (252, 26)
+    small = table_of(days, responses)
+    for name, sizes in {
+        "responses": (days, 10 * responses),
+        "days": (10 * days, responses),
+    }.items():
+        times, spent = ratio(table_of(*sizes), small, 3)
+        title = f"A stored screen's `table`, with ten times the {name} / of 26 responses on a year"
+        yield Row(title, times, 12, note=f"{spent:.2g} s")
 
 
 def _against_memory(quick: bool) -> Row:

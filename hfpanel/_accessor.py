@@ -21,6 +21,7 @@ from ._reading.side.arguments import taking_files
 from ._reading.side.events import events
 from ._reading.side.metadata import with_metadata
 from ._reading.side.portfolio import portfolio
+from ._results.comparison import difference
 from ._results.export import export
 from ._results.report import report
 from ._results.table import table
@@ -48,6 +49,7 @@ class Plots:
         self._ds = ds
 
     signature = _method(signature)
+    difference = _method(difference)
 
 
 @xr.register_dataset_accessor("spot")

@@ -26,7 +26,10 @@ SHOWN = {
     "cluster": ["200 new and 2,320 from before", "fdr: stored 0.1, now 0.05"],
     "empirical-study": [r"Medicines +Industry +1\.00 +0\.00"],
     "monte-carlo": [r"pr-sisis +0\.9[4-9] ", r"m-sis +0\.0\d "],
-    "follow-up": ["Noon entry & HOLP", r"'before noon': 0\.0\d?, 'after noon': 0\.9"],
+    "follow-up": [
+        "Measure & PR-SISIS & HOLP & Lasso",
+        r"'before noon': 0\.0\d?, 'after noon': 0\.9",
+    ],
 }
 
 

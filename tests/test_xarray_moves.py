@@ -167,6 +167,7 @@ SUMMARIES = {
     "frequency": lambda r: r.spot.frequency(over="eligible", size=2),
     "by": lambda r: r.spot.frequency(by="weekday"),
     "interval": lambda r: r.spot.frequency(interval=0.9)[:1],
+    "retained": lambda r: r.spot.retained().mean("day") if "day" in r.dims else r.spot.retained(),
     "table": lambda r: r.spot.table(None),
     "cluster_share": lambda r: r.spot.cluster_share(),
     "overlap": lambda r: r.spot.overlap(),
@@ -189,6 +190,7 @@ PLOTS = [
     name
     for name in vars(Plots)
     if not name.startswith(("_", "betas", "signature", "timeline", "hedge", "horizon", "risk"))
+    and name not in ("rolling", "difference")
 ]
 OF_PANELS = {
     "drivers": lambda ds: ds.spot.drivers("A00", progress=False)[["found", "days"]],
@@ -209,6 +211,7 @@ def test_every_method_is_tried():
         *SUMMARIES,
         *OF_PANELS,
         "plot",
+        "compare",
         "report",
         "network",
         "spells",

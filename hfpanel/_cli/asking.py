@@ -16,6 +16,7 @@ from .._core.groups import day_groups
 from .._core.questions import QUESTIONS, Extras, Question, kind_of
 from .._core.results import flat
 from .._core.running.progress import say
+from .._core.values import real_number
 from .._display.text import print_table
 from .._jobs.clusters import connect
 from .._results.export import export, write_table
@@ -30,6 +31,7 @@ from .output import add_format, check_output, emit
 from .results import stored
 from .selection import (
     add_groups,
+    add_interval,
     add_response,
     add_target,
     given_groups,
@@ -105,12 +107,26 @@ def _of_every_response(question: Question, command: Command) -> Command:
     return replace(command, rows=edges, group_rows=leading) if question.edges else command
 
 
+def _interval(question: Question, args: argparse.Namespace) -> float | None:
+    if "interval" not in question.table_options or args.interval is None:
+        return None
+    return real_number("--interval", args.interval, 0, 1, strict=True)
+
+
 def _write(command: Command, result: xr.Dataset, request: Request, by: object) -> None:
     """The files that were asked for, and then standard output."""
     args = request.args
 
+    interval = _interval(kind_of(result), args)
+    if interval is not None:  # the table of frequencies is then what is shown
+        command = replace(command, show=None)
+
     @functools.cache
     def rows() -> pd.DataFrame:
+        if interval is not None:
+            is_printed = args.format == "table" and not args.csv
+            top = args.top or (_PRINTED if is_printed else None)
+            return table(result, top, by=by, interval=interval)
         if by is not None:
             make = command.group_rows or command.rows or _table
             return by_group(result, by, lambda group: make(group, request))
@@ -144,6 +160,7 @@ def _table(result: xr.Dataset, request: Request) -> pd.DataFrame:
 
 def _ask(question: Question, command: Command, args: argparse.Namespace) -> None:
     check_output(args)
+    _interval(question, args)
     store = job_store(args, question)
     with hearing() as heard:
         request = _request(question, command, args)
@@ -181,6 +198,8 @@ def _add_question(commands: Any, question: Question, command: Command) -> None:
     add("--top", type=int, metavar="N", help="only so many rows")
     if not _has_own_groups(question):
         add_groups(parser)
+    if "interval" in question.table_options:
+        add_interval(parser)
     if command.add_flags:
         command.add_flags(parser)
     add_job(parser, question)

@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from .._core.errors import HfpanelError, check_choice
+from .._core.groups import PERIODS
 from .._core.options import PANEL_DEFAULTS, ROLES, parse_target
 from .._core.schema import label_text
 from .._reading.side.books.audit import UNITS, Choices, Columns
@@ -205,7 +206,16 @@ def add_groups(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--by",
         metavar="GROUP",
-        help="a table for each group of days: month, year, weekday, or a file of dates and labels",
+        help=f"a table for each group of days: {', '.join(PERIODS)}, or a file of dates and labels",
+    )
+
+
+def add_interval(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--interval",
+        type=float,
+        metavar="LEVEL",
+        help="give each frequency an interval, such as 0.95. With --by the groups are then columns",
     )
 
 

@@ -12,6 +12,9 @@ from .errors import HfpanelError, check_choice
 
 #: The group of the days that a file or a Series of labels does not name.
 OTHER = "other"
+#: The runs of days that have a name, and how each is labelled. A week is ISO's.
+_FORMATS = {"week": "%G-W%V", "month": "%Y-%m"}
+PERIODS = (*_FORMATS, "quarter", "year", "weekday")
 
 
 def _on_days(labels: pd.Series, days: pd.Index) -> pd.Series:
@@ -26,6 +29,14 @@ def _on_days(labels: pd.Series, days: pd.Index) -> pd.Series:
     return filled.astype(pd.CategoricalDtype([*dict.fromkeys([*groups, OTHER])]))
 
 
+def _periods(days: pd.DatetimeIndex, period: str) -> pd.Categorical:
+    if period == "weekday":
+        return pd.Categorical.from_codes(days.day_of_week, list(calendar.day_name))
+    if period == "quarter":
+        return pd.Categorical([f"{day.year}-Q{day.quarter}" for day in days])
+    return pd.Categorical(days.year if period == "year" else days.strftime(_FORMATS[period]))
+
+
 def day_groups(ds: xr.Dataset, by: Any) -> tuple[Hashable, pd.Categorical]:
     """The name of a grouping, and each day's group."""
     days = ds.get_index("day")
@@ -33,16 +44,14 @@ def day_groups(ds: xr.Dataset, by: Any) -> tuple[Hashable, pd.Categorical]:
         raise HfpanelError("by needs one label for each day, and no other dimension.")
     if isinstance(by, str):
         along = [name for name, v in ds.variables.items() if v.dims == ("day",) and name != "day"]
-        check_choice("by", by, ["month", "year", "weekday", *along])
+        check_choice("by", by, [*PERIODS, *along])
         if by in along:
             return by, pd.Categorical(ds[by].values)
         if not isinstance(days, pd.DatetimeIndex):
             raise HfpanelError(
                 f"by={by!r} needs dates as the 'day' labels. Assign some, or give labels."
             )
-        if by == "weekday":
-            return by, pd.Categorical.from_codes(days.day_of_week, list(calendar.day_name))
-        return by, pd.Categorical(days.year if by == "year" else days.strftime("%Y-%m"))
+        return by, _periods(days, by)
     name = getattr(by, "name", None)
     if isinstance(by, xr.DataArray):
         by = by.to_series() if "day" in by.indexes else by.values

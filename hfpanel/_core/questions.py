@@ -23,6 +23,8 @@ from .study.study import Study
 
 #: The attribute of a result that names its question.
 QUESTION = "question"
+#: The attribute of a comparison that names the dimension of what was compared.
+COMPARED = "compared"
 
 
 class Wanted(NamedTuple):
@@ -32,6 +34,16 @@ class Wanted(NamedTuple):
     usual: bool = False  # none were asked for, so the question shows what suits it
     sort: str | None = None
     size: int | None = None
+    interval: float | None = None
+
+
+class SharesWanted(NamedTuple):
+    """Which frequencies or shares of clusters are wanted, a row for each."""
+
+    top: int | None = None
+    by: object = None
+    rolling: int | None = None
+    interval: float | None = None
 
 
 class EdgesWanted(NamedTuple):
@@ -66,8 +78,10 @@ class Question:
     #: The variables without which there is no table. The first has every dimension of the cases.
     needed: tuple[str, ...]
     table: Callable[[xr.Dataset, Wanted], pd.DataFrame]  # of a case
-    #: Which of ``sort`` and ``size`` that table heeds.
+    #: Which of ``sort``, ``size`` and ``interval`` that table heeds.
     table_options: tuple[str, ...] = ()
+    #: Variables that no table needs, and that are therefore not read for one.
+    untabled: tuple[str, ...] = ()
     #: The table of a case for ``by=``, if that is more than its table for each group of days.
     group_table: Callable[[xr.Dataset, Wanted, object], pd.DataFrame] | None = None
     #: Warns if the result's cases should not be compared.
@@ -87,6 +101,10 @@ class Question:
     listed_by: str | None = None
     #: The further tables of ``export(what=)``, from the whole result and ``top``.
     exports: Mapping[str, Callable[[xr.Dataset, int | None], pd.DataFrame]] = field(
+        default_factory=dict
+    )
+    #: The same for tables of shares, which group or roll the days themselves.
+    share_tables: Mapping[str, Callable[[xr.Dataset, SharesWanted], pd.DataFrame]] = field(
         default_factory=dict
     )
     #: A case and ``top`` as LaTeX, if that is not just its table.
@@ -145,6 +163,11 @@ def kind_of(result: xr.Dataset) -> Question:
     name = result.attrs.get(QUESTION)
     if isinstance(name, str) and name in QUESTIONS:
         return QUESTIONS[name]
+    if COMPARED in result.attrs:
+        raise HfpanelError(
+            "This is a comparison, which has table, export and plot.difference. Call the rest on "
+            "the result that was compared."
+        )
     best = max(QUESTIONS.values(), key=lambda question: _likeness(question, result))
     if not best.variables.keys() & result.data_vars.keys():
         raise HfpanelError(

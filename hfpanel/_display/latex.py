@@ -54,25 +54,54 @@ def _heading(name: str, verbatim: Collection[str]) -> str:
     return latex_text(name[:1].upper() + name[1:].replace("_", " "))
 
 
-def _cells(name: str, values: pd.Series, error: pd.Series | None) -> list[str]:
+def _written(name: str, values: pd.Series, like: pd.Series) -> list[str]:
+    written = number_format(name, like)
+    return ["" if pd.isna(x) else written(x).replace("-", "$-$", x < 0) for x in values]
+
+
+def _cells(name: str, values: pd.Series, beside: list[pd.Series]) -> list[str]:
+    """``beside`` is a standard error, the two ends of an interval, or nothing."""
     if name == "procedure":
         return [latex_text(PROCEDURES[k].title if k in PROCEDURES else k) for k in values]
     if values.dtype.kind != "f":
         return ["" if each is None or each != each else latex_text(each) for each in values]
     if name in P_VALUES:
         return [*map(p_value_text, values)]
-    written = number_format(name, values)
-    cells = [
-        "" if pd.isna(each) else written(each).replace("-", "$-$", each < 0) for each in values
+    form = "{} ({})" if len(beside) == 1 else "{} [{}, {}]"
+    rows = zip(*(_written(name, each, values) for each in [values, *beside]), strict=True)
+    return [form.format(*row) if beside and all(row) else row[0] for row in rows]
+
+
+def _companions(name: str, frame: pd.DataFrame) -> list[str]:
+    """The columns that say how sure one is."""
+    options = [
+        ["standard_error" if name == "beta" else name + ERROR],
+        [f"{name} lower", f"{name} upper"],
     ]
-    if error is None:
-        return cells
-    pairs = zip(cells, error, strict=True)
-    return [cell if pd.isna(own) else f"{cell} ({written(own)})" for cell, own in pairs]
+    if name == next((each for each in ("difference", "frequency", "share") if each in frame), None):
+        options += [] if "standard_error" in frame else [["lower", "upper"]]
+    return next((names for names in options if set(names) <= set(frame.columns)), [])
 
 
-def _error_name(name: str) -> str:
-    return "standard_error" if name == "beta" else name + ERROR
+def _columns(frame: pd.DataFrame, names: Collection[str]) -> dict[str, list[str]]:
+    """A column's companions go in brackets, unless they are asked for themselves."""
+    columns = {}
+    for name in names:
+        companions = _companions(name, frame)
+        beside = [] if set(companions) & set(names) else [frame[each] for each in companions]
+        columns[name] = _cells(name, frame[name], beside)
+    return columns
+
+
+def _all_headings(frame: pd.DataFrame) -> dict[str, str | None]:
+    companions = {each for name in frame.columns for each in _companions(name, frame)}
+    return dict.fromkeys(name for name in frame.columns if name not in companions)
+
+
+def _header(headings: Mapping[str, str | None], verbatim: Collection[str] = ()) -> dict[str, str]:
+    return {
+        k: _heading(k, verbatim) if own is None else latex_text(own) for k, own in headings.items()
+    }
 
 
 def latex_table(
@@ -80,20 +109,34 @@ def latex_table(
     headings: Mapping[str, str | None] | None = None,
     verbatim: Collection[str] = (),
 ) -> str:
-    """A standard error goes in brackets after its estimate.
+    """A standard error or an interval goes in brackets after its estimate.
 
     ``headings`` chooses the columns. One without a heading of its own gets its name in words.
     """
     frame = frame.rename(columns=str)
-    if headings is None:
-        errors = {*map(_error_name, frame.columns)}
-        headings = dict.fromkeys(name for name in frame.columns if name not in errors)
+    headings = _all_headings(frame) if headings is None else headings
     sides = "".join("r" if frame[name].dtype.kind in "fiu" else "l" for name in headings)
-    header = [
-        _heading(k, verbatim) if own is None else latex_text(own) for k, own in headings.items()
-    ]
-    columns = []
-    for name in headings:
-        error = None if _error_name(name) in headings else frame.get(_error_name(name))
-        columns.append(_cells(name, frame[name], error))
-    return tabular(sides, header, zip(*columns, strict=True))
+    rows = zip(*_columns(frame, headings).values(), strict=True)
+    return tabular(sides, _header(headings, verbatim).values(), rows)
+
+
+def by_procedure_table(
+    frame: pd.DataFrame, labels: list[str], headings: Mapping[str, str | None] | None = None
+) -> str:
+    """Monte Carlo results: a column for each procedure, and a block of measures for each design."""
+    headings = _all_headings(frame) if headings is None else headings
+    header = _header(headings)
+    cells = pd.DataFrame(_columns(frame, headings))
+    designs = [name for name in labels if name != "procedure"]
+    measures = [name for name in headings if name not in labels]
+    procedures = list(cells["procedure"][: frame["procedure"].nunique()])
+    blocks = []
+    for first in range(0, len(cells), len(procedures)):
+        own = cells[first : first + len(procedures)]
+        design = list(own[designs].iloc[0])
+        stubs = [design, *[[""] * len(design)] * (len(measures) - 1)]
+        pairs = zip(stubs, measures, strict=True)
+        blocks.append([[*stub, header[name], *own[name]] for stub, name in pairs])
+    stub_headings = [header[name] for name in designs]
+    sides = "l" * (len(designs) + 1) + "r" * len(procedures)
+    return tabular(sides, [*stub_headings, "Measure", *procedures], *blocks)

@@ -1,7 +1,7 @@
 """What the plots share."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,13 @@ GREY = "#8a8a8a"
 SIGNED = ["#c44500", "#e9a876", "#bbb", "#7db8de", "#005a9c"]
 WIDTH = 6.4
 _LONGEST_LABEL = 28
+#: From Okabe and Ito's palette for colour-blind readers.
+_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9")
+_MARKERS = "so^DvPX"  # one more than the colours, so that many rules still differ
+_LEGEND_WIDTH = 56  # characters that fit above the axes
+_MOST_KEYS = 12  # in a legend. Of more series, such as the months of years, it has every few.
+
+Look = dict[str, Any]
 
 
 def text(label: Any) -> str:
@@ -52,7 +59,7 @@ def label_right(ax: Axes, notes: Iterable[str]) -> None:
     """A note beside each row."""
     for row, note in enumerate(notes):
         where = ax.get_yaxis_transform()
-        ax.text(1.01, row, note, transform=where, va="center", size="small", color="#555")
+        ax.text(1.02, row, note, transform=where, va="center", size="small", color="#555")
 
 
 def shade_rows(ax: Axes, rows: int) -> None:
@@ -69,14 +76,80 @@ def label_positions(ax: Axes, labels: pd.Index, name: str) -> None:
 
 
 def legend(ax: Axes) -> None:
+    """Above the axes, in as many columns as fit."""
+    handles, labels = ax.get_legend_handles_labels()
+    every = -(-len(labels) // _MOST_KEYS) or 1
+    longest = max(map(len, labels), default=0)
     ax.legend(
+        handles[::every],
+        labels[::every],
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=4,
+        ncols=min(max(_LEGEND_WIDTH // (longest + 5), 1), 4),
         columnspacing=1.2,
+        handletextpad=0.3,
         frameon=False,
         borderaxespad=0.2,
     )
+
+
+def numbered_look(number: int, label: str) -> Look:
+    """The look of one of several series, which differ in shape as well as in colour."""
+    shown = text(label)
+    return {
+        "color": _COLOURS[number % len(_COLOURS)],
+        "marker": _MARKERS[number % len(_MARKERS)],
+        "label": f" {shown}" if shown.startswith("_") else shown,  # Matplotlib would hide it
+    }
+
+
+def ordered_looks(labels: Sequence[str]) -> list[Look]:
+    """More series than the palette has colours run from dark to light."""
+    from matplotlib import colormaps
+
+    looks = [numbered_look(number, label) for number, label in enumerate(labels)]
+    if len(looks) <= len(_COLOURS):
+        return looks
+    colours = colormaps["viridis"](np.linspace(0, 0.9, len(looks)))
+    return [
+        look | {"color": own, "markersize": 4} for look, own in zip(looks, colours, strict=True)
+    ]
+
+
+class Marks(NamedTuple):
+    """These are (series, row)."""
+
+    values: np.ndarray
+    lower: np.ndarray | None = None
+    upper: np.ndarray | None = None
+
+
+def dots(
+    ax: Axes | None,
+    marks: Marks,
+    looks: list[Look],
+    rows: Sequence[object] | np.ndarray,
+    is_filled: np.ndarray | None = None,
+) -> Axes:
+    """A row for each label, with a mark in per cent for each series, and a bar for any interval."""
+    crowding = 1 if marks.lower is None else max(len(looks) / 3, 1)
+    ax = axes(ax, round(len(rows) * crowding + len(looks[:_MOST_KEYS]) / 3))
+    step = min(0.18 if marks.lower is None else 0.26, 0.75 / len(looks))
+    places = np.arange(len(rows)) + step * (np.arange(len(looks))[:, None] - (len(looks) - 1) / 2)
+    for number, look in enumerate(looks):
+        ax.plot(marks.values[number], places[number], linestyle="", clip_on=False, **look)
+        if marks.lower is not None and marks.upper is not None:
+            ends = marks.lower[number], marks.upper[number]
+            ax.hlines(places[number], *ends, color=look["color"], linewidth=1.2, zorder=1.5)
+    for number, look in enumerate(looks if is_filled is not None else ()):
+        assert is_filled is not None
+        hollow = look | {"label": None, "markerfacecolor": "white", "linestyle": ""}
+        ax.plot(np.where(is_filled[number], np.nan, marks.values[number]), places[number], **hollow)
+    shade_rows(ax, len(rows))
+    label_rows(ax, rows)
+    percent(ax.xaxis)
+    legend(ax)
+    return ax
 
 
 def amounts(axis: Any) -> None:

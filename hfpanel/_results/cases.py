@@ -24,6 +24,7 @@ from .._core.results import (
 from .._core.schema import label_text
 from .._core.study.events import EVENT_TIME
 from .._core.study.targets import EVENT
+from .reading import read_cases
 
 
 def case_dims(result: xr.Dataset) -> list[Hashable]:
@@ -44,12 +45,14 @@ def restored(result: xr.Dataset) -> xr.Dataset:
 
 
 def each_case(result: xr.Dataset) -> Iterator[xr.Dataset]:
-    """A lazy answer across days is read a chunk of responses at a time."""
+    """A lazy result is read once: an answer across days, a chunk of responses at a time."""
     result = restored(result)
     dims = case_dims(result)
     question = kind_of(result)
     lengths = result[question.needed[0]].chunksizes.get("response")
-    if question.maps_days or "response" not in dims or not lengths:
+    if question.maps_days:
+        return read_cases(result, dims)
+    if "response" not in dims or not lengths:
         return split(result, dims)
     before = dims[: dims.index("response")]
     runs = [slice(*ends) for ends in itertools.pairwise(itertools.accumulate(lengths, initial=0))]

@@ -11,11 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from .._core.errors import HfpanelError, check_choice, listing
-from .._core.questions import QUESTIONS, kind_of
+from .._core.questions import QUESTIONS, SharesWanted, kind_of
 from .._core.results import flat
 from .._core.values import as_list, whole_number
-from .._display.latex import latex_table
+from .._display.latex import by_procedure_table, latex_table
 from .cases import each_case
+from .comparison import is_comparison
 from .table import by_group, is_evaluation, table
 
 Columns = str | Sequence[str] | Mapping[str, str]
@@ -58,22 +59,30 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str], extension: st
 
 def every_export() -> list[str]:
     """What ``what=`` may be, for some kind of result."""
-    further = (what for question in QUESTIONS.values() for what in question.exports)
+    further = (what for each in QUESTIONS.values() for what in [*each.exports, *each.share_tables])
     return ["table", *dict.fromkeys(further)]
 
 
-def exported(result: xr.Dataset, what: str, top: int | None, by: object = None) -> pd.DataFrame:
+def exported(result: xr.Dataset, what: str, wanted: SharesWanted) -> pd.DataFrame:
+    """The table, with the labels of its rows as its index."""
     check_choice("what", what, every_export())
-    if what == "table":
-        return flat(table(result, top, by=by))
+    top = None if wanted.top is None else whole_number("top", wanted.top)
+    if what == "table" and wanted.rolling is None:
+        return table(result, top, by=wanted.by, interval=wanted.interval)
+    what = "frequency" if what == "table" else what
     question = kind_of(result)
+    if what in question.share_tables:
+        return question.share_tables[what](result, wanted)
     if what not in question.exports:
-        own = listing(map(repr, ["table", *question.exports]))
+        own = listing(map(repr, ["table", *question.exports, *question.share_tables]))
         raise HfpanelError(f"A result of {question.name} has no {what} to export. Choose {own}.")
-    rows = None if top is None else whole_number("top", top)
-    if by is None:
-        return question.exports[what](result, rows)
-    return flat(by_group(result, by, lambda days: question.exports[what](days, rows)))
+    if wanted.rolling is not None or wanted.interval is not None:
+        raise HfpanelError(
+            f"A table of the {what} has no interval, and does not roll. Leave that out."
+        )
+    if wanted.by is None:
+        return question.exports[what](result, top)
+    return flat(by_group(result, wanted.by, lambda days: question.exports[what](days, top)))
 
 
 def _chosen(frame: pd.DataFrame, columns: Columns, labels: list[str]) -> dict[str, str | None]:
@@ -89,33 +98,40 @@ def export(
     result: xr.Dataset,
     path: str | os.PathLike[str],
     *,
-    what: Literal["table", "path", "network", "spells"] = "table",
+    what: Literal["table", "path", "network", "spells", "frequency", "clusters"] = "table",
     top: int | None = None,
     by: object = None,
     columns: Columns | None = None,
+    interval: float | None = None,
+    rolling: int | None = None,
 ) -> Path:
     """Write a table of a result to a file.
 
     Labels stay text. In CSV, one that a spreadsheet would run (``=cmd``) gets a leading apostrophe.
     Parquet keeps all labels exactly. LaTeX escapes them, and uses the booktabs package. It has
-    headings in words, standard errors in brackets, and "<0.001" for a small p-value. For what
-    ``drivers`` returns, it has only the finds, and by default is a regression table of each case.
+    headings in words, standard errors and intervals in brackets, and "<0.001" for a small p-value.
+    For what ``drivers`` returns, it has only the finds, and by default is a regression table of
+    each case. For what ``evaluate`` returns, the procedures are its columns.
 
     Parameters
     ----------
     result
-        What ``screen``, ``drivers``, ``track``, ``hedge``, ``regress`` or ``evaluate`` returned.
+        What ``screen``, ``drivers``, ``track``, ``hedge``, ``regress``, ``evaluate`` or ``compare``
+        returned.
     path
         The file. Its suffix chooses the format: ``.csv``, ``.parquet`` or ``.tex``.
     what
         ``"table"`` writes the summary, ``"path"`` every day's list, betas or weights, and
-        ``"network"`` the edges. ``"spells"`` is for what ``track`` returns.
+        ``"network"`` the edges. ``"spells"`` is for what ``track`` returns. ``"frequency"`` has a
+        row for each frequency, and ``"clusters"`` one for each cluster's share.
     top
         Keep only this many assets, spells or edges; or of each day's rows, the leading ones.
     by
         Group the days, as in ``table``.
     columns
         The columns to write after the rows' labels, or a mapping from them to their headings.
+    interval, rolling
+        As in ``frequency``. With ``rolling``, the summary has a row for each day and asset.
 
     Returns
     -------
@@ -133,19 +149,24 @@ def export(
     file = check_destination(path)
     check_choice("file extension", file.suffix.lower(), _WRITERS)
     is_latex = file.suffix.lower() == ".tex"
-    latex = None if is_evaluation(result) or what != "table" else kind_of(result).latex
-    if latex and is_latex and columns is None and by is None:
+    is_derived = is_evaluation(result) or is_comparison(result)
+    latex = None if is_derived or what != "table" else kind_of(result).latex
+    wanted = SharesWanted(top, by, rolling, interval)
+    if latex and is_latex and columns is None and by is None and wanted == SharesWanted(top):
         top = None if top is None else whole_number("top", top)
         tables = [latex(case, top) for case in each_case(result)]
         file.write_text("\n".join(tables), encoding="utf-8")
         return file
-    frame = table(result, top, by=by) if what == "table" else exported(result, what, top, by)
+    frame = exported(result, what, wanted)
     if latex and is_latex and "found" in frame:  # a find in one case is shown in all of them
         assets = frame.index.get_level_values("asset")
         frame = frame[assets.isin(assets[frame["found"]])]
     labels = [str(name) for name in frame.index.names if name]
     frame = flat(frame)
     headings = None if columns is None else _chosen(frame, columns, labels)
+    if is_latex and is_evaluation(result) and result.sizes.get("procedure", 1) > 1:
+        file.write_text(by_procedure_table(frame, labels, headings), encoding="utf-8")
+        return file
     if is_latex:
         groups = [name.removesuffix(" days") for name in frame if str(name).endswith(" days")]
         rules = map(str, result["procedure"].values.flat if "procedure" in result.coords else ())

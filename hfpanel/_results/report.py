@@ -52,8 +52,8 @@ def _without_repeats(sections: list[Section], said: list[str]) -> tuple[list[Sec
     """A notice that several sections have, or that is ``said`` for the page, is given once."""
     holders = defaultdict(list)
     for section in sections:
-        for element in filter(_is_notice, section.elements):
-            holders[element.text].append(section.title)
+        for text in dict.fromkeys(each.text for each in filter(_is_notice, section.elements)):
+            holders[text].append(section.title)
     shared = []
     for text, titles in holders.items():
         if len(titles) > 1 and text not in said:
@@ -62,9 +62,10 @@ def _without_repeats(sections: list[Section], said: list[str]) -> tuple[list[Sec
     moved = {text for text, titles in holders.items() if len(titles) > 1 or text in said}
     shorter = []
     for section in sections:
-        elements = [
-            each for each in section.elements if not (_is_notice(each) and each.text in moved)
-        ]
+        elements: list[Element] = []
+        for each in section.elements:
+            if not (_is_notice(each) and (each.text in moved or each in elements)):
+                elements.append(each)
         shorter.append(section._replace(elements=elements))
     return shorter, said + shared
 

@@ -7,10 +7,11 @@ import xarray as xr
 
 from .._core.errors import HfpanelError, warn
 from .._core.groups import day_groups, labels_by_day
-from .._core.questions import Wanted, kind_of
+from .._core.questions import QUESTION, Wanted, kind_of
 from .._core.results import ERROR
 from .._core.values import whole_number
 from .cases import by_case
+from .comparison import comparison_table, is_comparison
 
 
 class _Usual(int):
@@ -35,6 +36,15 @@ def _evaluation_table(scores: xr.Dataset, by: object) -> pd.DataFrame:
     return scores.to_dataframe(sorted(scores.dims, key=lambda dim: dim == "procedure"))
 
 
+def _warn_of_unheeded(options: dict[str, object], heeded: tuple[str, ...], kind: str) -> None:
+    for name, value in options.items():
+        if value is not None and name not in heeded:
+            warn(
+                f"{name}= is for the table of a screen, and does nothing for that of {kind}. Leave "
+                "it out, and sort or cut the DataFrame itself."
+            )
+
+
 def table(
     result: xr.Dataset,
     top: int | None = _TEN,
@@ -42,6 +52,7 @@ def table(
     sort: str | None = None,
     size: int | None = None,
     by: object = None,
+    interval: float | None = None,
 ) -> pd.DataFrame:
     """A result's leading assets. With several responses or targets, each has its own rows.
 
@@ -59,7 +70,8 @@ def table(
     that this means for each unit of the response, the ``last_position``, and the ``trade`` from one
     to the other. A positive trade buys.
 
-    Of what ``evaluate`` returns, it has a row for each design, procedure and so on.
+    Of what ``evaluate`` returns, it has a row for each design, procedure and so on. Of what
+    ``compare`` returns, it has the clearest differences of each comparison.
 
     Parameters
     ----------
@@ -74,8 +86,11 @@ def table(
         these two.
     by
         Group the days, as in ``frequency``. A screen or a track then has a column of frequencies
-        for each group, the ``p_value`` of a test that an asset's are all the same, and its
-        ``q_value`` among the assets that were ever retained. ``regress`` has rows for each group.
+        for each group, and the joint ``p_value`` and ``q_value`` of ``compare``, which test that an
+        asset's are all the same. ``regress`` has rows for each group.
+    interval
+        For a screen or a track, a confidence level such as 0.95. Each frequency then has columns
+        for its ``lower`` and ``upper`` bound, as in ``frequency``.
 
     Returns
     -------
@@ -90,16 +105,19 @@ def table(
     >>> len(result.spot.table(top=3))
     3
     """
+    options: dict[str, object] = {"sort": sort, "size": size, "interval": interval}
+    most = None if top is None else whole_number("top", top)
     if is_evaluation(result):
+        _warn_of_unheeded({"interval": interval}, (), "evaluate")
         return _evaluation_table(result, by)
+    if is_comparison(result):
+        _warn_of_unheeded(options | {"by": by}, (), "compare")
+        return comparison_table(result, most)
     question = kind_of(result)
-    for name, value in {"sort": sort, "size": size}.items():
-        if value is not None and name not in question.table_options:
-            warn(
-                f"{name}= is for the table of a screen, and does nothing for that of "
-                f"{question.name}. Leave it out, and sort or cut the DataFrame itself."
-            )
-    rows = Wanted(None if top is None else whole_number("top", top), top is _TEN, sort, size)
+    _warn_of_unheeded(options, question.table_options, question.name)
+    rows = Wanted(most, top is _TEN, sort, size, interval)
+    result = result.drop_vars(question.untabled, errors="ignore")
+    result = result.assign_attrs({QUESTION: question.name})
     if question.check_cases:
         question.check_cases(result)
     if by is None:

@@ -11,6 +11,6 @@ from ..._days.options import DaysOptions
 class DriverOptions(DaysOptions):
     by: Any = option(
         None,
-        "test groups of days apart: month, year, weekday, or a file of dates and labels",
+        "test groups of days apart: week, month, quarter, year, weekday, or a file of labels",
         metavar="GROUP",
     )

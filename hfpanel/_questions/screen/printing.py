@@ -1,6 +1,7 @@
 """A screen on a terminal."""
 
 import itertools
+import math
 
 import xarray as xr
 
@@ -8,11 +9,12 @@ from ..._core.errors import printable, warn
 from ..._core.running.progress import say
 from ..._display.hints import for_the_shell
 from ..._results.cases import describe
+from ..._results.reading import read_cases
 from . import sentences
 from .replay import match_panel
 from .scans import warn_of_scan
 from .summaries.frequency import chance
-from .summaries.sample import screened
+from .summaries.sample import by_procedure, other_dims, screened
 
 _MOST_IN_FULL = 4
 
@@ -45,11 +47,12 @@ def print_result(result: xr.Dataset, top: int, panel: xr.Dataset) -> None:
     """Each case in full, or a line for each if there are many."""
     warn_of_scan(result)
     result = sentences.in_memory(result) if "listed" in result else sentences.loaded(result)
-    if len([*itertools.islice(sentences.cases(result), _MOST_IN_FULL + 1)]) <= _MOST_IN_FULL:
+    dims = other_dims(result)
+    if math.prod(result.sizes[dim] for dim in dims) <= _MOST_IN_FULL:
         for case in sentences.cases(result):
             _print_case(sentences.loaded(case), top, panel)
         return
-    for case in map(sentences.loaded, sentences.cases(result)):
+    for case in (sentences.loaded(by_procedure(each)) for each in read_cases(result, dims)):
         lists = (
             f"{name}: " + ", ".join(f"{asset} {share:.2f}" for asset, share in assets)
             for name, assets in sentences.leaders(case, min(top, 3)).items()

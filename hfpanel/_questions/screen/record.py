@@ -11,13 +11,14 @@ from .estimator import screen
 from .explain import explain
 from .options import ScreenOptions
 from .plan import make_plan
-from .plots import many_days, one_day
+from .plots import many_days, one_day, shares
 from .restoring import with_dims
 from .scans import warn_of_scan
 from .section import sections
 from .summaries import lists, status, windows
+from .summaries.compare import compare
 from .summaries.evaluate import evaluate
-from .summaries.frequency import frequency
+from .summaries.frequency import SHARE_TABLES, cluster_share, frequency, retained
 from .summaries.groups import group_table
 from .summaries.network import edges, overview
 from .summaries.sample import by_procedure
@@ -30,7 +31,9 @@ SCREEN = Question(
     variables=RANKING | LISTS,
     needed=("status",),
     table=tables.frequency_table,
-    table_options=("sort", "size"),
+    table_options=("sort", "size", "interval"),
+    untabled=("score", "listed_score", "window", "step_window", "eligible", "eligible_count"),
+    share_tables=SHARE_TABLES,
     group_table=group_table,
     check_cases=warn_of_scan,
     maps_days=True,
@@ -46,7 +49,9 @@ SCREEN = Question(
     methods={
         "correlation": correlation,
         "frequency": frequency,
-        "cluster_share": lists.cluster_share,
+        "retained": retained,
+        "compare": compare,
+        "cluster_share": cluster_share,
         "network": network,
         "overlap": lists.overlap,
         "turnover": lists.turnover,
@@ -61,10 +66,11 @@ SCREEN = Question(
         "eigenvalues": eigenvalues,
     },
     plots={
-        "frequency": many_days.frequency,
+        "frequency": shares.frequency,
+        "rolling": shares.rolling,
         "selection_map": many_days.selection_map,
         "time_of_day": many_days.time_of_day,
-        "cluster_share": many_days.cluster_share,
+        "cluster_share": shares.cluster_share,
         "windows": many_days.windows,
         "window_stages": many_days.window_stages,
         "ranks": many_days.ranks,

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from functools import partial
 from typing import Any
 
 import xarray as xr
@@ -9,7 +10,7 @@ from markupsafe import Markup
 
 from ..._core.cautions import cautions_of
 from ..._core.checks import STALE_CAUTION
-from ..._core.errors import DataWarning, HfpanelError, plural
+from ..._core.errors import DataWarning, HfpanelError, hearing, plural
 from ..._core.options import PANEL_DEFAULTS
 from ..._core.page import Bullets, Element, Figures, Section, Text
 from ..._core.questions import QUESTIONS, Extras, Wanted, kind_of
@@ -20,13 +21,15 @@ from ..._display.elements import MOST_ROWS, bold, drawn, grid, notices
 from ..._quality.plot import signature
 from ..._quality.quality import quality
 from ..._results.cases import case_dims, describe
+from ..._results.comparison import difference
 from ..._results.report import MOST_SCREENS, check_cases
 from . import sentences
 from .diagnosis import sample_days
-from .plots import many_days
+from .plots import many_days, shares
 from .replay import WRONG_PANEL, by_question, match_panel, question_of
 from .restoring import as_lists
 from .scans import scan_caution
+from .summaries.compare import compare
 from .summaries.frequency import chance
 from .summaries.sample import other_dims, sample_dims, screened
 from .tables import frequency_table
@@ -34,13 +37,21 @@ from .variables import procedure_title
 
 _MOST_TARGETS = 3  # that get a section each; a longer scan gets its map, and its first target's
 _MOST_BETA_DAYS = 252
+_LEVEL = 0.95  # of the page's intervals
 
 
 def _figures(case: xr.Dataset) -> Figures:
     names = list(case["procedure"].values)
-    figures = [drawn("How often the leading assets are retained.", many_days.frequency, case)]
+    figures = [
+        drawn(
+            "How often the leading assets are retained.",
+            partial(shares.frequency, interval=_LEVEL),
+            case,
+        )
+    ]
     if "cluster" in asset_facts(case):
-        figures.append(drawn("Which clusters fill the lists.", many_days.cluster_share, case))
+        clusters = partial(shares.cluster_share, interval=_LEVEL)
+        figures.append(drawn("Which clusters fill the lists.", clusters, case))
     if sample_dims(case):
         for name in names:
             caption = f"When {procedure_title(name)} retains its leading assets."
@@ -73,15 +84,32 @@ def _leaders(case: xr.Dataset) -> Bullets:
 
 def _assets(case: xr.Dataset) -> list[Element]:
     ever = int(case["selected"].any([*sample_dims(case), "procedure"]).sum())
-    frame = frequency_table(case, Wanted())
+    frame = frequency_table(case, Wanted(interval=_LEVEL))
     counts = frame[[f"{name} count" for name in case["procedure"].values]].sum(axis=1)
     frame = frame[(counts > 0) & (counts.rank(ascending=False, method="first") <= MOST_ROWS)]
     which = f"The {len(frame)} most frequent of the" if ever > len(frame) else "The"
     note = (
         f"{which} {ever} assets that were ever retained. A procedure's own column is its "
-        "frequency. Press a heading to sort."
+        f"frequency, and lower and upper bound its {_LEVEL:.0%} interval. Press a heading to sort."
     )
     return [Text("Assets", "heading"), Text(note, "aside"), grid(frame)]
+
+
+def _differences(case: xr.Dataset) -> list[Element]:
+    """The paper's contrast, of the first procedure with the second."""
+    if case.sizes["procedure"] < 2 or not sample_dims(case):
+        return []
+    first, second = case["procedure"].values[:2]
+    gap = compare(case.sel(procedure=[second, first]), "procedure", interval=_LEVEL)
+    title = f"{procedure_title(first)} against {procedure_title(second)}"
+    figure = drawn("The clearest differences, on the same days.", difference, gap)
+    return [Text(title, "heading"), Figures([figure])]
+
+
+def _frequencies(case: xr.Dataset) -> list[Element]:
+    with hearing() as heard, warnings.catch_warnings(action="ignore", category=DataWarning):
+        elements = [_figures(case), *_differences(case), *_assets(case)]
+    return [*notices(heard[:1]), *elements]  # each of them would say that the days are too few
 
 
 def _regressed(whole: xr.Dataset, panel: xr.Dataset) -> xr.Dataset | None:
@@ -134,7 +162,8 @@ def _drivers(case: xr.Dataset, panel: xr.Dataset) -> list[Element]:
     found = found.squeeze([dim for dim in case_dims(found) if found.sizes[dim] == 1], drop=True)
     if case_dims(found):
         return []
-    return [*notices(cautions_of(found)), *_parts_of(found), Text("Day by day", "heading")]
+    heading = Text("Which are real, over all the days", "heading")
+    return [heading, *notices(cautions_of(found)), *_parts_of(found)]
 
 
 def _signature(panel: xr.Dataset) -> list[Element]:
@@ -180,14 +209,14 @@ def _section(whole: xr.Dataset, extras: Extras, scan: list[Element]) -> Section:
     if any(line.startswith(STALE_CAUTION) for line in cautions_of(case)):  # the page says it
         cautions = [line for line in cautions if not line.startswith(STALE_CAUTION)]
     elements = notices(cautions)
-    if usable and panel is not None and extras.drivers:
-        elements += _drivers(case, panel)
     elements += _opening(case, panel)
     if scan:
         elements += [*scan, Text(describe(case), "heading")]
     if usable:
-        elements += [_figures(case), *_assets(case)]
+        elements += _frequencies(case)
         elements += [Text("Final windows", "heading"), Bullets(sentences.windows(case))]
+    if usable and panel is not None and extras.drivers:
+        elements += _drivers(case, panel)
     if usable and panel is not None and extras.betas:
         if betas is not None:
             heading, *rest = _parts_of(betas)

@@ -8,34 +8,53 @@ from ..._core.errors import HfpanelError, listing
 from ..._core.questions import Wanted
 from ..._core.results import asset_facts, setting
 from .restoring import as_lists, with_dims
-from .summaries.sample import by_procedure, narrow, retained, sample_dims, screened
+from .summaries.frequency import asset_counts
+from .summaries.sample import by_procedure, list_marks, narrow, screened
+from .summaries.shares import tail_of, whole_share
+from .summaries.worth import ratio
 from .variables import choose_procedure, entering, procedure_names
 
 
-def frequency_table(result: xr.Dataset, rows: Wanted) -> pd.DataFrame:
-    lists = "listed" in result
-    result = as_lists(result, "status" if lists else "asset_rank")
-    sort = choose_procedure(result, rows.sort, "sort")
-    dims = sample_dims(result)
-    names = procedure_names(result)
-    totals = xr.Dataset(
-        {"n": retained(result, rows.size).sum(dims), "of": screened(result).sum(dims)}
-    )
-    totals = totals.compute().transpose("procedure", "asset")
-    counts, days = (totals[name].values.astype(int) for name in ("n", "of"))
-    order = np.lexsort((-counts.sum(axis=0), -counts[names.index(sort)]))[: rows.top]
+def _typical_ranks(ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the median of (day, asset) ranks, over the days on which they are not 0."""
+    ranked = np.count_nonzero(ranks, axis=0)
+    ordered = np.sort(ranks, axis=0)
+    middle = len(ranks) - 1 - np.array([(ranked - 1) // 2, ranked // 2]).clip(min=0)
+    median = np.take_along_axis(ordered, middle, axis=0).mean(axis=0)
+    return ratio(ranks.sum(axis=0), ranked, np.nan), np.where(ranked > 0, median, np.nan)
 
-    columns = {name: result[name].values[order] for name in asset_facts(result)}
+
+def bound_columns(lists: xr.Dataset, rows: Wanted) -> dict[str, np.ndarray]:
+    """Of each asset's frequency under one procedure, if they are wanted."""
+    if rows.interval is None:
+        return {}
+    tail = tail_of(rows.interval)
+    share = whole_share(asset_counts(lists, rows.size).tally())
+    return {"lower": share.lower(tail), "upper": share.upper(tail)}
+
+
+def frequency_table(case: xr.Dataset, rows: Wanted) -> pd.DataFrame:
+    has_ranks = "listed" not in case
+    case = as_lists(case, "asset_rank" if has_ranks else "status")
+    names = procedure_names(case)
+    sort = names.index(choose_procedure(case, rows.sort, "sort"))
+    shape = (-1, len(names), case.sizes["asset"])
+    counts = list_marks(case, rows.size).values.reshape(shape).sum(axis=0)
+    days = screened(case).values.reshape(shape[:2]).sum(axis=0)
+    order = np.lexsort((-counts.sum(axis=0), -counts[sort]))[: rows.top]
+
+    columns = {name: case[name].values[order] for name in asset_facts(case)}
     columns |= {name: counts[p, order] / (days[p] or np.nan) for p, name in enumerate(names)}
+    for name in names if rows.interval is not None else ():
+        bounds = bound_columns(case.sel(procedure=name), rows)
+        columns |= {f"{name} {side}": values[order] for side, values in bounds.items()}
+    ranks = case["asset_rank"].values.reshape(shape) if has_ranks else None
     for p, name in enumerate(names):
         columns[f"{name} count"] = counts[p, order]
-        if not lists:
-            ranks = result["asset_rank"].isel(procedure=p, asset=np.sort(order))
-            ranked = pd.DataFrame(ranks.values.reshape(-1, len(order)), columns=np.sort(order))
-            ranked = ranked.where(ranked > 0)[order]
-            columns[f"{name} mean rank"] = ranked.mean().to_numpy()
-            columns[f"{name} median rank"] = ranked.median().to_numpy()
-    return pd.DataFrame(columns, pd.Index(result["asset"].values[order], name="asset"))
+        if ranks is not None:
+            mean, median = _typical_ranks(ranks[:, p, order])
+            columns |= {f"{name} mean rank": mean, f"{name} median rank": median}
+    return pd.DataFrame(columns, pd.Index(case["asset"].values[order], name="asset"))
 
 
 def path(result: xr.Dataset) -> pd.DataFrame:

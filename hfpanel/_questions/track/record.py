@@ -4,7 +4,8 @@ from ..._core.questions import Question
 from ..._days.trial import horizon
 from ..._results.network import export_network, network
 from ..._results.network_plot import network as network_plot
-from ..screen.plots import many_days
+from ..screen.plots import many_days, shares
+from ..screen.summaries.frequency import SHARE_TABLES
 from ..screen.summaries.groups import group_table
 from . import plots, storing, tables
 from .command import COMMAND
@@ -24,6 +25,8 @@ TRACK = Question(
     needed=("status", "probability", "found", "beta", "standard_error", "share"),
     table=tables.track_table,
     group_table=group_table,
+    table_options=("interval",),
+    share_tables=SHARE_TABLES,
     listed_by="found",
     exports={
         "path": tables.daily_finds,
@@ -37,9 +40,10 @@ TRACK = Question(
         "network": network_plot,
         "betas": plots.betas,
         "betas_over_time": plots.betas_over_time,
-        "frequency": many_days.frequency,
+        "frequency": shares.frequency,
+        "rolling": shares.rolling,
         "selection_map": many_days.selection_map,
-        "cluster_share": many_days.cluster_share,
+        "cluster_share": shares.cluster_share,
     },
     plan=plan_track,
     widen=storing.widen,

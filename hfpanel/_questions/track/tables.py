@@ -12,6 +12,7 @@ from ..._core.questions import Wanted, check_kind
 from ..._core.results import flat, in_time_order
 from ..._kernel.records import Status
 from ..._results.cases import asset_frame, by_case, leading_by_day
+from ..screen.tables import bound_columns
 from .variables import VARIABLES
 
 _DOUBTFUL, _SURE = 0.1, 0.9  # the probabilities between which a spell's ends may lie
@@ -103,13 +104,16 @@ def spells(result: xr.Dataset) -> pd.DataFrame:
 
 def track_table(case: xr.Dataset, rows: Wanted) -> pd.DataFrame:
     """Each asset that was ever found, by how much it explained over all the days."""
+    bounds = bound_columns(case, rows)
     case = usable_days(case)
-    case = case.isel(asset=case["found"].any("day").values)
+    is_ever_found = case["found"].any("day").values
+    case = case.isel(asset=is_ever_found)
     found = case["found"]
     columns = {
         "days": found.sum("day").values,
         "frequency": found.values.sum(axis=0) / max(len(found), 1),
     }
+    columns |= {side: values[is_ever_found] for side, values in bounds.items()}
     columns |= {name: case[name].where(found).mean("day").values for name in ("beta", "share")}
     frame = asset_frame(case, columns)
     order = np.argsort(-(frame["days"] * frame["share"]).abs(), kind="stable")

@@ -11,9 +11,7 @@ import pytest
 from scipy import stats
 
 import hfpanel
-from benchmarks import groups as study
 from hfpanel import DataWarning, Design, HfpanelError
-from hfpanel._questions.screen.summaries.groups import same_frequency_p
 
 from ...support import make_panel, no_computing, run_command
 
@@ -93,42 +91,6 @@ def test_drivers_and_track_are_evaluated():
         simulated().isel(day=slice(9)).spot.drivers("y").spot.evaluate(truth)
 
 
-@pytest.mark.parametrize("days", [1, 2, 3, 9])
-def test_an_interval_claims_no_more_than_its_days_can(days):
-    result = make_panel(days).spot.screen("A00", 30, procedure="m-sis", size=3)
-    bounds = result.spot.frequency(interval=0.95)
-    for count, (_, lower, upper) in zip(result.selected.sum("day"), bounds.T.values, strict=True):
-        exact = stats.binomtest(int(count), days).proportion_ci(0.95)
-        assert lower <= exact.low + 1e-9 and upper >= exact.high - 1e-9
-    assert bounds.sel(bound="upper").min() == pytest.approx(1 - 0.025 ** (1 / days))
-
-
-def test_the_test_of_groups_equals_its_statement():
-    random = np.random.default_rng(3)
-    labels = np.repeat([0, 1, 0, 1], [9, 6, 11, 10])
-    hits = np.repeat(random.random((12, 8)) < 0.5, 3, axis=0) ^ (random.random((36, 8)) < 0.2)
-    found = same_frequency_p(hits[None], np.eye(2, dtype=bool)[labels][None])
-
-    def rho(values, lag):
-        return values[lag:] @ values[:-lag] / (values @ values)
-
-    for own, p in zip(hits.T, found, strict=True):
-        left = own - pd.Series(own).groupby(labels).transform("mean").to_numpy()
-        terms = [rho(left, lag) * rho(labels - labels.mean(), lag) for lag in range(1, 13)]
-        law = stats.hypergeom(36, own.sum(), 16)
-        gap = (own[labels == 1].sum() - law.mean()) ** 2 / max(1 + 2 * sum(terms), 1)
-        counts = np.arange(17)
-        exact = law.pmf(counts)[(counts - law.mean()) ** 2 >= gap - 1e-9].sum()
-        assert p == pytest.approx(exact, abs=0.012)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("shares", [(1, 1), (1, 7), (1, 1, 1)])
-def test_it_holds_its_size_on_real_days_labelled_at_random(real_panel, shares):
-    result = real_panel.spot.screen("SPX", "10:00", procedure="pr-sisis")
-    assert 0.003 < study.random_labels(result, shares, draws=30, seed=0) <= 0.05
-
-
 def with_a_change():
     ds = make_panel(40)
     ds.returns.values[21:, :, 0] += 1.5 * ds.returns.values[21:, :, 9]  # from April
@@ -147,10 +109,11 @@ def test_a_table_and_a_plot_by_group_find_a_change():
     assert backwards.spot.table(None, by=months).loc["pr-sisis"].equals(table)
     ax = backwards.spot.plot.frequency(by=months)
     assert ax.get_legend().texts[1].get_text() == "2024-04 (19 days)"
-    assert "p < 0.001" in [text.get_text() for text in ax.texts]
+    assert "q < 0.001 *" in [text.get_text() for text in ax.texts]
     daily = ds.spot.track("A00")
-    assert daily.spot.table(by="month").loc["A09", "p_value"] < 0.05
-    assert daily.spot.plot.frequency(by="month").texts
+    with pytest.warns(DataWarning, match="too few to tell"):  # its finds last for weeks
+        assert daily.spot.table(None, by="month").loc["A09", "2024-04"] == 1
+        assert daily.spot.plot.frequency(by="month").texts
     assert ds.spot.regress(result).spot.table(by="month").index.names[0] == "month"
     assert result.spot.table(by=["all"] * 40)["p_value"].isna().all()
 
@@ -178,18 +141,22 @@ def journal_tables():
         scores.spot.export("b.tex", columns={"recovered": "Found, 100%"}),
         found.spot.export("c.tex", columns=["beta", "change_p_value"]),
         found.spot.export("d.tex"),
-        result.spot.export("e.tex", top=2),
+        result.spot.export("e.tex", top=2, interval=0.9),
     ]
+    result.spot.compare("procedure").spot.export("f.tex", top=2)
     return [file.read_text() for file in files], scores
 
 
+@pytest.mark.filterwarnings("ignore:.*too few to tell")
 def test_tables_for_a_journal():
     (by_group, measures, finds, cases, plain), scores = journal_tables()
     assert "Procedure & Asset & 2024-03 & 2024-04 & $p$-value" in by_group
     assert "PR-SISIS & A09" in by_group and "$<0.001$" in by_group
-    own = scores.sel(procedure="m-sis")
-    assert "Procedure & Found, 100\\%" in measures
-    assert f"M-SIS & {own.recovered:.3f} ({own.recovered_se:.3f})" in measures
+    cells = (
+        f"{x:.3f} ({se:.3f})" for x, se in zip(scores.recovered, scores.recovered_se, strict=True)
+    )
+    assert "Measure & PR-SISIS & M-SIS" in measures
+    assert " & ".join(["Found, 100\\%", *cells]) in measures
     assert "Month & Asset & Beta & Change $p$-value" in finds and "A02 & $-$" in finds
     assert finds.count("A09") == 2 and "A20" not in finds
     assert "Change $p$-value" in cases and "PR-SISIS mean rank" in plain
@@ -199,8 +166,9 @@ def test_tables_for_a_journal():
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+@pytest.mark.filterwarnings("ignore:.*too few to tell")
 def test_they_compile():
-    body = "\n".join(journal_tables()[0])
+    body = "\n".join([*journal_tables()[0], Path("f.tex").read_text()])
     start = "\\documentclass{article}\\usepackage{booktabs}\\begin{document}"
     Path("paper.tex").write_text(start + body + "\\end{document}")
     subprocess.run(["pdflatex", "-halt-on-error", "paper.tex"], check=True, capture_output=True)

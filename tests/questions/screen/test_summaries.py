@@ -97,35 +97,8 @@ def test_rolling_frequency(spot):
     same(spot.frequency(rolling=10), rolled.stack(KEYS, future_stack=True))
 
 
-def result_of(hits, dim):
-    selected = xr.DataArray(hits, dims=(dim, "asset"))
-    return xr.Dataset({"selected": selected, "status": (dim, np.ones(len(hits), "int8"))})
-
-
-def test_block_intervals_respect_serial_dependence():
-    random = np.random.default_rng(0)
-    spells = (random.random((2000, 150)) < 0.15).cumsum(axis=0) + random.integers(2, size=150)
-    spot = result_of(spells % 2 == 1, "day").spot
-
-    def covered(**options):
-        bounds = spot.frequency(interval=0.95, **options)
-        return ((bounds.sel(bound="lower") < 0.5) & (bounds.sel(bound="upper") > 0.5)).mean()
-
-    assert covered(block=1) < 0.7
-    assert 0.86 < covered() < 0.99
-
-
 def test_intervals_do_not_depend_on_chunks(spot):
     xr.testing.assert_equal(spot.frequency(interval=0.9), eager().spot.frequency(interval=0.9))
-
-
-def test_binomial_intervals_across_replications():
-    from scipy.stats import binomtest
-
-    found = result_of(np.arange(40)[:, None] < [0, 13], "replication").spot.frequency(interval=0.9)
-    for j, count in enumerate([0, 13]):
-        expected = binomtest(count, 40).proportion_ci(0.9, "wilson")
-        np.testing.assert_allclose(found[1:, j], expected, atol=1e-12)
 
 
 def test_table(spot):

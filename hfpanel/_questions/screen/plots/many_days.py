@@ -6,59 +6,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...._core.errors import HfpanelError, plural
-from ...._core.groups import labels_by_day
-from ...._core.questions import kind_of
+from ...._core.errors import HfpanelError
 from ...._core.results import SAMPLE_DIMS
-from ...._core.schema import label_text
 from ...._core.values import whole_number
 from ...._display import style
 from ...._display.style import Axes
 from ..listed import need_ranking
 from ..scans import unequal_windows
 from ..summaries import lists
-from ..summaries.frequency import chance
 from ..summaries.frequency import frequency as frequencies
-from ..summaries.groups import grouped
-from ..summaries.sample import retained, sample_dims, screened, share
+from ..summaries.sample import list_marks, sample_dims, screened, share
 from ..summaries.windows import window_frequency, window_grid
 from ..variables import choose_procedure, procedure_names
-from .looks import for_plotting, look, marks, title
+from .looks import for_plotting, leaders, look, title
 
 _MOST_COLUMNS = 300  # of a map; more days than this are averaged in runs
-
-
-def _leaders(shares: np.ndarray, top: int) -> np.ndarray:
-    """The columns that lead any row, in the order of the first row.
-
-    The rows take turns, so that one procedure's large shares do not crowd out another's leaders.
-    """
-    shares = np.nan_to_num(shares)
-    by_place = np.argsort(-shares, axis=1, kind="stable").T
-    retained = np.take_along_axis(shares.T, by_place, axis=0) > 0
-    best = pd.unique(by_place[retained])[: whole_number("top", top)]
-    best = best if len(best) else by_place[0, :1]
-    return np.asarray(best[np.lexsort((-shares.max(axis=0)[best], -shares[0, best]))])
-
-
-def _dots(
-    ax: Axes | None, shares: np.ndarray, looks: list[dict[str, Any]], rows: Any, xlabel: str
-) -> Axes:
-    ax, places = style.axes(ax, len(rows)), np.arange(len(rows))
-    ax.hlines(places, 0, np.nan_to_num(shares).max(axis=0), color="#d4d4d4", zorder=1)
-    for p, own in enumerate(looks):
-        shift = min(0.18, 0.7 / len(looks)) * (p - (len(looks) - 1) / 2)
-        ax.plot(shares[p], places + shift, linestyle="", clip_on=False, **own)
-    style.label_rows(ax, rows)
-    style.percent(ax.xaxis)
-    style.legend(ax)
-    ax.set(xlim=(0, min(1.05 * np.nan_to_num(shares).max(), 1) or 1), xlabel=xlabel)
-    return ax
-
-
-def _looks(result: xr.Dataset) -> list[dict[str, Any]]:
-    names = procedure_names(result)
-    return [look(name, names) for name in names]
 
 
 def _heat(
@@ -94,108 +56,6 @@ def _timeline(result: xr.Dataset, purpose: str) -> str:
     return str(max(reversed(dims), key=lambda dim: result.sizes[dim] > 1))
 
 
-def _by_group(lists: xr.Dataset, by: object, top: int, xlabel: str, ax: Axes | None) -> Axes:
-    found = grouped(lists, by)
-    rows = _leaders(found.shares, top)
-    pairs = enumerate(zip(found.groups, found.days, strict=True))
-    looks = [marks(g, f"{label_text(group)} ({plural(days, 'day')})") for g, (group, days) in pairs]
-    ax = _dots(ax, found.shares[:, rows], looks, lists["asset"].values[rows], xlabel)
-    notes = ("p < 0.001" if p < 0.001 else f"p = {p:.3f}" for p in found.p_value[rows])
-    style.label_right(ax, notes if np.isfinite(found.p_value).all() else ())
-    return ax
-
-
-def frequency(
-    result: xr.Dataset,
-    top: int = 15,
-    *,
-    by: object = None,
-    procedure: str | None = None,
-    ax: Axes | None = None,
-) -> Axes:
-    """Plot how often the leading assets are retained, under each procedure.
-
-    Parameters
-    ----------
-    result
-        What ``screen`` or ``track`` returned.
-    top
-        How many assets to show.
-    by
-        Group the days, as in ``frequency``. Each asset then has a mark for each group, and the
-        p-value of the test in ``table(by=)``.
-    procedure
-        The only procedure to show. With ``by`` it is the result's first by default.
-    ax
-        The axes to draw on. By default the plot gets a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
-
-    Examples
-    --------
-    >>> import hfpanel
-    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
-    >>> result = ds.spot.screen("Market", "10:00")
-    >>> ax = result.spot.plot.frequency(top=5)
-    """
-    by = None if by is None else labels_by_day(result, by)
-    result = for_plotting(result, SAMPLE_DIMS, "The frequency plot")
-    name = choose_procedure(result, procedure)
-    is_track = kind_of(result).listed_by
-    xlabel = "Days on which it is found" if is_track else "Screened days on which it is retained"
-    if by is not None:
-        xlabel += "" if is_track else f" by {title(name)}"
-        return _by_group(result.sel(procedure=name), by, top, xlabel, ax)
-    result = result.sel(procedure=[name]) if procedure else result
-    shares = frequencies(result).values
-    rows = _leaders(shares, top)
-    ax = _dots(ax, shares[:, rows], _looks(result), result["asset"].values[rows], xlabel)
-    if level := chance(result):
-        ax.axvline(level, color=style.GREY, linestyle="--", linewidth=1, label="Chance")
-        style.legend(ax)
-    return ax
-
-
-def cluster_share(
-    result: xr.Dataset, by: str = "cluster", top: int = 8, *, ax: Axes | None = None
-) -> Axes:
-    """Plot the share of the retained places that the leading clusters take, and the rest.
-
-    Parameters
-    ----------
-    result
-        What ``screen`` or ``track`` returned.
-    by
-        The coordinate along ``asset`` that names the clusters.
-    top
-        How many clusters to show.
-    ax
-        The axes to draw on. By default the plot gets a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
-
-    Examples
-    --------
-    >>> import hfpanel
-    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
-    >>> result = ds.spot.screen("Market", "10:00")
-    >>> ax = result.spot.plot.cluster_share()
-    """
-    result = for_plotting(result, SAMPLE_DIMS, "The cluster plot")
-    found = lists.cluster_share(result, by).transpose("procedure", by).compute()
-    rows = _leaders(found.values, top)
-    shares, labels = found.values[:, rows], list(found[by].values[rows])
-    if (rest := np.delete(found.values, rows, axis=1)).size:
-        shares, labels = np.c_[shares, rest.sum(axis=1)], [*labels, f"({rest.shape[1]} more)"]
-    return _dots(ax, shares, _looks(result), labels, "Share of all retained places")
-
-
 def selection_map(
     result: xr.Dataset, procedure: str | None = None, top: int = 25, *, ax: Axes | None = None
 ) -> Axes:
@@ -228,10 +88,10 @@ def selection_map(
     result = result.sel(procedure=(name := choose_procedure(result, procedure)))
     along, rows = (
         _timeline(result, "The selection map"),
-        _leaders(frequencies(result).values[None], top),
+        leaders(frequencies(result).values[None], top),
     )
     rest = [dim for dim in sample_dims(result) if dim != along]
-    hits = retained(result).isel(asset=rows).sum(rest).transpose("asset", along).values
+    hits = list_marks(result).isel(asset=rows).sum(rest).transpose("asset", along).values
     trials = screened(result).sum(rest).values
     run = -(-len(trials) // _MOST_COLUMNS)
     hits, trials = (np.add.reduceat(x, range(0, x.shape[-1], run), axis=-1) for x in (hits, trials))
@@ -285,7 +145,7 @@ def time_of_day(
     name = choose_procedure(result, procedure)
     shares = frequencies(result.sel(procedure=name)).transpose("target", "asset").values
     filled = np.nan_to_num(shares)
-    rows = _leaders(np.array([filled.mean(axis=0), filled.max(axis=0)]), top)
+    rows = leaders(np.array([filled.mean(axis=0), filled.max(axis=0)]), top)
     labels = result["asset"].values[rows]
     ax = _heat(ax, shares[:, rows].T, labels, title(name), "Screened days retained", len(shares))
     style.label_positions(ax, result.get_index("target"), "Target")

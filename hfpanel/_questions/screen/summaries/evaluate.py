@@ -17,7 +17,7 @@ from ..listed import need_ranking
 from ..restoring import as_lists, with_dims
 from ..scans import warn_of_scan
 from ..variables import choose_procedure, procedure_names
-from .sample import retained, sample_dims, screened, share
+from .sample import list_marks, sample_dims, screened, share
 
 
 class Ratio(NamedTuple):
@@ -105,7 +105,7 @@ def measures(result: xr.Dataset, active: Any, size: int | None = None) -> xr.Dat
             "active marks no asset, so there is nothing to recover. Mark the drivers."
         )
     drivers = mask.sum("asset")
-    missed = -(retained(result, size) & mask).sum("asset") + drivers
+    missed = -(list_marks(result, size) & mask).sum("asset") + drivers
     last = rank.where(rank > 0, result["eligible"].sum("asset")).where(mask, 0).max("asset")
     found = xr.Dataset(
         {
@@ -132,7 +132,7 @@ def _of_screen(result: xr.Dataset, active: Any, size: int | None, dim: Any) -> S
 def _of_track(result: xr.Dataset, active: Any, dim: Any) -> Sample:
     """Its cells of a day and an asset are counted, as its false discovery rate counts them."""
     result = with_dims(without_question(as_lists(result, "status", "selected")), "asset")
-    found = retained(result)
+    found = list_marks(result)
     valid = screened(result)
     mask = _truth(result, active)
     _check_dims(mask, found)

@@ -1,124 +1,108 @@
-"""How often each asset is retained."""
+"""How often each asset is retained, and what share of the lists each cluster takes."""
 
-import math
-from collections.abc import Hashable
 from functools import partial
-from statistics import NormalDist
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...._core.errors import HfpanelError, check_choice, warn
-from ...._core.groups import day_groups
-from ...._core.results import in_time_order, without_question
-from ...._core.values import real_number, whole_number
-from ..restoring import as_lists
+from ...._core.errors import HfpanelError, check_choice, listing
+from ...._core.groups import PERIODS
+from ...._core.questions import SharesWanted
+from ...._core.results import asset_facts, without_question
+from ...._core.values import whole_number
+from ..restoring import as_lists, with_dims
 from ..scans import warn_of_scan
-from .sample import candidate_counts, retained, sample_dims, screened, share, totals
+from .sample import candidate_counts, list_marks, sample_dims, screened
+from .shares import Counts, share_frame, shares
 
-_RESAMPLES = 2000
-_BOOTSTRAP_CELLS = 2**23  # days times assets, in one task
-_BOUNDS = ["estimate", "lower", "upper"]
-
-
-def _resample(
-    hits: np.ndarray, trials: np.ndarray, level: float, block: int, seed: int
-) -> np.ndarray:
-    """Percentile bounds from a circular block bootstrap along the last axis."""
-    count = hits.shape[-1]
-    starts = np.random.default_rng(seed).integers(
-        count, size=(_RESAMPLES, math.ceil(count / block), 1)
-    )
-    drawn = (starts + np.arange(block)).reshape(_RESAMPLES, -1)[:, :count] % count
-    times_drawn = np.array([np.bincount(row, minlength=count) for row in drawn], np.float32).T
-    shape = hits.shape[:-1]
-    hits, trials = hits.reshape(-1, count), np.broadcast_to(trials, hits.shape).reshape(-1, count)
-    bounds = np.where(trials.any(axis=1), 0.0, np.nan)[:, None].repeat(2, axis=1)
-    ever = np.flatnonzero(hits.any(axis=1))
-    for rows in np.array_split(ever, len(ever) // 512 + 1) if len(ever) else ():
-        with np.errstate(invalid="ignore"):
-            ratios = (hits[rows] @ times_drawn).astype(np.float64) / (trials[rows] @ times_drawn)
-        bounds[rows] = np.nanquantile(ratios, [(1 - level) / 2, (1 + level) / 2], axis=1).T
-    return bounds.reshape(*shape, 2)
+Over = Literal["screened", "eligible"]
 
 
-def _exact_bound(side: int, tail: float, hits: np.ndarray, trials: np.ndarray) -> np.ndarray:
-    """Clopper and Pearson's lower (0) or upper (1) bound, for independent days."""
-    from scipy.special import betaincinv
+def asset_counts(
+    result: xr.Dataset, size: int | None = None, over: Over = "screened", dim: Any = None
+) -> Counts:
+    check_choice("over", over, ("screened", "eligible"))
+    hits = list_marks(result, size)
+    trials = screened(result)
+    if over == "eligible":
+        eligible = without_question(as_lists(result, "eligible"))["eligible"]
+        trials = trials & eligible.drop_attrs(deep=False)
+    return Counts(hits, trials, "asset", sample_dims(result, dim))
 
-    own = trials - hits if side else hits
-    lower = np.where(own > 0, betaincinv(np.maximum(own, 1), trials - own + 1, tail), 0)
-    return np.where(trials > 0, 1 - lower if side else lower, np.nan)
 
-
-def _bounds(
-    hits: xr.DataArray,
-    trials: xr.DataArray,
-    dims: list[Hashable],
-    level: float,
-    block: int | None,
-    seed: int,
-) -> list[xr.DataArray]:
-    long = [dim for dim in dims if hits.sizes[dim] > 1]
-    if long and "day" not in long:  # one independent trial a replication: Wilson's interval
-        z, n = NormalDist().inv_cdf((1 + level) / 2), trials.sum(dims)
-        p, n = share(hits.sum(dims), n), n.where(n > 0)
-        centre, half = p + z**2 / (2 * n), z * (p * (1 - p) / n + z**2 / (4 * n**2)) ** 0.5
-        return [((centre + sign * half) / (1 + z**2 / n)).clip(0, 1) for sign in (-1, 1)]
-    # Resampled days cannot show what they never saw, so no interval is narrower than this one.
-    exact = [
-        xr.apply_ufunc(
-            partial(_exact_bound, side, (1 - level) / 2),
-            hits.astype(np.int64).sum(dims),
-            trials.astype(np.int64).sum(dims),
-            dask="parallelized",
-            output_dtypes=[np.float64],
-        )
-        for side in range(2)
-    ]
-    if not long:
-        return exact
-    unit = "replication" if "replication" in long else "day"
-    count = hits.sizes[unit]
-    length = 1 if unit == "replication" else block or min(math.ceil(count ** (1 / 3)), count // 2)
-    if length >= count:
+def cluster_labels(result: xr.Dataset, cluster: str) -> pd.Series:
+    if cluster not in asset_facts(result):
         raise HfpanelError(
-            f"block={length} is as long as the {count} days, so every resample is the sample and "
-            f"the interval has no width. Give a block of at most {count // 2}."
+            f"The assets have no {cluster!r}; "
+            f"they have {listing(asset_facts(result)) or 'no metadata'}. "
+            "Attach a table with result.spot.with_metadata('assets.csv')."
         )
-    if 2 * length > count:
-        warn(f"block={length} is over half of the {count} days, so the interval is far too narrow.")
-    if rest := [dim for dim in dims if dim != unit]:
-        hits, trials = hits.sum(rest), trials.sum(rest)
-    if hits.chunks:
-        chunks: dict[Hashable, int] = {unit: -1, "asset": _BOOTSTRAP_CELLS // hits.sizes[unit] + 1}
-        hits, trials = (
-            each.copy(data=each.variable.chunk({d: chunks.get(d, 1) for d in each.dims}).data)
-            for each in (hits, trials)
-        )
-    both = xr.apply_ufunc(
-        _resample,
-        hits,
-        trials,
-        kwargs={"level": level, "block": length, "seed": seed},
-        input_core_dims=[[unit], [unit]],
-        output_core_dims=[["bound"]],
+    labels = pd.Series(result[cluster].values, dtype=object).fillna("").astype(str)
+    return labels.replace("", "(none)")
+
+
+def _cluster_sums(codes: np.ndarray, marks: np.ndarray) -> np.ndarray:
+    order = np.argsort(codes, kind="stable")
+    starts = np.flatnonzero(np.diff(codes[order], prepend=-1))
+    return np.add.reduceat(marks[..., order], starts, axis=-1, dtype=np.int32)
+
+
+def cluster_counts(
+    result: xr.Dataset, cluster: str, size: int | None = None, dim: Any = None
+) -> Counts:
+    """Each day's trials are the places of its list."""
+    result = with_dims(as_lists(result, "status"), "asset")
+    codes, names = pd.factorize(cluster_labels(result, cluster), sort=True)
+    places = xr.apply_ufunc(
+        partial(_cluster_sums, codes),
+        list_marks(result, size).drop_vars(asset_facts(result)),
+        input_core_dims=[["asset"]],
+        output_core_dims=[[cluster]],
         dask="parallelized",
-        output_dtypes=[np.float64],
-        dask_gufunc_kwargs={"output_sizes": {"bound": 2}},
+        output_dtypes=[np.int32],
+        dask_gufunc_kwargs={"output_sizes": {cluster: len(names)}, "allow_rechunk": True},
     )
-    return [
-        xr.ufuncs.fmin(exact[0], both.isel(bound=0)),
-        xr.ufuncs.fmax(exact[1], both.isel(bound=1)),
-    ]
+    places = places.assign_coords({cluster: names.to_numpy(object)})
+    return Counts(places, places.sum(cluster), cluster, sample_dims(result, dim))
+
+
+def retained(
+    result: xr.Dataset, *, over: Over = "screened", size: int | None = None
+) -> xr.DataArray:
+    """Each day's list as numbers, of which any of xarray's means is a frequency.
+
+    The variable ``selected`` is False on a day that was not screened, so its own mean is too small.
+
+    Parameters
+    ----------
+    result
+        What ``screen`` or ``track`` returned.
+    over, size
+        As in ``frequency``.
+
+    Returns
+    -------
+    xarray.DataArray
+        Along ``day`` and ``asset``: 1 if the asset is retained, 0 if it is not, and NaN on a day
+        that does not count. It is lazy if the result is.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> result = hfpanel.load("demo").sel(day=slice("2020-01", "2020-03")).spot.screen()
+    >>> result.spot.retained().resample(day="MS").mean().sizes["day"]
+    3
+    """
+    counts = asset_counts(result, size, over)
+    return counts.hits.astype(np.float64).where(counts.trials).rename("retained")
 
 
 def frequency(
     result: xr.Dataset,
     *,
-    over: Literal["screened", "eligible"] = "screened",
+    over: Over = "screened",
     by: Any = None,
     rolling: int | None = None,
     size: int | None = None,
@@ -134,23 +118,23 @@ def frequency(
     Parameters
     ----------
     result
-        What ``screen`` returned.
+        What ``screen`` or ``track`` returned.
     over
         Count all ``"screened"`` days, or only those on which the asset was ``"eligible"``.
     by
-        Group the days: by ``"month"``, ``"year"``, ``"weekday"``, the name of a coordinate along
-        ``day``, or one label for each day, such as a regime. A ``pathlib.Path`` names a file
-        of dates and labels.
+        Group the days: by ``"week"``, ``"month"``, ``"quarter"``, ``"year"``, ``"weekday"``, the
+        name of a coordinate along ``day``, or one label for each day, such as a regime. A
+        ``pathlib.Path`` names a file of dates and labels.
     rolling
         Instead, give for each day the frequency over that many days up to it.
     size
         Use only the first ``size`` places of each list.
     interval
         A confidence level, such as 0.95. It adds a dimension ``bound``: estimate, lower, upper.
-        Across days it is a circular block bootstrap, but never narrower than the exact binomial
-        interval of as many independent days. Across replications it is binomial (Wilson).
+        It is the exact binomial interval of as many independent days as these are worth, given
+        how long the lists persist. A warning says if the days are too few to tell that.
     block, seed
-        The bootstrap's blocks in days, by default the cube root of their number, and its seed.
+        They have no effect, and are accepted for the sake of older programs.
     dim
         The dimensions to average over. By default ``day`` and ``replication``.
 
@@ -166,51 +150,71 @@ def frequency(
     >>> dict(result.spot.frequency(by="month", interval=0.9).sizes)
     {'bound': 3, 'month': 3, 'procedure': 2, 'asset': 271}
     """
-    check_choice("over", over, ("screened", "eligible"))
     warn_of_scan(result)
-    result = without_question(
-        as_lists(
-            in_time_order(result) if by is None or isinstance(by, str) else result,
-            "status",
-            empty=by is None and interval is None,
-        )
-    )
-    dims, hits, trials = sample_dims(result, dim), retained(result, size), screened(result)
-    if over == "eligible":
-        result = as_lists(result, "eligible")
-        trials = trials & result["eligible"].drop_attrs(deep=False)
-    level = None if interval is None else real_number("interval", interval, 0, 1, strict=True)
-    block = None if block is None else whole_number("block", block)
-    if (by is not None or rolling is not None) and "day" not in dims:
-        raise HfpanelError("by= and rolling= work along 'day', which is not being averaged over.")
-
-    def estimate(hits: xr.DataArray, trials: xr.DataArray) -> xr.DataArray:
-        point = share(*totals(hits, trials, dims))
-        if level is None:
-            return point
-        bounds = _bounds(hits, trials, dims, level, block, seed)
-        return xr.concat(
-            [point, *bounds], pd.Index(_BOUNDS, name="bound"), coords="minimal", compat="override"
-        )
-
-    if rolling is not None:
-        if by is not None or level is not None:
-            raise HfpanelError("rolling= goes with neither by= nor interval=. Ask for them apart.")
-        span, rest = whole_number("rolling", rolling), [d for d in dims if d != "day"]
-        running = (x.sum(rest).astype(np.int32).cumsum("day") for x in (hits, trials))
-        found = share(*(total - total.shift(day=span, fill_value=0) for total in running))
-        found = found.where(xr.DataArray(np.arange(hits.sizes["day"]) >= span - 1, dims="day"))
-    elif by is not None:
-        name, labels = day_groups(result, by)
-        labels = labels.remove_unused_categories()
-        places = [np.flatnonzero(labels.codes == code) for code in range(len(labels.categories))]
-        groups = [estimate(hits.isel(day=days), trials.isel(day=days)) for days in places]
-        index = pd.Index(labels.categories.to_numpy(), name=name)
-        found = xr.concat(groups, index, coords="minimal", compat="override")
-    else:
-        found = estimate(hits, trials)
-    found = found.transpose("bound", ..., "procedure", "asset", missing_dims="ignore")
+    result = as_lists(result, "status", empty=by is None and interval is None)
+    if block is not None:
+        whole_number("block", block)
+    found = shares(result, asset_counts(result, size, over, dim), by, rolling, interval)
     return found.rename("frequency").assign_attrs(long_name=f"share of {over} days retained")
+
+
+def cluster_share(
+    result: xr.Dataset,
+    by: str = "cluster",
+    *,
+    period: Any = None,
+    rolling: int | None = None,
+    size: int | None = None,
+    interval: float | None = None,
+    dim: Any = None,
+) -> xr.DataArray:
+    """The share of all retained places that each cluster of assets takes.
+
+    Parameters
+    ----------
+    result
+        What ``screen`` or ``track`` returned.
+    by
+        A coordinate along ``asset`` that names the clusters. Assets that have no value count as
+        ``"(none)"``. A word such as ``"month"`` is taken for the ``period``.
+    period
+        Group the days, as ``by`` does in ``frequency``.
+    rolling, size, interval, dim
+        As in ``frequency``.
+
+    Returns
+    -------
+    xarray.DataArray
+        Each procedure's shares, which sum to 1 over the clusters.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
+    >>> result = ds.spot.screen("Market", "10:00")
+    >>> result.spot.cluster_share().sum("cluster").values.round(6).tolist()
+    [1.0, 1.0]
+    """
+    if by in PERIODS and by not in asset_facts(result) and period is None:
+        by, period = "cluster", by
+    counts = cluster_counts(result, by, size, dim)
+    return shares(result, counts, period, rolling, interval).rename("cluster_share")
+
+
+def _frequency_rows(result: xr.Dataset, wanted: SharesWanted) -> pd.DataFrame:
+    result = with_dims(as_lists(result, "status"), "asset")
+    found = frequency(result, by=wanted.by, rolling=wanted.rolling, interval=wanted.interval)
+    return share_frame(found, "asset", wanted.top)
+
+
+def _cluster_rows(result: xr.Dataset, wanted: SharesWanted) -> pd.DataFrame:
+    options: dict[str, Any] = {"rolling": wanted.rolling, "interval": wanted.interval}
+    found = cluster_share(result, period=wanted.by, **options)
+    return share_frame(found.rename("share"), "cluster", wanted.top)
+
+
+#: For ``export(what=)``.
+SHARE_TABLES = {"frequency": _frequency_rows, "clusters": _cluster_rows}
 
 
 def chance(result: xr.Dataset) -> float | None:

@@ -3,58 +3,13 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ...._core.errors import HfpanelError, check_choice, listing
-from ...._core.results import asset_facts, in_time_order
+from ...._core.results import in_time_order
 from ..restoring import as_lists, with_dims
 from ..variables import procedure_names
-from .sample import retained, sample_dims, screened, share
-
-
-def cluster_share(
-    result: xr.Dataset, by: str = "cluster", *, size: int | None = None, dim: Any = None
-) -> xr.DataArray:
-    """The share of all retained places that each cluster of assets takes.
-
-    Parameters
-    ----------
-    result
-        What ``screen`` returned.
-    by
-        A coordinate along ``asset`` that names the clusters. Assets that have no value count as
-        ``"(none)"``.
-    size
-        Count only the first ``size`` places of each list.
-    dim
-        The dimensions to count over. By default they are ``day`` and ``replication``.
-
-    Returns
-    -------
-    xarray.DataArray
-        Each procedure's shares, which sum to 1 over the clusters.
-
-    Examples
-    --------
-    >>> import hfpanel
-    >>> ds = hfpanel.load("demo").sel(day="2020-03").compute()
-    >>> result = ds.spot.screen("Market", "10:00")
-    >>> result.spot.cluster_share().sum("cluster").values.round(6).tolist()
-    [1.0, 1.0]
-    """
-    result = as_lists(result, "status")
-    if by not in asset_facts(result):
-        raise HfpanelError(
-            f"The assets have no {by!r}; "
-            f"they have {listing(asset_facts(result)) or 'no metadata'}. "
-            "Attach a table with result.spot.with_metadata('assets.csv')."
-        )
-    places = retained(result, size).sum(sample_dims(result, dim))
-    labels = pd.Series(result[by].values, dtype=object).fillna("").astype(str).replace("", "(none)")
-    groups = xr.DataArray(labels.to_numpy(object), dims="asset", name=by)
-    counts = places.drop_vars(asset_facts(result)).groupby(groups).sum()
-    return share(counts, places.sum("asset")).rename("cluster_share")
+from .sample import list_marks, screened, share
 
 
 def two_procedures(result: xr.Dataset, first: str | None, second: str | None) -> list[Any]:
@@ -99,7 +54,7 @@ def overlap(result: xr.Dataset, first: str | None = None, second: str | None = N
     """
     result = with_dims(as_lists(result, "status"), "asset")
     result = result.sel(procedure=two_procedures(result, first, second))
-    lists, valid = retained(result), screened(result).all("procedure")
+    lists, valid = list_marks(result), screened(result).all("procedure")
     both, either = lists.all("procedure"), lists.any("procedure")
     common = both.sum("asset").where(valid)
     jaccard = share(common, either.sum("asset"))
@@ -133,7 +88,7 @@ def turnover(result: xr.Dataset, *, size: int | None = None) -> xr.DataArray:
     if "day" not in result.dims:
         raise HfpanelError("turnover compares days, and this result has no 'day' dimension.")
     result = with_dims(as_lists(in_time_order(result), "status"), "asset")
-    lists, valid = retained(result, size), screened(result)
+    lists, valid = list_marks(result, size), screened(result)
     if result.sizes["day"] == 1:  # Dask cannot shift it
         return xr.full_like(valid, np.nan, np.float64).rename("turnover")
     entered = (lists & ~lists.shift(day=1, fill_value=False)).sum("asset")

@@ -12,7 +12,7 @@ from ...._core.results import SAMPLE_DIMS
 from ..listed import numbers
 from ..restoring import as_lists, with_dims
 from ..variables import choose_procedure
-from .sample import by_procedure, narrow, retained, sample_dims, screened
+from .sample import by_procedure, list_marks, narrow, sample_dims, screened
 
 
 def _count(assets: int, places: np.ndarray) -> np.ndarray:
@@ -25,7 +25,7 @@ def _count(assets: int, places: np.ndarray) -> np.ndarray:
 def _counts(result: xr.Dataset, size: int | None) -> Any:
     dims = sample_dims(result)
     if "listed" not in result or size is not None or len(dims) != 1:
-        return retained(result, size).sum(dims).transpose("response", "asset").data
+        return list_marks(result, size).sum(dims).transpose("response", "asset").data
     # Spreading the lists along the assets would cost more than screening them did.
     places: Any = numbers(result).transpose(*dims, "response", "place").data
     count = partial(_count, assets := result.sizes["asset"])

@@ -33,7 +33,7 @@ def _bare(values: xr.DataArray) -> xr.DataArray:
     return values.drop_attrs(deep=False).drop_vars(LISTED_AS, errors="ignore")
 
 
-def retained(result: xr.Dataset, size: int | None = None) -> xr.DataArray:
+def list_marks(result: xr.Dataset, size: int | None = None) -> xr.DataArray:
     """The lists, or their first ``size`` places."""
     result = without_question(
         as_lists(result, "selected" if size is None else "asset_rank", empty=True)
