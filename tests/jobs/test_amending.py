@@ -155,3 +155,33 @@ def test_one_new_asset_wastes_little(assets, released):
     assert size <= 1.25 * ds.returns.nbytes
     ds.returns[:64, :, -1] = np.nan
     xr.testing.assert_equal(xr.open_zarr("a.zarr").compute(), ds)
+
+
+@pytest.mark.parametrize(("replace", "meant"), [(False, "old"), (True, "new")])
+def test_new_metadata_win_only_in_a_replacement(replace, meant):
+    write_panel(PANEL.isel(day=slice(5)).assign_coords(cluster=("asset", ["old"] * 12)), "a.zarr")
+    later = PANEL.isel(day=[5]).assign_coords(cluster=("asset", ["new"] * 12))
+    append_panel(later, "a.zarr", replace=replace)
+    assert set(open_panel("a.zarr").cluster.values) == {meant}
+
+
+def test_an_append_drops_the_counts_of_the_first_reading():
+    write_panel(PANEL.isel(day=slice(5)).assign_attrs(rows_read=7, tz="UTC"), "a.zarr")
+    append_panel(PANEL.isel(day=[5]), "a.zarr")
+    assert open_panel("a.zarr").attrs == PANEL.attrs | {"tz": "UTC"}
+
+
+def test_days_of_other_replications_are_not_appended():
+    write_panel(PANEL.isel(day=slice(5)).expand_dims(replication=[1, 2]), "a.zarr")
+    with pytest.raises(StoreError, match="Only days and assets may differ"):
+        append_panel(PANEL.isel(day=[5]).expand_dims(replication=[2, 1]), "a.zarr")
+
+
+def test_one_new_assets_past_leaves_the_other_new_ones_absent():
+    ds = make_panel(8, 24, bars=20)
+    with small_blocks(4):
+        write_panel(ds.isel(day=slice(4), asset=slice(16)), "a.zarr")
+        append_panel(ds.isel(day=slice(4, None)), "a.zarr")
+        append_panel(ds.isel(day=slice(4), asset=[23]), "a.zarr", replace=True)
+    ds.returns[:4, :, 16:23] = np.nan
+    xr.testing.assert_equal(open_panel("a.zarr"), ds)

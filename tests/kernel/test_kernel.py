@@ -132,3 +132,53 @@ def test_a_linear_combination_in_the_active_set_is_singular():
     assert ours.status == 2
     assert sorted(order_of(ours)) == [0, 1, 2]
     assert ours.score.isnull().values.tolist() == [False] * 3 + [True] * 3
+
+
+def test_many_short_unsteady_days_choose_the_dense_windows():
+    """With three candidates, p counts in the radius. And a shorter window need not be admissible."""
+    random, windows = np.random.default_rng(0), [10, 12, 14, 17, 20, 24]
+    z = random.normal(size=(1500, 24, 4)) * random.lognormal(0, 0.8, (1500, 24, 1))
+    ds = xr.Dataset(
+        {"returns": (("day", "minute", "asset"), z[..., :3]), "y": (("day", "minute"), z[..., 3])}
+    )
+    options = {"size": 2, "block_size": 1, "windows": windows, "lepski_constant": 0.1}
+    result = ds.spot.screen("y", 0, procedure="pr-sisis", truncation="none", **options)
+    matrices = ({k: reference.correlation(day[:k], 24) for k in windows} for day in z)
+    expected = [reference.screen(each, 2, 1, 0.1)[2] for each in matrices]
+    np.testing.assert_array_equal(result.window, expected)
+
+
+def marginal_scores(z, at, **options):
+    return one_day(z).spot.screen("y", at, procedure="m-sis", size=1, **options).score
+
+
+def test_a_return_at_its_threshold_is_kept():
+    z = np.random.default_rng(0).uniform(-0.9, 0.9, (256, 3))
+    z[5] = 1
+    limit = {"truncation": "fixed", "scales": np.ones(3), "threshold_exponent": 0.25}
+    kept = marginal_scores(z, 0, windows=[20], **limit)
+    np.testing.assert_allclose(kept, reference.correlation(z[:20], 256)[:2, 2])
+
+
+def test_looking_backward_the_bipower_sum_is_stretched_to_a_whole_session():
+    z = np.random.default_rng(0).standard_t(2, (390, 9))
+    scales = np.sqrt(np.pi / 2 * np.abs(z[1:60] * z[:59]).sum(axis=0) * 389 / 59)
+    kept = reference.truncate(z, "fixed", scales)[20:60]
+    found = marginal_scores(z, 60, windows=[40], direction="backward")
+    np.testing.assert_allclose(found, reference.correlation(kept, 390)[:-1, -1])
+
+
+@pytest.mark.parametrize(("apart", "status"), [(1e-5, 1), (1e-8, 2)])
+def test_only_assets_that_differ_by_rounding_are_singular(apart, status):
+    z = np.random.default_rng(0).normal(size=(390, 3))
+    z[:, 1] = z[:, 0] + apart * z[:, 1]
+    assert one_day(z).spot.screen("y", 0, size=2, procedure="pr-sisis").status == status
+
+
+@pytest.mark.parametrize(
+    ("silent", "movers", "status"), [(4, 0, 1), (5, 0, 7), (5, 2, 7), (5, 3, 1)]
+)
+def test_an_outage_is_five_minutes_in_which_at_most_two_per_cent_move(silent, movers, status):
+    z = np.random.default_rng(0).normal(size=(390, 101))
+    z[50 : 50 + silent, movers:-1] = 0
+    assert one_day(z).spot.screen("y", 30, procedure="m-sis").status == status
