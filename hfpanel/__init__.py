@@ -12,6 +12,7 @@ from ._reading.arrays import as_panel
 from ._reading.joining import join
 from ._reading.public import read_prices, read_returns
 from ._reading.side.arguments import taking_files as _taking_files
+from ._reading.side.choices import Table
 from ._simulation.design import Design
 from ._simulation.rates import rates
 from ._simulation.simulate import simulate
@@ -29,6 +30,7 @@ __all__ = [
     "HfpanelError",
     "Procedure",
     "StoreError",
+    "Table",
     "__version__",
     "append_panel",
     "as_panel",

@@ -17,7 +17,7 @@ from .._core.running.workers import WAIT_SECONDS
 from .._reading.settings import Settings
 from .._storage.folder import Folder
 from .._storage.panels import is_zarr
-from .selection import select
+from .selection import add_table, select
 
 
 def add_command(
@@ -64,6 +64,7 @@ def add_selection(parser: argparse.ArgumentParser) -> None:
         metavar="NAMES",
         help="use only these: labels with commas between, or a file",
     )
+    add_table(parser, "list")
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:

@@ -30,9 +30,11 @@ from .jobs import add_job, as_job, job_store
 from .output import add_format, check_output, emit
 from .results import stored
 from .selection import (
+    FILE_OPTIONS,
     add_groups,
     add_interval,
     add_response,
+    add_table,
     add_target,
     given_groups,
     given_options,
@@ -53,7 +55,7 @@ def _request(question: Question, command: Command, args: argparse.Namespace) -> 
     ds = open_source(args)
     options = given_options(args, (command.options or question.options).defaults(), ds)
     if "by" in options:
-        options["by"] = given_groups(args.by, ds)
+        options["by"] = given_groups(args, ds)
 
     def open_stored(name: str) -> xr.Dataset:
         every_asset = argparse.Namespace(**vars(args) | {"assets": None})
@@ -164,7 +166,7 @@ def _ask(question: Question, command: Command, args: argparse.Namespace) -> None
     store = job_store(args, question)
     with hearing() as heard:
         request = _request(question, command, args)
-    by = None if _has_own_groups(question) else given_groups(args.by, request.panel)
+    by = None if _has_own_groups(question) else given_groups(args, request.panel)
     if by is not None:
         day_groups(request.panel, by)  # a fault is found before the work
 
@@ -202,6 +204,8 @@ def _add_question(commands: Any, question: Question, command: Command) -> None:
         add_interval(parser)
     if command.add_flags:
         command.add_flags(parser)
+    for kind in ["by", *(each for each in FILE_OPTIONS if each in question.options.defaults())]:
+        add_table(parser, kind)
     add_job(parser, question)
     add_cluster(parser)
     add_options(parser.add_argument_group("the method"), command.options or question.options)

@@ -25,7 +25,7 @@ from .._results.report import write_report
 from .._results.table import by_group, table
 from .arguments import add_catalog, add_command, add_selection, find_store
 from .output import add_format, check_output, emit
-from .selection import add_groups, add_interval, given_groups, select
+from .selection import add_groups, add_interval, add_table, given_groups, select
 
 _PRINTED = 10  # rows of each comparison, unless --top is given
 
@@ -70,7 +70,7 @@ def export(args: argparse.Namespace) -> None:
     result = select(stored(args, args.results), args)
     if args.procedure:
         result = by_procedure(result).sel(procedure=[choose_procedure(result, args.procedure)])
-    by = given_groups(args.by, result)
+    by = given_groups(args, result)
     wanted = SharesWanted(top, by, args.rolling, args.interval)
     # A plain table has rows for each group. With intervals, which need every day, it has columns.
     is_apart = by is not None and args.interval is None and args.rolling is None
@@ -103,7 +103,7 @@ def compare(args: argparse.Namespace) -> None:
     check_output(args)
     result = select(stored(args, args.results), args)
     options = {"baseline": args.baseline, "interval": args.interval, "of": args.of}
-    found = compare_frequencies(result, given_groups(args.by, result), **options)
+    found = compare_frequencies(result, given_groups(args, result), **options)
     if args.latex:
         say(f"Wrote {write_export(found, args.latex, top=args.top or _PRINTED)}")
     if emit(args, table(found, args.top), settings=found.attrs):
@@ -134,6 +134,7 @@ def _add_results(parser: argparse.ArgumentParser) -> None:
     add("--partial", action="store_true", help="use the finished days of an unfinished job")
     add("--metadata", metavar="FILE", help="a table of assets, with columns such as cluster")
     add_selection(parser)
+    add_table(parser, "by")
     add_catalog(parser)
 
 

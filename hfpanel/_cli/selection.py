@@ -16,7 +16,11 @@ from .._core.errors import HfpanelError, check_choice
 from .._core.groups import PERIODS
 from .._core.options import PANEL_DEFAULTS, ROLES, parse_target
 from .._core.schema import label_text
-from .._reading.side.books.audit import UNITS, Choices, Columns
+from .._reading.side.audit import Audit
+from .._reading.side.choices import UNITS, Choices, Columns, Table
+
+#: The questions' options that are tables of their own kinds.
+FILE_OPTIONS = ("actions", "held")
 
 
 def add_response(parser: argparse.ArgumentParser) -> None:
@@ -54,16 +58,23 @@ def _roles(text: str) -> Columns:
     return roles
 
 
+def add_table(parser: argparse.ArgumentParser, kind: str) -> None:
+    """The flags that overrule how a kind of table is read."""
+    add = parser.add_argument
+    roles = f"the roles of the columns in a file for {kind}, as in date=Tag,ignore=Stand"
+    add(f"--{kind}-columns", type=_roles, metavar="LIST", help=roles)
+    add(f"--{kind}-sheet", metavar="NAME", help="its one worksheet to read")
+
+
+def given_table(args: argparse.Namespace, kind: str, path: str | os.PathLike[str]) -> Table:
+    columns, sheet = (getattr(args, f"{kind}_{name}", None) for name in ("columns", "sheet"))
+    return Table(path, columns=columns, sheet=sheet)
+
+
 def add_holdings(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "--weights-columns",
-        type=_roles,
-        metavar="LIST",
-        help="the roles of a holdings file's columns, as in asset=Titel,value=Bestand,ignore=Stand",
-    )
+    add_table(parser, "weights")
     add("--weights-units", choices=[*UNITS], help="of its weights")
-    add("--weights-sheet", metavar="NAME", help="its one worksheet to read")
     add(
         "--unknown",
         choices=["refuse", "drop"],
@@ -116,7 +127,9 @@ def _named(texts: list[str], option: str, ds: xr.Dataset, args: argparse.Namespa
             labels.append(text)
         elif not os.path.isfile(text):
             labels += [label.strip() for label in text.split(",") if label.strip()]
-        elif not isinstance(found := read_labels(text, ds, option, choices), pd.DataFrame):
+        elif not isinstance(
+            found := read_labels(given_table(args, "list", text), ds, option, choices), pd.DataFrame
+        ):
             labels += found
         elif len(texts) == 1:
             return found
@@ -130,6 +143,7 @@ def _named(texts: list[str], option: str, ds: xr.Dataset, args: argparse.Namespa
 def given_options(args: argparse.Namespace, names: Any, ds: xr.Dataset) -> dict[str, Any]:
     """The options whose flags were given."""
     options = {name: value for name in names if (value := getattr(args, name, None)) is not None}
+    options |= {k: given_table(args, k, options[k]) for k in FILE_OPTIONS if k in options}
     return options | {
         name: _named(options[name], name, ds, args) for name in ROLES if name in options
     }
@@ -170,7 +184,7 @@ def select(ds: xr.Dataset, args: argparse.Namespace) -> xr.Dataset:
         for file in getattr(args, "weights", None) or ():
             from .._reading.side.holdings import read_holdings
 
-            book = read_holdings(file, ds, args.unknown, quiet=True, choices=given_choices(args))
+            book = read_holdings(file, ds, args.unknown, given_choices(args), Audit(is_quiet=True))
             labels += [*book.T.index]
         labels.append(getattr(args, "benchmark", None))
         ds = ds.isel(asset=assets.isin([*labels, *defaults.get("weights", ())]))
@@ -191,6 +205,7 @@ def add_target(parser: argparse.ArgumentParser) -> None:
         help="instead of --at, a date-time for each day that has an event",
     )
     add("--events-tz", metavar="ZONE", help="of those that state none (the exchange's)")
+    add_table(parser, "events")
 
 
 def given_target(args: argparse.Namespace, ds: xr.Dataset) -> Any:
@@ -198,7 +213,7 @@ def given_target(args: argparse.Namespace, ds: xr.Dataset) -> Any:
     if file := getattr(args, "events", None):
         if texts:
             raise HfpanelError("--events gives each day its target. Leave out --at.")
-        return ds.spot.events(Path(file), tz=args.events_tz)
+        return ds.spot.events(given_table(args, "events", file), tz=args.events_tz)
     return one_or_many(texts and [*map(parse_target, texts)])
 
 
@@ -219,10 +234,11 @@ def add_interval(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def given_groups(text: str | None, ds: xr.Dataset) -> str | pd.Series | None:
+def given_groups(args: argparse.Namespace, ds: xr.Dataset) -> str | pd.Series | None:
     """What --by names."""
+    text = args.by
     if text and os.path.isfile(text) and text not in ds.variables:
-        from .._reading.side.lists import read_groups
+        from .._reading.side.groups import read_groups
 
-        return read_groups(text, ds)
+        return read_groups(given_table(args, "by", text), ds)
     return text

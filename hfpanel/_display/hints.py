@@ -24,7 +24,11 @@ _CALLS = {
     r" with columns=, as in \{": ", as in columns={",
     r"in order, as in \[": "in order, as in columns=[",
     r"In ds\.spot\.portfolio, columns= and units=": "--weights-columns and --weights-units",
-    r"To read it instead, give sheet=": "To read it instead, give --weights-sheet",
+    r"(?s)instead, give sheet=(.*For (\w+), hfpanel)": r"instead, give --\2-sheet\1",
+    r"To read it instead, give sheet=": r"To read it instead, give --weights-sheet",
+    r"(?s)columns=\{'(\w+)': HEADING\}(.*For (\w+), hfpanel)": r"--\3-columns \1=HEADING\2",
+    r"For (\w+), hfpanel\.Table\(.*?\) overrules": r"--\1-columns and --\1-sheet overrule",
+    r"If they are not, give tz=": "If they are not, give --events-tz",
     r"Read prices with hfpanel\.read_prices,": "Leave out --returns,",
 }
 

@@ -10,11 +10,14 @@ import xarray as xr
 from .._core.errors import HfpanelError, listing, warn
 from .._core.schema import OF_NIGHTS, PANEL, check_panel, label_text, mapped_dims
 from .._core.sessions import follows
+from .side.choices import Columns, Table
 
 #: How near a gap must come to a split's, in logs. A real move of that size is rare, so beyond 2 for
 #: 1 there is room for a bad night beside the split. But 3 for 2 is only 5% from a fall of 30%.
 _NEAR = 0.1
 _NEAR_THREE_FOR_TWO = 0.025
+#: A night's own move seldom hides a dividend of this share of the price.
+_LARGE_YIELD = 0.05
 #: The splits that are usual. Between the large ones, every gap is near some whole number.
 _USUAL = np.array([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 200])
 
@@ -80,26 +83,69 @@ class _Actions(NamedTuple):
     dividends: np.ndarray
 
 
-def _on_days(ds: xr.Dataset, given: Any, has_opened: np.ndarray) -> _Actions:
+def _on_days(ds: xr.Dataset, actions: pd.DataFrame, has_opened: np.ndarray) -> _Actions:
     """Each action falls on the asset's first day from its date on."""
-    from .side.actions import read_actions
-
-    actions = read_actions(given)
     days = ds.get_index("day")
-    if len(actions) and not isinstance(days, pd.DatetimeIndex):
-        raise HfpanelError("actions has dates, and the panel's days are none. Assign some.")
     assets = ds.get_index("asset").astype(str)
-    columns = assets.get_indexer(actions["asset"])
-    if len(actions) and (columns < 0).all():
-        warn(f"actions names {listing(actions['asset'].unique())}, and none of the panel's assets.")
     found = _Actions(np.ones(has_opened.shape), np.zeros(has_opened.shape))
     opened = np.asarray(has_opened.reshape(len(days), -1, len(assets)).any(axis=1))
-    for column, row in zip(columns[columns >= 0], actions[columns >= 0].itertuples(), strict=True):
+    for column, row in zip(assets.get_indexer(actions["asset"]), actions.itertuples(), strict=True):
         own = np.flatnonzero(opened[:, column])
         if 0 < (place := days[own].searchsorted(row.day)) < len(own):
             found.splits[own[place], ..., column] *= row.split
             found.dividends[own[place], ..., column] += row.dividend
     return found
+
+
+def _where(ds: xr.Dataset, where: np.ndarray) -> str:
+    days, assets = ds.get_index("day"), ds.get_index("asset")
+    return listing(f"{assets[at[-1]]} on {label_text(days[at[0]])}" for at in np.argwhere(where))
+
+
+def _as_paid(
+    ds: xr.Dataset, actions: pd.DataFrame, given: _Actions, shown: np.ndarray
+) -> np.ndarray:
+    """Yahoo divides a dividend by every later split. Raw prices have ``shown`` those splits."""
+    if not actions["is_restated"].any():
+        return given.dividends
+    later = np.cumprod(shown[::-1], axis=0)[::-1]
+    beyond = actions[(actions["day"] > ds.get_index("day").max()) & (actions["split"] != 1)]
+    is_unsure = ds.get_index("asset").astype(str).isin(beyond["asset"])
+    if (is_doubted := (given.dividends > 0) & ((later != 1) | is_unsure)).any():
+        warn(
+            "actions has Yahoo's headings, whose dividends are adjusted for later splits: "
+            f"{_where(ds, is_doubted)}. They were multiplied by the splits that the prices show, "
+            "and not by any after the panel's last day. To have them taken as they are written, "
+            "head them 'dividend'."
+        )
+    return np.asarray(given.dividends * later)
+
+
+def _shown_actions(ds: xr.Dataset, source: Any, first: np.ndarray, before: np.ndarray) -> _Actions:
+    """An action shrinks its night's gap. One that widens it by much is passed over."""
+    from .side.actions import read_actions
+
+    actions = read_actions(source, ds)
+    given = _on_days(ds, actions, ~np.isnan(first))
+    raw = np.log(first / before)
+    # A small split cannot be told from a night's move, and is taken as it is given.
+    is_adjusted = np.abs(raw) + _NEAR < np.abs(raw + np.log(given.splits))
+    if is_adjusted.any():
+        warn(
+            f"The prices do not show some splits, which were passed over: "
+            f"{_named(ds, is_adjusted, given.splits)}. If they are adjusted, leave those out "
+            "of actions. Otherwise check each date, and that a split is new shares for old."
+        )
+    splits = np.where(is_adjusted, 1, given.splits)
+    dividends = _as_paid(ds, actions, given, splits)
+    without, paid = (np.abs(np.log((first * splits + cash) / before)) for cash in (0, dividends))
+    if (is_unseen := without + _LARGE_YIELD < paid).any():
+        warn(
+            f"The prices do not show some large dividends, which were passed over: "
+            f"{_where(ds, is_unseen)}. Check each date, and that a dividend is in the unit of the "
+            "prices, and not in cents."
+        )
+    return _Actions(splits, np.where(is_unseen, 0, dividends))
 
 
 def _from_prices(ds: xr.Dataset, values: dict[str, np.ndarray], actions: Any) -> Nights:
@@ -121,17 +167,8 @@ def _from_prices(ds: xr.Dataset, values: dict[str, np.ndarray], actions: Any) ->
                 "table of the splits and dividends."
             )
     else:
-        given = _on_days(ds, actions, ~np.isnan(first))
-        # A small split cannot be told from a night's move, and is taken as it is given.
-        is_adjusted = np.abs(raw) + _NEAR < np.abs(raw + np.log(given.splits))
-        splits = np.where(is_adjusted, 1, given.splits)
-        gaps = np.where(is_roll, np.nan, np.log((first * splits + given.dividends) / before))
-        if is_adjusted.any():
-            warn(
-                f"The prices do not show some splits, which were passed over: "
-                f"{_named(ds, is_adjusted, given.splits)}. If they are adjusted, leave those out "
-                "of actions. Otherwise check each date, and that a split is new shares for old."
-            )
+        splits, dividends = _shown_actions(ds, actions, first, np.where(is_roll, np.nan, before))
+        gaps = np.where(is_roll, np.nan, np.log((first * splits + dividends) / before))
         if ((others := guessed_splits(gaps)) != 1).any():
             warn(
                 f"Some overnight gaps look like splits that actions lacks, and were kept as "
@@ -174,7 +211,9 @@ def nights_of(ds: xr.Dataset, actions: Any = None) -> Nights:
     )
 
 
-def overnight(ds: xr.Dataset, actions: Any = None) -> xr.DataArray:
+def overnight(
+    ds: xr.Dataset, actions: Any = None, *, columns: Columns | None = None, sheet: str | None = None
+) -> xr.DataArray:
     """Each asset's log return from the last session's close to each day's open.
 
     With the day's own returns, it sums to the return from close to close. It is NaN if a session
@@ -189,6 +228,8 @@ def overnight(ds: xr.Dataset, actions: Any = None) -> xr.DataArray:
         A DataFrame or a file with the columns ``asset``, ``date``, ``split`` and ``dividend``. The
         date is the ex-date, a split is the new shares for each old one, and a dividend is the cash
         for each old share. Without it, a gap that looks like a split is NaN, with a warning.
+    columns, sheet
+        As in ``hfpanel.Table``, for a file of actions.
 
     Returns
     -------
@@ -210,6 +251,8 @@ def overnight(ds: xr.Dataset, actions: Any = None) -> xr.DataArray:
         raise HfpanelError(LACKS_PRICES)
     if "day" not in ds.dims:
         raise HfpanelError("A gap needs the day before. Select days with a list or a slice.")
+    if columns is not None or sheet is not None:
+        actions = Table(actions, columns=columns, sheet=sheet)
     order = ds.get_index("day").argsort()
     gaps = nights_of(ds.isel(day=order), actions).gaps[order.argsort()]
     like = ds["returns"].isel(minute=0, drop=True).transpose("day", ..., "asset")

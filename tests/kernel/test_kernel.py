@@ -135,7 +135,7 @@ def test_a_linear_combination_in_the_active_set_is_singular():
 
 
 def test_many_short_unsteady_days_choose_the_dense_windows():
-    """With three candidates, p counts in the radius. And a shorter window need not be admissible."""
+    """With three candidates, p counts in the radius. A shorter window need not be admissible."""
     random, windows = np.random.default_rng(0), [10, 12, 14, 17, 20, 24]
     z = random.normal(size=(1500, 24, 4)) * random.lognormal(0, 0.8, (1500, 24, 1))
     ds = xr.Dataset(

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from hfpanel import HfpanelError
-from hfpanel._reading.side.lists import read_groups
+from hfpanel import DataWarning, HfpanelError
+from hfpanel._reading.side.groups import read_groups
 
 from ..questions.markets import DS
 
@@ -29,10 +29,10 @@ from ..questions.markets import DS
         ("month,what\n2024-01,calm\n2024-02,wild\n", ["calm", "calm", "calm"]),
         ("start,end,what\n2024-01-08,2024-01-09,a\n2024-01-09,2024-01-10,b\n", "two labels"),
         ("start,end\n2024-01-10,2024-01-08\n", "comes before its start"),
-        ("date,released\n2024-01-08,2024-01-10\n", "Give each day a row"),
+        ("date,released\n2024-01-08,2024-01-10\n", "'released' has '2024-01-10'"),
         ("date,what\n01/08/2024,CPI\n2024-01-09,FOMC\n", "01/08/2024"),
         ("date,what\n2024-01-09,FOMC\n2024-01-09,CPI\n", "two labels"),
-        ("date,what,more\n2024-01-09,FOMC,1\n", "2 other columns"),
+        ("date,what,more\n2024-01-09,FOMC,1\n", "only one can be the group"),
         ("date,what\n2023-01-09,FOMC\n", "none of the panel's days"),
     ],
 )
@@ -41,5 +41,5 @@ def test_a_file_of_dates_and_labels(text, expected):
     if isinstance(expected, list):
         assert list(read_groups("by.csv", DS)[:3]) == expected
     else:
-        with pytest.raises(HfpanelError, match=expected):
+        with pytest.raises((HfpanelError, DataWarning), match=expected):
             read_groups("by.csv", DS)

@@ -14,8 +14,9 @@ import xarray as xr
 
 import hfpanel
 from hfpanel import DataWarning, HfpanelError
+from hfpanel._reading.side.groups import read_groups
 from hfpanel._reading.side.holdings import read_holdings
-from hfpanel._reading.side.lists import read_groups, read_labels
+from hfpanel._reading.side.lists import read_labels
 
 from ..questions.markets import DS as MARKET
 from ..support import CASES, run_command

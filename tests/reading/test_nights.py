@@ -203,7 +203,7 @@ def test_a_file_of_splits_and_dividends(text):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("asset,date,price\nA,2024-03-27,2\n", "Head its columns"),
+        ("asset,date,price\nA,2024-03-27,2\n", "has no dividend or split.*'price' .passed over"),
         ("asset,date,split\nA,2024-03-27,-2\n", "new shares for each old one"),
         ("asset,date,split\nA,2024-03-27,two\n", "two"),
         ("asset,date,split\nA,,2\n", "without its asset or its date"),

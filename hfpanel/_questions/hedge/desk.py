@@ -60,7 +60,7 @@ def _positions(
     ds: xr.Dataset, given: object, names: pd.Index, gone: Sequence[str], nights: Nights | None
 ) -> np.ndarray:
     """Shares are worth their latest close, after any splits since their date."""
-    frame = read_positions(given, ds)
+    frame = read_positions(given, ds, [*names[ds.sizes["asset"] :], *gone])
     frame = frame[frame.index.isin(names) | ~frame.index.isin(gone)]
     if len(unknown := frame.index.difference(names)):
         raise HfpanelError(

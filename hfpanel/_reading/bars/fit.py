@@ -53,6 +53,14 @@ def _uneven(spool: Spool, sessions: list[Session], busy: set[int]) -> str:
     )
 
 
+def _with_end_bars(found: Spans, day: np.ndarray) -> list[Spans]:
+    """The hours that long bars cover, if they are stamped at their ends or at their starts."""
+    bar = int(np.median(np.diff(day))) if len(day) > 1 else 0
+    at_ends = tuple((start - bar, end) for start, end in found)
+    at_starts = tuple((start, end + bar) for start, end in found)
+    return [found, at_ends, at_starts] if bar > SLACK else [found]
+
+
 def judge_hours(
     observations: Observations, schedule: Schedule, sessions: list[Session]
 ) -> HoursFit:
@@ -77,11 +85,9 @@ def judge_hours(
         return fine
     session = min(sessions, key=lambda each: abs(each.date - dates[len(dates) // 2]))
     hours = session.regular
-    if (
-        hours[0][0] < 0
-        or session.unbroken
-        or any(alike(found, each) for s in sessions for each in {s.spans, s.regular})
-    ):
+    kept = {each for s in sessions for each in (s.spans, s.regular)}
+    covered = _with_end_bars(found, max(days, key=len))
+    if hours[0][0] < 0 or session.unbroken or any(alike(a, b) for a in covered for b in kept):
         return fine
     zone = schedule.zone if observations.zoned else None
     others = [

@@ -20,7 +20,7 @@ from ..._core.errors import HfpanelError, listing, suggestion
 from ..limits import MOST_SIDE_CELLS, check_cells, check_expansion
 from ..log import Log
 from ..settings import Settings
-from .cells import could_be_time, is_data
+from .cells import could_be_time, is_data, shape_of
 
 Row = list[str]
 Batch = dict[int, pa.Array]
@@ -74,6 +74,16 @@ class Table(ABC):
         return kept if len(kept) == count else list(self.text_rows())
 
 
+def _is_spoiled(row: Row, first: Row, above: list[Row]) -> bool:
+    """Whether a row just above the ``first`` good one is data whose numbers cannot be read."""
+    timed = [i for i, cell in enumerate(first[:64]) if could_be_time(cell)]
+    if len(row) != len(first) or not timed:
+        return False
+    has_header = any(len(other) == len(row) for other in above)
+    has_error = any(cell.startswith("#") for cell in row[1:])
+    return (has_header or has_error) and shape_of(row[timed[0]]) == shape_of(first[timed[0]])
+
+
 def split_head(rows: Iterable[Row], name: str) -> tuple[list[Row], list[Row]]:
     """Tell titles and headers from data, in the first rows of a sheet or a text file."""
     above: list[Row] = []
@@ -83,7 +93,10 @@ def split_head(rows: Iterable[Row], name: str) -> tuple[list[Row], list[Row]]:
         quiet = len(row) > 1 and could_be_time(row[0]) and not any(map(str.strip, row[1:]))
         if is_data(row) or (quiet and any(sum(map(bool, old)) > 1 for old in above)):
             later = itertools.islice(rows, SAMPLE_ROWS)
-            return above, [row, *(r for r in later if is_data(r) or any(map(could_be_time, r[:1])))]
+            sample = [row, *(r for r in later if is_data(r) or any(map(could_be_time, r[:1])))]
+            while above and _is_spoiled(above[-1], row, above[:-1]):
+                sample.insert(0, above.pop())
+            return above, sample
         above.append(row)
     filled = [row for row in above if any(map(str.strip, row))]
     if (
@@ -210,7 +223,7 @@ class ArrowTable(Table):
         first = next(self.read(list(range(len(self.names))), SAMPLE_ROWS), None)
         if not first or not len(first[0]):
             raise EmptyTable
-        columns = [_as_text(column[:SAMPLE_ROWS]) for column in first]
+        columns = [as_text(column[:SAMPLE_ROWS]) for column in first]
         levels = [name if isinstance(name, tuple) else (name,) for name in self.names]
         header = itertools.zip_longest(*levels, fillvalue="")
         return [list(map(str, row)) for row in header], list(map(list, zip(*columns, strict=True)))
@@ -223,13 +236,13 @@ class ArrowTable(Table):
     def text_rows(self) -> Iterator[Row]:
         batches = self.batches(list(range(len(self.names))))
         rows = (
-            list(row) for each in batches for row in zip(*map(_as_text, each.values()), strict=True)
+            list(row) for each in batches for row in zip(*map(as_text, each.values()), strict=True)
         )
         self.decimal = "."
         return itertools.chain([[*map(str, self.names)]], rows)
 
 
-def _as_text(column: pa.Array) -> Row:
+def as_text(column: pa.Array) -> Row:
     if pa.types.is_duration(column.type):
         return ["00:01"] * len(column)  # only its shape matters in a sample
     try:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..._core.errors import HfpanelError, listing
-from ..columns.cells import plain_name, shape_of
+from ..columns.cells import could_be_time, plain_name, shape_of
 from ..columns.tables import Row, Table
 from .vendors import UNKNOWN, Flag, Vendor, recognise, recognise_path
 
@@ -54,6 +54,26 @@ def _bare(heading: str) -> str:
     return plain_name(re.sub(r"[(\uff08].*", "", heading))
 
 
+def _over_its_columns(header: Row, first: Row, table: Table) -> Row:
+    """A header with fewer cells than its rows lacks a heading, and the times may tell which."""
+    width = max(i for i, cell in enumerate(first, 1) if cell.strip())
+    if not width / 2 < len(header) < width or isinstance(table.settings.columns, list | tuple):
+        return header
+    timed = [i for i, cell in enumerate(first) if could_be_time(cell)]
+    named = [i for i, cell in enumerate(header) if re.search("date|time|day", plain_name(cell))]
+    if len(header) == width - 1 and timed:
+        if len(named) == 1 and timed[:2] == [*named, named[0] + 1] and ":" in first[timed[1]]:
+            return [*header[: timed[1]], "Time", *header[timed[1] :]]
+        if timed[0] == (named[0] + 1 if named else 0):  # R gives its row names no heading
+            return ["", *header]
+    table.log.caution(
+        "short header",
+        f"{table.name} has {len(header)} headings over {width} columns, and they were taken for "
+        "the first ones. If another lacks its heading, list every column's role in columns=.",
+    )
+    return header
+
+
 class Head:
     """A table's first rows, padded to one width."""
 
@@ -61,6 +81,8 @@ class Head:
         self.table = table
         above, sample = table.head()
         self.name, self.settings, self.log = table.name, table.settings, table.log
+        if above and any(map(str.strip, sample[0])):
+            above = [*above[:-1], _over_its_columns(above[-1], sample[0], table)]
         self.width = max(map(len, above[-1:] + sample[:1]))
         self.sample = [self.pad(row) for row in sample]
         self.rows = [self.pad(row) for row in above if any(map(str.strip, row))][-4:]

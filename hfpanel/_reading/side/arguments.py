@@ -21,7 +21,8 @@ def _is_file(value: object) -> bool:
 
 
 def _read(name: str, given: os.PathLike[str] | pd.DataFrame, ds: xr.Dataset) -> object:
-    from .lists import read_groups, read_labels
+    from .groups import read_groups
+    from .lists import read_labels
 
     if name in ROLES and needs_reading(given, ds):
         return read_labels(given, ds, name)

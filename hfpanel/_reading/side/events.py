@@ -4,10 +4,10 @@ import datetime
 import os
 import re
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import xarray as xr
 
 from ..._core.clock import DAY, clock_text, nanoseconds, parse_clock
@@ -16,19 +16,17 @@ from ..._core.hours import bar_length
 from ..._core.schema import check_panel, label_text
 from ..._core.study.events import EVENT_TIME
 from ..._core.values import is_many
-from ..observations.dates import DateOrder, zone_of
-from ..observations.times import TimeParser, split_text
-from ..observations.zones import NO_TIME, PLACES, check_zone
-from .table import is_blank, is_dated, read_table, shapes
-from .words import heading_name, says
+from ..observations.zones import check_zone
+from .choices import Choices, Columns
+from .reader import Kind, Reading, read
+from .roles import Role, Seen, could_be_dates, has_dates, is_filled
+from .table import plain_times
+from .times import ZONE, ZONE_WORDS, wall_times
+from .words import mentions
 
-_ZONE_HEADING = "(time)?zone|tz"
-_ZONE_NAMES = "|".join(["UTC", "GMT", *" ".join(PLACES.values()).split()])
-_ZONE_IN_HEADING = (
-    rf"(?<![A-Za-z])((?i:{_ZONE_NAMES})(?:[+-]\d[\d:]*)?|[A-Z]\w+/[A-Z]\w+)(?![A-Za-z])"
-)
-_WINTER_ZONES = {"EST": "America/New_York", "CET": "Europe/Berlin"}
-_EXAMPLE = "Write it as '2024-03-20 14:00', perhaps with a zone."
+_MIDNIGHT = r"[ T]0?0:00(?::00(?:\.0+)?)?(?:Z|[+-][\d:]+)?$"
+#: What a calendar writes for an event that has no time of day.
+_NO_TIME = "all day|day|tentative|tba|tbd|holiday"
 
 
 def _text(value: object) -> str:
@@ -41,8 +39,6 @@ def _from_values(times: object) -> list[str]:
     """Date-times as text, so that one parser reads them all. Clock times need dates as labels."""
     if isinstance(times, xr.DataArray):
         times = times.to_series()
-    if isinstance(times, pd.DataFrame):
-        raise HfpanelError("Give one column of the DataFrame: that of the events' date-times.")
     if isinstance(times, Mapping | pd.Series):
         pairs = list(times.items())
     else:
@@ -59,92 +55,86 @@ def _from_values(times: object) -> list[str]:
     return texts
 
 
-def _holds_zones(heading: str, cells: pd.Series) -> bool:
-    is_zone = cells.str.fullmatch(f"{_ZONE_IN_HEADING}|E[SD]?T|CES?T")
-    return says(_ZONE_HEADING, heading_name(heading)) or bool(is_zone.all())
+def _has_times(column: Seen) -> bool:
+    """Clock times, or date-times that are not all at midnight."""
+    cells = column.cells.map(plain_times)
+    is_timed = Seen(column.heading, cells).share("clock", "stamp") >= 0.5
+    return is_timed and not cells.str.contains(_MIDNIGHT).all()
 
 
-def _from_file(path: str | os.PathLike[str]) -> tuple[list[str], str]:
-    """Each row's date-time, and any zone that the heading names."""
-    table = read_table(path)
-    cells = table.cells
-    dated = cells.apply(is_dated)
-    clocks = cells.apply(lambda column: column.str.match(r"\d\d?:\d\d"))
-    is_event = dated.any(axis=1) | clocks.any(axis=1)
-    above = cells[~is_event.cummax()]
-    headings = above.iloc[-1] if len(above) else pd.Series("", cells.columns)
-    rows = cells[is_event.cummax() & (is_event | ((cells != "").sum(axis=1) > 1))]
-    rows = rows[(rows != headings).any(axis=1)]
-    stamps = [i for i in rows if (shapes(rows[i]) == "stamp").any()]
-    dates = [i for i in rows if dated[i].any() and i not in stamps]
-    times = [i for i in rows if clocks[i].any()]
-    if len(dates or stamps) == len(times) == 1:
-        used = [*(dates or stamps), *times]
-    elif len(stamps) == 1 and not times:
-        used = stamps
-    else:
-        raise HfpanelError(
-            f"{table} needs one column of date-times, or one of dates and one of clock times. It "
-            f"has {len(stamps)}, {len(dates)} and {len(times)} of these. Keep only the events' own."
-        )
-    used += [i for i in rows if _holds_zones(headings[i], rows[i])]
-    parts = rows[used].mask(rows[used].apply(is_blank), "")
-    if used[0] in stamps and times:  # a spreadsheet's dates are midnights
-        parts[used[0]] = parts[used[0]].str.replace(r"[ T]00:00(:00)?$", "", regex=True)
-    zones = re.findall(_ZONE_IN_HEADING, " ".join(headings[used]))
-    return [" ".join(row).strip() for row in parts.to_numpy()], zones[0] if zones else ""
+def _has_zones(column: Seen) -> bool:
+    return is_filled(column) and bool(column.cells.str.fullmatch(ZONE).all())
 
 
-def _warn_of_winter_time(name: str, zones: pd.Series, walls: np.ndarray) -> None:
-    """People write EST all the year, though in summer it is an hour behind New York's clocks."""
-    for zone, place in _WINTER_ZONES.items():
-        times = pd.DatetimeIndex(walls[zones.str.upper() == zone], tz="UTC").tz_convert(place)
-        if any(time.dst() for time in times):
-            warn(
-                f"{name} has times in {zone} in summer, and they were read as winter time. If "
-                f"the local clock is meant, they are an hour late: write {place} for the zone."
+def _zone_in_lines(rows: Reading) -> str:
+    """As in "All times are GMT", above the table, below it or on another sheet."""
+    for line in rows.lines:
+        is_about_times = mentions("times?|zone|timezone|clock", line)
+        zones = [x for x in re.findall(ZONE, line) if is_about_times or x[:3] in ("UTC", "GMT")]
+        if len(set(zones)) == 1:
+            rows.audit.notes.append(f"The times are in {zones[0]}, as the line {line!r} says.")
+            return str(zones[0])
+        if zones or mentions("times? (are|in|zone)|timezone", line):
+            rows.doubt(
+                f"the line {line!r} may name a zone, and the times were taken to be on the "
+                "exchange's clock. If they are not, give tz=."
             )
+    return ""
 
 
-def _wall_times(texts: list[str], name: str, zone: str, own: str | None) -> np.ndarray:
-    """Times on the exchange's clock. Those that state no zone are in ``zone``, if it is given."""
-    column = pa.array(texts, pa.string())
-    parts = split_text(column).items()
-    written = pd.DataFrame({key: each.to_pylist() for key, each in parts}).fillna("")
-    if len(odd := np.array(texts)[(written["date"] == "") | (written["clock"] == "")].tolist()):
-        raise HfpanelError(
-            f"{name} has {listing(map(repr, odd), 3)}, which is no date with a time. {_EXAMPLE}"
-        )
-    if not written["clock"].str.contains("[1-9]").any():
-        raise HfpanelError(f"{name} has dates, but no times of day. {_EXAMPLE}")
-    zones = written["zone"].str.strip().replace("", zone)
-    if own is None and zones.any():
-        raise HfpanelError(
-            f"{name} has times in a zone, and the panel does not know its own. Give them on the "
-            "exchange's clock, or say what that is with ds.assign_attrs(tz='America/New_York')."
-        )
-    order = DateOrder(None, written["date"].tolist)
-    walls = np.full(len(texts), NO_TIME)
-    try:
-        for each in zones.unique():
-            rows = (zones == each).to_numpy()
-            parser = TimeParser(name, order, own, None, "", None)
-            parser.headed = zone_of(each, name)
-            walls[rows] = parser.parse(column.filter(rows), None)[0]
-    except HfpanelError as error:  # its remedies are options for reading prices
-        problem = re.split(r"\. (?=Give|Check|Mend|Export|Say)", str(error))[0]
-        raise HfpanelError(f"{problem}. {_EXAMPLE}") from None
-    if len(odd := np.array(texts)[walls == NO_TIME].tolist()):
-        raise HfpanelError(f"{name} has {listing(map(repr, odd), 3)}, which is no time. {_EXAMPLE}")
-    _warn_of_winter_time(name, zones, walls)
-    return np.unique(walls)
+def _written(tz: str | None, rows: Reading) -> np.ndarray:
+    """The events' times on the exchange's clock."""
+    time, date = rows.map.one("time"), rows.map.one("date")
+    times = rows.text(time).map(plain_times).astype(object)
+    is_untimed = times.map(lambda cell: mentions(_NO_TIME, cell)).astype(bool)
+    rows.set_aside(is_untimed, "it has no time of day", rows.text(date) + " " + times)
+    dates = rows.text(date)
+    if (is_blank := times[rows.rows] == "").any() and (dates[is_blank] != "").any():
+        rows.doubt(f"the rows of {listing(dates[is_blank])} have no time, and were left out.")
+    rows.set_aside(is_blank, "it has no time of day", dates)
+    times = times[rows.rows]
+    is_clock = times.str.match(r"\d\d?:\d\d").astype(bool)
+    if is_clock.any() and date is None:
+        raise rows.refusal("has clock times, and no date", "date")
+    if is_clock.any():
+        times = times.mask(is_clock, rows.dates(date).dt.strftime("%Y-%m-%d ").fillna("") + times)
+    texts = (times + " " + rows.text(rows.map.one("zone"))).str.strip()
+    headed = re.findall(ZONE, " ".join(rows.headings[i] for i in (time, date) if i is not None))
+    zone = tz or next(iter(headed), "") or _zone_in_lines(rows)
+    return wall_times(texts.tolist(), str(rows), zone, rows.ds.attrs.get("tz"))
+
+
+def events_kind(tz: str | None) -> Kind[np.ndarray]:
+    """``tz`` is the zone of the times that state none, if the user has given it."""
+    when = f"(event|release|announcement|local)?(date)?time(stamp)?(?i:{ZONE_WORDS})?"
+    return Kind(
+        name="events",
+        roles=[
+            Role("time", [when], fits=_has_times, shows=_has_times),
+            Role(
+                "date", ["(event|release|announcement)?(date|day)|datum"], could_be_dates, has_dates
+            ),
+            Role("zone", ["timezone|tz"], shows=_has_zones),
+        ],
+        needs=[["time"]],
+        harmless=".*",
+        apply=partial(_written, tz),
+        assets=None,
+    )
 
 
 def _in_words(walls: np.ndarray) -> str:
     return listing(f"{time:%Y-%m-%d %H:%M}" for time in pd.DatetimeIndex(walls))
 
 
-def events(ds: xr.Dataset, times: object, *, tz: str | None = None) -> xr.DataArray:
+def events(
+    ds: xr.Dataset,
+    times: object,
+    *,
+    tz: str | None = None,
+    columns: Columns | None = None,
+    sheet: str | None = None,
+) -> xr.DataArray:
     """Give each day its own target, such as the time of an announcement.
 
     Give the result as ``at=`` to ``screen``, ``drivers`` or ``track``. They then use only the days
@@ -156,12 +146,14 @@ def events(ds: xr.Dataset, times: object, *, tz: str | None = None) -> xr.DataAr
     ds
         The panel.
     times
-        Date-times, as text or as objects; a Series or mapping of clock times by date; or a file
-        with a column of date-times, or one of dates and one of times. A day may have one event.
-        Those outside the sessions are left out, with a warning unless they lie beyond the panel's
-        first or last day.
+        Date-times, as text or as objects; a Series or mapping of clock times by date; or a file or
+        a DataFrame with a column of date-times, or one of dates and one of times. A day may have
+        one event. Those outside the sessions are left out, with a warning unless they lie beyond
+        the panel's first or last day.
     tz
         The zone of the times that state none. By default it is the exchange's.
+    columns, sheet
+        As in ``hfpanel.Table``. The roles are ``time``, ``date`` and ``zone``.
 
     Returns
     -------
@@ -182,18 +174,16 @@ def events(ds: xr.Dataset, times: object, *, tz: str | None = None) -> xr.DataAr
             "Events need a panel whose days are dates and whose minutes are clock times. Give "
             "as_panel both, and select days with a list."
         )
-    is_path = isinstance(times, str) and bool(re.search(r"\.[A-Za-z]\w*$", times))
-    if isinstance(times, os.PathLike) or (isinstance(times, str) and is_path):
-        name = str(times)
-        texts, headed = _from_file(times)
-    else:
-        name = "times"
-        texts, headed = _from_values(times), ""
-    if not texts:
-        raise HfpanelError(f"{name} holds no event. Give at least one.")
     if tz is not None and tz != "UTC":
         check_zone("tz", tz)
-    walls = _wall_times(texts, name, tz or headed, ds.attrs.get("tz"))
+    choices = Choices(columns, None, sheet)
+    is_path = isinstance(times, str) and bool(re.search(r"\.[A-Za-z]\w*$", times))
+    if isinstance(times, os.PathLike | pd.DataFrame) or (isinstance(times, str) and is_path):
+        walls = read(events_kind(tz), times, ds, choices)
+    elif choices == Choices():
+        walls = wall_times(_from_values(times), "times", tz or "", ds.attrs.get("tz"))
+    else:
+        raise HfpanelError("columns and sheet describe a file or a DataFrame. Leave them out.")
 
     ends = nanoseconds(ds["minute"])
     opening = ends[0] - bar_length(ends)

@@ -1,20 +1,29 @@
 """A portfolio's weights, from a file. A book is returned in silence only if all of it agrees."""
 
+from collections.abc import Iterable
+from typing import Literal
+
 import pandas as pd
 import xarray as xr
 
 from ..._core.errors import HfpanelError, check_choice, listing, plural
 from ..._core.schema import label_text
 from ..._core.study.portfolio import refuse_unknown
-from .books.audit import Audit, Choices
-from .books.days import spread
+from .audit import Audit, advice_for
+from .books.columns import BOOK_ROLES
+from .books.days import empty_start, spread
 from .books.entries import Entries
-from .books.labels import Labels
 from .books.parts import open_entries
 from .books.positions import CASH, LACKING, TOTAL, Positions, find_positions
-from .books.reading import empty_start, of_panel, reporting
+from .choices import Choices
+from .labels import Labels
 from .table import Source, read_tables
 from .valuing import has_daily_prices, valued
+
+_ADVICE = (
+    "`hfpanel holdings FILE PANEL` shows how it is read. In ds.spot.portfolio, columns= and units= "
+    "overrule that."
+)
 
 
 def _left_out(entries: Entries, positions: Positions, unknown: str) -> list[str]:
@@ -38,14 +47,14 @@ def _left_out(entries: Entries, positions: Positions, unknown: str) -> list[str]
 
 
 def _weights(
-    entries: Entries, units: str | None, unknown: str, ds: xr.Dataset
+    entries: Entries, units: str | None, unknown: str, ds: xr.Dataset, in_money: bool
 ) -> pd.Series | pd.DataFrame:
-    positions = find_positions(entries, units, unknown == "drop", has_daily_prices(ds))
+    positions = find_positions(entries, units, unknown == "drop", has_daily_prices(ds), in_money)
     left_out = _left_out(entries, positions, unknown)
     rows = positions.rows
     is_other = positions.reasons.isin([CASH, LACKING])
     found, when = spread(entries, positions.dating, positions.held, rows.names, is_other, ds)
-    weights = of_panel(found, entries.panel)
+    weights = entries.panel.of_own(found)
     if positions.book.is_shares:
         weights = valued(weights, ds)
         when = f", valued at each day's last close{when}"
@@ -73,17 +82,22 @@ def read_holdings(
     source: Source,
     ds: xr.Dataset,
     unknown: str = "refuse",
-    quiet: bool = False,
     choices: Choices | None = None,
     audit: Audit | None = None,
+    option: Literal["weights", "held"] = "weights",
+    others: Iterable[str] = (),
 ) -> pd.Series | pd.DataFrame:
-    """The weights by asset; and by day too, if the file has dates."""
+    """The weights by asset; and by day too, if the file has dates.
+
+    What is ``held`` is in money, and may have ``others`` beside the panel's assets.
+    """
     check_choice("unknown", unknown, ("refuse", "drop"))
-    choices = choices or Choices()
+    choices = (choices or Choices()).over(source)
     audit = audit or Audit()
-    with reporting(audit, is_list=False, quiet=quiet):
-        entries = open_entries(read_tables(source, choices.sheet), Labels(ds), choices, audit)
+    with audit.reporting(_ADVICE if option == "weights" else advice_for(option)):
+        tables = read_tables(source, choices.sheet)
+        entries = open_entries(tables, Labels(ds, others), BOOK_ROLES, choices, audit)
         try:
-            return _weights(entries, choices.units, unknown, ds)
+            return _weights(entries, choices.units, unknown, ds, option == "held")
         finally:
             audit.columns = entries.described()

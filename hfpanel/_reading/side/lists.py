@@ -1,7 +1,6 @@
-"""Lists of assets, and groups of days, from files."""
+"""Lists of assets, from files."""
 
 import contextlib
-import os
 import re
 from dataclasses import replace
 
@@ -10,22 +9,22 @@ import pandas as pd
 import xarray as xr
 
 from ..._core.errors import HfpanelError, listing, plural
-from ..._core.groups import OTHER
-from . import ranges, words
+from . import words
+from .audit import Audit, LeftOut, advice_for
 from .books import splits
-from .books.audit import Audit, Choices, LeftOut
+from .books.columns import LIST_ROLES
 from .books.dating import date_columns, find_dating
-from .books.days import spread
+from .books.days import empty_start, spread
 from .books.entries import Entries, each_distinct
-from .books.labels import Labels
 from .books.layout import naming
 from .books.money import find_currencies
 from .books.parts import open_entries
-from .books.reading import empty_start, of_panel, reporting
 from .books.rows import sort_rows
 from .books.sources import find_sources, first_numbers
-from .table import SideTable, Source, is_blank, is_dated, read_table, read_tables, shapes
-from .words import heading_name, says
+from .choices import Choices
+from .labels import Labels
+from .table import SideTable, Source, is_blank, read_tables, shapes
+from .words import says
 
 
 def _answers(cells: pd.Series) -> pd.Series:
@@ -133,7 +132,7 @@ def _members(entries: Entries, ds: xr.Dataset, option: str) -> list[object] | pd
         splits.doubt_titles(entries, rows, rows.is_held)
     is_other = is_entry & ~rows.is_held
     values, when = spread(entries, dating, listed[rows.is_held], rows.names, is_other, ds)
-    found = of_panel(values, entries.panel)
+    found = entries.panel.of_own(values)
     if isinstance(found, pd.DataFrame):
         inside = found[: ds["day"].values.max()]
         if dating.date is not None and (early := empty_start(inside)):
@@ -154,80 +153,17 @@ def read_labels(
     ds: xr.Dataset,
     option: str,
     choices: Choices | None = None,
-    quiet: bool = False,
     audit: Audit | None = None,
 ) -> list[object] | pd.DataFrame:
     """The panel's assets that a file lists; by day, if it has dates."""
-    choices = choices or Choices()
+    choices = (choices or Choices()).over(source)
     audit = audit or Audit()
     panel = Labels(ds)
-    with reporting(audit, is_list=True, quiet=quiet):
+    with audit.reporting(advice_for("list")):
         tables = read_tables(source, choices.sheet)
         tables = [_as_column(_with_cells_split(table, panel), panel) for table in tables]
-        entries = open_entries(tables, panel, choices, audit)
+        entries = open_entries(tables, panel, LIST_ROLES, choices, audit)
         try:
             return _members(entries, ds, option)
         finally:
             audit.columns = entries.described()
-
-
-def _label_column(
-    table: SideTable, rows: pd.DataFrame, headings: pd.Series, taken: list[int]
-) -> int | None:
-    others = [i for i in rows if i not in taken and (rows[i] != "").any()]
-    if others[1:] and others[0] == 0 and (rows[0].str.isdigit().all() and rows[0].is_unique):
-        others = others[1:]  # the rows' numbers
-    others = [i for i in others if says(words.GROUP, heading_name(headings[i]))] or others
-    if len(others) > 1 or any(is_dated(rows[i]).all() for i in others):
-        raise HfpanelError(
-            f"{table} has {plural(len(others), 'other column')} beside its dates. Give each day a "
-            "row, with its date and one label, or head the labels 'group'."
-        )
-    return others[0] if others else None
-
-
-def read_groups(path: str | os.PathLike[str], ds: xr.Dataset) -> pd.Series:
-    """Each day's label, from a file of dates or ranges. Days that it lacks are "other"."""
-    table = read_table(path)
-    cells = ranges.with_ranges_split(table.cells)
-    pattern = f"(?!$)({words.DATE}|{words.START}|{words.END})"
-    titled = cells[:20].map(lambda cell: says(pattern, heading_name(cell))).any()
-    dated = pd.DataFrame({i: is_dated(cells[i], titled[i]) for i in cells})
-    if "day" not in ds.indexes or ds["day"].dtype.kind != "M" or not dated.any(axis=None):
-        raise HfpanelError(
-            f"{table} needs a column of dates like 2024-03-01, and the panel days that are dates."
-        )
-    column = dated.sum().idxmax()
-    # Titles and footers are lines of text, and a heading is above the first cell with a figure.
-    figures = cells[column].str.match(r"\d") | dated[column]
-    is_inside = figures[::-1].cummax()[::-1] | ((table.cells != "").sum(axis=1) > 1)
-    above = cells[~figures.cummax()]
-    headings = above.iloc[-1] if len(above) else pd.Series("", cells.columns)
-    rows = cells[figures.cummax() & is_inside]
-    rows = rows[(rows != headings).any(axis=1)]
-    columns = [i for i in cells if dated[i][rows.index].any() or ranges.is_end(headings[i])]
-    column = next((i for i in columns if says(words.START, heading_name(headings[i]))), column)
-    end = ranges.end_column(headings, [column, *(i for i in columns if i != column)])
-    label = _label_column(table, rows, headings, [column] if end is None else [column, end])
-    labels = pd.Series("listed", rows.index) if label is None else rows[label].replace("", OTHER)
-    zone = ds.attrs.get("tz")
-    firsts = table.dates(rows[column], zone)
-    if firsts.isna().any():
-        raise HfpanelError(f"{table} has no date for {listing(labels[firsts.isna()])}. Add it.")
-    last = column if end is None else end
-    lasts = ranges.last_days(table, firsts, rows[last], headings[last], end is not None, zone)
-
-    days = ds.indexes["day"]
-    groups = pd.Series(None, days.rename("day"), object, name="group")
-    for first, until, name in zip(firsts, lasts.fillna(days.max()), labels, strict=True):
-        is_within = (days >= first) & (days <= until)
-        if len(twice := days[is_within & groups.notna() & (groups != name)]):
-            raise HfpanelError(
-                f"{table} gives two labels for {listing(twice.date)}. Keep one of each."
-            )
-        groups[is_within] = name
-    if groups.isna().all():
-        raise HfpanelError(
-            f"{table} names none of the panel's days. Check it, and the panel's span."
-        )
-    return groups.fillna(OTHER)

@@ -12,6 +12,9 @@ import xarray as xr
 from ..._core.errors import HfpanelError, listing, warn
 from ..columns.cells import MISSING, plain_name
 from ..observations.headings import CODES
+from .choices import Choices
+from .labels import Labels
+from .roles import given_columns
 
 _TYPED = {b"PAR1": pd.read_parquet, b"ARRO": pd.read_feather}
 
@@ -64,14 +67,16 @@ def _numbers(column: pd.Series, table: Any) -> pd.Series:
         return column
 
 
-def _read_file(path: Path, encoding: str | None) -> pd.DataFrame:
-    from .table import open_tables, read_table
+def _read_file(path: Path, encoding: str | None, sheet: str | None) -> pd.DataFrame:
+    from .table import open_tables, read_tables
 
     open_tables(path, encoding)  # which keeps the limits
     with path.open("rb") as file:
         if typed := _TYPED.get(file.read(4)):
             return typed(path)
-    rows = (table := read_table(path, encoding)).cells.to_numpy().tolist()
+    tables = read_tables(path, sheet, encoding=encoding)
+    table = next((each for each in tables if each.cells.shape[1] > 1), tables[0])  # past a cover
+    rows = table.cells.to_numpy().tolist()
     rows = [row[: max(i for i, cell in enumerate(row) if cell) + 1] for row in rows]
     if (found := _header(rows)) is None:
         raise HfpanelError(f"{path} needs a header, a column of assets, and at least one other.")
@@ -87,17 +92,33 @@ def _read_file(path: Path, encoding: str | None) -> pd.DataFrame:
     return frame
 
 
+def _as_chosen(frame: pd.DataFrame, choices: Choices) -> pd.DataFrame:
+    """Without the columns to ignore. An attribute names that of the assets, if the user has."""
+    given = given_columns(choices, ["asset"], dict(enumerate(map(str, frame.columns))), "the table")
+    frame.attrs["key"] = next((frame.columns[i] for i in given.get("asset", ())), None)
+    return frame.drop(columns=frame.columns[given.get("ignore", [])])
+
+
 def read_metadata(table: Any, encoding: str | None = None) -> pd.DataFrame:
     """A file, DataFrame or mapping of columns, as a DataFrame with its index as a column."""
     from ..columns.sources import reading
 
     if isinstance(table, str | os.PathLike):
         with reading(os.fspath(table)):
-            table = _read_file(Path(table).expanduser(), encoding)
+            choices = Choices().over(table)
+            table = _read_file(Path(table).expanduser(), encoding, choices.sheet)
+            table = _as_chosen(table, choices)
     table = table.to_pandas() if hasattr(table, "schema") else table
     frame = table if isinstance(table, pd.DataFrame) else pd.DataFrame(table)
     numbered = frame.index.name is None and frame.index.dtype.kind in "iu"
     return frame if numbered else frame.reset_index()
+
+
+def _assets_in(column: pd.Series, panel: Labels) -> pd.Series:
+    """Another spelling counts only where no row has the panel's own."""
+    labels = column.astype(object).map(str).astype(object)
+    found = panel.match(labels)
+    return found.where((found == labels) | ~found.isin(labels))
 
 
 def with_metadata(ds: xr.Dataset, table: Any, *, encoding: str | None = None) -> xr.Dataset:
@@ -134,12 +155,16 @@ def with_metadata(ds: xr.Dataset, table: Any, *, encoding: str | None = None) ->
             "Metadata go along 'asset', which this lacks. Attach them before selecting one."
         )
     frame, assets = read_metadata(table, encoding), ds.get_index("asset").astype(str)
-    untyped, frame = frame.attrs.get("numbers"), frame.set_axis(frame.index)
+    untyped, named = frame.attrs.get("numbers"), frame.attrs.get("key")
+    frame = frame.set_axis(frame.index)
     frame.attrs = {}
     if twice := [name for name in frame.columns[frame.columns.duplicated()] if name != ""]:
         raise HfpanelError(f"The metadata has two columns named {listing(twice)}. Rename one.")
     frame = frame.drop(columns="", errors="ignore") if list(frame.columns).count("") > 1 else frame
-    matches = {name: assets.isin(frame[name].astype(str)).sum() for name in frame.columns.unique()}
+    panel = Labels(ds)
+    columns = frame.columns.unique() if named is None else [named]
+    meant = {name: _assets_in(frame[name], panel) for name in columns}
+    matches = {name: own.nunique() for name, own in meant.items()}
     titled = {name: plain_name(str(name)) in (*CODES, "id") for name in matches}
     key = max(matches, key=lambda name: (matches[name], titled[name]))
     # Under another heading a few matches may be chance, such as a cluster named like a ticker.
@@ -148,7 +173,7 @@ def with_metadata(ds: xr.Dataset, table: Any, *, encoding: str | None = None) ->
             f"No column of the metadata ({listing(frame.columns)}) holds the panel's assets "
             f"({listing(assets, 3)}). Add one, with the labels written the same way."
         )
-    frame = frame.set_index(frame[key].astype(str).rename(None)).drop(columns=key)
+    frame = frame.set_axis(pd.Index(meant[key].to_numpy(), object)).drop(columns=key)
     frame = frame[frame.index.isin(assets)].drop(columns="", errors="ignore")
     frame = frame[~frame.assign(_label=frame.index).duplicated().to_numpy()]
     if not frame.index.is_unique:

@@ -10,7 +10,7 @@ import xarray as xr
 from ..._core.errors import HfpanelError
 from ..._core.schema import check_panel
 from ..._core.study.portfolio import portfolio as weighted_sum
-from .books.audit import Choices, Columns
+from .choices import Choices, Columns
 
 Weights: TypeAlias = Mapping | pd.Series | pd.DataFrame | xr.DataArray | os.PathLike[str]
 
@@ -18,7 +18,7 @@ Weights: TypeAlias = Mapping | pd.Series | pd.DataFrame | xr.DataArray | os.Path
 def needs_reading(given: object, ds: xr.Dataset) -> bool:
     """Whether it is a file, or a pandas object that is not simply by days and assets."""
     from . import words
-    from .books.labels import Labels
+    from .labels import Labels
 
     if not isinstance(given, pd.Series | pd.DataFrame):
         return isinstance(given, os.PathLike)
@@ -65,7 +65,7 @@ def portfolio(
     weights
         A mapping or Series by asset; or a DataArray along ``asset`` that may vary by ``day``, or a
         DataFrame with a row a day. NaN and 0 mean not held. A day without weights has no return.
-        A ``pathlib.Path`` names a file of holdings, as docs/holdings.md describes. Any other pandas
+        A ``pathlib.Path`` names a file of holdings, as docs/tables.md describes. Any other pandas
         object is read as its CSV would be, such as one with zoned times, cash or a row for each
         date and asset.
     absent

@@ -1,7 +1,8 @@
-"""The positions of a hedge that is held, as its own table gives them or as a file of holdings."""
+"""The positions of a hedge that is held: its own table of orders, or a broker's book."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,61 +10,108 @@ import xarray as xr
 
 from ..._core.errors import HfpanelError, listing
 from . import words
+from .audit import Audit
+from .books.columns import SIDE
+from .choices import Choices
 from .holdings import read_holdings
-from .table import is_blank, read_table
-from .words import heading_name, says
+from .reader import Kind, Reading, find_heads, read
+from .roles import Role, could_be_dates
+from .table import Source
+from .words import heading_name, heads
 
 _COLUMNS = ["position", "shares", "date"]
-_MOST_TITLES = 200  # rows above the headings, as for holdings
 
 
-def _of_file(path: str | os.PathLike[str], ds: xr.Dataset) -> pd.DataFrame | pd.Series:
-    table = read_table(path)
-    above = table.cells[:_MOST_TITLES].map(heading_name)
-    is_own = (above == "asset").any(axis=1) & (above == "position").any(axis=1)
-    if not is_own.any():  # then a "position" may be a number of shares, as a broker's is
-        if above.map(lambda name: any(says(each, name) for each in words.WEIGHTS)).any(axis=None):
-            raise HfpanelError(
-                f"{table} has weights, and a hedge's weight is minus its position. Head the "
-                "columns 'asset' and 'position', with a minus sign for what is short."
-            )
-        values = read_holdings(path, ds)
-        return values if isinstance(values, pd.Series) else values.iloc[-1]
-    top = int(is_own.to_numpy().argmax())
-    names = above.loc[top]
-    if names[names.isin(["asset", *_COLUMNS])].duplicated().any():
-        raise HfpanelError(f"{table} has a heading twice. Keep one of each.")
-    rows = table.cells[top + 1 :]
-    found = pd.DataFrame(index=rows.index, columns=["position"], dtype=float)
-    for i, name in names[names.isin(_COLUMNS)].items() if len(rows) else ():
-        cells = rows[i][~is_blank(rows[i])]
-        if len(cells):
-            found[name] = table.dates(cells) if name == "date" else table.numbers(cells, rows)
-    # A label that a spreadsheet would run was written with an apostrophe.
-    known = ds.get_index("asset").astype(str)
-    given = rows[names.index[names == "asset"][0]].rename("asset")
-    return found.set_axis(given.where(given.isin(known), given.str.removeprefix("'")))
+def _signs(rows: Reading, positions: pd.Series) -> pd.Series:
+    """-1 for a positive amount that a column of sides calls short."""
+    cells = rows.text(rows.map.one("side"))
+    stated = cells.map(words.sign_of).astype(int)
+    is_unknown = (stated == 0) & (cells != "") & (positions != 0)
+    is_odd = is_unknown | ((stated > 0) & (positions < 0))
+    if is_odd.any():
+        raise HfpanelError(
+            f"{rows} has the side {cells[is_odd].iloc[0]!r} beside {positions[is_odd].iloc[0]:g}. "
+            "Write long or short, and no minus sign for a long position."
+        )
+    return 1 - 2 * ((stated < 0) & (positions > 0))
 
 
-def read_positions(given: object, ds: xr.Dataset) -> pd.DataFrame:
-    """By label: the ``position``, and any ``shares`` with their ``date``."""
-    if isinstance(given, str | os.PathLike):
-        given = _of_file(given, ds)
+def _orders(rows: Reading) -> pd.DataFrame:
+    positions = rows.numbers(rows.map.one("position"))
+    shares = rows.numbers(rows.map.one("shares"))
+    positions = positions * _signs(rows, positions)
+    if rows.map.all("side"):
+        shares = shares.abs() * np.sign(positions)
+    found = pd.DataFrame({"position": positions, "shares": shares})
+    found["date"] = rows.dates(rows.map.one("date"))
+    return found.set_axis(rows.assets.fillna(rows.labels).rename("asset"))
+
+
+#: A ``position`` is money here, as in what ``hedge`` writes. A broker's may be a number of shares.
+ORDERS = Kind(
+    name="held",
+    roles=[
+        Role("position", ["position"]),
+        Role("shares", ["shares"]),
+        Role("date", ["date"], could_be_dates),
+        SIDE,
+    ],
+    needs=[["position"]],
+    harmless=f"weight|expiry|cluster|{words.DESCRIBES}",
+    apply=_orders,
+    assets="kept",
+)
+
+
+def _kind_of(source: Source, choices: Choices) -> Kind[pd.DataFrame] | None:
+    """None for a broker's book."""
+    named = choices.over(source).named()
+    if named.keys() & {"position", "shares"}:
+        return ORDERS
+    if named.keys() & {"value", "quantity", "price"}:
+        return None
+    for head in find_heads(ORDERS, source, choices):
+        headings = head.headings.values()
+        names = {*map(heading_name, headings)}
+        has_assets = "asset" in names or isinstance(source, pd.DataFrame)
+        if has_assets and {"position", "lastposition", "trade"} <= names:
+            return replace(ORDERS, harmless=".*")  # its other columns are the panel's metadata
+        worth = "|".join([*words.VALUES, words.PRICE])
+        is_valued = "shares" not in names and any(heads(worth, each) for each in headings)
+        if has_assets and "position" in names and not is_valued:
+            return ORDERS
+    return None
+
+
+def read_held(
+    source: Source, ds: xr.Dataset, others: Iterable[str], choices: Choices, audit: Audit
+) -> pd.DataFrame:
+    if kind := _kind_of(source, choices):
+        return read(kind, source, ds, choices, audit, others)
+    values = read_holdings(source, ds, choices=choices, audit=audit, option="held", others=others)
+    return (values if isinstance(values, pd.Series) else values.iloc[-1]).to_frame("position")
+
+
+def read_positions(given: object, ds: xr.Dataset, others: Iterable[str] = ()) -> pd.DataFrame:
+    """By label: the ``position``, and any ``shares`` with their ``date``.
+
+    ``others`` are names beside the panel's assets that may be held.
+    """
     if isinstance(given, xr.DataArray) and given.dims == ("asset",):
         given = given.to_series()
-    if isinstance(given, Mapping | pd.Series):
-        given = pd.Series(given, dtype=object).to_frame("position")
-    if not isinstance(given, pd.DataFrame) or "position" not in given:
+    if isinstance(given, str | os.PathLike | pd.DataFrame):
+        frame = read_held(given, ds, others, Choices(), Audit())
+    elif isinstance(given, Mapping | pd.Series):
+        frame = pd.to_numeric(pd.Series(given, dtype=object), errors="coerce").to_frame("position")
+    else:
         raise HfpanelError(
             "held is a mapping such as {'SPY': -0.4}, a Series, the last day's table, or a file."
         )
-    frame = given.set_index("asset") if "asset" in given else given
     frame = frame.reindex(columns=_COLUMNS).set_axis(frame.index.map(str))
+    frame = frame.astype({"position": float, "shares": float, "date": "M8[ns]"})
     if not frame.index.is_unique:
         repeated = listing(frame.index[frame.index.duplicated()].unique())
         raise HfpanelError(f"held repeats {repeated}. Keep one position in each.")
-    numbers = frame[["position", "shares"]].apply(pd.to_numeric, errors="coerce").astype(float)
-    if len(odd := frame.index[~np.isfinite(numbers["position"])]):
+    if len(odd := frame.index[~np.isfinite(frame["position"])]):
         raise HfpanelError(f"held has no number for {listing(odd)}. Mend it, or write 0.")
-    found = numbers.assign(date=pd.to_datetime(frame["date"]))
-    return found[found["shares"].fillna(found["position"]) != 0]
+    return frame[frame["shares"].fillna(frame["position"]) != 0]

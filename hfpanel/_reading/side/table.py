@@ -4,9 +4,10 @@ import contextlib
 import csv
 import functools
 import io
+import itertools
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
@@ -20,7 +21,7 @@ from ..._core.clock import DAY
 from ..._core.errors import HfpanelError, listing, warn
 from ..columns.cells import MISSING, plain_label, shape_of
 from ..columns.sources import file_tables, reading
-from ..columns.tables import RowTable, Table
+from ..columns.tables import RowTable, Table, as_text, frame_table
 from ..limits import FIRST_YEAR, LAST_YEAR
 from ..log import Log
 from ..observations.dates import DateOrder
@@ -42,6 +43,7 @@ MONTH = (
     rf"|{_NAMED_MONTH}[- ]{_YEAR}|q[1-4][- ]?{_YEAR}"
 )
 _PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]\d+)?")
+_BETWEEN = r"\s+(?:to|through|-)\s+|\s*(?:\.\.|[\u2013\u2014])\s*|(?<=-\d\d)[/:](?=\d{4}-)"
 _SHOWING = 2000  # rows, whose other numbers may show the decimal mark
 
 
@@ -52,7 +54,7 @@ def is_plain_number(cells: pd.Series) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=2**16)
-def _shape(cell: str) -> str:
+def shape(cell: str) -> str:
     if _PLAIN_NUMBER.fullmatch(cell):
         return "number"
     return shape_of(re.sub(r"(?<=[\d%])-$", "", cell))
@@ -60,7 +62,12 @@ def _shape(cell: str) -> str:
 
 def shapes(cells: pd.Series) -> pd.Series:
     """What each cell looks like. An accountant's trailing minus is a number's."""
-    return pd.Series([*map(_shape, cells.tolist())], cells.index, object)
+    return pd.Series([*map(shape, cells.tolist())], cells.index, object)
+
+
+def plain_times(cell: str) -> str:
+    """A time in words, such as ``May 1, 2024 at 2 PM``, as ``May 1, 2024 2:00 PM``."""
+    return re.sub(r"(?i)(?<![\d:.])(\d\d?) ?([ap]\.?m)\b", r"\1:00 \2", cell.replace(" at ", " "))
 
 
 def is_blank(cells: pd.Series) -> pd.Series:
@@ -73,6 +80,13 @@ def is_dated(cells: pd.Series, titled: bool = False) -> pd.Series:
     """Which cells could be dates. In a column that is ``titled`` so, numbers count too."""
     digits = rf"(\d{{5}}|\d{{8,19}})(\.\d+)?|{_YEAR}([01]\d)?" if titled else _COMPACT
     return shapes(cells).isin(_DATED) | cells.str.fullmatch(digits) | cells.str.fullmatch(MONTH)
+
+
+def range_ends(cell: str) -> tuple[str, str]:
+    """The two ends of "2024-03-01 to 2024-03-05". Any other cell is both its own ends."""
+    parts = re.split(_BETWEEN, cell, maxsplit=1)
+    is_range = len(parts) == 2 and is_dated(pd.Series(parts, dtype=object)).all()
+    return (parts[0], parts[1]) if is_range else (cell, cell)
 
 
 def _first_day(text: str) -> str:
@@ -136,13 +150,32 @@ class SideTable:
             "separate thousands. Write the numbers without thousands, or with two decimals."
         )
 
-    def dates(self, cells: pd.Series, zone: str | None = None) -> pd.Series:
+    def dates(
+        self, cells: pd.Series, zone: str | None = None, others: Sequence[str] = ()
+    ) -> pd.Series:
         """Each date as it is written, or NaT if blank. A midnight in the ``zone`` is its date."""
-        local = self.moments(cells, zone)
-        return local.where(local == local.dt.normalize(), self.moments(cells).dt.normalize())
+        local = self.moments(cells, zone, others)
+        written = self.moments(cells, None, others)
+        return local.where(local == local.dt.normalize(), written.dt.normalize())
 
-    def moments(self, cells: pd.Series, zone: str | None = None) -> pd.Series:
-        """Each time on the clock of the ``zone``. One that is written as midnight is a date."""
+    def last_dates(
+        self, cells: pd.Series, zone: str | None = None, others: Sequence[str] = ()
+    ) -> pd.Series:
+        """The same, but a month, a quarter or a year stands for its last day."""
+        dates = self.dates(cells, zone, others)
+        ends = {f"{MONTH}|{_YEAR}[01]\\d": pd.offsets.MonthEnd, "(?i).*q.*": pd.offsets.QuarterEnd}
+        for pattern, end in (ends | {_YEAR: pd.offsets.YearEnd}).items():
+            periods = [cell for cell in cells.unique() if re.fullmatch(pattern, cell)]
+            dates = dates.mask(cells.isin(periods), dates + end(0)) if periods else dates
+        return dates
+
+    def moments(
+        self, cells: pd.Series, zone: str | None = None, others: Sequence[str] = ()
+    ) -> pd.Series:
+        """Each time on the clock of the ``zone``. One that is written as midnight is a date.
+
+        The ``others`` may show whether the day or the month comes first.
+        """
         written = pd.Series(cells[~is_blank(cells)].unique(), dtype=object)
         text = written.map(_first_day).astype(object)
         # Lists of members reach back beyond any panel, and write "never" as 9999-12-31.
@@ -151,7 +184,8 @@ class SideTable:
         text = text.mask(years > LAST_YEAR, f"{LAST_YEAR}-12-30")
         times = np.full(len(text), NO_TIME)
         texts = pa.array(text, pa.string())
-        order = DateOrder(None, lambda: split_text(texts)["date"].drop_null().to_pylist())
+        shown = pa.array([*text, *others], pa.string())
+        order = DateOrder(None, lambda: split_text(shown)["date"].drop_null().to_pylist())
         numeric = text.str.fullmatch(r"[\d.]+").astype(bool) & (shapes(text) == "number")
         for some in (numeric.to_numpy(), ~numeric.to_numpy()):
             times[some] = self._times(texts.filter(some), order, zone) if some.any() else 0
@@ -194,12 +228,27 @@ def _as_csv(given: pd.Series | pd.DataFrame) -> Table:
     return RowTable(name, (), Settings(), Log(), lambda **_: csv.reader(io.StringIO(text)))
 
 
-def _with_cells(source: Table) -> SideTable | None:
+def filled_rows(source: Table) -> Iterator[list[str]]:
+    return (row for row in source.text_rows() if _is_filled(row))
+
+
+def _is_filled(row: list[str]) -> bool:
+    return any(map(plain_label, row)) and not plain_label(row[0]).lower().startswith("sep=")
+
+
+def text_of(values: pa.Array | pa.ChunkedArray) -> np.ndarray:
+    """Cells of any type as plain text. Each distinct one is converted once."""
+    distinct = values.unique()
+    texts = np.array([*map(plain_label, as_text(distinct))], object)
+    return np.asarray(texts[pc.index_in(values, distinct).to_numpy()] if len(values) else texts)
+
+
+def _with_cells(source: Table, most: int | None) -> SideTable | None:
     with reading(source.name):
-        rows = source.all_rows()
-    for row in rows:
-        row[:] = map(plain_label, row)
-    rows = [row for row in rows if any(row) and not row[0].lower().startswith("sep=")]
+        if most is None:
+            rows = [*filter(_is_filled, source.all_rows())]
+        else:
+            rows = [*itertools.islice(filled_rows(source), most)]
     if not rows:
         return None
     if source.guessed_encoding:
@@ -209,35 +258,32 @@ def _with_cells(source: Table) -> SideTable | None:
         )
     width = max(map(len, rows))
     for row in rows:
-        row += [""] * (width - len(row))
+        row[:] = [*map(plain_label, row), *[""] * (width - len(row))]
     cells = pd.DataFrame(rows, dtype=object)
     return SideTable(source, cells.loc[:, (cells != "").any()])
 
 
-def _each_table(source: Source, encoding: str | None, sheet: str | None) -> Iterator[SideTable]:
-    if isinstance(source, pd.Series | pd.DataFrame):
-        tables = [_as_csv(source)]
-    else:
+def _sources(source: Source, encoding: str | None, sheet: str | None, typed: bool) -> list[Table]:
+    if not isinstance(source, pd.Series | pd.DataFrame):
         tables = open_tables(source, encoding, sheet)
+    elif typed:
+        tables = [frame_table(source, Settings(), Log())]
+    else:
+        tables = [_as_csv(source)]
     is_workbook = any("(sheet " in table.name for table in tables)
     if sheet is not None and not is_workbook:
         raise HfpanelError(f"The sheet {sheet!r} was named, but this is no workbook. Leave it out.")
     if len(tables) > 1 and not is_workbook:
         raise HfpanelError(f"{source} holds {len(tables)} files. Unpack it, and name one.")
-    is_empty = True
-    for table in filter(None, map(_with_cells, tables)):
-        is_empty = False
-        yield table
-    if is_empty:
-        raise HfpanelError(f"{tables[0].name if tables else source} is empty. Check it.")
+    return tables
 
 
-def read_tables(source: Source, sheet: str | None = None) -> list[SideTable]:
-    """Every sheet that holds anything, or the one that is named."""
-    return list(_each_table(source, None, sheet))
-
-
-def read_table(path: str | os.PathLike[str], encoding: str | None = None) -> SideTable:
-    """A file's first table that holds anything, with its columns numbered from 0."""
-    table = next(_each_table(path, encoding, None))
-    return SideTable(table.source, table.cells.set_axis(range(table.cells.shape[1]), axis=1))
+def read_tables(
+    source: Source, sheet: str | None = None, most: int | None = None, encoding: str | None = None
+) -> list[SideTable]:
+    """Every sheet that holds anything, or the one that is named; or only their first rows."""
+    sources = _sources(source, encoding, sheet, typed=most is not None)
+    tables = [table for each in sources if (table := _with_cells(each, most))]
+    if not tables:
+        raise HfpanelError(f"{sources[0].name if sources else source} is empty. Check it.")
+    return tables

@@ -1,11 +1,26 @@
-"""What people call the columns and rows of such tables. Patterns match plain names, in whole."""
+"""What people call the columns and rows of such tables.
+
+A pattern matches a heading's plain name, in whole. In it, ``~`` stands for other whole words, so
+``~?ratio~?`` matches "Sharpe Ratio" and not "Operation". What makes a column harmless must be whole
+words. A pattern that only calls for care may use ``.*``.
+"""
 
 import functools
+import itertools
 import re
 import unicodedata
 
 from ..columns.cells import plain_name
 from ..observations.headings import ASSETS
+
+#: These are often written together with another word, as in "marketcap".
+_GLUED = "market|mkt|total|avg|average|day|last|net|sub|name|id|code|date|of|per|share|paid|value"
+
+
+def _among(known: str) -> str:
+    """The pattern of a heading that has one of some words."""
+    return f"~?({_GLUED})*({known})(s|{known}|{_GLUED})*~?"
+
 
 LABEL = "|".join(ASSETS) + "|.*(ticker|symbol)s?|identifier|assets|holding|constituents?|members"
 LABEL += "|symbolcusip"
@@ -58,8 +73,9 @@ NO_WEIGHT = (
 # What splits the rows.
 
 SIDE = "(position|posn?)?(side|direction|sign)|longshort|ls|longorshort|buysell|bs"
+SIDE += "|operation"
 #: Under these, "long" and "buy" are no side.
-NO_SIDE = ".*(term|period|horizon|duration|maturity|tax|gain|rating|recommend|analyst|view).*"
+NO_SIDE = _among("term|period|horizon|duration|maturity|tax|gain|rating|recommend\\w*|analyst|view")
 NO_SIDE += "|(market)?cap|size"
 _HELD = "(securities|investments|(common)?stocks?|equit(y|ies)|(open)?positions?|holdings?|book)"
 LONG = f"{_HELD}?(held)?longs?({_HELD}|side|leg|sleeve|portfolio)*"
@@ -149,12 +165,22 @@ LEAVERS = "(tickers?|symbols?)?(remove[ds]?|removals?|delet(ed?|ions?)|drop(s|pe
 
 #: Columns that describe a holding, and cannot change what its amount means.
 DESCRIBES = (
-    f"{NAME}|{LABEL}|{COUNTRY}|{NO_SIDE}|{BASE_CURRENCY}|no|row|index|unnamed0|pl|pe|z|nr|#"
-    "|.*(sector|industr|gics|icb|sic|naics|branche|secteur|region|country|style|theme|cap|tier|strategy"
-    "|isin|cusip|sedol|figi|wkn|identifier|note|comment|remark|memo|source|manager|owner|tag"
-    "|price|cost|basis|return|change|chg|diff|loss|pnl|profit|unreali[sz]ed|yield|dividend|reinvest"
-    "|income|coupon|beta|alpha|score|signal|rank|volume|volatility|ratio|eps|esg|high|low|open"
-    "|bench|prev|prior|beginning|activeweight|shortinterest|commission|outstanding|percent|pct).*"
+    f"{NAME}|{LABEL}|{COUNTRY}|{NO_SIDE}|{BASE_CURRENCY}|no|row|index|unnamed0|pl|pe|z|nr|#|"
+) + _among(
+    "sector|industr\\w*|gics|icb|sic|naics|branche|secteur|region|country|style|theme|cap|tier"
+    "|capitali[sz]ation|strategy|isin|cusip|sedol|figi|wkn|identifier|note|comment|remark|memo|source"
+    "|manager|owner|tag|price|cost|basis|return|change|chg|diff(erence)?|loss|pnl|profit"
+    "|unreali[sz]ed|yield|dividend|reinvest\\w*|income|coupon|beta|alpha|z?score|signal|rank(ing)?"
+    "|volume|volatility|ratio|eps|esg|high|low|open|bench\\w*|prev(ious)?|prior|beginning"
+    "|activeweight|shortinterest|commission|outstanding|percent(age)?|pct"
+)
+#: The other dates of a split or a dividend, and what else stands beside them.
+BESIDE_EX_DATE = _among(
+    "pay(ment|able)?|record|declar\\w*|announce\\w*|bc|book|closure|updated?|created|process\\w*"
+)
+BESIDE_ACTIONS = "no|row|index|label|series|exchange|" + _among(
+    "open|high|low|close|price|volume|vwap|adj(usted)?|frequency|period|year|quarter|yield|face"
+    "|id|isin|cusip|figi|sector|industry|source|note|comment"
 )
 #: Values and titles that only say what sort of share a row is. These match words.
 ORDINARY = (
@@ -182,6 +208,9 @@ NO_BOOK = (
 )
 
 
+_MOST_WORDS = 12  # of a heading that are looked at. A longer cell is a sentence.
+
+
 def heading_name(cell: str) -> str:
     return plain_name(cell.replace("%", "percent"))
 
@@ -195,12 +224,30 @@ def says(pattern: str, name: str) -> bool:
     return _compiled(pattern).fullmatch(name) is not None
 
 
+@functools.lru_cache(maxsize=2**14)
+def _readings(heading: str) -> list[str]:
+    """A heading's plain name, and each run of its words with a ~ for those on either side."""
+    spaced = re.sub(
+        r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|(?<=[A-Za-z])(?=\d)", " ", heading
+    )
+    parts = [*filter(None, map(plain_name, re.split(r"[\W_]", spaced.replace("%", " percent "))))]
+    ends = itertools.combinations(range(len(parts[:_MOST_WORDS]) + 1), 2)
+    runs = ("~" * (a > 0) + "".join(parts[a:b]) + "~" * (b < len(parts)) for a, b in ends)
+    return [heading_name(heading), *runs]
+
+
 def heads(pattern: str, heading: str) -> bool:
     """A heading may say the same twice, as "Mkt Val (Market Value)" does."""
-    parts = heading.split("(")
-    return says(pattern, heading_name(heading)) or all(
-        says(pattern, heading_name(x)) for x in parts
-    )
+    name, *runs = _readings(heading)
+    if says(pattern, name) or all(says(pattern, heading_name(x)) for x in heading.split("(")):
+        return True
+    return "~" in pattern and any(says(_of_runs(pattern), run) for run in runs)
+
+
+@functools.cache
+def _of_runs(pattern: str) -> str:
+    """Only a ~ in the pattern may stand for other words, or ``(?!x).*`` would match any part."""
+    return pattern.replace(".*", "[^~]*").replace(".+", "[^~]+")
 
 
 def words_of(text: str) -> str:
@@ -212,3 +259,14 @@ def words_of(text: str) -> str:
 def mentions(pattern: str, text: str) -> bool:
     """Whether a pattern matches some whole words of a text."""
     return _compiled(rf"\b({pattern})\b").search(words_of(text)) is not None
+
+
+def side_of(text: str) -> int:
+    """1 if some words name the long side of a book, -1 if the short, and else 0."""
+    name = words_of(text).replace(" ", "").removesuffix("continued")
+    return -1 if says(SHORT, name) else int(says(LONG, name))
+
+
+def sign_of(cell: str) -> int:
+    """The same for a cell in a column of sides."""
+    return side_of(cell) or SIGNS.get(cell.lower().removesuffix(".0"), 0)

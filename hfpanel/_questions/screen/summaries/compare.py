@@ -47,7 +47,7 @@ def _of_groups(tally: Tally, held: Persistence, own: np.ndarray, other: np.ndarr
 def _unpaired(own: Tally, other: Tally) -> Contrast:
     """Of two series that share no day, and so are groups of one."""
     tally = Tally(own.hits + other.hits, own.trials + other.trials)
-    is_own = own.counted.any(axis=0)
+    is_own = np.asarray(own.counted.any(axis=0))
     held = Persistence.of(tally, is_own.astype(int))
     return _of_groups(tally, held, is_own, ~is_own)
 
@@ -112,7 +112,8 @@ def joint_of_groups(tally: Tally, held: Persistence, codes: np.ndarray) -> Joint
     gaps = (_of_groups(tally, held, codes == x, (codes != x) & (codes >= 0)).gap for x in tested)
     nothing = np.full(tally.hits.shape[2], np.nan)
     p_value = _simes(np.array([nothing, *(gap.p_value() for gap in gaps)]))
-    return Joint(p_value, _q_values(p_value, tally.on(codes >= 0).hits.any(axis=(0, 1))))
+    is_listed = np.asarray(tally.on(codes >= 0).hits.any(axis=(0, 1)))
+    return Joint(p_value, _q_values(p_value, is_listed))
 
 
 def _variables(

@@ -76,7 +76,7 @@ def group_shares(tally: Tally, persistence: Persistence, codes: np.ndarray, coun
         own = tally.on(is_own)
         inflation = persistence.inflation(tally.counted & is_own)
         rows.append([own.share(), worth(own.days(), inflation, persistence.dispersion)])
-    return Share(*np.moveaxis(rows, 1, 0))
+    return Share(*np.moveaxis(np.array(rows), 1, 0))
 
 
 def whole_share(tally: Tally) -> Share:
@@ -105,11 +105,11 @@ class _Periods(NamedTuple):
 
     span: int | None
     codes: np.ndarray
-    count: int
+    length: int
 
 
 def _bounds_of(periods: _Periods, tail: float, hits: np.ndarray, trials: np.ndarray) -> np.ndarray:
-    found = np.empty((*hits.shape[:-3], 2, periods.count, hits.shape[-1]))
+    found = np.empty((*hits.shape[:-3], 2, periods.length, hits.shape[-1]))
     trials = np.broadcast_to(trials, (*hits.shape[:-1], trials.shape[-1]))
     for case in np.ndindex(hits.shape[:-3]):
         tally = Tally(hits[case], trials[case])
@@ -117,7 +117,7 @@ def _bounds_of(periods: _Periods, tail: float, hits: np.ndarray, trials: np.ndar
             shares = _rolling_shares(tally, periods.span)
         else:
             shares = group_shares(
-                tally, Persistence.of(tally, periods.codes), periods.codes, periods.count
+                tally, Persistence.of(tally, periods.codes), periods.codes, periods.length
             )
         found[case] = shares.lower(tail), shares.upper(tail)
     return found
@@ -142,7 +142,7 @@ def _bounds(counts: Counts, groups: Groups | None, span: int | None, tail: float
         output_core_dims=[["bound", _PERIOD, series]],
         dask="parallelized",
         output_dtypes=[np.float64],
-        dask_gufunc_kwargs={"output_sizes": {"bound": 2, _PERIOD: periods.count}},
+        dask_gufunc_kwargs={"output_sizes": {"bound": 2, _PERIOD: periods.length}},
     )
     found = found if groups or span else found.isel({_PERIOD: 0})
     found = found if series in counts.hits.dims else found.isel({series: 0})

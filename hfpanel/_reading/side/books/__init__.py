@@ -1,1 +1,1 @@
-"""The steps by which a table of holdings or of members is read. docs/holdings.md has the rule."""
+"""The steps by which a table of holdings or of members is read. docs/tables.md has them."""

@@ -10,12 +10,13 @@ import pandas as pd
 
 from ...._core.errors import HfpanelError, listing
 from .. import words
-from .audit import UNITS
+from ..choices import UNITS
+from .columns import has_whole_numbers
 from .entries import Entries
 from .figures import DRIFT, Figures, figures_of, out_of_proportion
 from .money import Currencies, conversion
 from .rows import Rows
-from .sources import Sources, has_whole_numbers, no_values
+from .sources import Sources, no_values
 
 _WHOLE = 0.1  # how near to 100 some weights must sum, for that to show that they are per cent
 #: Shares of a book are seldom larger than these: each or net, and gross.
@@ -76,7 +77,7 @@ class Amounts:
         product = self.figures[sources.quantity].times(self.figures[sources.price])
         if sources.multiplier in self.figures:
             return product.scaled(self.figures[sources.multiplier].values.fillna(1))
-        is_given = "quantity" in self.entries.given
+        is_given = "quantity" in self.entries.map.given
         are_contracts = self.entries.headed(words.CONTRACTS, [sources.quantity]) and not is_given
         return None if are_contracts else product
 
@@ -114,7 +115,11 @@ class Amounts:
                     f"{entries.quoted(i)}, as a future does. To hold it, name that as the value."
                 )
         is_priced = self.sources.quantity is None and entries.headed(".*price.*", entries.headings)
-        if is_priced and entries.name(value) == "amount" and has_whole_numbers(entries, value):
+        if (
+            is_priced
+            and entries.name(value) == "amount"
+            and has_whole_numbers(entries.column(value))
+        ):
             entries.doubt(
                 f"{entries.quoted(value)} was read as money, though it has whole numbers beside a "
                 "price. If they count shares, name it as the quantity."
@@ -226,7 +231,7 @@ class Amounts:
         entries = self.entries
         weights = self._as_given(column)
         heading = entries.quoted(column)
-        is_given = "weight" in entries.given
+        is_given = "weight" in entries.map.given
         is_anothers = bool(entries.headed(words.OTHER_WEIGHT, [column]))
         is_whole = money is not None and money.figures.values[self.held].notna().all()
         usable = money if is_whole and not is_given else None
@@ -257,9 +262,9 @@ class Amounts:
         sources = self.sources
         money = self._in_money()
         product = self._product()
-        if product and sources.value in self.figures and "value" not in self.entries.given:
+        if product and sources.value in self.figures and "value" not in self.entries.map.given:
             self._check_value(self.figures[sources.value], product)
-        is_given = self.entries.given.keys() & {"value", "weight"}
+        is_given = self.entries.map.given & {"value", "weight"}
         if sources.value is not None and sources.value in self.figures and not is_given:
             self._check_meaning(sources.value)
         if sources.weight is not None:
@@ -275,7 +280,7 @@ class Amounts:
         are_shares = self.entries.headed(
             f"(?!{words.CONTRACTS}$){words.QUANTITY}", [sources.quantity]
         )
-        is_plain = bool(are_shares) or "quantity" in self.entries.given
+        is_plain = bool(are_shares) or "quantity" in self.entries.map.given
         if not (has_prices and is_plain) or sources.multiplier is not None:
             raise no_values(self.entries, sources.quantity)
         shares = self.figures[sources.quantity]

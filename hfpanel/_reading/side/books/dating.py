@@ -7,10 +7,11 @@ import pandas as pd
 
 from ...._core.errors import HfpanelError, listing
 from .. import words
+from ..audit import PASSED_OVER, Use
+from ..roles import SAMPLE
 from ..table import is_blank, is_dated, shapes
 from ..words import says
-from .audit import PASSED_OVER, Use
-from .entries import SAMPLE, Entries, each_distinct
+from .entries import Entries, each_distinct
 
 _ENDS = f"{words.END}|{words.REMOVAL}"
 _SPANS = f"{words.START}|{_ENDS}"
@@ -188,7 +189,7 @@ def find_dating(entries: Entries, found: list[int], amounts: pd.Series | None) -
         return Dating(date, dates=None if date is None else entries.rows[date])
     clocks = _clocks(entries)
     entries.uses |= dict.fromkeys(found + clocks, Use(PASSED_OVER, "it does not date the book"))
-    if {"date", "start", "end"} & entries.given.keys():
+    if {"date", "start", "end"} & entries.map.given:
         found = []
     found = [i for i in found if not says(words.OTHER_DATE, entries.name(i))]
     if entries.headed("month", found) and entries.headed("year", found):

@@ -52,11 +52,13 @@ def _by_date(
 ) -> pd.DataFrame:
     """The values from each of the ``days`` on. There may be more of those than of values."""
     every = pd.DatetimeIndex(days.unique()).sort_values()
+    latest = moments.dt.normalize().groupby(days).transform("max")
     days = days[values.index]
     moments = moments[values.index]
     # A day may have several books, of which the last holds. Or each row has a time of its own.
     has_several = days.isin(days[pd.MultiIndex.from_arrays([days, names]).duplicated()])
     is_last = ~has_several | (moments == moments.groupby(days).transform("max"))
+    is_last &= latest[values.index] == moments.dt.normalize()  # the morning's, not the evening's
     keys = pd.MultiIndex.from_arrays([days[is_last], names[is_last]])
     if values.dtype != bool or not values.all():
         refuse_repeats(entries, names[is_last][keys.duplicated()])
@@ -145,3 +147,8 @@ def spread(
     days = _days_of(entries, ds)
     days = days.append(changes.index[changes.index > days[-1]])
     return Spread(changes.reindex(days, method="ffill").fillna(0).astype(values.dtype), when)
+
+
+def empty_start(by_day: pd.DataFrame) -> int:
+    """How many days have nothing, before the first that has something."""
+    return int((~by_day.any(axis=1).cummax()).sum())

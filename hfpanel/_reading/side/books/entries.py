@@ -1,20 +1,18 @@
 """A table of assets as entries, one to a row, and the roles that its columns have been given."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import pandas as pd
 
-from ...._core.errors import HfpanelError, suggestion
-from ...columns.cells import plain_name
+from ..audit import PASSED_OVER, Audit, ColumnUse, Use
+from ..choices import Choices
+from ..labels import Labels
+from ..roles import ColumnMap, Role, Seen, given_columns, has_numbers, infer_map
 from ..table import SideTable, is_blank, shapes
 from ..words import heading_name, heads, mentions
-from .audit import PASSED_OVER, Audit, Column, ColumnUse, Use
-from .labels import Labels
-
-#: So many of a column's distinct cells tell what kind of column it is.
-SAMPLE = 100
+from .columns import NAMED_ROLES
 
 
 def each_distinct(cells: pd.Series, function: Callable[[str], object]) -> pd.Series:
@@ -32,8 +30,8 @@ class Entries:
     title: str = ""  # the line above the headings
     wide: bool = False  # it was a grid, and now has an asset, a date and a cell in each row
     audit: Audit = field(default_factory=Audit)
-    #: The columns that the user has given to some roles.
-    given: dict[str, list[int]] = field(default_factory=dict)
+    map: ColumnMap = ColumnMap({}, {}, frozenset())  # noqa: RUF009 (it is frozen)
+    #: The map's, and what the rows then show of the dates and the instruments.
     uses: dict[int, Use] = field(default_factory=dict)
     _numbers: dict[int, pd.Series] = field(default_factory=dict)
     _seen: dict[int, pd.Series] = field(default_factory=dict)
@@ -88,8 +86,7 @@ class Entries:
         return self._numbers[column]
 
     def is_numeric(self, column: int) -> bool:
-        some = self.seen(column)[:SAMPLE]
-        return len(some) > 0 and bool((shapes(some) == "number").mean() >= 0.5)
+        return has_numbers(self.column(column))
 
     def mentioning(self, pattern: str, columns: Iterable[int]) -> pd.Series:
         """The rows that have some words in any of these columns."""
@@ -101,36 +98,28 @@ class Entries:
 
     def take(self, role: str, found: Iterable[int], evidence: str = "its heading") -> int | None:
         """Give a role to the first of the columns that were ``found``, unless the user has."""
-        if role in self.given:
-            return next(iter(self.given[role]), None)
+        if role in self.map.given:
+            return self.map.one(role)
         column = next(iter(found), None)
         if column is not None:
             self.uses[column] = Use(role, evidence)
         return column
 
-    def take_all(self, role: str, found: list[int]) -> list[int]:
-        if role not in self.given:
-            self.uses |= dict.fromkeys(found, Use(role, "its heading"))
-        return self.given.get(role, found)
-
     def doubt(self, text: str) -> None:
         self.audit.doubts.append(f"In {self}, {text}")
 
-    def locate(self, role: str, column: Column) -> int:
-        """The column that the user means by a heading or a position."""
-        if isinstance(column, int):
-            found = [column] if column in self.headings else []
-        else:
-            exact = [i for i, heading in self.headings.items() if heading == column]
-            alike = [i for i in self.headings if plain_name(self.headings[i]) == plain_name(column)]
-            found = exact or alike
-        if len(found) != 1:
-            headings = [*filter(None, self.headings.values())]
-            raise HfpanelError(
-                f"columns gives {role}={column!r}, but {self} has {len(found)} such columns. "
-                + (suggestion(column, headings) if headings else "Give positions, from 0.")
-            )
-        return found[0]
+    def column(self, column: int) -> Seen:
+        return Seen(self.headings[column], self.seen(column))
+
+    def with_map(self, roles: Sequence[Role], choices: Choices, audit: Audit) -> "Entries":
+        """If the user names an amount, no other that would come before it is sought."""
+        given = given_columns(choices, NAMED_ROLES, self.headings, self)
+        named = {role for role, columns in given.items() if columns}
+        skipped = ["weight", "value"] if "quantity" in named else ["weight"] * ("value" in named)
+        sought = [role for role in roles if role.name not in skipped and not self.wide]
+        columns = {i: self.column(i) for i in self.headings if i != self.asset}
+        found = infer_map(sought, columns, given)
+        return replace(self, map=found, uses=dict(found.uses), audit=audit)
 
     def described(self) -> list[ColumnUse]:
         first = self.rows[self.known][:1]

@@ -5,10 +5,10 @@ import pandas as pd
 
 from ...columns.cells import plain_name
 from .. import words
+from ..labels import Labels
 from ..table import SideTable, is_dated, shapes
 from ..words import heading_name, heads, mentions, says
 from .entries import Entries, each_distinct
-from .labels import Labels
 
 AMOUNT = "|".join([*words.WEIGHTS, *words.VALUES, words.QUANTITY])
 _FIGURES = ("number", "date", "stamp")

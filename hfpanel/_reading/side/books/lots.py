@@ -8,10 +8,10 @@ import pandas as pd
 from ...._core.errors import listing
 from ...columns.cells import plain_name
 from .. import words
-from ..table import is_blank
-from .audit import PASSED_OVER
+from ..audit import PASSED_OVER, Use
+from ..table import is_blank, is_dated
 from .days import refuse_repeats
-from .entries import SAMPLE, Entries, each_distinct
+from .entries import Entries, each_distinct
 from .rows import Rows
 
 #: What a row that sums up the others may have for its account or its lot.
@@ -37,25 +37,31 @@ class Holders(NamedTuple):
 
 
 def find_holders(entries: Entries) -> Holders:
-    def values(column: int) -> set[str]:
-        return {plain_name(cell) for cell in entries.seen(column)[:SAMPLE]}
-
-    levels = (i for i in entries.free if values(i) and values(i) <= words.LEVEL.keys())
-    level = entries.take("summary or lot", levels, "its values")
-    accounts = [i for i in entries.headed(words.ACCOUNT) if len(entries.seen(i))]
-    accounts += [i for i in entries.free if values(i) == {"cash", "margin"} and i not in accounts]
-    accounts = entries.take_all("account", accounts)
+    """Dates of purchase tell lots apart, once it is known that they do not date the book."""
+    found = entries.map
+    accounts = found.all("account") + found.all("cash or margin") * ("account" not in found.given)
     passed = [i for i, use in entries.uses.items() if use.role == PASSED_OVER]
-    numbered = entries.headed("(tax)?lot(id|no|number)?")
-    lots = entries.take_all("lot", numbered + entries.headed(words.LOT, passed))
-    return Holders(accounts, lots, level)
+    bought = [] if "lot" in found.given else entries.headed(words.LOT, passed)
+    entries.uses |= dict.fromkeys(bought, Use("lot", "its heading"))
+    return Holders(accounts, found.all("lot") + bought, found.one("summary or lot"))
+
+
+def _dated_lots(entries: Entries, amounts: pd.Series) -> pd.Series:
+    """A broker may put each lot below its holding, with its date in place of the label."""
+    is_lot = is_dated(entries.labels) & ~entries.known
+    is_lot &= (~is_lot).cummax()
+    holdings = (~is_lot).cumsum()[amounts.index]
+    own = is_lot[amounts.index]
+    sums = amounts[own].groupby(holdings).sum()
+    stated = amounts[~own].groupby(holdings).sum().reindex(sums.index)
+    return is_lot & (~is_lot).cumsum().isin(sums.index[np.isclose(sums, stated, rtol=_ROUNDING)])
 
 
 def detail_rows(
     entries: Entries, holders: Holders, rows: Rows, periods: pd.Series, amounts: pd.Series
 ) -> pd.Series:
     """The lots or accounts that another row sums up. ``amounts`` are those of all positions."""
-    found = pd.Series(False, entries.rows.index)
+    found = _dated_lots(entries, amounts)
     accounts = holders.keys(entries, holders.accounts)
     splits = [(holders.keys(entries, holders.lots) == "", accounts), (accounts == "", "")]
     if holders.level is not None:
@@ -101,7 +107,7 @@ def added_up(
     names = listing(keys["name"][is_repeat].unique())
     entries.audit.notes.append(f"The rows of {names} were added up.")
     for i in entries.headed(words.FUND, holders.accounts):
-        if "account" not in entries.given and len(entries.seen(i)) > 1:
+        if "account" not in entries.map.given and len(entries.seen(i)) > 1:
             entries.doubt(
                 f"{entries.quoted(i)} names {listing(entries.seen(i))}, which were added up into "
                 "one book. If they are separate, keep one."

@@ -8,12 +8,10 @@ import pandas as pd
 from ...._core.errors import listing
 from .. import words
 from ..table import is_blank
-from .entries import SAMPLE, Entries, each_distinct
+from .columns import CURRENCY_SIGNS, HUNDREDTHS, currency_code
+from .entries import Entries, each_distinct
 from .figures import figures_of
 
-#: Hundredths of a currency, as exchanges quote them.
-_HUNDREDTHS = {"GBX": "GBP", "GBp": "GBP", "ZAC": "ZAR", "ZAc": "ZAR", "ILA": "ILS", "PENCE": "GBP"}
-_SIGNS = {"$": "USD", "\u20ac": "EUR", "\u00a3": "GBP", "\u00a5": "JPY", "\u20b9": "INR"}
 #: A unit of each of the first is worth far more than one of the second, so a rate between two of
 #: them shows which way it runs.
 _LARGE = frozenset("USD EUR GBP CHF CAD AUD".split())
@@ -30,28 +28,16 @@ class Currencies(NamedTuple):
     listing: pd.Series  # where it trades. A fund may give all amounts in its own.
 
 
-def _code(cell: str) -> str:
-    return _HUNDREDTHS.get(cell, _HUNDREDTHS.get(cell.upper(), _SIGNS.get(cell, cell.upper())))
-
-
 def find_currencies(entries: Entries) -> Currencies:
-    def holds_codes(column: int) -> bool:
-        codes = entries.seen(column)[:SAMPLE].map(_code)
-        return len(codes) > 0 and bool(codes.str.lower().str.fullmatch(words.CURRENCIES).all())
-
-    headed = [i for i in entries.headed(words.CURRENCY) if len(entries.seen(i))]
-    others = [i for i in entries.free if i not in headed + entries.headed(words.BASE_CURRENCY)]
-    found = [] if entries.wide else [*headed, *filter(holds_codes, others)]
-    of_listing = entries.headed(words.LISTING_CURRENCY, found)
-    ranked = [i for i in found if i not in of_listing] + of_listing
-    column = entries.take("currency", ranked, "its heading" if headed else "its values")
-    for other in (i for i in found if i != column):
-        entries.take("other currency", [other])
+    of_listing = entries.map.all("listing currency")
+    column = entries.map.one("currency")
+    if column is None and of_listing and "currency" not in entries.map.given:
+        column = of_listing[0]
     written = pd.Series("", entries.rows.index, object) if column is None else entries.rows[column]
     written = written.mask(is_blank(written), "")
-    codes = each_distinct(written, _code)
-    is_small = written.isin([*_HUNDREDTHS]) | written.str.upper().isin(["GBX", "PENCE"])
-    traded = each_distinct(entries.rows[of_listing[0]], _code) if of_listing else codes
+    codes = each_distinct(written, currency_code)
+    is_small = written.isin([*HUNDREDTHS]) | written.str.upper().isin(["GBX", "PENCE"])
+    traded = each_distinct(entries.rows[of_listing[0]], currency_code) if of_listing else codes
     return Currencies(column, codes, is_small, traded)
 
 
@@ -59,8 +45,8 @@ def with_signs(currencies: Currencies, amounts: pd.Series) -> Currencies:
     """Without a column of currencies, the sign before each amount may name its own."""
     if currencies.column is not None:
         return currencies
-    signs = amounts.str.extract(f"([{''.join(_SIGNS)}])")[0]
-    return currencies._replace(codes=signs.map(_SIGNS).fillna("").astype(object))
+    signs = amounts.str.extract(f"([{''.join(CURRENCY_SIGNS)}])")[0]
+    return currencies._replace(codes=signs.map(CURRENCY_SIGNS).fillna("").astype(object))
 
 
 def _rates(entries: Entries, column: int, codes: pd.Series) -> pd.Series | None:
@@ -68,7 +54,7 @@ def _rates(entries: Entries, column: int, codes: pd.Series) -> pd.Series | None:
     rates = figures_of(entries, column, small=True).values
     if not (rates[codes.index] > 0).all():
         return None
-    if "rate" in entries.given or entries.headed(".*to.+", [column]):
+    if "rate" in entries.map.given or entries.headed(".*to.+", [column]):
         return rates
     if entries.headed(".*per.+", [column]):
         return 1 / rates
@@ -87,11 +73,12 @@ def conversion(
     is not in the price's currency, and so has been converted already.
     """
     factor = pd.Series(1.0, entries.rows.index)
-    pattern = words.RATE if currencies.column is None else f"{words.RATE}|rate"
-    rate = entries.take("rate", filter(entries.is_numeric, entries.headed(pattern)))
+    rate = entries.map.one("rate")
+    if rate is None and currencies.column is not None:  # beside those, a bare "rate" is no coupon
+        rate = entries.take("rate", filter(entries.is_numeric, entries.headed("rate")))
     if entries.headed(words.PRICE_IN_PENCE, [column]):
         factor /= 100
-    elif entries.headed(words.IN_ONE_CURRENCY, [column]) and "rate" not in entries.given:
+    elif entries.headed(words.IN_ONE_CURRENCY, [column]) and "rate" not in entries.map.given:
         return factor
     is_local = ~(np.log(ratio.abs().where(ratio != 0)).abs() > _SAME)
     is_small = currencies.in_hundredths & is_local
@@ -108,7 +95,7 @@ def conversion(
     rates_differ = rate is not None and entries.rows[rate][is_held].nunique() > 1
     is_mixed = len(several) > 1 or (rates_differ and not several)
     is_converted = (~is_local & ~currencies.in_hundredths)[is_held].any()
-    if "rate" not in entries.given and (not is_mixed or is_converted):
+    if "rate" not in entries.map.given and (not is_mixed or is_converted):
         return factor
     rates = None if rate is None else _rates(entries, rate, codes)
     if rate is not None and rates is not None:

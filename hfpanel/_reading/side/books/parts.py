@@ -8,13 +8,14 @@ import pandas as pd
 from ...._core.errors import HfpanelError, listing
 from ...columns.cells import plain_name
 from .. import words
+from ..audit import Audit, LeftOut
+from ..choices import Choices
+from ..labels import Labels
+from ..roles import Role, locate
 from ..table import SideTable, shapes
-from ..words import heading_name, heads, says
-from .audit import Audit, Choices, LeftOut, Use
+from ..words import heading_name, heads, says, side_of
 from .entries import Entries
-from .labels import Labels
 from .layout import AMOUNT, find_entries, naming
-from .sections import side_of
 
 _HEADING = f"{AMOUNT}|{words.PRICE}|{words.POSITION}|{words.NAME}|{words.CURRENCY}|date|tradedate"
 _LABEL = f"(?!stock$)({words.LABEL}|(fund|investment|security)name)"  # Stock is a class too
@@ -97,7 +98,7 @@ def _entries(part: Part, panel: Labels, choices: Choices) -> Entries:
     if named := choices.named().get("asset"):
         if entries.wide:
             raise HfpanelError(f"{part.table} is a grid, with no column of assets. Leave it out.")
-        asset = entries.locate("asset", named[0])
+        asset = locate(entries.headings, "asset", named[0], entries)
         if not part.known[asset].any():
             raise _none_named(part.table, part.cells[[asset]], panel)
         entries = find_entries(part.table, part.cells, part.known, panel, asset)
@@ -143,7 +144,9 @@ def _account_for(part: Part, entries: Entries) -> None:
         )
 
 
-def open_entries(tables: list[SideTable], panel: Labels, choices: Choices, audit: Audit) -> Entries:
+def open_entries(
+    tables: list[SideTable], panel: Labels, roles: list[Role], choices: Choices, audit: Audit
+) -> Entries:
     """The entries of the part that is most like a book, and of any that go on from it."""
     parts = [part for table in tables for part in _parts(table, panel)]
     named = [part for part in parts if part.has_assets]
@@ -161,10 +164,7 @@ def open_entries(tables: list[SideTable], panel: Labels, choices: Choices, audit
         joined = _joined(entries, part) if goes_on and not part.is_other else None
         entries = joined or entries
         unread += [] if joined else [part]
-    entries.audit = audit
-    for role, columns in choices.named().items():
-        entries.given[role] = [entries.locate(role, column) for column in columns]
-        entries.uses |= dict.fromkeys(entries.given[role], Use(role, "given"))
+    entries = entries.with_map(roles, choices, audit)
     for part in unread:
         _account_for(part, entries)
     return entries

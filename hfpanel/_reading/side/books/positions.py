@@ -1,20 +1,22 @@
 """Each row's signed amount, or its reason for having none. This calls the other steps in order."""
 
+import contextlib
 from typing import NamedTuple
 
 import pandas as pd
 
 from ...._core.errors import HfpanelError
+from ..audit import LeftOut
 from ..table import is_blank
 from . import splits
 from .amounts import Amounts, Book
-from .audit import LeftOut
-from .dating import Dating, date_columns, find_dating
+from .dating import Dating, are_whole, date_columns, find_dating
 from .entries import Entries
+from .figures import figures_of
 from .lots import added_up, detail_rows, find_holders
 from .money import find_currencies, with_signs
 from .rows import Rows, sort_rows
-from .sides import doubt_trades, find_side, signed
+from .sides import doubt_trades, signed
 from .sources import Sources, find_sources, first_numbers, with_lone_column
 from .totals import bare_sums, check_totals
 
@@ -48,6 +50,21 @@ def _is_entry(entries: Entries, rows: Rows, has_numbers: pd.Series) -> pd.Series
     )
     is_other = rows.is_cash | rows.is_total | rows.sections.is_title
     return rows.is_held | (is_amid & ~is_other & (has_numbers | ~is_blank(entries.labels)))
+
+
+def _with_blocks(entries: Entries, rows: Rows) -> Rows:
+    """Blocks between titles or totals are accounts, if the weights of each make a whole."""
+    column = entries.map.one("weight")
+    breaks = (rows.sections.is_title | rows.is_total).cumsum()
+    if column is None or breaks.nunique() < 2 or rows.sections.side.any():
+        return rows
+    with contextlib.suppress(HfpanelError):  # whoever needs those numbers will say so
+        weights = figures_of(entries, column, small=True).values[~rows.is_total].dropna()
+        blocks = breaks[weights.index]
+        if blocks.nunique() > 1 and are_whole(weights, blocks):
+            sections = rows.sections._replace(account=breaks.astype(str))
+            return rows._replace(sections=sections)
+    return rows
 
 
 def _check_numbers(entries: Entries, columns: list[int], is_needed: pd.Series) -> None:
@@ -85,12 +102,12 @@ def _list_left_out(entries: Entries, rows: Rows, reasons: pd.Series, shares: pd.
 
 
 def find_positions(
-    entries: Entries, units: str | None, may_lack: bool, has_prices: bool
+    entries: Entries, units: str | None, may_lack: bool, has_prices: bool, in_money: bool
 ) -> Positions:
     """If the panel ``may_lack`` holdings, those need no number. Its prices can value shares."""
     # The columns that are understood.
-    sources = find_sources(entries)
-    side = find_side(entries)
+    sources = find_sources(entries, in_money=in_money)
+    side = entries.map.one("side")
     currencies = find_currencies(entries)
     dates = date_columns(entries)
     sources = with_lone_column(entries, sources, dates)
@@ -101,6 +118,7 @@ def find_positions(
     numbers = first_numbers(entries, sources)
     rows = sort_rows(entries, currencies)
     rows = rows._replace(is_total=rows.is_total | bare_sums(entries, rows, numbers))
+    rows = _with_blocks(entries, rows)
     dating = find_dating(entries, dates, numbers[~rows.is_total])
     periods = dating.periods(entries)
     holders = find_holders(entries)

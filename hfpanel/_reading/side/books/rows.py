@@ -7,11 +7,10 @@ import pandas as pd
 
 from ...._core.errors import listing
 from ...columns.cells import plain_name
-from .. import words
+from .. import markets, words
 from ..table import is_blank
 from ..words import mentions
-from . import markets
-from .entries import SAMPLE, Entries, each_distinct
+from .entries import Entries, each_distinct
 from .money import Currencies
 from .sections import Sections, find_sections
 
@@ -117,24 +116,29 @@ def _instruments(entries: Entries, sections: Sections) -> pd.Series:
     return found
 
 
-def _holds_exchanges(cells: pd.Series) -> bool:
-    return len(cells) > 0 and all(map(markets.of_exchange, cells))
+def _namesakes(entries: Entries, countries: pd.Series) -> pd.Series:
+    """One ticker under two countries is two companies, of which the panel has the one at home."""
+    found = pd.Series(None, countries.index, object)
+    if home := entries.panel.home:
+        is_home = each_distinct(countries, lambda text: mentions(home.country, text)).astype(bool)
+        is_other = ~is_home & ~is_blank(countries) & entries.known
+        is_twice = entries.assets.isin(set(entries.assets[is_home]) & set(entries.assets[is_other]))
+        for row in countries.index[is_twice & (is_home | is_other)]:
+            found.at[row] = home if is_home[row] else markets.ELSEWHERE
+    return found
 
 
 def _listings(entries: Entries, currencies: Currencies) -> tuple[pd.Series, pd.Series]:
     """Each row's market, if it says, and its words for that."""
     rows = entries.rows
-    texts = [i for i in _texts(entries) if i in entries.free]
-    unknown = [i for i in texts if not entries.headed(words.DESCRIBES, [i])]
-    fitting = (i for i in unknown if _holds_exchanges(entries.seen(i)[:SAMPLE]))
-    headed = entries.headed(words.EXCHANGE, texts)
-    column = entries.take("exchange", headed or fitting, "its heading" if headed else "its values")
+    column = entries.map.one("exchange")
     countries = entries.headed(words.COUNTRY)
     said = pd.Series("", rows.index, object) if column is None else rows[column]
     listed = each_distinct(said, markets.of_exchange)
-    if countries and "exchange" not in entries.given:
+    if countries and "exchange" not in entries.map.given:
         places = rows[countries[0]] + "|" + currencies.listing
         inferred = each_distinct(places, lambda text: markets.of_place(*text.rsplit("|", 1)))
+        inferred = inferred.where(inferred.notna(), _namesakes(entries, rows[countries[0]]))
         said = said.where(listed.notna(), rows[countries[0]].where(inferred.notna(), said))
         listed = listed.where(listed.notna(), inferred)
     return listed, said

@@ -6,7 +6,7 @@ import pandas as pd
 
 from .. import words
 from ..table import is_blank
-from ..words import mentions, says, words_of
+from ..words import mentions, side_of
 from .entries import Entries
 
 
@@ -17,11 +17,6 @@ class Sections(NamedTuple):
     title: pd.Series  # the last one above
     account: pd.Series  # the last one that names an account
     side: pd.Series  # 1 under a title of long positions, -1 under one of short, and else 0
-
-
-def side_of(text: str) -> int:
-    name = words_of(text).replace(" ", "").removesuffix("continued")
-    return -1 if says(words.SHORT, name) else int(says(words.LONG, name))
 
 
 def _sides(titles: pd.Series, is_total: pd.Series, places: pd.Series, first: int) -> pd.Series:

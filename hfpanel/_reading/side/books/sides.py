@@ -5,30 +5,9 @@ import pandas as pd
 from ...._core.errors import HfpanelError, listing
 from .. import words
 from ..table import is_blank
-from .entries import SAMPLE, Entries, each_distinct
+from .columns import SIDE_FLAG
+from .entries import Entries, each_distinct
 from .rows import Rows
-from .sections import side_of
-
-_FLAG = "(is)?(short|long)(ed|flag|position|sale)?|soldshort"
-
-
-def _sign(cell: str) -> int:
-    return side_of(cell) or words.SIGNS.get(cell.lower().removesuffix(".0"), 0)
-
-
-def find_side(entries: Entries) -> int | None:
-    def is_flag(column: int) -> bool:
-        answers = {*entries.seen(column).str.lower()}
-        return bool(answers) and answers <= words.YES | words.NO
-
-    def holds_sides(column: int) -> bool:
-        cells = entries.seen(column)[:SAMPLE]
-        return cells.map(side_of).any() or {*cells.str.lower()} == {"l", "s"}
-
-    headed = [*entries.headed(words.SIDE), *filter(is_flag, entries.headed(_FLAG))]
-    others = [i for i in entries.free if not entries.headed(f"{words.NO_SIDE}|{words.NAME}", [i])]
-    found = headed or [*filter(holds_sides, others)]
-    return entries.take("side", found, "its heading" if headed else "its values")
 
 
 def _stated(entries: Entries, column: int, rows: pd.Index) -> pd.Series:
@@ -36,12 +15,12 @@ def _stated(entries: Entries, column: int, rows: pd.Index) -> pd.Series:
     cells = entries.rows[column][rows]
     answers = cells.str.lower()
     is_flag = answers[~is_blank(cells)].isin(words.YES | words.NO).all()
-    if is_flag and (entries.headed(_FLAG, [column]) or answers.isin(words.NO).any()):
+    if is_flag and (entries.headed(SIDE_FLAG, [column]) or answers.isin(words.NO).any()):
         if entries.headed(".*short.*", [column]) and not entries.headed(".*long.*", [column]):
             return -answers.isin(words.YES).astype(int)
         if entries.headed(".*long.*", [column]) and not entries.headed(".*short.*", [column]):
             return answers.isin(words.YES) * 2 - 1
-    signs = each_distinct(cells, _sign).astype(int)
+    signs = each_distinct(cells, words.sign_of).astype(int)
     is_odd = (signs == 0) & ~(is_blank(cells) & (signs <= 0).all())
     if is_odd.any() and not entries.headed(f"{words.CLASS}|{words.ACCOUNT}", [column]):
         raise HfpanelError(
@@ -85,7 +64,7 @@ def doubt_trades(entries: Entries, side: int | None, periods: pd.Series) -> None
     """Buys and sales on several dates are more likely a log than a run of books."""
     if side is not None and periods[entries.known].nunique() > 1:
         cells = entries.seen(side).str.lower()
-        if cells.isin([*words.TRADES]).all() and "side" not in entries.given:
+        if cells.isin([*words.TRADES]).all() and "side" not in entries.map.given:
             entries.doubt(
                 f"{entries.quoted(side)} has buys or sales on several dates, and each date's rows "
                 "were read as the whole book. If they are trades, add them up into positions."

@@ -6,9 +6,13 @@ import pandas as pd
 
 from ...._core.errors import HfpanelError, listing
 from .. import words
-from .audit import Use
+from ..audit import Use
+from .columns import has_whole_numbers
 from .entries import Entries
 from .figures import figures_of
+
+#: The first of these that a table has gives the book.
+_AMOUNTS = ["weight", "value", "quantity"]
 
 
 class Sources(NamedTuple):
@@ -28,49 +32,31 @@ class Sources(NamedTuple):
         return next((i for i in ranked if i is not None), None)
 
 
-def _best(entries: Entries, patterns: list[str], is_needed: bool) -> list[int]:
-    """The column with the most preferred heading."""
-    filled = [i for i in entries.free if len(entries.seen(i))]
-    for pattern in patterns:
-        found = entries.headed(pattern, filled)
-        own = [i for i in found if not entries.headed(words.OTHER_WEIGHT, [i])] or found
-        if len(own) > 1 and is_needed:
-            raise HfpanelError(
-                f"{entries} has {listing(map(entries.quoted, own))}, and either could be the "
-                "weights. Head the one that is meant 'weight'."
-            )
-        if own:
-            return own if len(own) == 1 else []
-    return []
-
-
-def has_whole_numbers(entries: Entries, column: int) -> bool:
-    return bool(entries.seen(column).str.fullmatch(r"\D*\d+([, ]\d{3})*(\.0*)?\D*").all())
-
-
-def find_sources(entries: Entries, is_needed: bool = True) -> Sources:
-    """By their headings. If the user names one, no other that would come before it is sought."""
+def find_sources(entries: Entries, is_needed: bool = True, in_money: bool = False) -> Sources:
+    """A book ``in_money`` takes no weights."""
     if entries.wide:
         return Sources(None, None, None, None, None, entries.take("weight", [2], "the grid"))
-    named = {role for role, columns in entries.given.items() if columns}
-    is_open = is_needed and not named & {"weight", "value", "quantity"}
-    weights = [] if named & {"value", "quantity"} else _best(entries, words.WEIGHTS, is_open)
-    weight = entries.take("weight", weights)
-    values = [] if "quantity" in named else _best(entries, words.VALUES, is_open and weight is None)
-    value = entries.take("value", values)
-    numeric = [i for i in entries.free if entries.is_numeric(i)]
-    counts = entries.headed(words.QUANTITY, numeric)
-    counts += [i for i in entries.headed(words.POSITION, numeric) if has_whole_numbers(entries, i)]
-    prices = entries.headed(words.PRICE, numeric)
-    if len(counts) > 1 and is_open and weight is None and value is None:
-        raise no_values(entries, counts[0])
-    return Sources(
-        weight,
-        value,
-        entries.take("quantity", counts if len(counts) == 1 else []),
-        entries.take("price", prices if len(prices) == 1 else []),
-        entries.take("multiplier", entries.headed(words.MULTIPLIER, numeric)),
-    )
+    found = Sources(*map(entries.map.one, Sources._fields))
+    has_weights = found.weight is not None or "weight" in entries.map.rivals
+    if in_money and has_weights and found.value is None and found.quantity is None:
+        raise HfpanelError(
+            f"{entries} has weights, and a hedge's weight is minus its position. Head the "
+            "columns 'asset' and 'position', with a minus sign for what is short."
+        )
+    found = found._replace(weight=None) if in_money else found
+    is_given = any(entries.map.all(role) for role in entries.map.given & {*_AMOUNTS})
+    for role in _AMOUNTS[in_money:] if is_needed and not is_given else ():
+        if entries.map.one(role) is not None:
+            break
+        rivals = entries.map.rivals.get(role)
+        if rivals and role == "quantity":
+            raise no_values(entries, rivals[0])
+        if rivals:
+            raise HfpanelError(
+                f"{entries} has {listing(map(entries.quoted, rivals))}, and either could be the "
+                "weights. Head the one that is meant 'weight'."
+            )
+    return found
 
 
 def no_values(entries: Entries, quantity: int) -> HfpanelError:
@@ -79,7 +65,8 @@ def no_values(entries: Entries, quantity: int) -> HfpanelError:
     return HfpanelError(
         f"{entries} has quantities under {entries.quoted(quantity)}, which are no weights without "
         "the price of a share. Add a column 'value', with each holding's market value, or a "
-        "column 'weight'."
+        f"column 'weight'. Its columns are {listing(map(entries.quoted, entries.headings), 16)}. "
+        f"If the amounts are money, say so: columns={{'value': {entries.quoted(quantity)}}}."
         + (f" Or name the role of {listing(map(entries.quoted, unknown))}." if unknown else "")
     )
 
@@ -91,7 +78,7 @@ def with_lone_column(entries: Entries, sources: Sources, dates: list[int]) -> So
     numeric = [i for i in entries.free if i not in dates and entries.is_numeric(i)]
     numeric = [i for i in numeric if not entries.headed(words.SIDE, [i])]
     if len(numeric) > 1 and not entries.headings[numeric[0]] and numeric[0] < entries.asset:
-        numeric = numeric[has_whole_numbers(entries, numeric[0]) :]  # the rows' numbers
+        numeric = numeric[has_whole_numbers(entries.column(numeric[0])) :]  # the rows' numbers
     usable = [i for i in numeric if not entries.headed(words.NO_WEIGHT, [i])]
     if len(usable) != 1:
         seen = sorted([*numeric, *(i for i in [sources.price] if i is not None)])

@@ -5,16 +5,15 @@ import pandas as pd
 
 from ...._core.errors import HfpanelError, listing
 from .. import words
+from ..audit import PASSED_OVER, Use
 from ..table import is_blank
-from ..words import mentions
+from ..words import mentions, side_of
 from .amounts import Book
-from .audit import PASSED_OVER, Use
 from .dating import are_whole
 from .entries import Entries
 from .figures import figures_of, out_of_proportion
 from .layout import naming
 from .rows import Rows
-from .sections import side_of
 
 #: A side or a status has two values, or three with a blank. More are a classification.
 _FEW = 3
@@ -138,6 +137,7 @@ def doubt_titles(entries: Entries, rows: Rows, is_used: pd.Series) -> None:
     """An unknown title may be a side, unless it is one of many and none of those is a side."""
     sections = rows.sections
     titles = sections.title[is_used]
+    is_account = sections.account[is_used] != ""
     is_few = titles.nunique() <= _FEW or titles.drop_duplicates().str.contains(r"20\d\d").all()
     is_split = is_few or sections.side.any()
 
@@ -145,7 +145,11 @@ def doubt_titles(entries: Entries, rows: Rows, is_used: pd.Series) -> None:
         return not text or bool(side_of(text)) or mentions(words.ORDINARY, text)
 
     sideless = [x for x in titles[sections.side[is_used] == 0].unique() if not side_of(x)]
-    shown = [x for x in sideless if _is_alarming(x) or (is_split and not is_plain(x))]
+    shown = [
+        x
+        for x in sideless
+        if _is_alarming(x) or (is_split and not is_plain(x) and not is_account[titles == x].all())
+    ]
     for line in entries.labels[sections.is_title].unique():  # a ticker without a number
         if entries.panel.could_be_one(line) and not is_plain(line) and line not in shown:
             shown.append(line)

@@ -3,7 +3,7 @@
 import functools
 from typing import NamedTuple
 
-from ..words import mentions
+from .words import mentions
 
 
 class Market(NamedTuple):

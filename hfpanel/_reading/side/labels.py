@@ -2,15 +2,15 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import pandas as pd
 import xarray as xr
 
-from ..table import is_plain_number
-from ..words import says
 from .markets import ELSEWHERE, MARKETS, Market, home_of, of_exchange
+from .table import is_plain_number
+from .words import says
 
 _LONGEST = 40  # characters of a label
 _ZIPLINE = re.compile(r"\w+\(\d+ \[(.+)\]\)")
@@ -50,8 +50,11 @@ def _readings(label: str, home: Market | None) -> Iterator[_Reading]:
 class Labels:
     """A panel's labels as text."""
 
-    def __init__(self, ds: xr.Dataset) -> None:
+    def __init__(self, ds: xr.Dataset, others: Iterable[str] = ()) -> None:
+        """``others`` are further names that a table may hold, such as a hedge's controls."""
         assets = ds.get_index("asset")
+        if further := [name for name in others if name not in assets.astype(str)]:
+            assets = assets.append(pd.Index(further)).unique()
         self.own = pd.Series(assets, assets.astype(str))
         self._labels = frozenset(self.own.index)
         self.home = home_of(ds.attrs.get("tz"))
@@ -64,6 +67,8 @@ class Labels:
         """The asset with this label, or else the only one that it could mean."""
         if label in self._labels:
             return label
+        if label.startswith("'") and label[1:] in self._labels:  # so that no spreadsheet runs it
+            return label[1:]
         if len(label) > _LONGEST or not re.search(r"[^\W\d]", label):
             return None
         fitting = {x for each in _readings(label, self.home) for x in self._meant.get(each, ())}
@@ -75,6 +80,10 @@ class Labels:
         tried = [x for x in distinct[is_plain_number(distinct)].tolist() if x in self._labels]
         tried += distinct[~is_plain_number(distinct)].tolist()
         return labels.map({label: self.find(label) for label in tried}).astype(object)
+
+    def of_own(self, values: pd.Series | pd.DataFrame) -> pd.Series | pd.DataFrame:
+        """Under the panel's own labels, which need not be text."""
+        return values.T.rename(index=self.own).rename_axis(None).T
 
     def could_be_one(self, text: str) -> bool:
         """Whether some text looks like a ticker, or like this panel's labels."""
