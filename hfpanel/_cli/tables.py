@@ -24,7 +24,7 @@ def _last_book(args: argparse.Namespace, ds: xr.Dataset, audit: Audit) -> pd.Dat
     from .._reading.side.lists import read_labels
 
     choices = given_choices(args)
-    if args.kind == "list":
+    if args.table_kind == "list":
         found = read_labels(given_table(args, "list", args.file), ds, "list", choices, audit)
     else:
         found = read_holdings(args.file, ds, args.unknown, choices, audit)
@@ -32,7 +32,7 @@ def _last_book(args: argparse.Namespace, ds: xr.Dataset, audit: Audit) -> pd.Dat
         return pd.DataFrame({"asset": found})
     last = found if isinstance(found, pd.Series) else found[: ds["day"].values.max()].iloc[-1]
     frame = last[last != 0].rename("weight").rename_axis("asset").reset_index()
-    return frame[["asset"]] if args.kind == "list" else frame
+    return frame[["asset"]] if args.table_kind == "list" else frame
 
 
 def _meaning(args: argparse.Namespace, audit: Audit) -> pd.DataFrame:
@@ -43,15 +43,15 @@ def _meaning(args: argparse.Namespace, audit: Audit) -> pd.DataFrame:
     from .._reading.side.reader import read
 
     ds = open_source(args)
-    file = given_table(args, args.kind, args.file)
-    if args.kind == "held":
+    file = given_table(args, args.table_kind, args.file)
+    if args.table_kind == "held":
         return read_held(file, ds, (), Choices(), audit).rename_axis("asset").reset_index()
-    if args.kind == "actions":
+    if args.table_kind == "actions":
         return read(ACTIONS, file, ds, audit=audit).drop(columns="is_restated")
-    if args.kind == "events":
+    if args.table_kind == "events":
         times = read(events_kind(args.events_tz), file, ds, audit=audit)
         return pd.DataFrame({"time": pd.DatetimeIndex(times).strftime("%Y-%m-%d %H:%M:%S")})
-    if args.kind == "by":
+    if args.table_kind == "by":
         return read(GROUPS, file, ds, audit=audit).reset_index()
     return _last_book(args, ds, audit)
 
@@ -98,7 +98,7 @@ def _add_file(parser: argparse.ArgumentParser) -> None:
 
 def add_commands(commands: Any) -> None:
     parser = add_command(commands, table)
-    parser.add_argument("kind", choices=_KINDS, metavar="KIND", help=", ".join(_KINDS))
+    parser.add_argument("table_kind", choices=_KINDS, metavar="KIND", help=", ".join(_KINDS))
     _add_file(parser)
     for kind in _KINDS[2:]:
         add_table(parser, kind)
@@ -107,7 +107,7 @@ def add_commands(commands: Any) -> None:
     description = "Show how a file of holdings would be read, as `hfpanel table weights` does."
     parser = add_command(commands, table, "holdings", description)
     _add_file(parser)
-    listing: dict[str, Any] = {"dest": "kind", "const": "list", "default": "weights"}
+    listing: dict[str, Any] = {"dest": "table_kind", "const": "list", "default": "weights"}
     parser.add_argument(
         "--list", action="store_const", help="read it as a list of assets", **listing
     )
