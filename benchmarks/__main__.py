@@ -20,6 +20,7 @@ GROUPS = (
     "jobs",
     "market",
     "ingest",
+    "portfolios",
     "simulation",
     "startup",
     "assembly",

@@ -8,6 +8,7 @@ import xarray as xr
 
 from ._core.errors import HfpanelError, listing
 from ._core.questions import QUESTIONS, Question, kind_of
+from ._portfolios.public import portfolios
 from ._quality.plot import signature
 from ._quality.quality import quality
 from ._questions.drivers.record import DRIVERS
@@ -62,6 +63,7 @@ class Spot:
     # Of a panel.
     with_metadata = _method(with_metadata)
     portfolio = _method(portfolio)
+    portfolios = _method(portfolios)
     resample = _method(resample)
     overnight = _method(overnight)
     events = _method(events)

@@ -15,7 +15,7 @@ from .._core.running.progress import say
 from .._core.version import __version__
 from .._display.hints import for_the_shell
 from .._jobs.interrupts import interruptible
-from . import asking, data, results, studies, tables
+from . import asking, data, portfolios, results, studies, tables
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -26,7 +26,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"hfpanel {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (asking, results, data, tables, studies):
+    for module in (asking, results, data, portfolios, tables, studies):
         module.add_commands(commands)
     return parser
 

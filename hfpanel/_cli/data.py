@@ -129,10 +129,10 @@ def ingest(args: argparse.Namespace) -> None:
             _name_the_vanished(before, _trading(place))
         else:
             write_panel(ds, place.source, overwrite=args.overwrite, storage_options=place.options)
-    _describe(args, place, ds.attrs)
+    describe(args, place, ds.attrs)
 
 
-def _describe(args: argparse.Namespace, place: Entry, attrs: dict[Any, Any]) -> None:
+def describe(args: argparse.Namespace, place: Entry, attrs: dict[Any, Any]) -> None:
     ds = open_panel(place.source, storage_options=place.options)
     facts = {"store": str(Folder(place.source, place.options)), **ds["returns"].sizes, **attrs}
     if emit(args, pd.DataFrame([facts]).rename(columns=lambda name: _PLURAL.get(name, name))):
@@ -154,7 +154,7 @@ def join(args: argparse.Namespace) -> None:
     entries = [named(text, args.catalog) or Entry("store", text) for text in sources]
     ds = select(join_panels([entry.open() for entry in entries], how=args.how), args)
     write_panel(ds, place.source, overwrite=args.overwrite, storage_options=place.options)
-    _describe(args, place, ds.attrs)
+    describe(args, place, ds.attrs)
 
 
 def _along(found: xr.Dataset, dim: str) -> pd.DataFrame:

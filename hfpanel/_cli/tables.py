@@ -15,7 +15,7 @@ from .output import add_format, emit
 from .selection import add_holdings, add_table, given_choices, given_table
 
 _WIDEST = 60  # characters of a row that are shown, since a legal notice has thousands
-_KINDS = ["weights", "list", "held", "actions", "events", "by"]
+_KINDS = ["weights", "list", "held", "actions", "events", "by", "characteristics"]
 
 
 def _last_book(args: argparse.Namespace, ds: xr.Dataset, audit: Audit) -> pd.DataFrame:
@@ -37,6 +37,7 @@ def _last_book(args: argparse.Namespace, ds: xr.Dataset, audit: Audit) -> pd.Dat
 
 def _meaning(args: argparse.Namespace, audit: Audit) -> pd.DataFrame:
     from .._reading.side.actions import ACTIONS
+    from .._reading.side.characteristics import CHARACTERISTICS
     from .._reading.side.events import events_kind
     from .._reading.side.groups import GROUPS
     from .._reading.side.positions import read_held
@@ -53,6 +54,10 @@ def _meaning(args: argparse.Namespace, audit: Audit) -> pd.DataFrame:
         return pd.DataFrame({"time": pd.DatetimeIndex(times).strftime("%Y-%m-%d %H:%M:%S")})
     if args.table_kind == "by":
         return read(GROUPS, file, ds, audit=audit).reset_index()
+    if args.table_kind == "characteristics":
+        rows = read(CHARACTERISTICS, file, ds, audit=audit)
+        spans = rows.dates.groupby(rows.assets.rename("asset")).agg(["size", "min", "max"])
+        return spans.set_axis(["rows", "first", "last"], axis=1).reset_index()
     return _last_book(args, ds, audit)
 
 

@@ -18,6 +18,11 @@ def printable(text: Any, but: str = "") -> str:
     return "".join(c if c.isprintable() or c in but else repr(c)[1:-1] for c in str(text))
 
 
+def is_informing() -> bool:
+    """Whether somebody listens to ``inform``, as a command's user does."""
+    return logging.getLogger("hfpanel").isEnabledFor(logging.INFO)
+
+
 def inform(message: str) -> None:
     logging.getLogger("hfpanel").info(printable(message, but="\n"))
 

@@ -42,6 +42,8 @@ COMMANDS = {
     "resample": "screen",
     "load": "catalog",
     "quality": "check",
+    "compare": "compare",
+    "portfolios": "portfolios",
     "track": "track",
     "spells": "export",
     "hedge": "hedge",
@@ -58,6 +60,7 @@ WITHOUT_A_COMMAND = {
     "with_metadata": "it is --metadata",
     "simulate": "a catalog entry takes its options, and is a SOURCE",
     "rates": "a formula",
+    "retained": "a command gives its mean, which is the table",
     "correlation": "it gives a matrix for each day, and no table",
     "explain": "it gives arrays for one day, to be plotted",
     "events": "it is --events",
@@ -76,6 +79,8 @@ WITHOUT_A_FLAG = {
     "progress": "it goes to standard error",
     "sort": "--procedure picks the column",
     "size": _FROM_THE_PATH,
+    "signs": "it is --reverse",
+    "sheet": "each kind of table has its own, as --actions-sheet",
     "least": "a filter on a column of the table",
 }
 POSITIONAL = {"ds", "result", "plan", "source", "store", "path", "panels", "options"}

@@ -11,6 +11,7 @@ import xarray as xr
 
 from ..errors import HfpanelError, check_choice, listing, plural, suggestion, warn
 from ..schema import check_panel, label_text, mapped_dims
+from .product import weighted_sums
 from .responses import by_label, onto
 
 #: The attribute that marks a portfolio whose weights vary, and the encoding that holds them.
@@ -62,15 +63,24 @@ def _without_unknown(weights: xr.DataArray, assets: pd.Index, unknown: str) -> x
     return _as_array(weights.isel(asset=~odd.to_numpy()))
 
 
-def _weigh(returns: np.ndarray, weights: np.ndarray, absent: str) -> np.ndarray:
-    """(..., minute) from (..., minute, holding) and (..., holding)."""
-    weights = weights[..., None, :]
-    missing = np.isnan(returns) & (weights != 0)
-    total = np.sum(np.where(missing | (weights == 0), 0, returns) * weights, axis=-1)
-    present = np.sum(np.abs(weights) * ~missing, axis=-1)
+def _weigh_day(returns: np.ndarray, weights: np.ndarray, absent: str) -> np.ndarray:
+    total, present, is_short = weighted_sums(returns, weights)
     if absent == "rescale":
         total *= np.abs(weights).sum(axis=-1) / np.where(present > 0, present, 1)
-    return np.where(missing.any(axis=-1) if absent == "skip" else present == 0, np.nan, total)
+    is_unknown = (present == 0) | (is_short & (absent == "skip"))
+    return np.where(is_unknown, np.nan, total)
+
+
+def _weigh(returns: np.ndarray, weights: np.ndarray, absent: str, extra: int) -> np.ndarray:
+    """(..., minute, *portfolios) from (..., minute, holding) and (..., *portfolios, holding)."""
+    mapped = returns.shape[:-2]
+    own = weights.shape[-1 - extra :]
+    weights = np.broadcast_to(weights, (*mapped, *own))
+    found = np.empty((*returns.shape[:-1], *own[:-1]))
+    for day in np.ndindex(mapped):
+        sums = _weigh_day(returns[day], weights[day].reshape(-1, own[-1]), absent)
+        found[day] = sums.reshape(-1, *own[:-1])
+    return found
 
 
 def portfolio(
@@ -98,19 +108,21 @@ def portfolio(
         raise HfpanelError("Weights may vary by day, and not by minute. Select one minute.")
     aligned = onto(ds, given, 0).fillna(0)
     held = np.flatnonzero(aligned.any(set(aligned.dims) - {"asset"}).values)
-    returns = ds["returns"].isel(asset=held)
+    extra = [dim for dim in aligned.dims if dim not in ds["returns"].dims]
+    columns = slice(None) if extra and 2 * len(held) > len(assets) else held  # to spare a copy
+    returns = ds["returns"].isel(asset=columns)
     total = xr.apply_ufunc(
         _weigh,
         returns.chunk(minute=-1, asset=-1) if returns.chunks else returns,
-        aligned.isel(asset=held),
-        kwargs={"absent": absent},
-        input_core_dims=[["minute", "asset"], ["asset"]],
-        output_core_dims=[["minute"]],
+        aligned.isel(asset=columns),
+        kwargs={"absent": absent, "extra": len(extra)},
+        input_core_dims=[["minute", "asset"], [*extra, "asset"]],
+        output_core_dims=[["minute", *extra]],
         dask="parallelized",
         output_dtypes=[np.float64],
         keep_attrs=False,
     )
-    total = total.where((aligned != 0).any("asset")).assign_coords(minute=ds["minute"].variable)
+    total = total.assign_coords(minute=ds["minute"].variable)
     total = total if "minute" in ds.coords else total.drop_vars("minute")
     total.attrs = {"long_name": "return of the portfolio"}
     if aligned.dims == ("asset",):  # a result keeps these, so that its betas need nothing more
@@ -118,7 +130,7 @@ def portfolio(
         total.attrs["weights"] = json.dumps({"weights": [*pairs], "absent": absent})
     else:
         total.attrs[VARYING] = absent
-    total = total.transpose(*mapped_dims(ds), ...).rename("portfolio")
+    total = total.transpose(*mapped_dims(ds), ..., "minute").rename("portfolio")
     if VARYING in total.attrs:  # too large for an attribute, which stores would hold as text
         own = given if "asset" in given.indexes else given.assign_coords(asset=assets)
         own = own.sel(asset=own.indexes["asset"][ever]).reset_coords(drop=True).fillna(0)

@@ -261,6 +261,8 @@ def _stored_name(name: str) -> Any:
 
 def _plain(column: pa.Array) -> pa.Array:
     """Polars writes text as views, for which Arrow lacks many functions."""
+    if getattr(column.type, "extension_name", "") == "pandas.period":
+        return to_arrow(column.type.to_pandas_dtype().__from_arrow__(column))
     if pa.types.is_dictionary(column.type):
         return _plain(column.dictionary).take(column.indices)
     return column.cast(pa.string()) if pa.types.is_string_view(column.type) else column
@@ -296,6 +298,8 @@ def file_table(path: Path, file_format: str, settings: Settings, log: Log) -> Ta
 
 
 def to_arrow(values: Any) -> pa.Array:
+    if isinstance(getattr(values, "dtype", None), pd.PeriodDtype):  # as 2024-03, and no ordinal
+        values = pd.Series(values).map(str, na_action="ignore").astype(object)
     try:
         array = pa.array(values, from_pandas=True)
     except pa.ArrowException:  # mixed objects

@@ -69,6 +69,46 @@ def find_head(table: SideTable, pattern: str) -> Head:
     return Head(table, cells.iloc[heading].to_dict(), heading + 1)
 
 
+class _Stored(Mapping[int, pa.ChunkedArray]):
+    """The columns of a long typed table. Each is read when it is asked for, and one is kept."""
+
+    def __init__(self, source: Table, columns: Sequence[int]) -> None:
+        self._source = source
+        self._columns = columns
+        self._last: dict[int, pa.ChunkedArray] = {}
+
+    def __getitem__(self, column: int) -> pa.ChunkedArray:
+        if column not in self._columns:
+            raise KeyError(column)
+        if column not in self._last:
+            self._last = _gathered(self._source, self._source.batches([column]), [column])
+        return self._last[column]
+
+    def __contains__(self, column: object) -> bool:
+        return column in self._columns
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+
+def _gathered(
+    source: Table, batches: Iterator[Mapping[int, pa.Array]], columns: Sequence[int]
+) -> dict[int, pa.ChunkedArray]:
+    parts: dict[int, list[pa.Array]] = {i: [] for i in columns}
+    size = 0
+    with reading(source.name):
+        for batch in batches:
+            size += sum(each.nbytes for each in batch.values())
+            check_memory(_COPIES * size, f"Reading {source.name}", "Keep only the dates needed.")
+            for i, array in batch.items():
+                parts[i].append(array)
+    empty = pa.array([], pa.string())
+    return {i: pa.chunked_array(own or [empty]) for i, own in parts.items()}
+
+
 class Body:
     """Some columns of the rows below the headings. They stay compact, and keep any types."""
 
@@ -76,22 +116,15 @@ class Body:
         self.head = head
         self.footnotes: list[str] = []
         source = head.table.source
-        is_typed = isinstance(source, ArrowTable)
-        parts: dict[int, list[pa.Array]] = {i: [] for i in columns}
-        size = 0
-        with reading(source.name):
-            for batch in source.batches([*columns]) if is_typed else self._batches(source, columns):
-                size += sum(each.nbytes for each in batch.values())
-                check_memory(
-                    _COPIES * size, f"Reading {source.name}", "Keep only the dates needed."
-                )
-                for i, array in batch.items():
-                    parts[i].append(array)
-        empty = pa.array([], pa.string())
-        self.columns = {i: pa.chunked_array(own or [empty]) for i, own in parts.items()}
+        self.columns: Mapping[int, pa.ChunkedArray]
+        if isinstance(source, ArrowTable):
+            self.columns = _Stored(source, columns)
+        else:
+            self.columns = _gathered(source, self._batches(source, columns), columns)
+        self._length = len(self.columns[columns[0]])
 
     def __len__(self) -> int:
-        return len(next(iter(self.columns.values())))
+        return self._length
 
     def _rows(self, source: Table) -> Iterator[list[str]]:
         """Without repeated headings, or lines of prose."""

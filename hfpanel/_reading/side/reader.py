@@ -54,12 +54,12 @@ class Kind(Generic[T]):
         return "|".join([*patterns, *[words.LABEL] * bool(self.assets)])
 
 
-def _asset_column(body: Body, panel: Labels) -> int | None:
+def _asset_column(body: Body, panel: Labels, free: list[int]) -> int | None:
     """The one that names the most of the panel's assets. A heading that says so comes first."""
     rows = np.arange(len(body))
     headings = body.head.headings
-    titled = [i for i in body.columns if heads(words.LABEL, headings[i])]
-    texts = [i for i, cells in body.columns.items() if is_text(cells) and i not in titled]
+    titled = [i for i in free if heads(words.LABEL, headings[i])]
+    texts = (i for i in free if i not in titled and is_text(body.columns[i]))
     for columns in (titled, texts):
         counts = {i: panel.match(body.distinct(i, rows)).nunique() for i in columns}
         if any(counts.values()):
@@ -92,15 +92,16 @@ class Reading:
         self.lines = [*head.titles, *self.body.footnotes]
         self.rows = np.arange(len(self.body))
         is_given = "asset" in given
-        if kind.assets and not is_given and (column := _asset_column(self.body, panel)) is not None:
-            given["asset"] = [column]
+        free = [i for i in self.body.columns if not any(i in own for own in given.values())]
+        if kind.assets and not is_given:
+            column = _asset_column(self.body, panel, free)
+            given |= {} if column is None else {"asset": [column]}
+            free = [i for i in free if i != column]
         self.labels = self._labels(head, panel, given.get("asset", []))
         self.assets = panel.match(self.labels)
         is_shown = self.assets.notna() if kind.assets == "set aside" else self.labels.notna()
         shown = self.rows[is_shown] if is_shown.any() else self.rows
-        self.map = infer_map(
-            kind.roles, {i: self._seen(i, shown) for i in self.body.columns}, given
-        )
+        self.map = infer_map(kind.roles, {i: self._seen(i, shown) for i in free}, given)
         self.uses = dict(self.map.uses)
         if not is_given:
             self.uses |= dict.fromkeys(given.get("asset", ()), Use("asset", "its labels"))
@@ -190,11 +191,11 @@ class Reading:
         self.audit.doubts.append(f"In {self}, {text}")
 
     def described(self) -> list[ColumnUse]:
-        first = self.rows[:1]
+        first = self.table.cells[self.body.head.start :][:1]
         return [
             ColumnUse(
                 heading or str(i + 1),
-                "".join(self.body.text(i, first)) if i in self.body.columns else "",
+                "".join(first[i]),
                 *self.uses.get(i, Use(PASSED_OVER, "")),
             )
             for i, heading in self.headings.items()
@@ -224,10 +225,12 @@ class Reading:
     def name_the_rest(self) -> None:
         """A column that was not applied, and that is not known to be harmless."""
         for i in self.body.columns.keys() - self.uses.keys():
+            if heads(self.kind.harmless, self.headings[i]):
+                continue
             cells = self.body.distinct(i, self.rows, SAMPLE)
             cells = cells[~cells.str.fullmatch(r"[0.,]+")]
             is_numbering = not self.headings[i] and cells.str.fullmatch(r"\d+").all() and i == 0
-            if len(cells) and not is_numbering and not heads(self.kind.harmless, self.headings[i]):
+            if len(cells) and not is_numbering:
                 self.uses[i] = Use(PASSED_OVER, "not understood, and it may matter")
                 self.doubt(
                     f"{self.quoted(i)} has {listing(map(repr, cells), 3)}, which may change what "

@@ -108,7 +108,7 @@ def locate(headings: Mapping[int, str], role: str, column: str | int, table: obj
     if len(found) != 1:
         known = [*filter(None, headings.values())]
         raise HfpanelError(
-            f"columns gives {role}={column!r}, but {table} has {len(found)} such columns. "
+            f"{column!r} is given as the {role}, but {table} has {len(found)} such columns. "
             + (suggestion(column, known) if known else "Give positions, from 0.")
         )
     return found[0]

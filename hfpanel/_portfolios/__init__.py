@@ -1,0 +1,1 @@
+"""Factor and industry portfolios, from stocks and their characteristics. See docs/portfolios.md."""
