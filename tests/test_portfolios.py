@@ -13,7 +13,7 @@ import hfpanel
 from hfpanel import DataWarning, HfpanelError
 from hfpanel._portfolios import drift
 
-from .support import run_command
+from .support import run_command, shared
 
 DAYS = pd.bdate_range("2024-01-29", periods=28)
 ENDS = pd.to_datetime(["2023-12-31", "2024-01-31", "2024-02-29"])
@@ -65,7 +65,7 @@ def stated(ds, table, day, weights=None, quantiles=3, nyse=False, cap=None):
     found |= {name: leg(rows.sector == name) for name in sorted(set(rows.sector))}
     for name in ("value", "size"):
         shares = [1 / quantiles, (quantiles - 1) / quantiles]
-        low, high = rows[name][is_basis].quantile(shares).round(12)
+        low, high = rows[name][is_basis].quantile(shares) - 1e-12  # for its rounding
         found[name] = leg(rows[name] >= high) - leg(rows[name] < low)
     return pd.DataFrame(found).astype(float)
 
@@ -300,3 +300,27 @@ def test_many_portfolios_at_once_equal_each_alone(absent):
         alone = ds.spot.portfolio(weights.sel(book=book, drop=True), absent=absent)
         np.testing.assert_allclose(many.sel(book=book), alone, atol=1e-15)
     assert not np.isinf(many.sel(book="a")).any()
+
+
+@pytest.mark.parametrize("absent", ["zero", "rescale"])
+def test_a_lone_portfolio_keeps_the_bits_that_stored_jobs_know(absent):
+    ds, _ = market()
+    weights = np.random.default_rng(2).normal(size=len(ASSETS))
+    returns = ds.returns.isel(asset=np.arange(len(ASSETS))).values
+    is_missing = np.isnan(returns)
+    total = np.sum(np.where(is_missing, 0, returns) * weights, axis=-1)
+    present = np.sum(np.abs(weights) * ~is_missing, axis=-1)
+    total[present == 0] = np.nan
+    if absent == "rescale":
+        total *= np.abs(weights).sum() / np.where(present > 0, present, 1)
+    found = ds.spot.portfolio(pd.Series(weights, ASSETS), absent=absent)
+    np.testing.assert_array_equal(found, total)
+
+
+@pytest.mark.slow
+def test_the_real_market_follows_its_index():
+    folder = shared("real/us-2018")
+    ds = hfpanel.read_prices(folder / "closes.parquet")
+    with pytest.warns(DataWarning, match="35.1% of the panel's assets"):
+        zoo = ds.spot.portfolios(folder / "characteristics.csv", weights="Market Cap")
+    assert xr.corr(zoo.returns.sel(asset="Market"), ds.returns.sel(asset="SPX", drop=True)) > 0.97

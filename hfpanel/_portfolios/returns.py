@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from .._core.schema import PANEL, mapped_dims
-from .._core.study.product import weighted_sums
+from .._core.study.product import Product
 from .legs import Formations
 
 _PORTFOLIO = "_portfolio"
@@ -33,12 +33,11 @@ def _of_block(
     for day in np.ndindex(mapped):
         if members[day] is not formation:
             formation = members[day]
-            is_in = np.unpackbits(formation.bits, 1, assets).astype(float)
-            weighted = np.empty_like(is_in)
-        total, present, _ = weighted_sums(returns[day], np.multiply(is_in, weights[day], weighted))
-        counts = is_in @ ~np.isnan(returns[day]).all(axis=0)
+            legs = Product(np.unpackbits(formation.bits, 1, assets).astype(float))
+        total, present, _, has_data = legs.sums(returns[day], weights[day])
+        counts = legs.weights @ has_data
         total /= np.where((present > 0) & (counts >= min_stocks), present, np.nan)
-        sorts = slice(2 * count - len(is_in), count)
+        sorts = slice(2 * count - len(counts), count)
         total[:, sorts] -= total[:, count:]
         counts[sorts] += counts[count:]
         found[day] = total[:, :count]

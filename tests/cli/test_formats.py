@@ -80,7 +80,6 @@ WITHOUT_A_FLAG = {
     "sort": "--procedure picks the column",
     "size": _FROM_THE_PATH,
     "signs": "it is --reverse",
-    "sheet": "each kind of table has its own, as --actions-sheet",
     "least": "a filter on a column of the table",
 }
 POSITIONAL = {"ds", "result", "plan", "source", "store", "path", "panels", "options"}

@@ -11,7 +11,7 @@ import xarray as xr
 
 from ..errors import HfpanelError, check_choice, listing, plural, suggestion, warn
 from ..schema import check_panel, label_text, mapped_dims
-from .product import weighted_sums
+from .product import Product
 from .responses import by_label, onto
 
 #: The attribute that marks a portfolio whose weights vary, and the encoding that holds them.
@@ -63,23 +63,20 @@ def _without_unknown(weights: xr.DataArray, assets: pd.Index, unknown: str) -> x
     return _as_array(weights.isel(asset=~odd.to_numpy()))
 
 
-def _weigh_day(returns: np.ndarray, weights: np.ndarray, absent: str) -> np.ndarray:
-    total, present, is_short = weighted_sums(returns, weights)
-    if absent == "rescale":
-        total *= np.abs(weights).sum(axis=-1) / np.where(present > 0, present, 1)
-    is_unknown = (present == 0) | (is_short & (absent == "skip"))
-    return np.where(is_unknown, np.nan, total)
-
-
 def _weigh(returns: np.ndarray, weights: np.ndarray, absent: str, extra: int) -> np.ndarray:
     """(..., minute, *portfolios) from (..., minute, holding) and (..., *portfolios, holding)."""
     mapped = returns.shape[:-2]
-    own = weights.shape[-1 - extra :]
-    weights = np.broadcast_to(weights, (*mapped, *own))
-    found = np.empty((*returns.shape[:-1], *own[:-1]))
+    *portfolios, holdings = weights.shape[-1 - extra :]
+    gross = np.broadcast_to(np.abs(weights).sum(axis=-1), (*mapped, *portfolios))
+    weights = np.broadcast_to(weights, (*gross.shape, holdings))
+    found = np.empty((*returns.shape[:-1], *portfolios))
     for day in np.ndindex(mapped):
-        sums = _weigh_day(returns[day], weights[day].reshape(-1, own[-1]), absent)
-        found[day] = sums.reshape(-1, *own[:-1])
+        product = Product(weights[day].reshape(-1, holdings))
+        total, present, is_lacking, _ = product.sums(returns[day])
+        if absent == "rescale":
+            total *= np.ravel(gross[day]) / np.where(present > 0, present, 1)
+        is_unknown = (present == 0) | (is_lacking & (absent == "skip"))
+        found[day] = np.where(is_unknown, np.nan, total).reshape(-1, *portfolios)
     return found
 
 

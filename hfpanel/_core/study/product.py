@@ -6,39 +6,55 @@ import numpy as np
 
 
 class Sums(NamedTuple):
-    """Each is (minute, portfolio), or (1, portfolio) if it is the same in every bar."""
+    """The first three are (minute, portfolio), or by portfolio alone if every bar is alike."""
 
     total: np.ndarray  # over the holdings that have a return
     present: np.ndarray  # their absolute weight
-    is_short: np.ndarray  # some holding has none
+    is_lacking: np.ndarray  # some holding has none, though other assets have
+    has_data: np.ndarray  # by asset
 
 
-def _times(returns: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    if len(weights) == 1:  # stored jobs know a lone portfolio by the bits of this order of adding
-        return np.asarray(np.sum(returns * weights, axis=-1, keepdims=True))
-    return np.asarray(returns @ weights.T)
+class Product:
+    """Some (portfolio, asset) weights, which may serve many days."""
 
+    def __init__(self, weights: np.ndarray) -> None:
+        self.weights = weights
+        self.sizes = np.abs(weights) if weights.min() < 0 else weights
 
-def weighted_sums(returns: np.ndarray, weights: np.ndarray) -> Sums:
-    """Of (minute, asset) returns and (portfolio, asset) weights.
+    def _times(self, returns: np.ndarray) -> np.ndarray:
+        if len(self.weights) == 1:  # stored jobs know a lone portfolio by the bits of this sum
+            return np.asarray(np.sum(returns * self.weights, axis=-1, keepdims=True))
+        return np.asarray(returns @ self.weights.T)
 
-    Few assets lack only some bars, so the weight that is present needs a product over those alone.
-    """
-    is_finite = np.isfinite(returns)
-    if is_finite.all():
-        present = np.abs(weights).sum(axis=1)[None]
-        return Sums(_times(returns, weights), present, np.zeros(present.shape, bool))
-    total = _times(np.where(is_finite, returns, 0), weights)
-    is_missing = np.isnan(returns)
-    for bar, asset in np.argwhere(~is_finite & ~is_missing):  # 0 times infinity must be 0
-        is_held = weights[:, asset] != 0
-        total[bar, is_held] += returns[bar, asset] * weights[is_held, asset]
-    is_open = ~is_missing.all(axis=1)
-    lacks = is_missing[is_open].sum(axis=0)
-    is_patchy = (lacks > 0) & (lacks < is_open.sum())
-    sizes = np.abs(weights)
-    patchy = sizes[:, is_patchy].T
-    gaps = is_missing[:, is_patchy]
-    present = (sizes @ (lacks == 0) + ~gaps @ patchy) * is_open[:, None]
-    lacking = sizes @ (lacks == is_open.sum()) + gaps @ patchy
-    return Sums(total, present, (lacking > 0) | ~is_open[:, None])
+    def sums(self, returns: np.ndarray, scales: np.ndarray | None = None) -> Sums:
+        """Of (minute, asset) returns. The ``scales`` multiply each asset's weights on this day.
+
+        Few assets lack only some bars, so the weight that is present needs a small product.
+        """
+        scales = np.ones(returns.shape[1]) if scales is None else scales
+        with np.errstate(invalid="ignore"):
+            scaled = returns * scales
+            odd = np.flatnonzero(~np.isfinite(scaled.sum(axis=0)))
+        own = scaled[:, odd]
+        scaled[:, odd] = np.where(np.isfinite(own), own, 0)
+        total = self._times(scaled)
+        for bar, i in np.argwhere(np.isinf(own)):  # it reaches only the portfolios that hold it
+            is_held = self.weights[:, odd[i]] != 0
+            total[bar, is_held] += own[bar, i] * self.weights[is_held, odd[i]]
+
+        is_missing = np.isnan(returns[:, odd])
+        is_open = is_missing.sum(axis=1, keepdims=True) < len(scales)
+        lacks = np.zeros(len(scales), int)
+        lacks[odd] = (is_missing & is_open).sum(axis=0)
+        is_absent = lacks == is_open.sum()
+        present = self.sizes @ (scales * (lacks == 0))
+        lacking = self.sizes[:, is_absent] @ scales[is_absent]
+        if (is_patchy := (lacks > 0) & ~is_absent).any():
+            patchy = (self.sizes[:, is_patchy] * scales[is_patchy]).T
+            present = present + ~is_missing[:, is_patchy[odd]] @ patchy
+            lacking = lacking + is_missing[:, is_patchy[odd]] @ patchy
+        if not is_open.all():
+            present = present * is_open
+        if len(self.weights) == 1:  # for the bits again
+            present = np.sum(self.sizes * scales * ~np.isnan(returns), axis=-1, keepdims=True)
+        return Sums(total, present, lacking > 0, ~is_absent)

@@ -28,6 +28,7 @@ Batch = dict[int, pa.Array]
 SAMPLE_ROWS = 24
 _PREAMBLE_ROWS = 200
 _BATCH_CELLS = 2**20
+_OPENED_COLUMNS = 16  # of about a megabyte each
 
 
 class EmptyTable(Exception):
@@ -58,6 +59,10 @@ class Table(ABC):
     @abstractmethod
     def text_rows(self) -> Iterator[Row]:
         """Every row as text, whatever it holds."""
+
+    def opening_rows(self, least: int) -> Iterator[Row]:
+        """As ``text_rows``, but it may end after the ``least`` that are wanted."""
+        return self.text_rows()
 
     def all_rows(self) -> list[Row]:
         """The whole of a small table. A larger one is measured before any of it is kept."""
@@ -240,6 +245,21 @@ class ArrowTable(Table):
         )
         self.decimal = "."
         return itertools.chain([[*map(str, self.names)]], rows)
+
+    def opening_rows(self, least: int) -> Iterator[Row]:
+        """A few columns at a time, since Parquet unpacks far more of each than is asked for."""
+        columns: list[Row] = []
+        for start in range(0, len(self.names), _OPENED_COLUMNS):
+            some = [*range(len(self.names))[start : start + _OPENED_COLUMNS]]
+            texts: list[Row] = [[str(self.names[i])] for i in some]
+            for batch in self.read(some, least):
+                for text, array in zip(texts, batch, strict=True):
+                    text += as_text(array)
+                if len(texts[0]) >= least:
+                    break
+            columns += [text[:least] for text in texts]
+        self.decimal = "."
+        return map(list, zip(*columns, strict=True))
 
 
 def as_text(column: pa.Array) -> Row:

@@ -248,7 +248,7 @@ def _with_cells(source: Table, most: int | None) -> SideTable | None:
         if most is None:
             rows = [*filter(_is_filled, source.all_rows())]
         else:
-            rows = [*itertools.islice(filled_rows(source), most)]
+            rows = [*itertools.islice(filter(_is_filled, source.opening_rows(most)), most)]
     if not rows:
         return None
     if source.guessed_encoding:
