@@ -32,7 +32,7 @@ class Formations:
     dates: np.ndarray  # of the rows, or NaT
     portfolios: list[Portfolio]  # the long ones first
     named_assets: int  # in the table
-    is_described: np.ndarray  # by asset: it has a row
+    is_described: np.ndarray  # by asset: it has a row with a weight
 
 
 def _rows_in_force(
@@ -147,9 +147,9 @@ def form(ds: xr.Dataset, recipe: Recipe, table: Characteristics) -> Formations:
             distinct.append(in_force)
         of_day.append(len(distinct) - 1)
     rows = np.array(distinct)
-    is_described = np.asarray((rows >= 0).any(axis=0))
     sizes = _sizes(table, recipe.weights, rows)
     rows[sizes == 0] = -1
+    is_described = np.asarray((rows >= 0).any(axis=0))
     if (rows < 0).all():
         raise HfpanelError(
             f"No row of {table} with a weight holds on any of the panel's days. A row holds from "

@@ -182,3 +182,7 @@ def test_a_header_that_is_short_anywhere_else_is_named():
 def test_a_spoiled_first_row_is_named_without_a_header_too():
     with pytest.raises((HfpanelError, DataWarning), match="#VALUE!"):
         hfpanel.read_prices(half_hours(["2024-03-12 09:30:00,#VALUE!"]))
+
+
+def test_a_total_is_no_position_and_wide_letters_are_a_ticker():
+    assert held_of(file("asset,position/ \uff21LFA,9/ BRVO,4/ Total,13")) == {"ALFA": 9, "BRVO": 4}

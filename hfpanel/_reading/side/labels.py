@@ -1,6 +1,7 @@
 """Which of a panel's assets a label means, however its source spells tickers."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -31,7 +32,8 @@ def _readings(label: str, home: Market | None) -> Iterator[_Reading]:
     def reading(ticker: str, market: Market | None) -> _Reading:
         return _Reading(re.sub(r"[-./ _]", "", ticker), market)
 
-    text = _ZIPLINE.sub(r"\1", label).upper().removeprefix("$")
+    narrow = unicodedata.normalize("NFKC", label)  # an Asian keyboard types wide letters
+    text = _ZIPLINE.sub(r"\1", narrow).upper().removeprefix("$")
     if (parts := _PREFIXED.fullmatch(text)) and (market := of_exchange(parts[1])):
         yield reading(parts[2], market)
         return

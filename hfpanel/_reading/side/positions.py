@@ -37,6 +37,8 @@ def _signs(rows: Reading, positions: pd.Series) -> pd.Series:
 
 
 def _orders(rows: Reading) -> pd.DataFrame:
+    is_total = rows.labels.map(lambda label: words.mentions(words.TOTAL, label)).astype(bool)
+    rows.set_aside(is_total & rows.assets.isna(), "a total")
     positions = rows.numbers(rows.map.one("position"))
     shares = rows.numbers(rows.map.one("shares"))
     positions = positions * _signs(rows, positions)

@@ -139,7 +139,7 @@ def _with_the_rest(result: xr.Dataset, by: str, top: int) -> tuple[xr.Dataset, l
     """The result with all but the leading clusters as one, and the clusters in their order."""
     found = summaries.cluster_share(result, by).transpose("procedure", by)
     names = list(found[by].values[leaders(found.values, top)])
-    if len(names) == found.sizes[by]:
+    if not found.drop_sel({by: names}).any():
         return result, names
     rest = f"({found.sizes[by] - len(names)} more)"
     labels = summaries.cluster_labels(result, by)
