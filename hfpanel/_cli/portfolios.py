@@ -54,7 +54,8 @@ def _compare_last_day(zoo: xr.Dataset, stored: xr.Dataset) -> None:
     if shared.empty:
         return
     last = (each["returns"].sel(day=shared.max()) for each in (stored, zoo))
-    if not np.allclose(*xr.align(*last, join="inner"), rtol=0, atol=1e-12, equal_nan=True):
+    old, new = xr.align(*last, join="inner")
+    if not np.allclose(old, new, rtol=0, atol=1e-12, equal_nan=True):
         warn(
             f"The stored portfolios of {label_text(shared.max())} are not what the stocks and the "
             "characteristics now give. Stored days stay as they are: --overwrite builds them again."

@@ -14,7 +14,7 @@ _LIST = 10  # the names in a screen's list, by default
 def _say_who_is_described(formed: Formations, assets: pd.Index) -> None:
     lacking = assets[~formed.is_described]
     others = formed.named_assets - formed.is_described.sum()
-    text = f"{len(lacking) / len(assets):.1%} of the panel's assets have no characteristics or no weight"
+    text = f"{len(lacking) / len(assets):.1%} of the panel's assets have no row or no weight"
     text += f", and are in no portfolio: {listing(lacking)}. " if len(lacking) else ". "
     text += f"{others / formed.named_assets:.1%} of the table's assets are not used."
     (warn if len(lacking) else inform)(text)

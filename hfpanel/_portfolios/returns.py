@@ -1,6 +1,8 @@
 """The portfolios' returns, a day at a time."""
 
+import uuid
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -29,10 +31,10 @@ def _of_block(
     members = np.broadcast_to(members, mapped)
     found = np.empty((*returns.shape[:-1], count))
     stocks = np.empty((*mapped, count))
-    formation = None
+    formation: _Members | None = None
     for day in np.ndindex(mapped):
         if members[day] is not formation:
-            formation = members[day]
+            formation = cast(_Members, members[day])
             legs = Product(np.unpackbits(formation.bits, 1, assets).astype(float))
         total, present, _, has_data = legs.sums(returns[day], weights[day])
         counts = legs.weights @ has_data
@@ -60,7 +62,8 @@ def panel_of(ds: xr.Dataset, formed: Formations, weights: np.ndarray) -> xr.Data
     if returns.chunks:
         returns = returns.chunk({"minute": -1, "asset": -1})
         steps = {"day": returns.chunksizes["day"]}
-        daily = [each.chunk(steps, name=False) for each in daily]
+        # A name spares Dask from hashing the array.
+        daily = [each.chunk(steps, f"array-{uuid.uuid4().hex}") for each in daily]
     count = len(formed.portfolios)
     found, stocks = xr.apply_ufunc(
         _of_block,

@@ -135,9 +135,11 @@ def read_characteristics(
     choices = choices.over(source)
     choices = replace(choices, columns=choices.named() | {_NAMED: [*names]})
     others = [Role("numbers", shows=_is_sortable, ties="all")] * with_all_numbers
-    kind: Kind[T] = replace(
-        CHARACTERISTICS,  # type: ignore[arg-type]
+    kind = Kind(
+        name=CHARACTERISTICS.name,
         roles=[*CHARACTERISTICS.roles, *others],
+        needs=CHARACTERISTICS.needs,
+        harmless=CHARACTERISTICS.harmless,
         apply=lambda rows: use(Characteristics(rows)),
     )
     return read(kind, source, ds, choices)

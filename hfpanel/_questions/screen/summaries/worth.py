@@ -170,8 +170,8 @@ class Persistence(NamedTuple):
         each = _Scatter(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
         pool = _Scatter(*(field.sum(axis=-1, keepdims=True) for field in each))
         alike = ratio(pool.variance**2, (each.variance**2).sum(), 1)  # series of equal weight
-        pooled = _correlations(pool.products(float(neighbours * alike.item())), pairs)[:, 0]
-        own = _correlations(each.products(neighbours), pairs)
+        pooled = _correlations(pool.products(neighbours * alike.item()), pairs)[:, 0]
+        own = _correlations(each.products(float(neighbours)), pairs)
         is_lasting = _outlast(own, pooled, pairs)
         own = _allowing_for_error(own[:, is_lasting], pairs)
         spread = dispersion(tally, varying, each.overall[0])

@@ -117,12 +117,14 @@ def _instruments(entries: Entries, sections: Sections) -> pd.Series:
 
 
 def _namesakes(entries: Entries, countries: pd.Series) -> pd.Series:
-    """One ticker under two countries is two companies, of which the panel has the one at home."""
+    """One ticker under two countries and two names is two companies. The panel's is at home."""
     found = pd.Series(None, countries.index, object)
-    if home := entries.panel.home:
+    names = entries.headed(words.NAME)
+    if (home := entries.panel.home) and names:
         is_home = each_distinct(countries, lambda text: mentions(home.country, text)).astype(bool)
         is_other = ~is_home & ~is_blank(countries) & entries.known
         is_twice = entries.assets.isin(set(entries.assets[is_home]) & set(entries.assets[is_other]))
+        is_twice &= entries.rows[names[0]].groupby(entries.assets).transform("nunique") > 1
         for row in countries.index[is_twice & (is_home | is_other)]:
             found.at[row] = home if is_home[row] else markets.ELSEWHERE
     return found
