@@ -186,3 +186,11 @@ def test_a_spoiled_first_row_is_named_without_a_header_too():
 
 def test_a_total_is_no_position_and_wide_letters_are_a_ticker():
     assert held_of(file("asset,position/ \uff21LFA,9/ BRVO,4/ Total,13")) == {"ALFA": 9, "BRVO": 4}
+
+
+def test_a_position_beside_a_price_alone_may_be_money_or_shares():
+    path = file("asset,position,Last/ ALFA,-120,100/ CHLY,250,20")
+    with pytest.warns(DataWarning, match="taken for money, but 'Last' is a price"):
+        assert held_of(path) == {"ALFA": -120, "CHLY": 250}
+    assert held_of(hfpanel.Table(path, columns={"position": 1})) == {"ALFA": -120, "CHLY": 250}
+    assert held_of(hfpanel.Table(path, columns={"quantity": 1})) == {"ALFA": -12000, "CHLY": 5000}

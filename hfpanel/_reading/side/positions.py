@@ -36,9 +36,22 @@ def _signs(rows: Reading, positions: pd.Series) -> pd.Series:
     return 1 - 2 * ((stated < 0) & (positions > 0))
 
 
+def _doubt_the_unit(rows: Reading) -> None:
+    is_own = "lastposition" in map(heading_name, rows.headings.values())
+    if is_own or rows.map.all("shares") or "position" in rows.map.given:
+        return
+    for column in [i for i, heading in rows.headings.items() if heads(words.PRICE, heading)][:1]:
+        if column not in rows.uses:
+            rows.doubt(
+                f"the positions were taken for money, but {rows.quoted(column)} is a price. Say "
+                "which they are: columns={'position': HEADING} or columns={'quantity': HEADING}."
+            )
+
+
 def _orders(rows: Reading) -> pd.DataFrame:
     is_total = rows.labels.map(lambda label: words.mentions(words.TOTAL, label)).astype(bool)
     rows.set_aside(is_total & rows.assets.isna(), "a total")
+    _doubt_the_unit(rows)
     positions = rows.numbers(rows.map.one("position"))
     shares = rows.numbers(rows.map.one("shares"))
     positions = positions * _signs(rows, positions)
@@ -59,7 +72,7 @@ ORDERS = Kind(
         SIDE,
     ],
     needs=[["position"]],
-    harmless=f"weight|expiry|cluster|{words.DESCRIBES}",
+    harmless=f"weight|expiry|cluster|{words.PRICE}|{words.DESCRIBES}",
     apply=_orders,
     assets="kept",
 )
@@ -78,7 +91,7 @@ def _kind_of(source: Source, choices: Choices) -> Kind[pd.DataFrame] | None:
         has_assets = "asset" in names or isinstance(source, pd.DataFrame)
         if has_assets and {"position", "lastposition", "trade"} <= names:
             return replace(ORDERS, harmless=".*")  # its other columns are the panel's metadata
-        worth = "|".join([*words.VALUES, words.PRICE])
+        worth = "|".join(words.VALUES)
         is_valued = "shares" not in names and any(heads(worth, each) for each in headings)
         if has_assets and "position" in names and not is_valued:
             return ORDERS
