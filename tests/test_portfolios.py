@@ -184,6 +184,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("write", [in_csv, in_parquet, lambda table: table.set_index("permno")])
+@pytest.mark.quick(form="yyyymm")
 @pytest.mark.parametrize("form", FORMS)
 def test_monthly_tables_as_they_come(form, write):
     ds, table = market()

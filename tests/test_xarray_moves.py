@@ -197,6 +197,7 @@ OF_PANELS = {
     "track": lambda ds: ds.spot.track("A00", progress=False)[["found"]],
     "screen": lambda ds: ds.spot.screen("A00", "10:00", size=2)[["selected", "score"]],
     "portfolio": lambda ds: ds.spot.portfolio({"A01": 1, "A02": -1}),
+    "portfolios": lambda ds: ds.spot.portfolios().returns,
     "resample": lambda ds: ds.spot.resample("30min").returns,
     "quality": lambda ds: ds.spot.quality()[["stale", "truncated"]],
     "correlation": lambda ds: ds.spot.correlation("A00", "10:00").vector,

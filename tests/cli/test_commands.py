@@ -48,6 +48,7 @@ def test_options_reach_the_screen():
 
 @pytest.mark.quick("address")
 @pytest.mark.parametrize("spec", ["address", "file"])
+@pytest.mark.slow
 def test_clusters_give_the_same_output(spec, cluster, capsys):
     run_command("ingest", "closes.csv", "a.zarr")
     capsys.readouterr()

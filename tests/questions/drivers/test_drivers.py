@@ -310,7 +310,7 @@ def test_plots_exports_reports_and_the_command(capsys):
     )
     assert "3 drivers found among 40 candidates" in found.spot.report("a.html").read_text("utf-8")
     page = DS.spot.screen("y", "10:00").spot.report("a.html", panel=DS).read_text("utf-8")
-    assert page.index("3 drivers found") < page.index("Chance alone would retain an asset on 25.0%")
+    assert page.index("Chance alone would retain an asset on 25.0%") < page.index("3 drivers found")
     noise = DS.y.copy(data=1e-4 * np.random.default_rng(0).normal(size=DS.y.shape))
     assert "Nothing stands out" in DS.spot.screen(noise, 30).spot.report(
         "a.html", panel=DS

@@ -143,13 +143,12 @@ def test_betas_refuse_another_panel_and_follow_joined_questions():
         PANEL.spot.regress(mixed)
 
 
-def test_means_of_results_and_intervals_without_width_are_refused():
+def test_means_of_results_are_refused_and_two_days_have_an_interval():
     result = make_panel(30).spot.screen("A00", "10:00")
     with pytest.raises(HfpanelError, match="means or sums"):
         result.groupby("day.month").mean().spot.table()
-    with pytest.raises(HfpanelError, match="no width"):
-        result.spot.frequency(interval=0.9, block=30)
-    bounds = result.isel(day=[0, 1]).spot.frequency(interval=0.9)
+    with pytest.warns(DataWarning, match="too few to tell"):
+        bounds = result.isel(day=[0, 1]).spot.frequency(interval=0.9).compute()
     assert (bounds.diff("bound")[1] > 0).any()
 
 

@@ -44,6 +44,7 @@ def test_responses_that_share_their_work_equal_separate_screens(seed, room, cons
     xr.testing.assert_equal(lists.eligible_count, full.eligible.sum("asset"))
 
 
+@pytest.mark.filterwarnings("ignore:.*too few to tell")
 @pytest.mark.parametrize("lazy", [False, True])
 def test_summaries_of_the_lists_are_unchanged(lazy):
     full, lists = both(DS.chunk(day=5) if lazy else DS)

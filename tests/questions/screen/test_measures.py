@@ -115,7 +115,8 @@ def test_a_table_and_a_plot_by_group_find_a_change():
         assert daily.spot.table(None, by="month").loc["A09", "2024-04"] == 1
         assert daily.spot.plot.frequency(by="month").texts
     assert ds.spot.regress(result).spot.table(by="month").index.names[0] == "month"
-    assert result.spot.table(by=["all"] * 40)["p_value"].isna().all()
+    with pytest.warns(DataWarning, match="too few to tell"):  # as one group, the change is a spell
+        assert result.spot.table(by=["all"] * 40)["p_value"].isna().all()
 
 
 def test_the_eigenvalues_of_all_days_are_those_that_explain_gives():
