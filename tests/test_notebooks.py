@@ -24,7 +24,7 @@ SHOWN = {
     "taq": [r"'rows_bounced': [12]\d\d}", r"S00 +1\.0 "],
     "nightly": ["Missing data are no order", "1 new and 122 from before"],
     "cluster": ["200 new and 2,320 from before", "fdr: stored 0.1, now 0.05"],
-    "empirical-study": [r"Medicines +Industry +1\.00 +0\.00"],
+    "empirical-study": [r"Software +Industry +1\.00 +1\.00", r"beta +Risk +0\.[89]"],
     "monte-carlo": [r"pr-sisis +0\.9[4-9] ", r"m-sis +0\.0\d "],
     "follow-up": [
         "Measure & PR-SISIS & HOLP & Lasso",

@@ -121,6 +121,11 @@ def lost_ranking(keep="lists"):
 
 
 CASES = {
+    "breakpoints": lambda **options: (
+        hfpanel.as_panel(np.zeros((1, 1, 4)))
+        .assign_coords(x=("asset", [1, 2, 3, 4]), exchange=("asset", ["N", "Q", "N", "N"]))
+        .spot.portfolios(**{"sorts": "x", "breakpoints": "exchange"} | options)
+    ),
     "lists": lambda keep="lists": screen(keep=keep).isel(day=0).spot.explain(DS),
     "blocks": lambda blocks=0.5: hfpanel.Design(blocks=blocks, coefficients=[1, 1], assets=9),
     "unknown": lambda **o: DS.spot.portfolio({"A01": 1, "ZULU": 1}, **o),

@@ -28,6 +28,7 @@ _CALLS = {
     r"To read it instead, give sheet=": r"To read it instead, give --weights-sheet",
     r"(?s)columns=\{'(\w+)': HEADING\}(.*For (\w+), hfpanel)": r"--\3-columns \1=HEADING\2",
     r"For (\w+), hfpanel\.Table\(.*?\) overrules": r"--\1-columns and --\1-sheet overrule",
+    r"breakpoints=\{'(.*?)': '(.*?)'\}": r"--breakpoints \1=\2",
     r"If they are not, give tz=": "If they are not, give --events-tz",
     r"Read prices with hfpanel\.read_prices,": "Leave out --returns,",
 }

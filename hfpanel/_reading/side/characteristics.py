@@ -65,11 +65,12 @@ class Characteristics:
         return np.asarray(self._rows.text(self._column(name)))
 
     def flags(self, name: str) -> np.ndarray:
-        cells = pd.Series(self.labels(name)).str.casefold()
-        if len(odd := cells[~cells.isin({"", *words.YES, *words.NO})].unique()):
+        written = pd.Series(self.labels(name))
+        cells = written.str.casefold()
+        if odd := sorted(set(written[~cells.isin({"", *words.YES, *words.NO})])):
             raise HfpanelError(
                 f"{name!r} in {self} holds {listing(odd)}, and not yes or no. Say which label "
-                f"counts, as in breakpoints={{{name!r}: LABEL}}."
+                f"counts, as in breakpoints={{{name!r}: {odd[0]!r}}}."
             )
         return np.asarray(cells.isin(words.YES))
 

@@ -128,13 +128,13 @@ def test_the_report_in_a_browser(browser):
     )
     assert ask("return performance.getEntriesByType('resource')") == []
 
-    heading = browser.find_elements("css selector", "th button")[7]
+    heading = browser.find_elements("css selector", "th button")[11]
     assert heading.text == "m-sis count"
-    counts, assets = list(map(int, column(8))), column(1)
+    counts, assets = list(map(int, column(12))), column(1)
     for descending in (True, False):
         heading.click()
-        assert list(map(int, column(8))) == sorted(counts, reverse=descending) != counts
-        assert set(zip(column(1), map(int, column(8)), strict=True)) == set(
+        assert list(map(int, column(12))) == sorted(counts, reverse=descending) != counts
+        assert set(zip(column(1), map(int, column(12)), strict=True)) == set(
             zip(assets, counts, strict=True)
         )
 
