@@ -23,15 +23,28 @@ def exchange_calendar(
     return exchange_calendars.get_calendar(name, start, end)
 
 
+def _known_sessions(calendar: str, first: pd.Timestamp, last: pd.Timestamp) -> pd.Series:
+    """By date, whether it is a session, for those dates between two that the calendar reaches."""
+    with contextlib.suppress(ValueError):  # it does not reach so far
+        sessions = exchange_calendar(calendar, first, last).sessions
+        return pd.Series(True, sessions).reindex(pd.date_range(first, last), fill_value=False)
+    whole = exchange_calendar(calendar)
+    start = max(first, whole.bound_min() or first)
+    end = min(last, whole.bound_max() or last)
+    is_cut = start < end and (start, end) != (first, last)
+    return _known_sessions(calendar, start, end) if is_cut else pd.Series(dtype=bool)
+
+
 def _sessions(days: pd.DatetimeIndex, calendar: str | None) -> pd.DatetimeIndex:
-    """From the first of some days until after the last. Without a calendar, no day is a holiday."""
+    """From the first of some days until after the last. Beyond a calendar, no day is a holiday."""
     first = days.min().normalize()
     last = days.max().normalize() + _LONGEST_HOLIDAY
-    if calendar is not None:
-        with contextlib.suppress(ValueError):  # it does not reach so far
-            return pd.DatetimeIndex(exchange_calendar(calendar, first, last).sessions)
     every = pd.date_range(first, last)
-    return every[(every.day_of_week < 5) | every.day_of_week.isin(days.day_of_week)]
+    is_session = (every.day_of_week < 5) | every.day_of_week.isin(days.day_of_week)
+    if calendar is not None:
+        known = _known_sessions(calendar, first, last)
+        is_session[every.isin(known.index)] = known
+    return every[is_session]
 
 
 def next_session(days: pd.DatetimeIndex, calendar: str | None) -> pd.Timestamp:

@@ -12,6 +12,7 @@ import xarray as xr
 
 import hfpanel
 from hfpanel import DataWarning, HfpanelError, append_panel, open_panel, write_panel
+from hfpanel._core import sessions
 
 from ..support import ROOT, run_command, small_blocks
 
@@ -262,3 +263,14 @@ def test_shares_are_valued_at_each_days_last_close_and_through_a_split():
         ds.spot.portfolio(Path("old.csv"))
     with pytest.raises(HfpanelError, match="has quantities"):
         ds.drop_vars("last_price").spot.portfolio(Path("now.csv"))
+
+
+def test_holidays_are_known_up_to_a_calendars_last_day():
+    """Bombay's calendar ends, a year at a time. Its last December has Christmas, or a weekend."""
+    end = sessions.exchange_calendar("XBOM").bound_max()
+    days = sessions.exchange_calendar("XBOM", end - pd.Timedelta(days=120), end).sessions
+    assert len(days) < len(pd.bdate_range(days[0], days[-1]))
+    assert sessions.follows(days, "XBOM")[1:].all()
+    eve = days[days < end.replace(month=12, day=25)]
+    assert sessions.next_session(eve, "XBOM") == days[len(eve)]
+    assert sessions.next_session(days, "XBOM") == end + pd.offsets.BDay()
