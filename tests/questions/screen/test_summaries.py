@@ -13,7 +13,7 @@ import hfpanel
 from hfpanel import HfpanelError
 
 from ... import reference
-from ...support import awkward_panel, no_computing, shared
+from ...support import awkward_panel, make_panel, no_computing, shared
 
 PANEL = awkward_panel(45).assign_coords(regime=("day", ["calm", "wild", "wild"] * 15))
 KEYS = ["procedure", "asset"]
@@ -252,3 +252,45 @@ def test_the_real_panels_summaries_follow_from_the_lists_of_hfsis(real_panel):
     entered = (sets["m-sis"][1:] - sets["m-sis"].shift()[1:]).map(len) / 10
     assert list(spot.turnover().sel(procedure="m-sis")[1:]) == list(entered)
     assert list(spot.table(1).loc["JPM", ["m-sis count", "pr-sisis count"]]) == [36, 21]
+
+
+def with_status(code):
+    """The first day of PR-SISIS alone ends so."""
+    result = eager().isel(day=(eager().status == 1).all("procedure").values).copy(deep=True)
+    result.status.loc[{"procedure": "pr-sisis", "day": result.day[0]}] = code
+    return result
+
+
+def test_a_singular_day_counts():
+    xr.testing.assert_equal(with_status(2).spot.frequency(), with_status(1).spot.frequency())
+
+
+def test_procedures_are_compared_on_the_days_that_both_screened():
+    result = with_status(7)
+    assert np.isnan(result.spot.overlap().common[0])
+    found = result.spot.evaluate(["A01"], baseline="pr-sisis")
+    expected = result.isel(day=slice(1, None)).spot.evaluate(["A01"], baseline="pr-sisis")
+    xr.testing.assert_allclose(found[["sure", "screened"]], expected[["sure", "screened"]])
+
+
+def test_turnover_follows_time_and_not_the_order_of_the_days():
+    backwards = eager().isel(day=slice(None, None, -1))
+    xr.testing.assert_equal(backwards.spot.turnover().sortby("day"), eager().spot.turnover())
+
+
+def test_an_edge_at_just_the_least_share_is_kept():
+    result = make_panel(2, 6).spot.screen(["A00", "A01"], 60, size=2)
+    edges = result.spot.network(least=1)
+    assert len(edges) == result.selected.sel(procedure="pr-sisis").all("day").sum() > 0
+
+
+def test_chance_is_the_size_over_the_candidates():
+    ax = make_panel(2, 9).spot.screen("A00", 60, size=2).spot.plot.frequency()
+    [line] = (each for each in ax.lines if each.get_label() == "Chance")
+    assert line.get_xdata()[0] == 2 / 8
+
+
+def test_ties_in_a_table_go_to_the_other_procedure():
+    table = eager().isel(day=slice(2)).spot.table(None)
+    counts = [*zip(table["pr-sisis count"], table["m-sis count"], strict=True)]
+    assert counts == sorted(counts, reverse=True)
