@@ -177,7 +177,8 @@ def test_days_of_other_replications_are_not_appended():
         append_panel(PANEL.isel(day=[5]).expand_dims(replication=[2, 1]), "a.zarr")
 
 
-def test_one_new_assets_past_leaves_the_other_new_ones_absent():
+def test_one_new_assets_past_leaves_the_other_new_ones_absent(monkeypatch):
+    monkeypatch.setattr("hfpanel._storage.drafting._least_bytes", lambda name: 1)  # several chunks
     ds = make_panel(8, 24, bars=20)
     with small_blocks(4):
         write_panel(ds.isel(day=slice(4), asset=slice(16)), "a.zarr")
