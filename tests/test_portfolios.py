@@ -228,6 +228,8 @@ def test_the_panels_own_variables_hold_from_the_next_day():
         (lambda x: x, {"signs": {"cap": -1}}, "signs names 'cap'"),
         (lambda x: x, {"breakpoints": "exchange"}, "not yes or no"),
         (lambda x: x, {"breakpoints": {"exchange": "N"}}, "leaves no stock"),
+        (lambda x: x.assign(value=["A, Plc", *x.value[1:]]), {}, "the text 'A, Plc'"),
+        (lambda x: x, {"signs": [1]}, "signs is a mapping"),
         (lambda x: x, {"quantiles": 1}, "quantiles=1"),
     ],
 )
@@ -280,6 +282,8 @@ def test_the_command_adds_only_the_new_days(capsys):
     xr.testing.assert_allclose(stored, ds.spot.portfolios(table, **STUDY))
     assert json.loads(stored.attrs["portfolios"])["weights"] == "cap"
 
+    assert run_command(*command, "--out", "us.zarr") == 1
+    assert "no portfolios. Name a new store." in capsys.readouterr().err
     assert run_command(*command, "--quantiles", 5) == 1
     assert "other quantiles" in capsys.readouterr().err
     in_csv(table.assign(cap=table.cap**2))
@@ -325,3 +329,9 @@ def test_the_real_market_follows_its_index():
     with pytest.warns(DataWarning, match="35.1% of the panel's assets"):
         zoo = ds.spot.portfolios(folder / "characteristics.csv", weights="Market Cap")
     assert xr.corr(zoo.returns.sel(asset="Market"), ds.returns.sel(asset="SPX", drop=True)) > 0.97
+
+
+def test_one_day_alone():
+    ds, table = market()
+    zoo = ds.spot.portfolios(table, **STUDY, drift=False)
+    xr.testing.assert_equal(ds.isel(day=5).spot.portfolios(table, **STUDY), zoo.isel(day=5))

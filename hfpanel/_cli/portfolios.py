@@ -44,9 +44,13 @@ def _subset(text: str) -> str | dict[str, list[str]]:
 def _check_same_recipe(zoo: xr.Dataset, stored: xr.Dataset, folder: Folder) -> None:
     old, new = (json.loads(each.attrs.get(RECIPE, "{}")) for each in (stored, zoo))
     changed = [name for name in old if old[name] != new.get(name)]
-    if changed or not old:
-        why = f"portfolios with other {listing(changed)}" if old else "no portfolios"
-        raise HfpanelError(f"{folder} holds {why}. Name another store, or give --overwrite.")
+    if not old:
+        raise HfpanelError(f"{folder} holds another panel, and no portfolios. Name a new store.")
+    if changed:
+        raise HfpanelError(
+            f"{folder} holds portfolios with other {listing(changed)}. Name another store, or give "
+            "--overwrite."
+        )
 
 
 def _compare_last_day(zoo: xr.Dataset, stored: xr.Dataset) -> None:

@@ -11,7 +11,7 @@ import xarray as xr
 from .._core.errors import HfpanelError, suggestion
 from .._core.schema import COUNTS, PANEL, check_panel
 from .._core.values import plain
-from .recipe import Recipe, names_in, one_name, subset_in
+from .recipe import Recipe, by_name, names_in, one_name, subset_in
 
 #: The attribute that says how a panel of portfolios was made.
 RECIPE = "portfolios"
@@ -123,8 +123,9 @@ def portfolios(
     from .returns import panel_of
 
     check_panel(ds)
-    if "day" not in ds["returns"].dims:
-        raise HfpanelError("Portfolios need a panel with days. Select days with a list or a slice.")
+    is_one_day = "day" not in ds["returns"].dims
+    if is_one_day:
+        ds = ds.assign({name: ds[name].expand_dims("day") for name in PANEL if name in ds})
     if not isinstance(characteristics, pd.DataFrame | str | os.PathLike | None):
         raise HfpanelError(
             f"characteristics is a DataFrame or a file, and no {type(characteristics).__name__}."
@@ -139,8 +140,8 @@ def portfolios(
         breakpoints=subset,
         breakpoint_labels=labels,
         weight_cap=plain(weight_cap),
-        signs={name: plain(sign) for name, sign in dict({} if signs is None else signs).items()},
-        clusters=dict({} if clusters is None else clusters),
+        signs=by_name("signs", signs),
+        clusters=by_name("clusters", clusters),
         min_stocks=plain(min_stocks),
         max_age=max_age and str(max_age),
         drift=drift,
@@ -159,4 +160,6 @@ def portfolios(
     zoo = panel_of(ds, formed, daily_weights(ds, formed, actions))
     zoo.attrs = {key: value for key, value in ds.attrs.items() if key not in COUNTS}
     zoo.attrs[RECIPE] = formed.recipe.as_text()
+    if is_one_day:
+        return zoo.isel(day=0)
     return zoo if days.is_monotonic_increasing else zoo.sel(day=days)

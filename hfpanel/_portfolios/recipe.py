@@ -3,10 +3,13 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
+from typing import TypeVar
 
 from .._core.clock import parse_duration
 from .._core.errors import HfpanelError, check_choice, suggestion
-from .._core.values import as_list, real_number, whole_number
+from .._core.values import as_list, plain, real_number, whole_number
+
+T = TypeVar("T")
 
 MARKET = "Market"
 #: The cluster of a sort that is given none.
@@ -85,3 +88,9 @@ def subset_in(given: object) -> tuple[str | None, list[str]]:
         raise HfpanelError("breakpoints names one column, as in {'exchange': 'NYSE'}.")
     [(name, labels)] = given.items()
     return name, [*map(str, as_list("breakpoints", labels))]
+
+
+def by_name(option: str, given: Mapping[str, T] | None) -> dict[str, T]:
+    if given is not None and not hasattr(given, "items"):
+        raise HfpanelError(f"{option} is a mapping by column, and no {type(given).__name__}.")
+    return {} if given is None else {name: plain(value) for name, value in given.items()}

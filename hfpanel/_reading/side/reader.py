@@ -155,6 +155,11 @@ class Reading:
         try:
             values = self.table.numbers(distinct, self.table.cells, small)
         except HfpanelError as error:
+            for text in distinct[distinct.str.fullmatch(r"\D*[^\W\d]\D*")][:1]:
+                raise HfpanelError(
+                    f"{self.quoted(column)} in {self} has the text {text!r} where a number is "
+                    "needed. Mend it, or leave it blank."
+                ) from None
             raise HfpanelError(f"Under {self.quoted(column)}: {error}") from None
         return cells.map(pd.Series(values.to_numpy(), distinct)).astype(float)
 
