@@ -47,9 +47,8 @@ def daily_weights(ds: xr.Dataset, formed: Formations, actions: Source | None) ->
     dates = np.full(ds.sizes["asset"], np.datetime64("NaT", "ns"))
     for day, values in enumerate(_closing_values(ds, actions)):
         own = formed.dates[formed.of_day[day]]
-        at_date = np.where(
-            own != dates, before, at_date
-        )  # NaT differs from itself, so never drifts
+        is_new = own != dates  # NaT differs from itself, so an undated weight never drifts
+        at_date = np.where(is_new, before, at_date)
         weights[day] *= before / at_date
         before, dates = values, own
     return weights

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._core.errors import StoreError, is_informing
+from .._core.errors import StoreError
 from .._core.running.execute import Executor
 from .._core.running.tasks import Blocks
 from .._core.running.threads import threaded_map
@@ -161,7 +161,6 @@ def patch(
     task = _Patch(copier, names, targets, layout.generation == stored.generation)
     blocks = Blocks(task, [given[name].variable for name in names], lengths, "write")
     keys: dict[Index, list[str]] = {}
-    is_lazy = bool(given["returns"].chunks)
-    executor = Executor(here=not is_lazy, show=is_lazy and is_informing())
+    executor = Executor.for_writing(is_lazy=bool(given["returns"].chunks))
     executor.reduce("Writing", blocks, lambda _, found: keys.update([found]))
     return keys

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .._core.blocks import usual_steps
-from .._core.errors import StoreError, is_informing
+from .._core.errors import StoreError
 from .._core.running.execute import Executor
 from .._core.running.tasks import Blocks
 from .._core.schema import check_panel, mapped_dims
@@ -108,8 +108,7 @@ def store_blocks(
     writer.begin(layout)
     task = partial(_write_block, writer.stage, list(layout.arrays.values()))
     blocks = Blocks(task, [ds[name].variable for name in blocked], steps, "write")
-    is_lazy = bool(ds[blocked[0]].chunks)
-    Executor(here=not is_lazy, show=is_lazy and is_informing()).reduce("Writing", blocks)
+    Executor.for_writing(is_lazy=bool(ds[blocked[0]].chunks)).reduce("Writing", blocks)
     writer.commit(layout, small, layout.large_keys())
 
 

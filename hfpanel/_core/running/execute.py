@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ClusterError
+from ..errors import ClusterError, is_informing
 from .batches import submit
 from .progress import Progress, say
 from .tasks import Blocks, Index
@@ -50,6 +50,11 @@ class Executor:
             self.client = current_client()
             if self.client and self.worker_timeout < math.inf:
                 check_cluster(self.client, self.worker_timeout, self.show)
+
+    @classmethod
+    def for_writing(cls, is_lazy: bool) -> "Executor":
+        """Writing a lazy panel may take long, so a command's user sees its progress."""
+        return cls(here=not is_lazy, show=is_lazy and is_informing())
 
     @property
     def threads(self) -> int:
