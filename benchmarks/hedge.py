@@ -147,7 +147,7 @@ def days_list(draws: int) -> Iterator[str]:
         yield f"| {name} | {_mean(own)} | {np.mean(own < 1):.0%} beat the index |"
 
 
-def _stale(seed: int) -> list[float]:
+def _stale(seed: int, horizons: tuple[Any, ...] = ("auto", 1)) -> list[float]:
     """Fitted on stale prices, and judged on the true ones."""
     book, random = Book.draw(2018, "book", seed), np.random.default_rng([seed, 1])
     true, own = book.ds.returns, book.ds.asset.isin(list(book.held)).values
@@ -158,8 +158,11 @@ def _stale(seed: int) -> list[float]:
     )
     series = slow.spot.portfolio(book.held).drop_attrs()
     given = [(thin, None), (slow, None), (book.ds, series)]
-    both = [book.weights(*each, horizon=horizon) for each in given for horizon in ("auto", 1)]
-    return [book.score(weights)[0] for weights in (book.weights(), *both)]
+    both = [book.weights(*each, horizon=horizon) for each in given for horizon in horizons]
+    return [book.score(weights)[0] for weights in both]
+
+
+with_stale_prices = functools.partial(_stale, horizons=("auto",))
 
 
 def _impaired(seed: int) -> list[float]:
@@ -189,11 +192,11 @@ def _changing(seed: int) -> list[float]:
     return [score(ds.returns.values, book.values, index, x.weight.values)[0] for x in plans]
 
 
-def _leveraged(seed: int) -> list[float]:
-    """The variance left and the largest gross weight, without leveraged funds and with them."""
-    plain = Book.draw(2025, "book", seed)
-    both = [(book, book.weights()) for book in (plain, plain._replace(ds=with_leverage()))]
-    return [x for book, w in both for x in (book.score(w)[0], np.nanmax(abs(w).sum(axis=1)))]
+def leveraged(seed: int) -> list[float]:
+    """The variance left and the largest gross weight, with leveraged funds among the candidates."""
+    book = Book.draw(2025, "book", seed)._replace(ds=with_leverage())
+    weights = book.weights()
+    return [book.score(weights)[0], np.nanmax(abs(weights).sum(axis=1))]
 
 
 def _planted(seed: int) -> list[float]:
@@ -233,10 +236,10 @@ def _causal(seed: int) -> list[float]:
 
 
 OTHERS = {
-    "Fresh; then with and without the horizon: a thin feed, stale holdings, a stale series": _stale,
+    "With and without the horizon: a thin feed, stale holdings, a stale series": _stale,
     "With and without the horizon: noisy candidates, a thin response": _impaired,
     "A book that changes, as it stands and by its past returns": _changing,
-    "Left and largest gross weight, without leveraged funds and with them": _leveraged,
+    "Left and largest gross weight, with leveraged funds": leveraged,
     "The index is the truth: names, left, claims": _planted,
     "Intervals that cover: 30 and 100 days drawn by the week, and 30 days on end": _intervals,
     "A weight's largest change up to the changed day, and after it": _causal,

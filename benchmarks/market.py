@@ -5,10 +5,12 @@ import statistics
 import time
 import uuid
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest import mock
 
 import numpy as np
 import psutil
@@ -16,15 +18,18 @@ import xarray as xr
 from distributed import Client
 
 import hfpanel
+from hfpanel._days.day import Day
+from hfpanel._days.days import Days
 from hfpanel._jobs.clusters import connect
 
+from .planted import carried
 from .tools import PEAK, Row, threads
 
 _SECTOR = 10  # assets
 _DRAWN_DAYS = 10  # at once
-#: Each question's target, and the most lone screens that a response among a hundred should cost.
+#: Each question's target, and the most lone screens that a response among 500 should cost.
 _TARGETS = {"drivers": "10:00", "track": "10:00", "hedge": None}
-_MOST_SCREENS = {"drivers": 3, "track": 5, "hedge": 2}
+_MOST_SCREENS = {"drivers": 0.5, "track": 1.5, "hedge": 1.5}
 _YEAR = 252
 
 
@@ -75,9 +80,56 @@ def _difference(together: xr.Dataset, alone: xr.Dataset) -> float:
     return max(gaps)
 
 
+def _reads(ds: xr.Dataset, responses: list[str]) -> int:
+    """The most times that ``drivers`` prepares any one day."""
+    places = Counter[tuple[int, ...]]()
+    prepared = Days.prepared
+
+    def counted(*arguments: Any) -> Iterator[Day]:
+        for day in prepared(*arguments):
+            places[day.where.place] += 1
+            yield day
+
+    with mock.patch.object(Days, "prepared", counted):
+        _ask(ds, "drivers", responses)
+    return max(places.values())
+
+
+def _thin_feed(quick: bool, count: int = 500) -> Iterator[Row]:
+    """Each asset trades in 30% to 100% of the bars."""
+    ds = (market(12, 20) if quick else market(100, 500)).compute()
+    random = np.random.default_rng(0)
+    chances = random.uniform(0.3, 1, ds.sizes["asset"])
+    ds.returns[:] = carried(ds.returns.values, random.random(ds.returns.shape) < chances)
+    responses = _spread(ds, 2 if quick else count)
+    screens = [partial(ds.spot.screen, response, "10:00") for response in responses[:20]]
+    screens[0]()
+    for question in _TARGETS:
+        _ask(ds.isel(day=slice(12)), question, responses[0])
+        spent = _processor_seconds(partial(_ask, ds, question, responses)) / len(responses)
+        cost = spent / statistics.median(map(_processor_seconds, screens))
+        yield Row(
+            f"`{question}`: each of {len(responses)} responses on a thin feed / a screen", cost
+        )
+
+
+def _whole_market(quick: bool) -> Row:
+    hfpanel.write_panel(
+        market(*((12, 20) if quick else (_YEAR, 3_000))).astype("float32"), "wide.zarr"
+    )
+    (spent,) = _on_workers(1 if quick else 2, "drivers", ("wide.zarr", 2 if quick else 3_000))
+    note = (
+        f"{spent.peak / 2**20:.0f} MiB a worker, {spent.client_bytes / 2**20:.0f} MiB the client; "
+    )
+    note += f"{spent.stored / 1e6:.0f} MB stored"
+    return Row(
+        "Seconds for `drivers` of every one of 3,000 assets over a year", spent.seconds, note=note
+    )
+
+
 def _shared_days(quick: bool) -> Iterator[Row]:
     ds = (market(12, 20) if quick else market(100, 500)).compute()
-    responses = _spread(ds, 2 if quick else 100)
+    responses = _spread(ds, 2 if quick else 500)
     screens = [partial(ds.spot.screen, response, "10:00") for response in responses[:20]]
     screens[0]()
     for question, most in _MOST_SCREENS.items():
@@ -85,7 +137,7 @@ def _shared_days(quick: bool) -> Iterator[Row]:
         together = many()
         alone = []
         gaps = []
-        for response in responses:
+        for response in responses[::25]:
             started = time.process_time()
             own = _ask(ds, question, response)
             alone.append(time.process_time() - started)
@@ -99,8 +151,9 @@ def _shared_days(quick: bool) -> Iterator[Row]:
         daily = 1e3 * statistics.median(each) / ds.sizes["day"]
         lone = statistics.median(alone) / statistics.median(screen)
         note = f"{daily:.2g} ms a day; alone, {lone:.0f} screens"
-        yield Row(f"`{question}`: each of 100 responses / a lone screen", cost, most, note=note)
+        yield Row(f"`{question}`: each of 500 responses / a lone screen", cost, most, note=note)
         yield Row("Its largest difference from a lone answer, per million", 1e6 * max(gaps), 100)
+    yield Row("The most times that `drivers` reads a day", _reads(ds, responses), 5)
 
 
 class _Spent(NamedTuple):
@@ -176,6 +229,8 @@ def measure(quick: bool) -> Iterator[Row]:
             hfpanel.write_panel(market(12, 20) if quick else market(days, 500), f"{store}.zarr")
         for question in list(_TARGETS)[: 1 if quick else None]:
             yield from _jobs(question, quick)
+        yield _whole_market(quick)
         with threads(1):
             yield from _shared_days(quick)
+            yield from _thin_feed(quick)
             yield from (_wide(question, quick) for question in _TARGETS)

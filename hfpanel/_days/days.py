@@ -1,20 +1,19 @@
-"""Which days and bars a question reads, and a block of the panel as runs of them."""
+"""Which days and bars a question reads, and a block of the panel as prepared days."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._core.study.columns import Columns, Run
+from .._core.grid import shortest_outage
+from .._core.options import THRESHOLD_EXPONENT, THRESHOLD_MULTIPLIER
+from .._core.study.columns import Columns
 from .._core.study.timetable import Timetable, places_of, run_of
-from .._kernel.workspace import MARGIN
+from .day import Day, Where, prepare
 
-_MOST_CELLS = 3 * 2**19  # returns that are prepared at once: a usual block's windows at 10:00
-#: As a case's response, this prepares days that serve all the responses. Every column then takes
-#: part, and the responses that are no asset follow the controls as further columns.
-EVERY_RESPONSE = -1
+if TYPE_CHECKING:
+    from .._kernel.measuring import Rules
 
 
 class Case(NamedTuple):
@@ -23,23 +22,6 @@ class Case(NamedTuple):
     response: int
     target: int
     group: int
-
-
-class Timing(NamedTuple):
-    """How the series are taken to lie in time."""
-
-    stale: bool  # a bar without a fresh price is no return of zero
-    as_seen: bool = False  # but the response follows the assets' prices as they are seen
-    filled: bool = False  # stale bars will be filled in, so that no late return is waited for
-    horizon: int = 1
-
-
-class Part(NamedTuple):
-    """Some days of one session."""
-
-    session: int
-    run: Run
-    places: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -59,18 +41,43 @@ class Days:
         """The bars of a target's window, in the session where it has most."""
         return max(last - first for first, last in (own[target] for own in self.windows))
 
-    def runs(self, origin: tuple[int, ...], inputs: tuple[np.ndarray, ...]) -> Iterator[Part]:
-        """A block's days, a few at a time, so that their arrays stay in cache."""
+    def prepared(
+        self,
+        targets: Collection[int],
+        stale: bool,
+        origin: tuple[int, ...],
+        inputs: tuple[np.ndarray, ...],
+        also: np.ndarray | None = None,
+    ) -> Iterator[Day]:
+        """A block's days in their order, at some targets. Some columns may ``also`` be read."""
         places = places_of(origin, inputs[0].shape[:-2])
-        for session, days in self.timetable.runs(places):
-            first, last = self.windows[session][0]
-            step = max(_MOST_CELLS // (max(last - first, MARGIN) * inputs[0].shape[-1]), 1)
-            step = math.ceil(len(days) / math.ceil(len(days) / step))  # so that none is left short
-            for start in days[::step]:
-                stop = min(start + step, days.stop)
-                if (self.groups[*places[start:stop].T] < 0).all():
+        for session, numbers in self.timetable.runs(places):
+            bars = self.timetable.sessions[session].among
+            for number in numbers:
+                place = tuple(places[number].tolist())
+                if self.groups[place] < 0:
                     continue
-                bars = self.timetable.sessions[session].among
-                parts = [run_of(array, len(origin), start, stop) for array in inputs]
+                parts = [run_of(array, len(origin), number, number + 1) for array in inputs]
                 run = self.columns.arrange(*self.columns.on_bars(bars, 1, parts))
-                yield Part(session, run, places[start:stop])
+                if also is not None:
+                    run.in_use[:, also[also < run.in_use.shape[1]]] = True
+                for target in targets:
+                    where = Where(place, int(self.groups[place]), target)
+                    yield prepare(run, self.columns, self._rules(session, target, stale), where)
+
+    def _rules(self, session: int, target: int, stale: bool) -> "Rules":
+        from .._kernel.measuring import Rules
+
+        bars = self.timetable.sessions[session]
+        first, last = self.windows[session][target]
+        return Rules(
+            first=int(first),
+            last=int(last),
+            backward=bars.backward,
+            shortest_outage=int(shortest_outage(bars.length)),
+            stale=stale,
+            marked_zeros=self.columns.was_read,
+            jump=THRESHOLD_MULTIPLIER * bars.whole ** (0.5 - THRESHOLD_EXPONENT),  # the paper's
+            min_coverage=self.min_coverage,
+            assets=self.columns.assets,
+        )

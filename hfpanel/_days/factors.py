@@ -1,12 +1,16 @@
 """The candidates' common factors. The responses share them. See docs/days.md."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._core.errors import HfpanelError
 from .._core.values import whole_number
+from .day import Day
+from .products import product
+
+T = TypeVar("T", float, np.ndarray)
 
 _STEPS = 4  # of the subspace iteration; the later factors hardly move after them
 #: A factor for so many candidates, at most. More would start to be the sectors themselves, and take
@@ -16,8 +20,10 @@ _MOST_FACTORS = 16
 _SPARE = 6  # further directions that are followed, so that the last factor converges too
 #: A direction is common only if it is spread over about so many assets or more.
 _FEWEST_HOLDERS = 8
-_WILDEST = 2.0  # times its usual deviation, at which an asset counts on a day of its own news
 _CLEAR = 1.2  # times the largest variance that noise would give a direction
+#: Each leaves the factors' error at about the share of stale bars times what it was.
+_FILLING_ROUNDS = 3
+_OWED = 3.09  # standard errors, or a p-value of 0.001, beyond which a response owes the factors
 
 
 def check_factors(name: str, value: Any) -> Any:
@@ -31,31 +37,71 @@ def parse_factors(text: str) -> Any:
 
 
 class Factors(NamedTuple):
-    """Both arrays are (panel's column, factor)."""
+    """Each factor is a sum of the columns' returns, in units of their usual deviations."""
 
-    loadings: np.ndarray  # each factor's weights on the returns
-    exposures: np.ndarray  # each asset's move for a unit of each factor
+    usual: Annotated[np.ndarray, "column"]  # each candidate's deviation; 0 if it is not known
+    loadings: Annotated[np.ndarray, "column", "factor"]  # they are orthonormal
 
     @classmethod
     def none(cls, columns: int) -> "Factors":
-        return cls(np.zeros((columns, 0), np.float32), np.zeros((columns, 0), np.float32))
+        return cls(np.zeros(columns), np.zeros((columns, 0), np.float32))
 
     @property
     def number(self) -> int:
         return int(self.loadings.shape[1])
 
-    def without(self, column: int) -> "Factors":
-        """For a response that is one of the assets, whose own noise must be in no factor."""
-        if column < 0 or not self.loadings[column].any():
-            return self
-        loadings = self.loadings.copy()
-        loadings[column] = 0
-        left = np.sum(loadings * self.exposures, axis=0)
-        return Factors(loadings / np.where(left > 0, left, 1), self.exposures)
+    @property
+    def units(self) -> np.ndarray:
+        """The usual deviations, with their median where one is not known."""
+        is_known = self.usual > 0
+        return np.where(
+            is_known, self.usual, np.median(self.usual[is_known]) if is_known.any() else 1
+        )
 
-    def common_part(self, returns: np.ndarray, present: np.ndarray) -> np.ndarray:
-        """What the factors explain of (bar, column) returns."""
-        return np.asarray(returns @ self.loadings @ (self.exposures * present[:, None]).T)
+    def leaks(self, response: int) -> np.ndarray:
+        """How much of a response each holds. Its own noise must be in no factor."""
+        return np.asarray(self.loadings[response], np.float64)
+
+    def level(self, day: Day) -> float:
+        """How volatile a day is. It is a median, so that no one response can set it."""
+        is_known = day.candidates & (self.usual > 0)
+        if not is_known.any():
+            return 1.0
+        return float(np.median(day.deviation[is_known] / self.usual[is_known]))
+
+    def fill(self, day: Day) -> np.ndarray:
+        """The returns, with each column's stale bars filled in.
+
+        A bar gets the move that the factors imply, plus an even share of the rest of its span's.
+        """
+        from .._kernel.spans import share_out
+
+        returns = day.returns[: day.bars]
+        if day.is_fresh:
+            return returns
+        units = self.units[:, None].astype(np.float32)
+        weights = self.loadings / units
+        exposures = (self.loadings * units * day.present[:, None]).T
+        bounds = np.float32(day.jump * day.deviation)
+        filled = np.empty_like(returns)
+        work = np.empty((2, returns.shape[1]), np.float32)
+        share_out(returns, day.spans, np.zeros_like(filled), filled, work)
+        for _ in range(_FILLING_ROUNDS if self.number else 0):
+            factors = product(np.minimum(np.maximum(filled, -bounds), bounds), weights)
+            share_out(returns, day.spans, product(factors, exposures), filled, work)
+        np.copyto(filled, returns, where=day.stale == 0)  # to the bit, whoever else is stale
+        return filled
+
+
+def chi_squared_z(statistic: T, freedom: T) -> T:
+    """As a standard normal, by Wilson and Hilferty's (1931) cube root."""
+    variance = 2 / (9 * freedom)
+    return (abs(statistic / freedom) ** (1 / 3) - 1 + variance) / variance**0.5
+
+
+def owes_factors(statistic: float, freedom: float) -> bool:
+    """From the chi-squared statistic of the factors' betas, given the drivers."""
+    return bool(chi_squared_z(statistic, max(freedom, 1)) > _OWED)
 
 
 def check_count(asked: int | str, candidates: int) -> None:
@@ -66,25 +112,21 @@ def check_count(asked: int | str, candidates: int) -> None:
         )
 
 
-def _comparable(
-    timely: Sequence[np.ndarray], deviation: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """All the days' returns in units of each asset's usual deviation; and those deviations.
+def _comparable(days: Sequence[Day], first: Factors, assets: np.ndarray) -> np.ndarray:
+    """Some assets' returns on all the days, each in units of its usual deviation.
 
     Every bar is given the same length, so that a few wild ones do not make the factors.
     """
-    present = deviation > 0
-    logs = np.log(np.where(present, deviation, 1))
-    usual = np.exp(logs.sum(axis=0) / np.maximum(present.sum(axis=0), 1))
-    relative = deviation / usual
-    level = relative.sum(axis=1) / np.maximum(present.sum(axis=1), 1)
-    sizes = np.minimum(relative / np.maximum(level, 1e-300)[:, None], _WILDEST).astype(np.float32)
-    stacked = np.concatenate(timely)
-    stacked /= np.sqrt(np.maximum(np.vecdot(stacked, stacked), 1))[:, None]
-    ends = np.cumsum([len(day) for day in timely])
-    for day, size in zip(np.split(stacked, ends[:-1]), sizes, strict=True):
-        day *= size
-    return stacked, usual
+    stacked = np.empty((sum(day.bars for day in days), len(assets)), np.float32)
+    start = 0
+    for day in days:
+        bars = stacked[start : start + day.bars]
+        start += day.bars
+        deviation = np.where(day.candidates, day.deviation, np.inf)[assets]
+        np.divide(first.fill(day).take(assets, axis=1), deviation.astype(np.float32), out=bars)
+        bars /= np.sqrt(np.maximum(np.vecdot(bars, bars), 1))[:, None]
+        bars *= (day.deviation[assets] / first.usual[assets] / first.level(day)).astype(np.float32)
+    return stacked
 
 
 def _leading(returns: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -103,25 +145,36 @@ def _leading(returns: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     return image @ rotation[:, ::-1] / np.sqrt(variances), variances
 
 
-def find_factors(timely: Sequence[np.ndarray], deviation: np.ndarray, asked: int | str) -> Factors:
-    """From each day's timely returns, and the (day, column) deviations of all its returns."""
-    moved = np.array([day.any(axis=0) for day in timely])
-    assets = int(moved.any(axis=0).sum())
-    automatic = min(int(assets / _ASSETS_A_FACTOR + 0.5), _MOST_FACTORS)
-    most = min(asked, assets // 2) if isinstance(asked, int) else automatic
+def _components(days: Sequence[Day], first: Factors, asked: int | str) -> Factors:
+    """Of the returns as the ``first`` factors fill them in."""
+    assets = np.flatnonzero(first.usual)
+    most = min(int(len(assets) / _ASSETS_A_FACTOR + 0.5), _MOST_FACTORS)
+    if isinstance(asked, int):
+        most = min(asked, len(assets) // 2)
     if not most:
-        return Factors.none(deviation.shape[1])
-    returns, usual = _comparable(timely, deviation * moved)
-    basis, variances = _leading(returns, min(most + _SPARE, assets, len(returns)))
+        return first
+    returns = _comparable(days, first, assets)
+    basis, variances = _leading(returns, min(most + _SPARE, *returns.shape))
     count = min(most, len(variances))
     if asked == "auto":
         # Marchenko and Pastur's edge, for noise with the variance that earlier factors leave.
-        left = (np.vdot(returns, returns) - np.cumsum(variances) + variances) / assets
-        edge = left * (1 + np.sqrt(assets / len(returns))) ** 2
+        left = (np.vdot(returns, returns) - np.cumsum(variances) + variances) / len(assets)
+        edge = left * (1 + np.sqrt(len(assets) / len(returns))) ** 2
         holders = 1 / np.sum(basis**4, axis=0)
         common = (variances > _CLEAR * edge) & (holders > _FEWEST_HOLDERS)
         count = int(np.argmin([*common[:most], False]))
-    basis = basis[:, :count] * np.any(moved, axis=0, keepdims=True).T
-    loadings = basis / usual[:, None]
-    exposures = basis * usual[:, None]
-    return Factors(loadings.astype(np.float32), exposures.astype(np.float32))
+    loadings = np.zeros((len(first.usual), count), np.float32)
+    loadings[assets] = basis[:, :count]
+    return Factors(first.usual, loadings)
+
+
+def find_factors(days: Sequence[Day], asked: int | str) -> Factors:
+    """The candidates' leading principal components, on some days that can be used."""
+    is_candidate = np.array([day.candidates for day in days])
+    logs = np.log(np.where(is_candidate, [day.deviation for day in days], 1))
+    counts = is_candidate.sum(axis=0)
+    usual = np.exp(logs.sum(axis=0) / np.maximum(counts, 1)) * (counts > 0)
+    factors = _components(days, Factors.none(len(usual))._replace(usual=usual), asked)
+    if factors.number and any(day.is_stale for day in days):
+        factors = _components(days, factors, asked)
+    return factors

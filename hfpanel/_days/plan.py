@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Collection, Hashable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -24,9 +24,11 @@ from .._core.study.study import Study
 from .._core.study.targets import Placing, make_grid, place_in_sessions
 from .._core.study.timetable import Timetable
 from .._core.values import is_many
+from .day import Subject
 from .days import Case, Days
 from .factors import check_count
 from .options import DaysOptions
+from .pilot import Setting
 
 T = TypeVar("T")
 
@@ -57,12 +59,24 @@ class DaysPlan(Study):
             place.update(zip(sizes, map(int, at), strict=True))
         return place
 
-    def candidates(self, case: Case) -> np.ndarray:
-        """The columns that may ever be candidates. The response's own column comes last."""
-        columns = self.days.columns
-        candidates = np.pad(self.roles.allowed, (0, columns.added + 1))
-        candidates[columns.response_columns[case.response]] = False
-        return candidates
+    @cached_property
+    def response_columns(self) -> np.ndarray:
+        """Each response's column in a prepared day. Those that are no asset follow the controls."""
+        given = self.columns.response_columns
+        first = self.columns.assets + self.columns.added
+        return np.where(given < 0, first + np.cumsum(given < 0) - 1, given)
+
+    @property
+    def width(self) -> int:
+        """The columns of a prepared day."""
+        bare = np.count_nonzero(self.columns.response_columns < 0)
+        return int(self.columns.assets + self.columns.added + bare)
+
+    def setting(self, options: DaysOptions) -> Setting:
+        return Setting(options, self.names, self.columns.was_read)
+
+    def subject(self, case: Case) -> Subject:
+        return Subject(int(self.response_columns[case.response]), self.columns.control_columns)
 
     def within(self, cases: Collection[Case], days: range | None = None) -> Self:
         """The plan that reads only these cases' days, and of those only a run."""

@@ -7,7 +7,7 @@ share the reading and the preparing of each day.
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -22,9 +22,7 @@ from .work import Arrays, Outcome, Region, Work
 
 _MOST_RESPONSES = 8  # in a region. Reading one of them from a store reads the others too.
 _REGION_BYTES = 2**26  # of one variable, for a region's days. A worker holds about five.
-_HELD_BYTES = 2**29  # by the cases of a task, which suits a worker of 1 to 2 GiB
-#: In a task. Reading and preparing the days then takes about a tenth of its time.
-_MOST_CASES = 128
+_HELD_BYTES = 2**30  # by the cases of a task, which suits a worker of 2 GiB
 #: Into which work is cut where it can be, since more workers may be on their way, or it be killed.
 FEWEST_TASKS = 4
 
@@ -61,11 +59,11 @@ def side_by_side(
     for number, region in enumerate(regions):
         sharing[tuple(region[d].start for d in region if d in work.inputs.mapped)].append(number)
     cases = [len(work.cases_in(region)) for region in regions]
-    most = np.clip(_HELD_BYTES // work.bytes_a_case(days), 1, _MOST_CASES)
+    most = max(_HELD_BYTES // work.bytes_a_case(days), 1)
     tiles = []
     for numbers in sharing.values():
         needed = math.ceil(sum(cases[number] for number in numbers) / most)
-        if len(sharing) < max(threads, fewest):
+        if len(sharing) < max(threads, fewest) and not work.shares_days:
             needed = math.ceil(max(needed, fewest / len(sharing)) / threads) * threads
         for own in np.array_split(numbers, min(needed, len(numbers))):
             tiles.append(Tile(own.tolist(), sum(cases[number] for number in own)))
@@ -95,16 +93,18 @@ class _Answered(NamedTuple):
 
 def _answer_tile(
     work: Work, regions: Sequence[Region], numbers: list[int], executor: Executor
-) -> list[_Answered]:
+) -> Iterable[_Answered]:
     answers = by_region(work, [regions[i] for i in numbers], executor, range(work.day_count))
-    return [
+    answered = (
         _Answered(
             number,
             work.gather(regions[number], [each.arrays for each in outcomes]),
             [each.remarks for each in outcomes],
         )
         for number, outcomes in zip(numbers, answers, strict=True)
-    ]
+    )
+    # A worker must send them all. Here each is put in its place, and freed, before the next.
+    return list(answered) if executor.is_serial else answered
 
 
 def answer_now(work: Work, executor: Executor) -> xr.Dataset:
@@ -116,7 +116,7 @@ def answer_now(work: Work, executor: Executor) -> xr.Dataset:
     regions = regions_of(work)
     remarks: dict[int, list[Remarks]] = {}
 
-    def place(answers: list[_Answered]) -> None:
+    def place(answers: Iterable[_Answered]) -> None:
         for answer in answers:
             region: Mapping[Hashable, slice] = regions[answer.number]
             for name, own in answer.variables.items():

@@ -6,15 +6,15 @@ import json
 import numpy as np
 import xarray as xr
 
-from .._core.errors import plural
+from .._core.errors import listing, plural
 from .._core.page import Element, Figures, Text
 from .._core.questions import require
 from .._display import style
 from .._display.elements import drawn
 from .._display.style import Axes
 from .._results.cases import one_case
+from .horizon import MATERIAL
 
-_WARNED_SHORTFALL = 0.1  # of the betas, which is about a week's error in one that is clearly found
 _ROOM = 1.4  # the least ratio of two horizons whose labels do not touch
 
 
@@ -25,16 +25,30 @@ def latest_trial(case: xr.Dataset) -> str:
     return texts[-1] if texts else ""
 
 
-def shortfall_caution(trial: str, what: str = "betas") -> list[str]:
-    """If the horizon of a ``horizon_trial`` leaves the betas clearly too small."""
+def trial_cautions(trial: str, what: str = "betas") -> list[str]:
+    """What the pilot behind a ``horizon_trial`` saw that a user must hear of."""
     facts = json.loads(trial or "{}")
-    if facts.get("shortfall", 0) < _WARNED_SHORTFALL:
-        return []
-    return [
-        f"Prices are noisy, or the response goes on moving after its drivers, and about "
-        f"{facts['shortfall']:.0%} of each move is missed. So the {what} are too small. "
-        f"Give horizon={facts['better']}, at the price of larger errors."
-    ]
+    lines = []
+    if "offset" in facts:
+        when = "after" if facts["offset"] > 0 else "before"
+        lines.append(
+            f"The response moves a bar {when} the assets, so its stamps may be a bar off: one "
+            "source may stamp a bar's start, and the other its end. Check stamps= in read_prices. "
+            "Until then, drivers may be missed or false."
+        )
+    if "lagging" in facts:
+        lines.append(
+            f"The price of {listing(facts['lagging'])} is often stale, and follows the response. "
+            "So its beta is too small, and liquid look-alikes may be found beside it. Give fewer "
+            "candidates, or a longer window and horizon."
+        )
+    if facts.get("shortfall", 0) >= MATERIAL:
+        lines.append(
+            f"Prices are noisy, or the response goes on moving after its drivers, and about "
+            f"{facts['shortfall']:.0%} of each move is missed. So the {what} are too small. "
+            f"Give horizon={facts['better']}, at the price of larger errors."
+        )
+    return lines
 
 
 def horizon_sentence(case: xr.Dataset) -> str:

@@ -37,6 +37,8 @@ class Work(DaysPlan, ABC):
     title: ClassVar[str]  # of the progress
     #: Raised when the model changes, so that a job knows that its stored days are not this model's.
     model: ClassVar[int] = 1
+    #: Its days are summed, so that workers can share them and the cases need not be kept apart.
+    shares_days: ClassVar[bool] = False
     #: The variables that compare the targets and the groups of days, and so run along neither.
     comparisons: ClassVar[tuple[str, ...]] = ()
 

@@ -195,7 +195,7 @@ class SpanningJob(Job):
         work = self.work
         if ledger.asked.get("model") != work.model:
             return (
-                "The store has no record of its input, or its days were tracked by an earlier "
+                "The store has no record of its input, or its days were answered by an earlier "
                 "model. They are all done again, so their answers may change."
             )
         if work.is_causal:

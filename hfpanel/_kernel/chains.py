@@ -13,7 +13,7 @@ from .products import dot, multiply
 from .records import Flags, Floats, Returns
 
 #: A likelihood is at least e to the minus half of this, which keeps every state possible.
-_WORST_MISFIT = np.float32(120)
+_WORST_MISFIT = np.float32(60)
 _VAGUE = np.float32(1e6)  # a variance that says nothing
 #: A smaller chance changes no answer, and the product of two would be denormal, which is slow.
 _LEAST = np.float32(1e-15)
@@ -99,36 +99,90 @@ def _scale(factor: Returns, out: Returns) -> None:
         out[j] = max(out[j] * factor[j], _LEAST)
 
 
+@unshared
+def _add(row: Returns, total: Returns) -> None:
+    for j in range(len(total)):
+        total[j] += row[j]
+
+
 @compiled
 def _normalise(chances: Returns, total: Returns) -> None:
     total[:] = 0
     for s in range(len(chances)):
-        for j in range(len(total)):
-            total[j] += chances[s, j]
+        _add(chances[s], total)
     for j in range(len(total)):
         total[j] = _ONE / total[j]
     for s in range(len(chances)):
         _scale(total, chances[s])
 
 
-@entry
-def weigh_evidence(
-    strength: Returns,
-    variance: Returns,
-    prior: Returns,
-    states: States,
-    likely: Returns,
-    odds: Returns,
-) -> None:
-    """A day's likelihoods, and each asset's odds of being a driver."""
-    _likelihood(strength, variance, states, odds, likely)
+class Verdict(NamedTuple):
+    """What one day says of each asset."""
+
+    strength: Returns
+    variance: Returns  # infinite without an estimate
+    likely: Returns  # (state, asset), up to a factor for each asset
+    odds: Returns  # of being a driver, given the other days too; 0 without an estimate
+
+
+@compiled
+def weigh(prior: Returns, states: States, out: Verdict) -> None:
+    odds = out.odds
+    _likelihood(out.strength, out.variance, states, odds, out.likely)
     odds[:] = 0
-    for s in range(1, len(likely)):
-        _add_product(prior[s], likely[s], odds)
+    for s in range(1, len(prior)):
+        _add_product(prior[s], out.likely[s], odds)
     for j in range(len(odds)):
-        odds[j] = (
-            odds[j] / max(prior[0, j] * likely[0, j], _LEAST * _LEAST) * (variance[j] < np.inf)
-        )
+        none = max(prior[0, j] * out.likely[0, j], _LEAST * _LEAST)
+        odds[j] = odds[j] / none * (out.variance[j] < np.inf)
+
+
+@entry
+def weigh_evidence(prior: Returns, states: States, out: Verdict) -> None:
+    """From the strengths and their variances, fill in the rest."""
+    weigh(prior, states, by_reference(out))
+
+
+@entry
+def predict(arrivals: Returns, first: Returns, belief: Returns, prior: Returns) -> None:
+    """The next day's chances. An asset that has never been a candidate has no belief yet."""
+    multiply(arrivals, belief, prior)
+    for j in range(prior.shape[1]):
+        for s in range(0 if belief[0, j] > 0 else len(prior)):
+            prior[s, j] = first[s]
+
+
+@entry
+def absorb(
+    before: Returns,
+    prior: Returns,
+    likely: Returns,
+    candidates: Flags,
+    belief: Returns,
+    counts: Floats,
+    probability: Returns,
+) -> None:
+    """A day's beliefs, and its expected moves, each still to be multiplied by its chance.
+
+    It writes to ``likely``.
+    """
+    whole = probability
+    whole[:] = 0
+    for s in range(len(prior)):
+        _add_product(prior[s], likely[s], whole)
+    for j in range(len(whole)):
+        whole[j] = _ONE / whole[j] if candidates[j] | (before[0, j] > 0) else np.float32(0)
+    for s in range(len(prior)):
+        for j in range(len(whole)):
+            news = likely[s, j] * whole[j]
+            belief[s, j] = max(prior[s, j] * news, _LEAST) * np.float32(whole[j] > 0)
+            likely[s, j] = news * np.float32(candidates[j])
+        for earlier in range(len(prior)):
+            counts[earlier, s] = dot(before[earlier], likely[s])
+    probability[:] = 0
+    for s in range(1, len(prior)):
+        for j in range(len(whole)):
+            probability[j] = min(probability[j] + belief[s, j], _ONE)
 
 
 @entry
@@ -182,6 +236,17 @@ def _step_back(before: Returns, likely: Returns, sweep: Backward, probability: R
 
 
 @entry
+def given_other_days(
+    arrivals: Returns, before: Returns, later: Returns, prior: Returns, work: Returns
+) -> None:
+    """The chances of a day's states, from what the days before it and after it say."""
+    multiply(arrivals, before, prior)
+    for s in range(len(prior)):
+        _times(later[s], prior[s])
+    _normalise(prior, work)
+
+
+@entry
 def run_back(
     segment: Segment,
     first: int,
@@ -204,3 +269,47 @@ def run_back(
             for earlier in range(len(before)):
                 sweep.counts[earlier, s] += dot(before[earlier], sweep.news[s])
         _normalise(sweep.later, mask)
+
+
+class Level(NamedTuple):
+    """What the days so far say of each asset's beta."""
+
+    mean: Floats
+    precision: Floats
+    probability: Floats  # that it was a driver on the last of them
+
+
+@entry
+def follow_levels(
+    beta: Floats,
+    precision: Floats,
+    probability: Floats,
+    drift: float,
+    gap: float,
+    step: int,
+    given: Level,
+    total: Floats,
+    weighted: Floats,
+) -> None:
+    """Add what the days before each day say of its beta to its ``total`` precision, and to the
+    ``weighted`` sum. With a ``step`` of -1, those are the later days. It moves the level on.
+
+    They count as far as the asset is likely to be a driver both on them and on the day, and not at
+    all if the day's beta is over a ``gap`` of so many errors away.
+    """
+    level = by_reference(given)
+    for i in range(len(beta)):
+        d = i if step > 0 else len(beta) - 1 - i
+        for j in range(beta.shape[1]):
+            mean = level.mean[j]
+            carried = level.precision[j] / (1 + level.precision[j] * (drift * mean) ** 2)
+            carried *= min(level.probability[j], probability[d, j])
+            # The difference's variance is 1 / carried + 1 / precision, and either may be zero.
+            distance = (beta[d, j] - mean) ** 2 * carried * precision[d, j]
+            carried *= distance <= gap**2 * (carried + precision[d, j])
+            total[d, j] += carried
+            weighted[d, j] += carried * mean
+            both = carried + precision[d, j]
+            level.mean[j] = (carried * mean + precision[d, j] * beta[d, j]) / both if both else 0.0
+            level.precision[j] = both
+            level.probability[j] = probability[d, j]

@@ -11,7 +11,7 @@ from .records import ZERO, Flags, Returns
 from .session import session_bounds
 
 _AROUND = 30  # bars on each side, at least
-_MISSING_MOVES = 30.0  # none of so many expected moves has a chance of 1e-13
+MISSING_MOVES = 30.0  # none of so many expected moves has a chance of 1e-13
 _CHANCE = 1e-6
 _STILL_MOVING = 50  # one asset in so many may go on moving, as one from another feed would
 
@@ -54,7 +54,7 @@ def outage_at(day: Returns, bar: int, feed: Feed) -> tuple[int, int, bool]:
             count = _movers(day[other], feed, len(feed.in_use))
             moves, silent, bars = moves + count, silent + (count <= few), bars + 1
     rate = moves / max(bars, 1)
-    busy = length * (rate - 5 * few) >= _MISSING_MOVES
+    busy = length * (rate - 5 * few) >= MISSING_MOVES
     return first, last, busy and (silent / max(bars, 1)) ** float(length) < _CHANCE
 
 

@@ -6,20 +6,30 @@ same whatever is beside it, so that a response's answer does not depend on which
 
 import numpy as np
 
-from .jit import compiled, entry, inlined, summing, unshared
+from .jit import compiled, entry, inlined, summing
 from .lanes import fill_single, load_single, multiply_add, store
-from .records import WIDTH, Floats, Returns
+from .records import WIDTH, Integers, Returns
 
-_ROWS = 6  # at once. Their strips then take twelve of the sixteen vector registers of AVX2.
+ROWS_AT_ONCE = 6  # whose strips take twelve of the sixteen vector registers of AVX2
+_DEPTH = 48  # bars that are gone down at once, so that a tall matrix is read in its order
 
 
 @inlined
-def _strip(left: Returns, right: Returns, row: int, start: int, count: int, out: Returns) -> None:
+def _strip(
+    left: Returns, right: Returns, row: int, start: int, count: int, first: int, out: Returns
+) -> None:
     last = len(out) - 1
     rows = (row, min(row + 1, last), min(row + 2, last))
     more = (min(row + 3, last), min(row + 4, last), min(row + 5, last))
     a = b = c = d = e = f = fill_single(np.float32(0))
-    for t in range(len(right)):
+    if first:
+        a = load_single(out[rows[0]], start, count)
+        b = load_single(out[rows[1]], start, count)
+        c = load_single(out[rows[2]], start, count)
+        d = load_single(out[more[0]], start, count)
+        e = load_single(out[more[1]], start, count)
+        f = load_single(out[more[2]], start, count)
+    for t in range(first, min(first + _DEPTH, len(right))):
         strip = load_single(right[t], start, count)
         a = multiply_add(fill_single(left[rows[0], t]), strip, a)
         b = multiply_add(fill_single(left[rows[1], t]), strip, b)
@@ -39,18 +49,27 @@ def _strip(left: Returns, right: Returns, row: int, start: int, count: int, out:
 def multiply(left: Returns, right: Returns, out: Returns) -> None:
     """``out = left @ right``, for as many of the columns as ``out`` has."""
     columns = out.shape[1]
-    for start in range(0, columns, WIDTH):
-        for row in range(0, len(out), _ROWS):
-            if start + WIDTH <= columns:  # a whole strip needs no masks
-                _strip(left, right, row, start, WIDTH, out)
-            else:
-                _strip(left, right, row, start, columns - start, out)
+    for first in range(0, max(len(right), 1), _DEPTH):
+        for start in range(0, columns, WIDTH):
+            for row in range(0, len(out), ROWS_AT_ONCE):
+                if start + WIDTH <= columns:  # a whole strip needs no masks
+                    _strip(left, right, row, start, WIDTH, first, out)
+                else:
+                    _strip(left, right, row, start, columns - start, first, out)
 
 
 @entry
-def multiply_each(left: Returns, right: Returns, out: Returns) -> None:
-    for d in range(len(out)):
-        multiply(left[d], right[d], out[d])
+def multiply_stretches(rows: Returns, edges: Integers, out: Returns) -> None:
+    """The columns' products with one another, in each run of rows between two edges."""
+    for s in range(len(out)):
+        stretch = rows[edges[s] : edges[s + 1]]
+        multiply(stretch.T, stretch, out[s])
+
+
+@entry
+def multiply_into(left: Returns, right: Returns, out: Returns) -> None:
+    """The same, called from Python."""
+    multiply(left, right, out)
 
 
 @summing
@@ -61,34 +80,15 @@ def dot(x: Returns, y: Returns) -> float:
     return float(total)
 
 
-@unshared
-def _add_partial(scores: Returns, fitted: Returns, total: Floats, squares: Floats) -> None:
-    for j in range(len(total)):
-        partial = scores[j] - fitted[j]
-        total[j] += partial
-        squares[j] += partial * partial
-
-
 @compiled
-def partial_sums_of_day(
-    scores: Returns, own: Returns, loadings: Returns, work: Returns, total: Floats, squares: Floats
-) -> None:
-    """Over a day's stretches, sum ``scores - own @ loadings``, and its squares.
-
-    ``scores`` is (stretch, column), ``own`` (stretch, member) and ``loadings`` (member, column).
-    """
-    multiply(own, loadings, work)
-    total[:] = 0
-    squares[:] = 0
-    for stretch in range(len(work)):
-        _add_partial(scores[stretch], work[stretch], total, squares)
+def _add_product(x: Returns, y: Returns, weight: np.float32, total: Returns) -> None:
+    for j in range(len(total)):
+        total[j] += x[j] * weight * y[j]
 
 
 @entry
-def partial_sums(
-    scores: Returns, own: Returns, loadings: Returns, work: Returns, total: Floats, squares: Floats
-) -> None:
-    """The same for each of several days. One day's ``loadings`` may serve them all."""
-    for d in range(len(scores)):
-        shared = loadings[min(d, len(loadings) - 1)]
-        partial_sums_of_day(scores[d], own[d], shared, work, total[d], squares[d])
+def sum_squares(left: Returns, right: Returns, weights: Returns, out: Returns) -> None:
+    """Each column's weighted sum of the one times the other."""
+    out[:] = 0
+    for t in range(len(weights)):
+        _add_product(left[t], right[t], weights[t], out)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Returns: TypeAlias = NDArray[Any]  # float32 or float64, as the panel holds them
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[Any]
+Scalar: TypeAlias = float | np.float32
 Flags: TypeAlias = NDArray[np.bool_]
 
 #: The assets in a strip. Two sums of a strip take half of the vector registers of AVX2.
@@ -36,6 +37,8 @@ EXCLUDED = -1.0
 TO_DEVIATION = float(np.sqrt(np.pi / 2))
 #: With a smaller share of stale bars than this, most zeros are moves of under a tick.
 LIQUID = 0.25
+#: Of a regression's returns, so that one that is full of regressors still has a variance.
+LEAST_FREEDOM = 0.2
 
 
 class Status(enum.IntEnum):

@@ -60,16 +60,3 @@ def sum_rows(
                 _scale(total, scales[first], out[written])
                 written += 1
             _add_change(work[first % ring], work[(first + horizon) % ring], total)
-
-
-@unshared
-def _clip(row: Returns, scale: float, bounds: Returns, out: Returns) -> None:
-    for j in range(len(bounds)):
-        out[j] = min(max(row[j] * scale, -bounds[j]), bounds[j])
-
-
-@entry
-def clip_rows(returns: Returns, scales: Returns, bounds: Returns, first: int, out: Returns) -> None:
-    """Scale each row and clip each column, into the columns of ``out`` from the ``first``."""
-    for t in range(len(out)):
-        _clip(returns[t], scales[t], bounds, out[t, first:])

@@ -64,7 +64,7 @@ def stored(ds=DS):
 def test_a_job_equals_its_question_and_is_then_done(kind, response, capsys):
     expected = at_once(kind, response=response)
     same(run(kind, stored(), response), expected)
-    with mock.patch.object(preparing.Days, "runs", side_effect=AssertionError):
+    with mock.patch.object(preparing.Days, "prepared", side_effect=AssertionError):
         same(run(kind, open_panel("in.zarr"), response), expected)
     assert ": 0 new and" in capsys.readouterr().err.splitlines()[-1]
     plain = xr.open_zarr("out.zarr").compute()
@@ -91,7 +91,7 @@ def test_workers_do_the_work(kind, client):
     expected = at_once(kind, response=responses)
     options = dict(ASKED[kind])
     ask = options.pop("question")
-    with mock.patch.object(preparing.Days, "runs", side_effect=AssertionError):
+    with mock.patch.object(preparing.Days, "prepared", side_effect=AssertionError):
         same(run(kind, stored(), responses), expected)
         same(getattr(open_panel("in.zarr").spot, ask)(responses, **options), expected)
         same(getattr(DS.chunk(day=7).persist().spot, ask)(responses, **options), expected)
@@ -292,14 +292,14 @@ def test_bad_questions():
     ("kind", "kept"), [("track", "No day was finished"), ("hedge", "keeps 12 of")]
 )
 def test_ctrl_c_says_what_is_kept(kind, kept, capsys):
-    runs = preparing.Days.runs
+    runs = preparing.Days.prepared
 
-    def pressed(self, origin, inputs):
+    def pressed(self, targets, stale, origin, *others):
         if origin[0] >= 10:
             raise KeyboardInterrupt
-        return runs(self, origin, inputs)
+        return runs(self, targets, stale, origin, *others)
 
-    with mock.patch.object(preparing.Days, "runs", pressed), pytest.raises(KeyboardInterrupt):
+    with mock.patch.object(preparing.Days, "prepared", pressed), pytest.raises(KeyboardInterrupt):
         run(kind, response="y")
     assert kept in capsys.readouterr().err
     with pytest.raises(StoreError, match="has not finished"):
@@ -396,6 +396,7 @@ def test_jobs_of_0_4_0_open_whole_and_go_on(kind, capsys):
     xr.testing.assert_equal(old.drop_attrs(), open_results(f"{kind}-written.zarr").drop_attrs())
     assert "0" in old.sel(response="y").spot.table(2).index
     result = hfpanel.run(ds, f"{kind}.zarr", ["y", "1"], **asked)
-    assert (" 0 from before" in capsys.readouterr().err) == (kind in ("drivers", "track"))
+    said = capsys.readouterr().err
+    assert (" 0 from before" in said) == ("by an earlier model" in said) == (kind != "screen")
     scratch = hfpanel.run(ds, "scratch.zarr", ["y", "1"], **asked)
     xr.testing.assert_allclose(result, scratch, rtol=1e-4, atol=1e-7)

@@ -8,12 +8,12 @@ from benchmarks import planted
 from benchmarks.planted import carried
 
 
-def market(days=30, assets=40, seed=0, bars=390):
+def market(days=30, assets=40, seed=0, bars=390, freedom=5):
     """Heavy tails, a market factor and sectors of five. The assets 0, 7 and 12 drive y."""
     random = np.random.default_rng(seed)
-    x = random.standard_t(5, (days, bars, assets)) + random.normal(size=(days, bars, 1))
+    x = random.standard_t(freedom, (days, bars, assets)) + random.normal(size=(days, bars, 1))
     x += np.repeat(random.normal(size=(days, bars, assets // 5)), 5, axis=2)
-    y = x[..., [0, 7, 12]] @ [0.5, -0.3, 0.2] + random.standard_t(5, (days, bars))
+    y = x[..., [0, 7, 12]] @ [0.5, -0.3, 0.2] + random.standard_t(freedom, (days, bars))
     level = 1e-4 * random.lognormal(0, 0.4, (days, 1))
     ds = hfpanel.as_panel(x * level[..., None], day=pd.bdate_range("2024-01-08", periods=days))
     return ds.assign(y=(("day", "minute"), y * level))

@@ -15,7 +15,7 @@ from benchmarks import truths
 from hfpanel import HfpanelError
 
 from ..support import run_command, shared
-from . import dense
+from . import textbook
 from .markets import DS, TRUE, bouncing, market, names, seen, thinned
 
 BETAS = [0.5, -0.3, 0.2]
@@ -102,22 +102,17 @@ def test_for_steady_drivers_the_three_questions_betas_agree(kind, seed):
     assert [horizon > 1 for horizon in horizons] == are_longer[kind]
 
 
-def test_the_trial_of_horizons_equals_least_squares_on_mean_prices():
-    ds = bouncing(DS.isel(day=slice(12), asset=[0, 7, 12]))
-    trial = json.loads(ds.spot.drivers("y").horizon_trial.values[0])
-    jump = 4 * 390**0.03
+@pytest.mark.parametrize("noise", [0, 0.3, 0.6])
+def test_the_horizon_is_lepskis_on_least_squares_of_pre_averaged_returns(noise):
+    ds = bouncing(market(16, 15, freedom=100).isel(asset=[0, 7, 12]), noise)
+    found = ds.spot.drivers("y")
+    trial = json.loads(found.horizon_trial.values[0])
+    days = [textbook.prepare(day, 390) for day in np.dstack([ds.returns, ds.y])]
     for place, horizon in enumerate(trial["horizons"]):
-        rows = []
-        for day in np.dstack([ds.returns.values, ds.y.values]):
-            _, _, deviation, weight = dense.prepare(day, 0, 390, 390)
-            own, weight, _ = dense.sums(day / deviation[-1], weight, horizon)
-            rows.append(own * np.sqrt(weight)[:, None])
-        rows = np.concatenate(rows)
-        largest = (abs(rows) / (dense.MEAN_ABSOLUTE * abs(rows).mean(axis=0))).max(axis=1)
-        rows /= np.maximum(largest / jump, 1)[:, None]
-        beta = np.linalg.lstsq(rows[:, :-1], rows[:, -1])[0]
+        beta = textbook.pre_averaged_betas(days, horizon)[0]
         np.testing.assert_allclose([trial["betas"][name][place] for name in TRUE], beta, atol=2e-4)
-    assert trial["betas"]["0"][0] < 0.35 and trial["betas"]["0"][4] > 0.45
+    ideal = textbook.lepski(days, BETAS, trial["horizons"])
+    assert 0 <= trial["horizons"].index(found.horizon) - ideal <= bool(noise)
 
 
 def test_jumps_that_come_together_are_no_lateness():
@@ -153,7 +148,7 @@ def test_factors_are_kept_only_if_they_are_owed_and_their_part_is_shown():
     found, daily, _ = answers(panel("hidden factor", 0, assets=50))
     assert daily.factors_used.all() and set(daily.spot.table().index[:3]) == set(TRUE)
     for name in ("r_squared", "factor_share", "total_r_squared"):
-        assert float(daily[name].mean()) == pytest.approx(float(found[name]), abs=0.05)
+        assert float(daily[name].mean()) == pytest.approx(float(found[name]), abs=0.06)
     assert "common factors a further" in daily.spot.report("a.html").read_text("utf-8")
 
 

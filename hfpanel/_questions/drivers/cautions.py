@@ -8,11 +8,12 @@ import numpy as np
 from ..._core.cautions import for_case
 from ..._core.errors import listing, plural
 from ..._days.remarks import Remarks
-from ..._days.trial import shortfall_caution
+from ..._days.trial import trial_cautions
 from ..._days.work import Arrays
-from .search import MOST_PASSES, Answer
-from .stepwise import MOST_MEMBERS
+from .inquiry import MOST_PASSES
+from .search import MOST_REGRESSORS
 from .testing import FEWEST_DAYS
+from .verdict import Doubts
 
 
 def twins_caution(pairs: Iterable[str]) -> str:
@@ -34,13 +35,13 @@ def _absences(arrays: Arrays, labels: list[Any]) -> list[str]:
     ]
 
 
-def _unfinished(answer: Answer) -> list[str]:
-    if len(answer.plain.model.members) >= MOST_MEMBERS:
+def _unfinished(doubts: Doubts) -> list[str]:
+    if doubts.is_full:
         return [
-            f"The search stopped at {plural(MOST_MEMBERS, 'driver')}, so some finds may stand in "
-            "for others. This response is not sparse: add controls, or exclude its holdings."
+            f"The search stopped at {plural(MOST_REGRESSORS, 'driver')}, so some finds may stand "
+            "in for others. This response is not sparse: add controls, or exclude its holdings."
         ]
-    if answer.settled:
+    if doubts.is_settled:
         return []
     return [
         f"The search had not settled after {MOST_PASSES} passes over the days, so a driver may "
@@ -49,18 +50,20 @@ def _unfinished(answer: Answer) -> list[str]:
     ]
 
 
-def remarks(answer: Answer | int, arrays: Arrays, labels: list[Any], title: str) -> Remarks:
-    """Of one case, which has this ``title``. With too few days, its answer is their number."""
-    if isinstance(answer, int):
-        return Remarks(
-            cautions=[f"There are too few days, under {FEWEST_DAYS}, to test {title}."],
-            failure=f"There are too few days to pool: {answer} can be used, and {FEWEST_DAYS} are "
-            "needed. A day needs the response, every control, and some bars in the window. For "
-            "single days, use screen.",
-        )
-    lines = shortfall_caution(arrays["horizon_trial"][0])
+def too_few_days(days: int, title: str) -> Remarks:
+    return Remarks(
+        cautions=[f"There are too few days, under {FEWEST_DAYS}, to test {title}."],
+        failure=f"There are too few days to pool: {days} can be used, and {FEWEST_DAYS} are "
+        "needed. A day needs the response, every control, and some bars in the window. For "
+        "single days, use screen.",
+    )
+
+
+def remarks(doubts: Doubts, arrays: Arrays, labels: list[Any], title: str) -> Remarks:
+    """Of one case, which has this ``title``."""
+    lines = trial_cautions(arrays["horizon_trial"][0])
     twinned = np.flatnonzero(arrays["found"] & (arrays["twin"] != ""))
     if len(twinned):
         lines.append(twins_caution(f"{labels[j]} from {arrays['twin'][j]}" for j in twinned))
-    lines += _absences(arrays, labels) + _unfinished(answer)
+    lines += _absences(arrays, labels) + _unfinished(doubts)
     return Remarks([for_case(title, line) for line in lines])

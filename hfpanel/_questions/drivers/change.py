@@ -2,19 +2,6 @@
 
 import numpy as np
 
-from .moments import COLLINEAR
-from .search import Regression
-
-
-def betas_of(regression: Regression) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's beta given the members, and its standard error."""
-    tests, members = regression.tests, regression.model.members
-    left = regression.moments.fit(members).left
-    known = ~np.isnan(tests.p) & (left > COLLINEAR * regression.sums.squares)
-    unit = np.where(known, left, np.nan)
-    unit[members] = 1
-    return tests.estimate / unit, np.sqrt(tests.variance) / unit
-
 
 def change_p(beta: np.ndarray, error: np.ndarray, overlap: np.ndarray) -> np.ndarray:
     """Cochran's test that (case, asset) betas are equal, of the cases that have one.

@@ -1,218 +1,161 @@
-"""The passes that answer one case, in their order.
+"""Who enters and who leaves between two passes, on the pooled moments alone.
 
-Each function here is a generator. It yields the `Model` of a pass and is sent that pass's `Sums`,
-so that one read of the days can serve many cases.
+This only chooses the regressors. Every p-value comes from a pass that tests given them.
 """
 
-from collections import Counter
-from collections.abc import Generator, Sequence
-from typing import NamedTuple, TypeVar
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._days.days import Timing
-from ..._days.decisions import Decisions, owes_factors
-from ..._days.factors import Factors
-from .moments import Moments
-from .options import DriverOptions
-from .partial import STALE_STRETCH
-from .stepwise import MOST_MEMBERS, Stepwise
-from .sums import Given, Model, Sums
-from .testing import FEWEST_DAYS, Tests, steady_p
+from ..._days.factors import owes_factors
+from ..._days.moments import Moments
+from ..._days.regression import Regression
+from .passes import Model
+from .pooling import Pool
+from .testing import Tests, cutoff, episodic_p, steady_t
 
-T = TypeVar("T")
-Passes = Generator[Model, Sums, T]
+MOST_REGRESSORS = 150  # about the bars of a window, beyond which a day's own betas have no meaning
+#: Regressors are chosen at one level whatever `fdr` is, so that q-values do not depend on it. It is
+#: looser than the usual `fdr`, as a doubtful driver that is left out makes its look-alikes found.
+_LEVEL = 0.25
+#: The share of the hurdle at which a regressor stays beside the factors. A weak driver that leaves
+#: hands its part to them, and they then push out the next.
+_STAYING = 0.35
+#: Once a regression has been tested, a squared t statistic must pass its hurdle by this factor for
+#: an asset to enter or leave. So near the hurdle, the change is not worth a read of the days.
+_BAND = 1.3
+#: At least so many of the most promising assets have their moments gathered by the next pass.
+SHORTLIST = 24
+#: A day's independent returns for each regressor that has a beta of its own on each day.
+_RETURNS_A_BETA = 8
 
-MOST_PASSES = 20  # of a search. One with ten drivers takes about four, and one with a hundred 12.
-#: How many of the most promising assets have their moments gathered at first, and on later passes.
-_FIRST_COLUMNS = 64
-_MORE_COLUMNS = 32
-_EPISODE_ROUNDS = 3  # in which episodic drivers may enter. Each costs a pass over the days.
-_CONFIRMED = 0.01  # the p-value at which a horizon that the pilot asks for is needed here too
-_SETTLED = 3.0  # standard errors, within which one Newton step in a beta is good enough
-_NONE = np.empty(0, np.intp)
+_needed_t = functools.lru_cache(maxsize=2**12)(steady_t)
 
 
-class Regression(NamedTuple):
-    """A pass that tested."""
+class Ground(NamedTuple):
+    """What one response's passes have pooled on one clock."""
 
-    model: Model
-    sums: Sums
-    tests: Tests
     moments: Moments
+    pool: Pool
+    response: int
+    leaks: np.ndarray
+    tested: np.ndarray  # the candidates that have enough days
 
-    @property
-    def beta(self) -> np.ndarray:
-        return self.tests.estimate[self.model.members]
-
-
-class Answer(NamedTuple):
-    plain: Regression
-    given_factors: Regression | None  # if the response owes them anything
-    decisions: Decisions
-    settled: bool
-
-
-class Scope(NamedTuple):
-    candidates: np.ndarray  # along the columns, the response's included
-    controls: np.ndarray
-
-
-class _Searched(NamedTuple):
-    regression: Regression
-    settled: bool
+    def fit(self, tests: Tests, first: Sequence[int] = ()) -> Regression:
+        """The regression that a pass tested, one step on. Further regressors may come ``first``."""
+        model = tests.model
+        start = dict.fromkeys(first, 0.0) | dict(
+            zip(model.regressors.tolist(), model.beta, strict=True)
+        )
+        room = max(MOST_REGRESSORS, len(start))
+        fit = Regression.of_column(self.moments, self.response, list(start), room, self.leaks)
+        fit.step(tests.scores, np.array(list(start.values())))
+        return fit
 
 
-def _first_model(scope: Scope, timing: Timing, wanted: np.ndarray) -> Model:
-    """Every asset is tested alone."""
-    alone = np.empty((0, len(scope.candidates)), np.float32)
-    given = Given(alone, alone, np.empty((0, 0)), STALE_STRETCH, stale=False)
-    return Model(timing, _NONE, np.empty(0), wanted, given)
+class Next(NamedTuple):
+    model: Model
+    wanted: list[int]  # columns that might enter, if their moments were known
+    is_settled: bool
 
 
-def _search(scope: Scope, model: Model, moments: Moments | None = None) -> Passes[_Searched | int]:
-    """Choose the members, from a model that tests. With too few days, it returns their count."""
-    candidates = scope.candidates
-    controls = scope.controls
-    departures = Counter[int]()
-    rounds = 0
-    for number in range(1, MOST_PASSES + 1):
-        sums = yield model
-        if not sums or sums.days_used < FEWEST_DAYS:
-            return sums.days_used if sums else 0
-        if moments:
-            moments.take(model, sums)
-        moments = moments or Moments(model, sums, len(candidates) - 1)
-        if sums.tested:
-            last = Regression(model, sums, Tests.of(sums, model, candidates), moments)
+class Search:
+    """A t statistic for any regressors, scaled to equal those that the last pass measured."""
 
-        tests = last.tests
-        old = last.model.members.tolist()
-        stepwise = Stepwise.after(moments, controls, last.model, tests)
-        needed = stepwise.needed(len(old))
-        episodic = {j for j in old if tests.raw_episodic[j] < needed < tests.steady[j]}
-        twice = {j for j, count in departures.items() if count >= 2}
-        members = stepwise.choose(old or controls.tolist(), {*controls.tolist(), *episodic}, twice)
-        departures.update(set(old) - set(members))
-        entering: list[int] = []
-        waiting: list[int] = []
+    def __init__(self, ground: Ground, tests: Tests, is_first: bool) -> None:
+        self._band = 1.0 if is_first else _BAND
+        self.ground = ground
+        self.tests = tests
+        measured = ground.fit(tests)
+        self._measured: Regression | None = measured
+        self._count = int(np.count_nonzero(ground.tested))
+        # Spans that overhang never cancel, so a stale score's variance does not fall to 0.
+        self._overhang = ground.pool.stale_share * ground.moments.squares / 2
+        is_known = (measured.precision > 0) & (tests.variance > 0)
+        scale = tests.variance / np.where(is_known, measured.precision + self._overhang, 1)
+        usual = np.sort(scale[is_known])[np.count_nonzero(is_known) // 2] if is_known.any() else 1
+        self._scale = np.where(is_known, scale, usual)
+
+    def _t_squared(self, fit: Regression) -> np.ndarray:
+        spread = np.maximum(fit.precision + self._overhang, np.finfo(float).tiny)
+        return np.asarray(fit.gains * (fit.precision / spread) / self._scale)
+
+    def _needed(self, rank: int) -> float:
+        return cutoff(_LEVEL, self._count, rank)
+
+    def _choose(self, fit: Regression, fixed: int, staying: float) -> None:
+        ground = self.ground
+        days = ground.pool.days_used
+        bonus = np.where(ground.tested & ground.moments.is_known, 0, -np.inf)
+        bonus[self._episodic] = np.inf
+
+        def rule(fit: Regression) -> np.ndarray:
+            hurdle = _needed_t(self._needed(len(fit.columns) - fixed + 1), days) ** 2
+            merit = self._t_squared(fit) + bonus - hurdle * self._band
+            merit[fit.columns] += hurdle * (self._band - staying)
+            return np.asarray(merit * fit.noise)
+
+        fit.search(rule, fixed)
+
+    def _enter_episodes(self, fit: Regression, strongest: list[int]) -> list[int]:
+        entered = []
+        for j in strongest:
+            has_room = len(fit.regressors) < fit.room
+            if self.ground.moments.slots[j] >= 0 and has_room and fit.precision[j] > 0:
+                fit.enter([j])
+                entered.append(j)
+        return entered
+
+    def _varying(self, entered: list[int]) -> list[int]:
+        """Those whose betas' changes add most to the residual, as far as a day has room."""
+        regressors = self.tests.model.regressors
+        pool = self.ground.pool
+        added = self.tests.variation * self.ground.moments.squares[regressors]
+        varied = regressors[np.argsort(-added, kind="stable")[: np.count_nonzero(added)]].tolist()
+        return [*varied, *entered][: int(pool.independent / pool.days_used / _RETURNS_A_BETA)]
+
+    def next(self, controls: list[int], factors: list[int]) -> tuple[Regression, Next]:
+        fixed = controls + factors
+        ground = self.ground
+        tests = self.tests
+        old = tests.model.regressors
+        fit = self._measured
+        if not fit or fit.regressors[: len(fixed)] != fixed:
+            fit = ground.fit(tests, fixed)
+        self._measured = None  # the search changes it
+
+        needed = self._needed(len(old) - len(fixed) + 1)
+        has_episodes = ground.tested & (episodic_p(tests.episodes) < needed)
+        self._episodic = old[has_episodes[old]]
+        self._choose(fit, len(fixed), _STAYING if factors else 1 / self._band)
+        has_episodes[old] = has_episodes[fit.columns] = False
+        columns = np.flatnonzero(has_episodes)
+        strongest = columns[np.argsort(-tests.episodes[columns], kind="stable")][
+            :SHORTLIST
+        ].tolist()
+        entered = []
         # While many steady drivers are still entering, episodes mean nothing.
-        if len(set(members) - set(old)) <= len(old) // 8 and rounds < _EPISODE_ROUNDS:
-            entering, waiting = stepwise.episodes(members, tests.raw_episodic, set(departures))
-        members = members + entering
-        rounds += bool(entering)
+        if len(set(fit.regressors) - set(old.tolist())) <= len(old) // 8 + 1:
+            entered = self._enter_episodes(fit, strongest[: SHORTLIST // 2])
+        model = Model.of(fit, self._varying(entered))
 
-        t = np.where(moments.known, 0, stepwise.t(members))
-        promising = steady_p(t, sums.days) < stepwise.needed(len(members) + 1)
-        step = np.abs(last.beta - last.model.beta)
-        changed = set(members) != set(old) or any(step > _SETTLED * np.sqrt(tests.variance[old]))
-        if not (changed or waiting or (promising.any() and len(members) < MOST_MEMBERS)):
-            return _Searched(last, settled=True)
-        best = np.argsort(-t, kind="stable")[: _MORE_COLUMNS if number > 1 else _FIRST_COLUMNS]
-        model = moments.model(np.array(members, np.intp))
-        model = model._replace(wanted=np.union1d(best[t[best] > 2], waiting).astype(np.intp))
-        model = model if changed else model._replace(given=None)
-    return _Searched(last, settled=False)
+        is_known = ground.moments.is_known
+        t_squared = self._t_squared(fit) * (ground.tested & ~is_known)
+        best = np.argsort(-t_squared, kind="stable")[: max(SHORTLIST, len(fit.regressors))]
+        waiting = [j for j in strongest if not is_known[j]]
+        entry = _needed_t(self._needed(len(fit.regressors) - len(fixed) + 1), ground.pool.days_used)
+        is_full = len(fit.regressors) >= fit.room
+        is_settled = (
+            set(fit.regressors) == set(old.tolist())
+            and set(model.regressors[model.varies]) <= set(old[tests.model.varies])
+            and (is_full or not (waiting or t_squared.max() > entry**2 * _BAND))
+        )
+        wanted = [*best[t_squared[best] > 4].tolist(), *waiting]
+        return fit, Next(model, wanted, is_settled)
 
-
-def gather(start: Model, response: int) -> Passes[Moments]:
-    """The moments of a model's members, and of any further columns that it wants."""
-    model = start._replace(wanted=np.union1d(start.members, start.wanted), given=None)
-    return Moments(model, (yield model), response)
-
-
-def on_members(
-    own: Regression, members: np.ndarray, candidates: np.ndarray, timing: Timing
-) -> Passes[Regression]:
-    """The same regression on more members, or at another horizon."""
-    members = members[own.sums.days[members] > 0]
-    if set(members) == set(own.model.members) and timing == own.model.timing:
-        return own
-    start = own.model._replace(wanted=members, timing=timing)
-    moments = yield from gather(start, len(candidates) - 1)
-    model = moments.model(members)
-    sums = yield model
-    moments.take(model, sums)
-    return Regression(model, sums, Tests.of(sums, model, candidates), moments)
-
-
-def _differ(short: Regression, long: Regression) -> bool:
-    """Hausman's test that the members' betas are the same at two horizons: each, and their size."""
-    from scipy.special import chdtrc, ndtr
-
-    members = long.model.members
-    members = members[long.tests.variance[members] > 0]
-    if not len(members):
-        return False
-    longer = long.tests.variance[members]
-    error = np.sqrt(np.maximum(longer - short.tests.variance[members], longer / 2))
-    t = (long.tests.estimate - short.tests.estimate)[members] / error
-    direction = short.tests.estimate[members] / error
-    growth = t @ direction / (np.linalg.norm(direction) or 1)
-    return bool(min(chdtrc(len(t), t @ t), ndtr(-growth)) < _CONFIRMED)
-
-
-def _given_factors(scope: Scope, plain: Regression, factors: Factors) -> Passes[Regression | None]:
-    """Search again with the factors as controls, unless the response owes them nothing."""
-    columns = len(scope.candidates)
-    count = factors.number
-    tests = plain.tests
-    added = columns + np.arange(count)
-    controls = np.r_[scope.controls, added]
-    members = plain.model.members.tolist()
-    start = plain.model._replace(wanted=added, factors=factors.loadings)
-    moments = yield from gather(start, columns - 1)
-
-    before = Stepwise.after(plain.moments, scope.controls, plain.model, tests)
-    scale = np.r_[before.scale, [np.median(before.scale)] * count]
-    stepwise = Stepwise(moments, controls, np.r_[before.tested, [True] * count], scale)
-    episodic = {j for j in members if tests.episodic[j] < tests.steady[j]}
-    kept = stepwise.choose([*added.tolist(), *members], {*controls.tolist(), *episodic}, set())
-    t = stepwise.t(kept)[added]
-    if not owes_factors(t @ t, count):
-        return None
-    wider = Scope(np.pad(scope.candidates, (0, count)), controls)
-    found = yield from _search(wider, moments.model(np.array(kept)), moments)
-    return None if isinstance(found, int) else found.regression
-
-
-def _search_from(scope: Scope, timing: Timing, clear: Sequence[int]) -> Passes[_Searched | int]:
-    """Start from the pilot's clear members. Two that cancel may not show one at a time."""
-    model = _first_model(scope, timing, scope.controls)
-    members = np.array([*dict.fromkeys([*scope.controls.tolist(), *clear])], np.intp)
-    if len(members) == len(scope.controls):
-        return (yield from _search(scope, model))
-    model = model._replace(wanted=members, given=None)
-    sums = yield model
-    if not sums or sums.days_used < FEWEST_DAYS:
-        return sums.days_used if sums else 0
-    moments = Moments(model, sums, len(scope.candidates) - 1)
-    return (yield from _search(scope, moments.model(members), moments))
-
-
-def investigate(scope: Scope, decisions: Decisions, options: DriverOptions) -> Passes[Answer | int]:
-    """Search for the members, and then again given the factors."""
-    automatic = options.horizon == "auto"
-    timing = Timing(options.stale == "correct", decisions.as_seen, horizon=decisions.horizon.bars)
-    # Overlapping spans allow for stale prices better than the pilot's filling does. So if that may
-    # be all that the horizon is for, one bar is tried first.
-    is_needed = decisions.horizon.is_mostly_noise or not decisions.filled_members
-    doubtful = automatic and timing.horizon > 1 and not is_needed
-    first = timing._replace(horizon=1) if doubtful else timing
-    found = yield from _search_from(scope, first, decisions.horizon.clear)
-    if doubtful and not isinstance(found, int):
-        short = found.regression
-        long = yield from on_members(short, short.model.members, scope.candidates, timing)
-        if _differ(short, long):
-            found = yield from _search_from(scope, timing, decisions.horizon.clear)
-        else:
-            horizon = decisions.horizon._replace(bars=1, shortfall=0.0)
-            decisions = decisions._replace(horizon=horizon)
-    if isinstance(found, int):
-        return found
-    plain = found.regression
-    given_factors = None
-    has_finds = len(plain.model.members) > len(scope.controls)
-    if has_finds and decisions.factors.number and not decisions.factors_are_drivers:
-        given_factors = yield from _given_factors(scope, plain, decisions.factors)
-    return Answer(plain, given_factors, decisions, found.settled)
+    def is_owed(self, fit: Regression, controls: list[int], factors: list[int]) -> bool:
+        """Whether the factors are significant, once the regressors that may stand in are gone."""
+        self._choose(fit, len(controls) + len(factors), staying=1.0)
+        return owes_factors(self._t_squared(fit)[factors].sum(), len(factors))

@@ -1,97 +1,136 @@
-"""From a pass's sums to p-values, and from those to a false discovery rate."""
+"""From a pass's sums to p-values, and from those to a false discovery rate.
 
+References
+----------
+Benjamini and Yekutieli (2001), "The control of the false discovery rate in multiple testing under
+dependency", Annals of Statistics 29.
+Liang and Zeger (1986), "Longitudinal data analysis using generalized linear models", Biometrika 73.
+Efron (2004), "Large-scale simultaneous hypothesis testing: the choice of a null hypothesis",
+JASA 99.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .sums import Model, Scores, Sums
+from ..._days.factors import chi_squared_z
+from ..._days.regression import Regression
+from .passes import Model, Scores
+from .pooling import Pool
 
 FEWEST_DAYS = 5  # with fewer, the variance between days cannot be estimated
 #: The steady test's share of the level. Most drivers are steady, and the test for episodes loses
 #: little with the rest, since its statistic grows fast.
 _STEADY_SHARE = 0.8
-#: Runs of days show dependence between days only if there are several, each of several days.
-_MOST_RUNS, _FEWEST_RUNS, _SHORTEST_RUN = 32, 6, 3
-_SURE = 1e-3  # a false discovery rate that is lower than any in use
+_RUNS = 16  # of days, whose spread shows a beta that persists
+#: Standard errors by which a beta's variance between days must pass that within them, for it to
+#: be fitted anew on each day. Chance does that to one regressor in 30,000.
+_VARIED = 4.0
+SURE = 1e-3  # a false discovery rate that is lower than any in use
 _FEWEST_NULLS = 20  # assets, from which to take quantiles
+#: The variance is at least that within days, for which a day counts as so many.
+_FREEDOM_A_DAY = 3
 
 
 def q_values(p: np.ndarray) -> np.ndarray:
     """Benjamini and Yekutieli's, which hold under any dependence. A NaN is no test."""
-    from scipy.stats import false_discovery_control
-
-    q, tested = np.full(len(p), np.nan), ~np.isnan(p)
-    q[tested] = false_discovery_control(np.minimum(p[tested], 1), method="by")
+    order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
+    ranks = np.arange(1, len(order) + 1)
+    scaled = p[order] * len(order) * np.sum(1 / ranks) / ranks
+    q = np.full(len(p), np.nan)
+    q[order] = np.minimum(np.minimum.accumulate(scaled[::-1])[::-1], 1)
     return q
 
 
 def cutoff(level: float, tests: int, rank: int) -> float:
     """The p-value that the find of some rank needs under their rule."""
-    return level * rank / (tests * (np.log(tests) + np.euler_gamma))
+    tests = max(tests, 1)
+    return float(level * max(rank, 1) / (tests * (math.log(tests) + np.euler_gamma)))
 
 
 def steady_p(t: np.ndarray, days: np.ndarray) -> np.ndarray:
-    """The variance is at least that within days, for which a day counts as three."""
     from scipy.special import stdtr
 
-    return 2 * stdtr(3 * np.maximum(days, 1), -np.abs(t)) / _STEADY_SHARE
+    return np.asarray(2 * stdtr(_FREEDOM_A_DAY * np.maximum(days, 1), -np.abs(t)) / _STEADY_SHARE)
 
 
-def _variance(sums: Sums, scores: Scores) -> np.ndarray:
-    """The largest of those within days, between days, and between runs of days."""
-    mean = scores.partial / np.maximum(sums.days, 1)
-    between = (scores.between - mean * scores.partial) * sums.days / np.maximum(sums.days - 1, 1)
-    variance = np.maximum(scores.within, between)
-    count = min(sums.days_used // _SHORTEST_RUN, len(scores.periods), _MOST_RUNS)
-    if count < _FEWEST_RUNS:
-        return variance
-    totals = np.array([p.partial - mean * p.days for _, p in sorted(scores.periods.items())])
-    runs = sum(run.sum(axis=0) ** 2 for run in np.array_split(totals, count)) * count / (count - 1)
-    # It counts only if it is two of its own standard errors above the variance between days.
-    return np.maximum(variance, runs * (runs > between * (1 + 2 * np.sqrt(2 / count))))
+def steady_t(p: float, days: int) -> float:
+    """The t statistic that has this p-value."""
+    from scipy.special import stdtrit
+
+    return float(-stdtrit(_FREEDOM_A_DAY * days, min(p, 1) * _STEADY_SHARE / 2))
 
 
-def _episodic_p(episodes: np.ndarray, days: np.ndarray, nulls: np.ndarray) -> np.ndarray:
-    """A chi-squared test. If the ``nulls`` run higher or wider than it, they set the scale."""
+def episodic_p(z: np.ndarray, nulls: np.ndarray | None = None) -> np.ndarray:
+    """If the ``nulls`` run higher or wider than a standard normal, they set the scale."""
     from scipy.special import ndtr
 
-    days = np.maximum(days, 1)
-    deviation = np.sqrt(2 / (9 * days))  # of the cube root, which is nearly normal
-    z = (np.cbrt(episodes / days) - 1 + deviation**2) / deviation
-    if nulls.sum() >= _FEWEST_NULLS:
-        low, middle, high = np.quantile(z[nulls], [0.16, 0.5, 0.84])
+    if nulls is not None and np.count_nonzero(nulls) >= _FEWEST_NULLS:
+        ordered = np.sort(z[nulls])
+        low, middle, high = (ordered[int(share * len(ordered))] for share in (0.16, 0.5, 0.84))
         z = (z - max(middle, 0)) / max((high - low) / 2, 1)
-    return ndtr(-z) / (1 - _STEADY_SHARE)
+    return np.asarray(ndtr(-z) / (1 - _STEADY_SHARE))
+
+
+def _between_runs(periods: np.ndarray) -> np.ndarray:
+    """The variance of each regressor's beta, from the spread of runs of days."""
+    share, whole = periods[:, 1], periods[:, 2]
+    mean = whole.sum(axis=0) / np.maximum(share.sum(axis=0), np.finfo(float).tiny)
+    starts = np.arange(_RUNS) * len(periods) // _RUNS
+    runs = np.add.reduceat(whole - share * mean, starts)
+    return np.asarray(np.sum(runs**2, axis=0) * _RUNS / (_RUNS - 1))
 
 
 class Tests(NamedTuple):
-    """Each column given the members, and each member given the others. NaN means not tested."""
+    """What a pass says of each column given the regressors, and of each of those given the rest."""
 
-    #: A member's beta, or another column's partial score; and its variance.
-    estimate: np.ndarray
-    variance: np.ndarray
-    steady: np.ndarray
-    episodic: np.ndarray
-    #: The same without the other assets' scale, which a missing driver raises too.
-    raw_episodic: np.ndarray
+    model: Model
+    scores: np.ndarray  # S: each instrument's product with the residual of the model's betas
+    variance: np.ndarray  # of a score given the regressors
+    episodes: np.ndarray  # Q, as a standard normal
+    #: Along the regressors: the variance of their daily betas beyond their noise, if it is clear.
+    variation: np.ndarray
+    periods: np.ndarray
 
     @classmethod
-    def of(cls, sums: Sums, model: Model, candidates: np.ndarray) -> "Tests":
-        assert sums.tested
-        estimate, variance = sums.tested.partial.copy(), _variance(sums, sums.tested)
-        estimate[model.members] += model.beta
-        tested = candidates & (sums.days >= FEWEST_DAYS)
-        nulls = tested & ~np.isin(np.arange(len(tested)), model.members)
-        steady = steady_p(estimate / np.sqrt(np.where(variance > 0, variance, np.inf)), sums.days)
-        episodic = (_episodic_p(sums.tested.episodes, sums.days, x) for x in (nulls, nulls & False))
-        return cls(estimate, variance, *(np.where(tested, p, np.nan) for p in (steady, *episodic)))
+    def of(cls, model: Model, sums: Scores, pool: Pool, response: int) -> "Tests":
+        from ..._kernel.regression import LEAST_NOISE
 
-    @property
-    def by_episodes(self) -> np.ndarray:
-        """Whether the p-value is the episodic test's. A steady one that is beyond doubt stands."""
-        tests = max(int(np.count_nonzero(~np.isnan(self.steady))), 1)
-        return np.asarray((self.episodic < self.steady) & (self.steady > cutoff(_SURE, tests, 1)))
+        regressors = model.regressors
+        theirs = model.among @ sums.total[regressors]
+        scores = sums.total + theirs @ model.loadings
+        scores[regressors] = theirs
+        scores[response] = 0
 
-    @property
-    def p(self) -> np.ndarray:
-        return np.minimum(np.where(self.by_episodes, self.episodic, self.steady), 1)
+        days = pool.days
+        between = (
+            (sums.between - sums.total**2 / np.maximum(days, 1)) * days / np.maximum(days - 1, 1)
+        )
+        stretches = pool.stretches_a_day
+        within = sums.within * stretches / max(stretches - 1, 1)
+        variance = np.maximum(within, between)
+        if len(sums.periods) >= 2 * _RUNS:
+            # It counts only if it is three of its own standard errors above the other.
+            runs = _between_runs(sums.periods)
+            is_clear = runs > variance[regressors] * (1 + 3 * np.sqrt(2 / _RUNS))
+            variance[regressors[is_clear]] = runs[is_clear]
+        variance[regressors] *= model.precision**2
+
+        squares = np.abs(pool.by_column[0])
+        least = LEAST_NOISE**2 * squares[response] / pool.independent * squares
+        least[regressors] *= model.precision / np.maximum(
+            model.among.diagonal(), np.finfo(float).tiny
+        )
+
+        their_days = np.maximum(days[regressors], 1)
+        noise = np.maximum(within[regressors], np.finfo(float).tiny)
+        ratio = np.minimum(between[regressors], noise * 1e12) / noise
+        is_varied = (chi_squared_z(ratio * their_days, their_days) > _VARIED) & (stretches > 1)
+        shares = np.maximum(sums.periods[:, 1].sum(axis=0), np.finfo(np.float32).tiny)
+        variation = (between[regressors] - noise) * their_days / shares**2 * is_varied
+        episodes = chi_squared_z(sums.episodes, np.maximum(days, 1))
+        return cls(model, scores, variance + least, episodes, variation, sums.periods)
+
+    def t(self, fit: Regression) -> np.ndarray:
+        return np.asarray(fit.scores / np.sqrt(np.where(self.variance > 0, self.variance, np.inf)))

@@ -1,65 +1,27 @@
-"""What a finished search says of each asset."""
+"""What a finished inquiry says of each asset."""
 
+import json
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._days.factors import Factors
+from ..._days.regression import Regression, rivals_of, twins
+from ..._days.rows import OVERLAPPED, SEEN
 from ..._days.shares import possible_shares
-from .change import betas_of
-from .moments import COLLINEAR
-from .search import Answer, Regression
-from .testing import q_values
+from ..._days.work import Arrays
+from .inquiry import DIRECT, PLAIN, Inquiry, betas_of
+from .search import MOST_REGRESSORS, Ground
+from .testing import SURE, Tests, cutoff, episodic_p, q_values, steady_p
 from .variables import OF_A_CASE
 
-_TWIN_CORRELATION = 0.8  # partial, given the other drivers
-_TOLD_APART = 2.5  # standard errors by which a driver must beat its look-alike
 _VARYING = 0.8  # daily betas' deviation over their mean. Present on half of the days gives 1.
 
 
-def _twins(plain: Regression, found: np.ndarray) -> dict[int, list[int]]:
-    """For each find, the assets that would do as well in its place."""
-    members = plain.model.members
-    moments = plain.moments
-    tests = plain.tests
-    twins = {}
-    for k in members[found[members]].tolist():
-        others = members[members != k]
-        fit = moments.fit(others)
-        shared = moments.against(np.array([k]))[:, 0]
-        shared = shared - moments.against(others) @ (fit.inverse @ shared[others])
-        usable = (
-            ~np.isnan(tests.p) & (fit.left[k] > 0) & (fit.left > COLLINEAR * plain.sums.squares)
-        )
-        usable[members] = False
-        rho = np.clip(shared / np.sqrt(np.where(usable, fit.left * fit.left[k], np.inf)), -1, 1)
-        if not tests.by_episodes[k]:
-            t = abs(tests.estimate[k]) / np.sqrt(tests.variance[k])
-            rival = fit.score / np.sqrt(np.where(usable, fit.left, np.inf))
-            beyond = t * (1 - rho * rival * np.sqrt(fit.left[k]) / fit.score[k])
-            alike = (beyond <= _TOLD_APART * np.sqrt(1 - rho**2)) | (rho**2 > 0.999)
-        else:  # episodes give no t statistic to compare
-            alike = rho**2 > 0.95
-        if len(like := np.flatnonzero((np.abs(rho) > _TWIN_CORRELATION) & alike)):
-            twins[k] = like[np.argsort(-np.abs(rho[like]), kind="stable")].tolist()
-    return twins
-
-
-def _over_time(regression: Regression, out: dict[str, np.ndarray]) -> np.ndarray:
-    """Fill in the members' betas by period, and say whose vary far more than their noise would."""
-    assert regression.sums.tested
-    members = regression.model.members
-    periods = regression.sums.tested.periods
-    assets = members < out["period_beta"].shape[1]  # the others are factors
-    for k, each in periods.items():
-        precision = np.where(each.precision > 0, each.precision, np.nan)
-        mean = each.beta / precision
-        out["period_beta"][k, members[assets]] = mean[assets]
-        # The spread of a single day is none, and not what rounding leaves.
-        variance = np.maximum(each.beta_squared / precision - mean**2, 0) * (each.days[members] > 1)
-        out["period_spread"][k, members[assets]] = np.sqrt(variance[assets])
-    precision, first, second, noise = np.sum([each[2:] for each in periods.values()], axis=0)
-    spread = second - 2 * regression.beta * first + regression.beta**2 * precision
-    return np.asarray(spread - 1.5 * noise > _VARYING**2 * precision * regression.beta**2)
+class Doubts(NamedTuple):
+    is_full: bool  # the search ran out of room
+    is_settled: bool  # it left out no asset that is a driver beyond doubt
 
 
 class _Rows(NamedTuple):
@@ -69,82 +31,131 @@ class _Rows(NamedTuple):
     q_value: np.ndarray
     beta: np.ndarray
     standard_error: np.ndarray
-    episodic: np.ndarray
+    is_episodic: np.ndarray
 
 
-def _rows(regression: Regression, out: dict[str, np.ndarray]) -> _Rows:
-    """It fills in the members' betas by period too."""
-    tests = regression.tests
-    beta, error = betas_of(regression)
-    episodic = tests.by_episodes
-    episodic[regression.model.members] |= _over_time(regression, out)
-    rows = _Rows(tests.p, q_values(tests.p), beta, error, episodic)
-    return _Rows(*(each[: len(out["found"])] for each in rows))
+def _rows(ground: Ground, fit: Regression, tests: Tests, factors: Factors) -> _Rows:
+    steady = steady_p(tests.t(fit), ground.pool.days)
+    nulls = ground.tested.copy()
+    nulls[fit.columns] = False
+    episodic = episodic_p(tests.episodes, nulls)
+    # A steady p-value that is beyond doubt stands, so that it agrees with the beta and its error.
+    sure = cutoff(SURE, int(np.count_nonzero(ground.tested)), 1)
+    is_episodic = (episodic < steady) & (steady > sure)
+    p = np.where(ground.tested, np.minimum(np.where(is_episodic, episodic, steady), 1), np.nan)
+    is_episodic[fit.columns] |= tests.variation > (_VARYING * fit.coefficients) ** 2
+    beta, error = betas_of(ground, fit, tests, factors)
+    return _Rows(p[: len(beta)], q_values(p)[: len(beta)], beta, error, is_episodic[: len(beta)])
 
 
-def _shares(regression: Regression) -> np.ndarray:
-    """Each member's beta times its covariance with the response, over the response's variance."""
-    assert regression.sums.tested
-    covariances = regression.sums.tested.covariances
-    shares = np.zeros(len(regression.sums.days))
-    shares[regression.model.members] = regression.beta * covariances[:-1] / covariances[-1]
-    return shares
+def _over_time(tests: Tests, response: int, factors: Factors, out: Arrays) -> None:
+    """Fill in the regressors' betas by period."""
+    regressors = tests.model.regressors
+    are_assets = regressors < out["period_beta"].shape[1]
+    assets = regressors[are_assets]
+    days, share, first, second = tests.periods[..., are_assets].swapaxes(0, 1)
+    share = np.where(share > 0, share, np.nan)
+    mean = first / share
+    # The spread of a single day is none, and not what rounding leaves.
+    variance = np.maximum(second / share - mean**2, 0) * (days > 1)
+    ratios = factors.units[response] / factors.units[assets]
+    out["period_beta"][:, assets] = mean * ratios
+    out["period_spread"][:, assets] = np.sqrt(variance) * ratios
 
 
-def verdict(
-    answer: Answer | int, fdr: float, labels: list[Any], controls: np.ndarray, periods: int
-) -> dict[str, np.ndarray]:
-    """The arrays of ``OF_A_CASE``. ``labels`` name the assets and the further controls."""
-    columns = len(labels) + 1
-    sizes = {"asset": columns, "period": periods, "control": len(controls)}
-    out = {k: np.full([sizes[d] for d in v.dims], v.fill, v.dtype) for k, v in OF_A_CASE.items()}
-    if isinstance(answer, int):
-        return out | {"days_used": np.array(answer)}
-    plain = answer.plain
-    final = answer.given_factors or plain
-    horizon = answer.decisions.horizon
-    seen_stale = plain.sums.stale[:-1] if answer.decisions.as_seen else plain.sums.stale
-    out["days_used"][...] = plain.sums.days_used
-    out["horizon"][...] = horizon.bars
-    out["horizon_trial"][...] = horizon.as_json(labels)
-    out["delay"][...] = horizon.bars - 1
-    out["corrected"][...] = seen_stale.any() or horizon.bars > 1
-    out["factors_used"][...] = answer.decisions.factors.number
-    out["days"] = plain.sums.days.copy()
-    out["days"][[*controls, -1]] = 0
+def _twins(ground: Ground, fit: Regression, tests: Tests) -> dict[int, list[int]]:
+    """For each regressor, the assets that would do as well in its place."""
+    log_ratios = defaultdict[int, dict[int, float]](dict)
+    for rival in rivals_of(fit.swept, ground.tested):
+        j = rival.regressor
+        log_ratios[j][rival.column] = rival.gain * fit.precision[j] / (2 * tests.variance[j])
+    credible = {j: twins({j: 0.0} | rivals)[0] for j, rivals in log_ratios.items()}
+    return {j: [k for k in alike if k != j] for j, alike in credible.items() if alike != [j]}
+
+
+def blank_verdict(assets: int, periods: int, controls: np.ndarray) -> Arrays:
+    sizes = {"asset": assets, "period": periods, "control": len(controls)}
+    return {k: np.full([sizes[d] for d in v.dims], v.fill, v.dtype) for k, v in OF_A_CASE.items()}
+
+
+def _describe(inquiry: Inquiry, out: Arrays) -> None:
+    attempt = inquiry.attempt
+    pool = attempt.pools[0]
+    response, controls = attempt.subject
+    horizon = attempt.clock.horizon
+    trial = inquiry.decisions.trial
+    if horizon != inquiry.decisions.horizon or attempt.clock.prices == OVERLAPPED:
+        # What the pilot saw came from its filling, or the pooled days have overruled it.
+        facts = json.loads(trial)
+        if inquiry.is_automatic:
+            facts["shortfall"] = 0.0
+        facts.pop("lagging", None)
+        trial = json.dumps(facts, ensure_ascii=False)
+    stale = pool.stale_share[[response, *controls, *np.flatnonzero(attempt.candidates)]]
+    assets = len(out["days"])
+    out["days_used"][...] = pool.days_used
+    out["horizon"][...] = horizon
+    out["horizon_trial"][...] = trial
+    out["delay"][...] = horizon - 1
+    out["corrected"][...] = (stale.any() and attempt.clock.prices != SEEN) or horizon > 1
+    out["factors_used"][...] = attempt.factors.number
+    out["days"][:] = (pool.days * attempt.candidates)[:assets]
+
+
+def verdict(inquiry: Inquiry, fdr: float, labels: list[Any], out: Arrays) -> Doubts:
+    """Fill in a ``blank_verdict``. ``labels`` name the assets."""
+    attempt = inquiry.attempt
+    ground = attempt.ground()
+    response, controls = attempt.subject
+    assets = len(out["found"])
+    _describe(inquiry, out)
 
     # Stand-ins for a factor can hide a driver, which the regression given the factors then finds.
-    rows = _rows(plain, out)
-    given = _rows(final, out) if answer.given_factors else rows
-    direct = given.q_value <= fdr
-    direct[controls] = True
-    rows = _Rows(*(np.where(direct, own, other) for own, other in zip(given, rows, strict=True)))
-    direct[controls] = False
-    found = rows.q_value <= fdr
-    tested = ~np.isnan(rows.p_value)
-    out["found"] = found
-    out["direct"] = direct
-    out["direct_q_value"] = given.q_value.copy()
+    names = [name for name in (PLAIN, DIRECT) if name in attempt.tests]
+    fits = [ground.fit(attempt.tests[name]) for name in names]
+    plain, *others = (
+        _rows(ground, fit, attempt.tests[name], attempt.factors)
+        for name, fit in zip(names, fits, strict=True)
+    )
+    for name in names:
+        _over_time(attempt.tests[name], response, attempt.factors, out)
+    given = others[0] if others else plain
+    is_given = given.q_value <= fdr
+    is_given[controls] = True
+    rows = _Rows._make(np.where(is_given, *pair) for pair in zip(given, plain, strict=True))
+    out["control_beta"][:] = rows.beta[controls]
+    out["control_standard_error"][:] = rows.standard_error[controls]
+
+    rows = _Rows._make(values[:assets] for values in rows)
+    is_tested = ~np.isnan(rows.p_value)
+    out["found"] = found = rows.q_value <= fdr
+    out["direct_q_value"][:] = given.q_value[:assets]
+    out["direct"] = direct = out["direct_q_value"] <= fdr
     out["p_value"] = rows.p_value
     out["q_value"] = rows.q_value
-    out["beta"] = np.where(tested, rows.beta, np.nan)
-    out["standard_error"] = np.where(tested, rows.standard_error, np.nan)
-    out["control_beta"] = rows.beta[controls]
-    out["control_standard_error"] = rows.standard_error[controls]
-    out["kind"][found] = np.where(rows.episodic, "episodic", "steady")[found]
+    out["beta"] = np.where(is_tested, rows.beta, np.nan)
+    out["standard_error"] = np.where(is_tested, rows.standard_error, np.nan)
+    out["kind"][found] = np.where(rows.is_episodic[found], "episodic", "steady")
 
-    shares = _shares(final)
-    own = shares[:columns] * direct
-    totals = possible_shares(own.sum() + shares[controls].sum(), shares[columns:].sum())
-    out["share"] = own * totals.scale
+    final = fits[-1]
+    shares = np.zeros(len(final.beta))
+    shares[final.columns] = final.shares
+    theirs = shares[:assets] * direct
+    of_factors = shares[len(attempt.factors.usual) :].sum()
+    totals = possible_shares(theirs.sum() + shares[controls].sum(), of_factors)
+    out["share"] = theirs * totals.scale
     out["control_share"] = shares[controls] * totals.scale
     out["r_squared"][...] = totals.r_squared
     out["factor_share"][...] = totals.factor_share
     out["total_r_squared"][...] = totals.total_r_squared
 
-    for find, like in _twins(plain, found).items():
-        out["twin"][find] = ", ".join(str(labels[j]) for j in like)
-        out["twin"][like] = str(labels[find])
-        for name in ("p_value", "q_value", "direct_q_value"):  # either would have these
-            out[name][like] = np.where(found[like], out[name][like], np.nan)
-    return out
+    for find, alike in _twins(ground, fits[0], attempt.tests[PLAIN]).items():
+        if find < assets and found[find]:
+            out["twin"][find] = ", ".join(str(labels[j]) for j in alike)
+            out["twin"][alike] = str(labels[find])
+            for name in ("p_value", "q_value", "direct_q_value"):  # either would have these
+                out[name][alike] = np.where(found[alike], out[name][alike], np.nan)
+
+    is_left_out = (given.q_value <= SURE) & ~given.is_episodic
+    is_left_out[final.columns[final.columns < len(is_left_out)]] = False
+    return Doubts(len(fits[0].regressors) >= MOST_REGRESSORS, not is_left_out.any())

@@ -1,7 +1,7 @@
 """A response as it stands on each day, as a mix of columns."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,13 @@ import xarray as xr
 
 from ..._core.sessions import next_session
 from ..._core.study.portfolio import Holdings
-from .history import Mix, PastDay
+from ..._days.day import Day
+from .history import Mix
 
 _ROUNDING = 1e-3  # of a book's returns. Single precision stays far below it.
 
 
-@dataclass
+@dataclass(frozen=True)
 class Book:
     """The response's own column, and its holdings if it is a portfolio."""
 
@@ -42,13 +43,15 @@ class Book:
             weights = weights * (abs(whole).sum() / abs(weights).sum())
         return Mix(self.holdings[weights != 0], weights[weights != 0])
 
-    def verify(self, number: int, day: PastDay) -> None:
-        """Forget the holdings if they do not add up to the response, as after arithmetic on it."""
+    def verified(self, number: int, day: Day) -> "Book":
+        """Without its holdings if they do not add up to the response, as after arithmetic on it."""
         mix = self.on(number, np.ones_like(day.present)) if self.is_known else None
         if mix and day.present[self.column] and day.present[mix.columns].all():
-            own = day.returns[:, self.column]
-            if np.linalg.norm(own - mix.on(day.returns)) > _ROUNDING * np.linalg.norm(own):
-                self.adds_up = False
+            returns = day.returns[: day.bars]
+            response = returns[:, self.column].astype(np.float64)
+            if np.linalg.norm(response - mix.on(returns)) > _ROUNDING * np.linalg.norm(response):
+                return replace(self, adds_up=False)
+        return self
 
 
 def _rows(own: pd.Index, days: pd.Index, calendar: str | None) -> np.ndarray:
@@ -85,7 +88,7 @@ def make_book(
             rows = _rows(weights.get_index("day"), pd.RangeIndex(len(days)), None)
     except (LookupError, TypeError):  # the series was relabelled, or cut from a larger one
         return book
-    if (columns >= 0).all():
-        book.holdings, book.rows = columns, rows
-        book.weights = np.atleast_2d(weights.transpose(..., "asset").values)
-    return book
+    if (columns < 0).any():
+        return book
+    table = np.atleast_2d(weights.transpose(..., "asset").values)
+    return replace(book, holdings=columns, weights=table, rows=rows)

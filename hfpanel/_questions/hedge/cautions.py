@@ -9,11 +9,12 @@ import xarray as xr
 from ..._core.cautions import for_case
 from ..._core.errors import listing
 from ..._days.remarks import Remarks
-from ..._days.trial import shortfall_caution
+from ..._days.trial import trial_cautions
 from ..._display.numbers import LARGE, amount
 from ..._kernel.records import Status
-from .hedger import WARM_UP, Hedger
+from .hedger import Hedger
 from .performance import verdict
+from .planning import WARM_UP
 from .variables import VARIANCES
 
 #: A limit that is under this share of a book in money was meant as a share, and not as an amount.
@@ -22,9 +23,10 @@ _TINY = 1e-3
 
 def _of_orders(hedger: Hedger, attrs: Mapping[Any, Any], names: list[Any]) -> list[str]:
     notes = []
-    if hedger.frozen:
+    frozen = [names[j] for j in hedger.latest.frozen]
+    if frozen:
         notes.append(
-            f"{listing(names[j] for j in hedger.frozen)} had no returns on {attrs['last_day']}. "
+            f"{listing(frozen)} had no returns on {attrs['last_day']}. "
             "Missing data are no order, so the positions in those stay as they are. Add the data, "
             "or name in gone= what has stopped trading."
         )
@@ -33,7 +35,7 @@ def _of_orders(hedger: Hedger, attrs: Mapping[Any, Any], names: list[Any]) -> li
     if not (book and hedger.book.is_known):
         return notes
     whole = abs(book.weights).sum()
-    gross = abs(hedger.held).sum()
+    gross = abs(hedger.state.held).sum()
     if gross > whole > 0 and mandate.gross == np.inf:
         notes.append(
             f"The hedge's gross exposure is {amount(gross)}, which is more than the book's "
@@ -57,9 +59,9 @@ def _of_orders(hedger: Hedger, attrs: Mapping[Any, Any], names: list[Any]) -> li
 
 def _cautions(hedger: Hedger, attrs: Mapping[Any, Any], names: list[Any]) -> list[str]:
     book = hedger.book
-    latest = hedger.hedges[-1]
+    latest = hedger.plans[-1].hedge
     notes = []
-    if not hedger.started:
+    if not hedger.state.has_started:
         return ["There were too few days with this response, so it has no hedge."]
     if latest is None:
         notes.append("The response is absent from all the latest days, so next_weight is NaN.")
@@ -74,24 +76,24 @@ def _cautions(hedger: Hedger, attrs: Mapping[Any, Any], names: list[Any]) -> lis
             "was hedged by its past returns and not as it stands. Give what ds.spot.portfolio "
             "returns for this panel, without storing it or computing with it first."
         )
-    if latest and hedger.young:
+    young = [names[j] for j in hedger.latest.young]
+    if latest and young:
         notes.append(
-            f"The book holds {listing(names[j] for j in hedger.young)}, of which the latest days "
+            f"The book holds {listing(young)}, of which the latest days "
             "have few returns or none, so next_weight hedges too little of it."
         )
     controls = hedger.mandate.controls
-    if latest and (gone := [j for j in controls if j not in hedger.controls_held]):
+    if latest and (gone := [j for j in controls if j not in hedger.latest.controls]):
         notes.append(
             f"next_weight leaves out the control {listing(names[j] for j in gone)}, which was "
             "absent on the last day or on many of the latest."
         )
     notes += _of_orders(hedger, attrs, names) if latest else []
-    horizon = hedger.horizons[-1] or hedger.horizon
-    return notes + shortfall_caution(horizon.as_json(names) if horizon else "", "weights")
+    return notes + trial_cautions(hedger.latest.trial or hedger.state.trial, "weights")
 
 
 def _failure(hedger: Hedger) -> str:
-    if hedger.started:
+    if hedger.state.has_started:
         return ""
     text = (
         f"A hedge needs {WARM_UP} days with the response and a candidate, and this panel has "

@@ -4,21 +4,23 @@ With S the assets' covariances, c those with the response and v its variance, we
 
     L(w) = v - 2 c'w + w'S w.
 
-All series are scaled here to a variance of 1, so L is a share.
+References
+----------
+Ederington (1979), "The hedging performance of the new futures markets", Journal of Finance 34.
+Stark and Parker (1995), "Bounded-variable least-squares", Computational Statistics 10.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._days.decisions import HURDLE
-from ..._days.prepared import LEAST_NOISE
+from ..._days.moments import Moments
+from ..._days.regression import Regression, beyond_luck
 
-#: An asset cannot enter if the held ones explain more of it than this. A leveraged twin shares over
-#: 0.99 with its fund, and the pair would take large opposite weights to bet on the rest.
-_TWIN = 0.98
+#: An asset cannot enter if the held ones leave less of it than this. A leveraged fund shares over
+#: 0.99 with its base, and the pair would take large opposite weights to bet on the rest.
+_LEAST_LEFT = 0.02
 _RIDGE = 1e-5  # above the rounding of single precision, so that equal controls share a weight
 
 
@@ -30,6 +32,21 @@ class Limits(NamedTuple):
     cost: np.ndarray
 
 
+class Terms(NamedTuple):
+    """The limits, and what they come to."""
+
+    limits: Limits
+    is_movable: np.ndarray
+    is_bounded: bool
+    is_priced: bool
+
+    @classmethod
+    def of(cls, limits: Limits) -> "Terms":
+        is_movable = limits.low < limits.high
+        is_bounded = np.isfinite([limits.low[is_movable], limits.high[is_movable]]).any()
+        return cls(limits, is_movable, bool(is_bounded), bool(limits.cost.any()))
+
+
 class Scope(NamedTuple):
     controls: list[int]  # they are held
     candidates: np.ndarray  # along the columns
@@ -37,14 +54,17 @@ class Scope(NamedTuple):
     gross: float  # the most that the absolute weights may sum to
 
 
-class Covariances(NamedTuple):
-    """Sums over a day, averaged over the days."""
+class Exposure(NamedTuple):
+    """What is to be hedged, in sums over a day that are averaged over the days."""
 
-    variance: float  # the response's
-    covariance: np.ndarray  # each column's with the response
-    squares: np.ndarray  # each column's with itself
-    products: Callable[[int], np.ndarray]  # each column's with one of them
-    bars: float  # n: how many independent bars the days are worth
+    moments: Moments
+    covariance: np.ndarray  # c
+    variance: float  # v
+
+
+class Choice(NamedTuple):
+    weights: np.ndarray  # along the columns
+    left: float  # L, but for costs and the limit on the gross exposure
 
 
 def _bounded(gram: np.ndarray, target: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -108,110 +128,125 @@ def _within_gross(
     return np.asarray(weights / max(sizes @ abs(weights), 1))
 
 
-class _Fit(NamedTuple):
-    names: list[int]
-    rows: np.ndarray  # (name, column) correlations
-    weights: np.ndarray
-    left: float
+class _Scaled(NamedTuple):
+    """The problem on some names, with every series scaled to a variance of 1."""
+
+    gram: np.ndarray
+    target: np.ndarray
+    scale: np.ndarray  # of the weights
+    limits: Limits
+    variance: float
+
+    @classmethod
+    def of(cls, exposure: Exposure, fit: Regression, limits: Limits) -> "_Scaled":
+        names = fit.columns
+        squares = exposure.moments.squares[names]
+        deviation = np.sqrt(np.where(squares > 0, squares, 1.0))
+        scale = deviation / math.sqrt(exposure.variance)
+        gram = fit.among / np.outer(deviation, deviation)
+        np.fill_diagonal(gram, 1 + _RIDGE)
+        target = exposure.covariance[names] / deviation / math.sqrt(exposure.variance)
+        low, high, cost = (values[names] for values in limits)
+        return cls(
+            gram,
+            target,
+            scale,
+            Limits(low * scale, high * scale, cost / deviation),
+            exposure.variance,
+        )
+
+    def _explained(self, places: np.ndarray) -> float:
+        gram = self.gram[np.ix_(places, places)]
+        target = self.target[places]
+        weights = _bounded(gram, target, self.limits.low[places], self.limits.high[places])
+        return float(weights @ (2 * target - gram @ weights))
+
+    def gain(self, place: int) -> float:
+        """What L would rise by without one name."""
+        every = np.arange(len(self.target))
+        return self.variance * (self._explained(every) - self._explained(every[every != place]))
 
 
-class _Search:
-    def __init__(self, moments: Covariances, limits: Limits, before: np.ndarray) -> None:
-        self.moments, self._rows = moments, dict[int, np.ndarray]()
-        self.deviation = np.sqrt(np.where(moments.squares > 0, moments.squares, 1.0))
-        self.scale = self.deviation / math.sqrt(moments.variance)
-        self.target = moments.covariance / self.deviation / math.sqrt(moments.variance)
-        self.low, self.high = limits.low * self.scale, limits.high * self.scale
-        self.cost, self.before = limits.cost / self.deviation, before * self.scale
+class _Rule:
+    """A name enters if it helps by more than luck would, and than its trade costs. One that is held
+    stays while it helps by more than its own error, or costs more to close.
+    """
 
-    def _row(self, j: int) -> np.ndarray:
-        if j not in self._rows:
-            self._rows[j] = self.moments.products(j) / self.deviation / self.deviation[j]
-            self._rows[j][j] = 1 + _RIDGE
-        return self._rows[j]
+    def __init__(self, exposure: Exposure, terms: Terms, before: np.ndarray, scope: Scope) -> None:
+        self.exposure = exposure
+        self.limits, is_movable, self.is_bounded, self.is_priced = terms
+        self.before = before
+        self.may_enter = scope.candidates & is_movable
+        self.hurdle = beyond_luck(self.may_enter)
+        self.least_left = np.where(self.may_enter, _LEAST_LEFT * exposure.moments.squares, np.inf)
 
-    def fit(self, names: list[int]) -> _Fit:
-        rows = np.array([*map(self._row, names)]).reshape(len(names), len(self.target))
-        gram, target = rows[:, names], self.target[names]
-        weights = _bounded(gram, target, self.low[names], self.high[names])
-        return _Fit(names, rows, weights, 1 - 2 * target @ weights + weights @ gram @ weights)
+    def within_bounds(self, fit: Regression) -> tuple[Regression, np.ndarray]:
+        """The regression on the names that no bound holds, and what every column's weight would be.
 
-    def price(self, fit: _Fit) -> np.ndarray:
-        """Of each trade, in units of L: a cost is worth paying if it lowers sqrt(L) by more."""
-        return 2 * math.sqrt(max(fit.left, LEAST_NOISE**2)) * self.cost
-
-    def moves(self, fit: _Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """What L rises by if a name is dropped, and what it then falls by as a column enters.
-
-        The last is the entrant's weight. The last row drops nothing. Weights at a bound are taken
-        to stay there, and the others to be free, so this is exact if no bound is met.
+        What those at a bound leave of the response takes its place.
         """
-        names, rows, weights, _ = fit
-        gram = rows.take(names, axis=1)
-        free = (self.low[names] < weights) & (weights < self.high[names])
-        inverse = np.linalg.inv(gram[free][:, free])
-        free_rows = rows[free]
-        loadings = inverse @ free_rows
-        # Each name's covariances with the columns, given the other free names. Last comes no name.
-        partial = np.zeros((len(names) + 1, rows.shape[1]))
-        partial[:-1][free] = loadings / inverse.diagonal()[:, None]
-        if not free.all():
-            partial[:-1][~free] = rows[~free] - gram[~free][:, free] @ loadings
-        own = partial[range(len(names)), names]
-        residual = self.target - weights @ rows
-        unexplained = 1 - np.einsum("ij,ij->j", loadings, free_rows)
-        loss = np.append(weights**2 * own + 2 * weights * residual[names], 0)
-        covariance = residual + np.append(weights, 0)[:, None] * partial
-        variance = unexplained + partial**2 * np.append(free / own, 0)[:, None]
-        entering = covariance / np.maximum(variance, 1 - _TWIN)
-        entering = np.minimum(np.maximum(entering, self.low), self.high) * (variance > 1 - _TWIN)
-        return loss, entering * (2 * covariance - entering * variance), entering
+        if not self.is_bounded:
+            return fit, fit.beta
+        low, high, _ = self.limits
+        names = fit.columns
+        weights = fit.coefficients
+        if np.all((low[names] <= weights) & (weights <= high[names])):
+            return fit, fit.beta
+        problem = _Scaled.of(self.exposure, fit, self.limits)
+        scaled = _bounded(problem.gram, problem.target, problem.limits.low, problem.limits.high)
+        is_free = (problem.limits.low < scaled) & (scaled < problem.limits.high)
+        bound = names[~is_free]
+        weights = (scaled / problem.scale)[~is_free]
+        moments, covariance, variance = self.exposure
+        rest = covariance - weights @ moments.columns(bound)
+        variance -= weights @ (covariance + rest)[bound]
+        free = Regression(moments, rest, variance, names[is_free].tolist())
+        best = free.beta.copy()
+        best[bound] += weights
+        return free, best
 
-    def improve(self, fit: _Fit, kept: int, others: np.ndarray, size: int) -> _Fit | None:
-        """The hedge after the best drop, entry or swap. The first ``kept`` names stay."""
-        names, price = fit.names, self.price(fit)
-        noise = max(fit.left, LEAST_NOISE**2) / self.moments.bars
-        loss, gain, entering = self.moves(fit)
-        closing = np.append(price[names] * abs(self.before[names]), 0)
-        loss = np.where(np.arange(len(loss)) < kept, np.inf, loss + closing)
-        if len(names) > kept:
-            worst = int(np.argmin(loss[:-1]))
-            if loss[worst] < noise or len(names) > size:
-                return self.fit(names[:worst] + names[worst + 1 :])
-        loss[-1] = 0 if len(names) < size else np.inf
-        hurdle = HURDLE * 2 * math.log(max(others.sum(), 2)) * noise + price * abs(entering)
-        net = np.where(others, gain - hurdle - loss[:, None], -np.inf)
-        net[:, names] = -np.inf
-        i, j = map(int, np.unravel_index(np.argmax(net), net.shape))
-        if not net[i, j] > 0:
-            return None
-        new = self.fit([*names[:i], *names[i + 1 :], j])
-        if fit.left - new.left > hurdle[i, j] + closing[i]:
-            return new
-        others[j] = False  # a bound kept it from what it promised
-        return fit
+    def price(self, fit: Regression) -> float:
+        """Of a cost, in units of L: a cost is worth paying if it lowers sqrt(L) by more."""
+        return 2 * math.sqrt(fit.noise * fit.moments.independent)
+
+    def __call__(self, whole: Regression) -> np.ndarray:
+        fit, best = self.within_bounds(whole)
+        weights = np.clip(best, self.limits.low, self.limits.high) if self.is_bounded else best
+        gains = weights * (2 * best - weights) * fit.precision if self.is_bounded else fit.gains
+        noise = fit.noise
+        names = whole.columns
+        merit = np.where(fit.precision > self.least_left, gains - self.hurdle * noise, -np.inf)
+        if self.is_bounded:  # bounds may keep the others from taking a name's place
+            for place in np.flatnonzero(gains[names] <= noise).tolist():
+                gains[names[place]] = _Scaled.of(self.exposure, whole, self.limits).gain(place)
+        merit[names] = gains[names] - noise
+        if self.is_priced:
+            trades = np.where(self.before, -abs(self.before), abs(weights))
+            merit -= self.price(fit) * self.limits.cost * trades
+        return np.asarray(merit)
 
 
-def choose(moments: Covariances, limits: Limits, before: np.ndarray, scope: Scope) -> np.ndarray:
-    """Each column's weight."""
+def choose(exposure: Exposure, terms: Terms, before: np.ndarray, scope: Scope) -> Choice:
     weights = np.zeros(len(before))
     if not scope.gross:
-        return weights
-    search = _Search(moments, limits, before)
-    movable = limits.low < limits.high
-    controls = [j for j in scope.controls if movable[j]]
-    others = scope.candidates & movable
-    fit = search.fit([*controls, *np.flatnonzero(others & (before != 0)).tolist()])
-    for _ in range(
-        4 * (len(fit.names) + min(scope.size, int(others.sum())))
-    ):  # it ends long before
-        if not (better := search.improve(fit, len(controls), others, len(controls) + scope.size)):
-            break
-        fit = better
-    names = fit.names
-    own = Limits(search.low[names], search.high[names], search.price(fit)[names])
-    sizes = 1 / (scope.gross * search.scale[names])
-    held = search.before[names]
-    scaled = _within_gross(fit.rows[:, names], search.target[names], own, held, sizes)
-    weights[names] = np.where(scaled == held, before[names], scaled / search.scale[names])
-    return np.clip(weights, limits.low, limits.high) + 0.0
+        return Choice(weights, exposure.variance)
+    limits = terms.limits
+    rule = _Rule(exposure, terms, before, scope)
+    controls = [j for j in scope.controls if terms.is_movable[j]]
+    held = [j for j in before.nonzero()[0].tolist() if rule.may_enter[j]]
+    room = min(len(controls) + scope.size, len(before))
+    fit = Regression(*exposure, controls + held, room)
+    fit.search(rule, len(controls))
+    names = fit.columns
+    if not (rule.is_bounded or rule.is_priced or scope.gross < np.inf):
+        weights[names] = fit.coefficients
+        return Choice(weights, fit.unexplained)
+
+    free = rule.within_bounds(fit)[0]
+    gram, target, scale, scaled_limits, _ = _Scaled.of(exposure, fit, limits)
+    price = rule.price(free) / math.sqrt(exposure.variance)
+    priced = scaled_limits._replace(cost=price * scaled_limits.cost)
+    start = before[names] * scale
+    scaled = _within_gross(gram, target, priced, start, 1 / (scope.gross * scale))
+    weights[names] = np.where(scaled == start, before[names], scaled / scale)
+    return Choice(np.clip(weights, limits.low, limits.high) + 0.0, free.unexplained)

@@ -1,19 +1,25 @@
-"""The latest days, and the products of their columns that hedges ask for.
+"""The latest days, and their moments, discounted by age.
 
-No matrix of all assets by all assets is formed. A hedge needs each asset's products with the
-response and with the few assets that it holds, and only an asset that enters needs past days read.
+A hedge needs each asset's products with the response and with the few assets that it holds, so only
+those are kept, and only an asset that enters needs past days read.
 """
 
 import functools
 import math
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._days.day import Day
+from ..._days.moments import Moments, squares_of
+from ..._days.pilot import RECENT_DAYS
 from ..._days.products import product
-from ..._days.window import Window
+from ..._days.rows import Clock, clip
+from ..._days.summing import Summing, bar_weights, overlap_factor
 
 _HALF_LIVES = 3  # that are remembered. A longer memory costs more, and left no less on real books.
 
@@ -35,30 +41,52 @@ class Mix(NamedTuple):
         weights = np.bincount(places, np.append(self.weights, -other.weights), len(columns))
         return Mix(columns, weights)
 
+    @property
+    def is_column(self) -> bool:
+        return len(self.columns) == 1 and bool(self.weights[0] == 1)
+
+    @property
+    def key(self) -> Hashable:
+        return self.columns.tobytes(), self.weights.tobytes()
+
     def on(self, returns: np.ndarray) -> np.ndarray:
         return np.asarray(returns.take(self.columns, axis=-1) @ self.weights)
 
 
-@dataclass(frozen=True)
 class PastDay:
-    """A day's returns. A column that is absent is zero."""
+    """What is remembered of a day. A column that is absent is zero."""
 
-    returns: np.ndarray  # (bar, column), as they were, for judging
-    clipped: np.ndarray  # for fitting: weighted for their bars, with jumps clipped and no outages
-    present: np.ndarray  # (column,)
-    stale: np.ndarray  # (column,): the share of the bars without a fresh price
+    def __init__(self, day: Day) -> None:
+        self.weights = day.weights
+        self.clipped = clip(
+            day, day.returns[: day.bars], day.spans, np.ones(len(day.stale)), day.jump
+        )
+        outages = {j: day.outage(j) for j in np.flatnonzero(day.may_be_out).tolist()}
+        self.outages = {j: bars for j, bars in outages.items() if bars is not None}
 
-    @classmethod
-    def of(cls, day: Window, columns: np.ndarray) -> "PastDay":
-        weights = day.weights
-        returns = day.assets.returns.take(columns, axis=1)
-        bound = np.float32(day.jump * day.deviation[columns])
-        if day.stale[columns].any():
-            bound = bound * np.sqrt(day.assets.spans.take(columns, axis=1), dtype=np.float32)
-        clipped = returns * np.sqrt(weights[:, None])
-        np.maximum(np.minimum(clipped, bound, out=clipped), -bound, out=clipped)
-        clipped = clipped if weights.all() else clipped[weights > 0]
-        return cls(returns, clipped, day.deviation[columns] > 0, day.stale[columns])
+    def weights_on(self, clock: Clock) -> np.ndarray:
+        weights = self.weights
+        for j in self.outages.keys() & clock.watched:
+            weights = weights * ~self.outages[j]
+        return weights
+
+
+class PilotDays:
+    """The latest days one after another, each followed by a bar of no weight."""
+
+    def __init__(self, days: Sequence[PastDay]) -> None:
+        self.count = len(days)
+        self._days = days
+        gap = np.zeros_like(days[0].clipped[:1])
+        self.bars = np.concatenate([part for day in days for part in (day.clipped, gap)])
+        self._summings: dict[Clock, Summing] = {}
+        self.squares = squares_of(self.bars, self.bars, self.summing(Clock()).weights)
+
+    def summing(self, clock: Clock) -> Summing:
+        if clock not in self._summings:
+            weights = [np.append(day.weights_on(clock), np.float32(0)) for day in self._days]
+            self._summings[clock] = Summing.of(np.concatenate(weights), clock.horizon)
+        return self._summings[clock]
 
 
 def moving_sums(returns: np.ndarray, horizon: int) -> np.ndarray:
@@ -67,6 +95,14 @@ def moving_sums(returns: np.ndarray, horizon: int) -> np.ndarray:
         return returns
     paths = np.cumsum(returns.take(range(-horizon, len(returns)), axis=0, mode="wrap"), axis=0)
     return np.asarray(paths[horizon:] - paths[:-horizon]) / math.sqrt(horizon)
+
+
+def realised_variance(returns: np.ndarray, horizon: int) -> np.ndarray:
+    """Of each column, from pre-averaged returns. They wrap around, so every bar counts alike."""
+    if horizon > 1:
+        shape = bar_weights(horizon)
+        returns = moving_sums(moving_sums(returns, horizon), horizon) / math.sqrt(shape @ shape)
+    return np.asarray(np.einsum("bj,bj->j", returns, returns))
 
 
 def moving_sums_both_ways(returns: np.ndarray, horizon: int) -> np.ndarray:
@@ -85,24 +121,69 @@ class _Sums:
     """Each column's sums of products with a mix, or with itself, on each day that is remembered."""
 
     mix: Mix | None
-    horizon: int
     values: np.ndarray  # (slot, column)
-    #: Their means under the weights of days that were asked for since the latest day was added.
-    means: dict[bytes, np.ndarray] = field(default_factory=dict)
+    asked_on: int  # the count of days when it was last needed
 
 
-def _measure(wanted: Sequence[_Sums], day: np.ndarray, slot: int) -> None:
-    """The mixes of all the hedges make one product. Both moving sums are taken of the mix."""
-    series = []
-    for each in wanted:
-        if each.mix:
-            series.append(moving_sums_both_ways(each.mix.on(day), each.horizon))
-        else:
-            sums = moving_sums(day, each.horizon)
-            each.values[slot] = np.einsum("bj,bj->j", sums, sums)
-    products = product(np.array(series, np.float32).reshape(len(series), len(day)), day)
-    for each, own in zip((each for each in wanted if each.mix), products, strict=True):
-        each.values[slot] = own
+def _measure(wanted: Sequence[_Sums], day: PastDay, clock: Clock, slot: int) -> None:
+    """The mixes of all the hedges make one product. A day's sums are scaled to its usable bars."""
+    summing = Summing.of(day.weights_on(clock), clock.horizon)
+    rows = summing.sum(day.clipped)
+    scale = np.count_nonzero(day.weights) / max(summing.rows, 1)
+    weights = (summing.weights * scale).astype(np.float32)
+    mixed = [sums for sums in wanted if sums.mix]
+    mixes = [sums.mix for sums in mixed if sums.mix]
+    series = rows.take([mix.columns[0] if len(mix.columns) else 0 for mix in mixes], axis=1).T
+    for row, mix in zip(series, mixes, strict=True):
+        if not mix.is_column:
+            row[:] = mix.on(rows)
+    for sums, values in zip(mixed, product(series * weights, rows), strict=True):
+        sums.values[slot] = values
+    for sums in wanted:
+        if not sums.mix:
+            sums.values[slot] = squares_of(rows, rows, weights)
+
+
+class Weighting:
+    """Weights of the days that are remembered, which sum to 1 or are all 0."""
+
+    def __init__(self, history: "History", days: np.ndarray) -> None:
+        self.days = days
+        self.is_empty = not days.any()
+        self._history = history
+        self._moments: dict[Clock, Moments] = {}
+
+    @cached_property
+    def presence(self) -> np.ndarray:
+        """Each column's share of the weight. It is just 1 if the column lacks no day."""
+        lacking = self.days.astype(np.float64) @ ~self._history.present
+        return np.asarray((1 - lacking) * (not self.is_empty))
+
+    def is_partial(self, book: Mix) -> bool:
+        return any(self.presence[j] < 1 for j in book.columns.tolist())
+
+    def moments(self, clock: Clock) -> Moments:
+        if clock not in self._moments:
+            history = self._history
+
+            def work_out(columns: np.ndarray) -> np.ndarray:
+                return self._means([Mix.of(j) for j in columns.tolist()], clock)
+
+            bars = [np.count_nonzero(day.weights) for day in history.days]
+            independent = 1 / np.sum(self.days**2 / bars) / overlap_factor(clock.horizon)
+            squares = self._means([None], clock)[0].astype(np.float64)
+            self._moments[clock] = Moments(squares, float(independent), work_out)
+        return self._moments[clock]
+
+    def _means(self, mixes: Sequence[Mix | None], clock: Clock) -> np.ndarray:
+        daily = self._history.daily_sums(mixes, clock)
+        return np.concatenate([product(self.days[None], values) for values in daily])
+
+    def products(self, mix: Mix, clock: Clock) -> np.ndarray:
+        """Each column's sum of products with a mix, averaged over the days."""
+        if mix.is_column:
+            return self.moments(clock).column(mix.columns[0]).astype(np.float64)
+        return np.asarray(self._means([mix], clock)[0], np.float64)
 
 
 class History:
@@ -114,12 +195,14 @@ class History:
         self.remembers = math.ceil(_HALF_LIVES * half_life)
         self.length = self.length_for(half_life, most_days)
         self._numbers = np.zeros(self.length, int)  # each slot's place among the panel's days
-        self._clipped: list[np.ndarray] = [np.empty(0)] * self.length
+        self._days: dict[int, PastDay] = {}  # by slot
         self._returns = np.zeros((columns, self.length, bars), np.float32)
         self._variances = np.zeros((self.length, columns))
         self._present = np.zeros((self.length, columns), bool)
         self._stale = np.zeros((self.length, columns), np.float32)
-        self._sums: dict[Hashable, _Sums] = {}  # that were asked for on the latest day
+        self._sums = defaultdict[Clock, dict[Hashable, _Sums]](dict)
+        self._weightings: dict[Hashable, Weighting] = {}  # since the latest day was added
+        self._pilot: tuple[list[int], PilotDays] | None = None
 
     @staticmethod
     def length_for(half_life: float, most_days: int) -> int:
@@ -135,28 +218,38 @@ class History:
         self.count = forgotten
         self._numbers[:] = first_day
 
-    def add(self, number: int, day: PastDay) -> None:
+    def add(self, number: int, day: Day) -> None:
         slot = self.count % self.length
         self._numbers[slot] = number
-        self._clipped[slot] = day.clipped
+        self._days[slot] = PastDay(day)
         if self._returns.size:
-            self._returns[:, slot, : len(day.returns)] = day.returns.T
-            self._returns[:, slot, len(day.returns) :] = 0
-            starts = range(0, len(day.returns), long_horizon(len(day.returns)))
-            self._variances[slot] = np.sum(np.add.reduceat(day.returns, starts) ** 2, axis=0)
+            returns = day.returns[: day.bars]
+            self._returns[:, slot, : day.bars] = returns.T
+            self._returns[:, slot, day.bars :] = 0
+            starts = range(0, day.bars, long_horizon(day.bars))
+            self._variances[slot] = np.sum(np.add.reduceat(returns, starts) ** 2, axis=0)
         self._present[slot] = day.present
         self._stale[slot] = day.stale
-        self._sums = {key: each for key, each in self._sums.items() if each.means}
-        _measure(list(self._sums.values()), day.clipped, slot)
-        for each in self._sums.values():
-            each.means.clear()
+        for clock, kept in list(self._sums.items()):
+            needed = {key: sums for key, sums in kept.items() if sums.asked_on == self.count}
+            self._sums[clock] = needed
+            if needed:
+                _measure(list(needed.values()), self._days[slot], clock, slot)
+            else:
+                del self._sums[clock]
         self.count += 1
+        self._weightings = {}
+        self._pilot = None
+        for name in ("decay", "outages"):
+            vars(self).pop(name, None)
 
     def release(self) -> None:
         """Free the days, since other replications may follow."""
-        self._clipped = [day[:, :0].copy() for day in self.days]
+        self._days = {}
         self._returns = np.empty((0, 0, 0), np.float32)
-        self._sums = {}
+        self._sums.clear()
+        self._weightings = {}
+        self._pilot = None
 
     @property
     def session_variances(self) -> np.ndarray:
@@ -168,8 +261,13 @@ class History:
         return np.asarray(self._returns[columns, : self.count])
 
     @property
-    def days(self) -> list[np.ndarray]:
-        return self._clipped[: self.count]
+    def days(self) -> list[PastDay]:
+        return [self._days[slot] for slot in range(len(self._days))]
+
+    @cached_property
+    def outages(self) -> set[int]:
+        """The columns that have had one."""
+        return {j for day in self._days.values() for j in day.outages}
 
     @property
     def present(self) -> np.ndarray:
@@ -194,9 +292,9 @@ class History:
     @property
     def ages(self) -> np.ndarray:
         """Each slot's, in days. The latest is 0."""
-        return (self.count - 1 - np.arange(len(self.days))) % self.length
+        return (self.count - 1 - np.arange(min(self.count, self.length))) % self.length
 
-    @property
+    @cached_property
     def decay(self) -> np.ndarray:
         return np.asarray(0.5 ** (self.ages / self.half_life))
 
@@ -204,22 +302,42 @@ class History:
         """Since a column was last there."""
         return float(np.min(np.where(self.present[:, column], self.ages, np.inf)))
 
-    def _mean(self, mix: Mix | None, horizon: int, days: np.ndarray) -> np.ndarray:
-        key = (horizon, mix.columns.tobytes(), mix.weights.tobytes()) if mix else horizon
-        if key not in self._sums:
-            self._sums[key] = _Sums(mix, horizon, np.empty(self._present.shape, np.float32))
-            for slot, day in enumerate(self.days):
-                _measure([self._sums[key]], day, slot)
-        sums = self._sums[key]
-        weighting = days.tobytes()
-        if weighting not in sums.means:
-            sums.means[weighting] = (days @ sums.values[: self.count]).astype(float)
-        return sums.means[weighting]
+    def weighting(self, book: Mix, needed: Sequence[int] = ()) -> Weighting:
+        """By age, of the days that had at least half of the book, and all that is ``needed``."""
+        present = self.present.take(book.columns, axis=1)
+        usable = present.all(axis=1)
+        if not usable.all() or not len(book.columns):
+            sizes = abs(book.weights) * present.any(axis=0)
+            usable = present @ sizes >= max(sizes.sum() / 2, np.finfo(float).tiny)
+        for column in needed:
+            usable &= self.present[:, column]
+        key = usable.tobytes()
+        if key not in self._weightings:
+            weights = self.decay * usable
+            self._weightings[key] = Weighting(
+                self, np.asarray(weights / (weights.sum() or 1), np.float32)
+            )
+        return self._weightings[key]
 
-    def squares(self, horizon: int, days: np.ndarray) -> np.ndarray:
-        """Each column's sum of squares, averaged over days with these weights."""
-        return self._mean(None, horizon, days)
+    def pilot_days(self, days: Weighting) -> PilotDays:
+        """The latest that have a weight. Responses that have the same ones follow one another."""
+        slots = self.latest(days.days > 0, RECENT_DAYS)
+        if not self._pilot or self._pilot[0] != slots:
+            self._pilot = slots, PilotDays([self._days[slot] for slot in slots])
+        return self._pilot[1]
 
-    def products(self, mix: Mix, horizon: int, days: np.ndarray) -> np.ndarray:
-        """The same for its sum of products with a mix. Other hedges share the array."""
-        return self._mean(mix, horizon, days)
+    def daily_sums(self, mixes: Sequence[Mix | None], clock: Clock) -> list[np.ndarray]:
+        """For each mix, its (slot, column) sums of products; or the columns' squares, for None."""
+        kept = self._sums[clock]
+        keys = [mix.key if mix else None for mix in mixes]
+        new = {
+            key: _Sums(mix, np.empty(self._present.shape, np.float32), self.count)
+            for key, mix in zip(keys, mixes, strict=True)
+            if key not in kept
+        }
+        for slot, day in self._days.items() if new else ():
+            _measure(list(new.values()), day, clock, slot)
+        kept |= new
+        for key in keys:
+            kept[key].asked_on = self.count
+        return [kept[key].values[: self.count] for key in keys]

@@ -1,7 +1,6 @@
 """What a hedge reads and may hold, worked out against one panel."""
 
 import itertools
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -20,8 +19,8 @@ from ..._days.plan import DaysPlan
 from .books import Book, make_book
 from .choice import Limits
 from .desk import Desk
-from .hedger import Mandate
 from .options import HedgeOptions
+from .planning import Mandate
 
 
 def with_benchmark(ds: xr.Dataset, study: DaysPlan, given: Any) -> tuple[DaysPlan, int | None]:
@@ -71,7 +70,7 @@ def expiry_days(ds: xr.Dataset, columns: int) -> np.ndarray:
 def make_mandate(
     study: DaysPlan,
     options: HedgeOptions,
-    books: Mapping[Case, Book],
+    books: dict[Case, Book],
     benchmark: int | None,
     desk: Desk,
     expiry: np.ndarray,
@@ -92,9 +91,11 @@ def make_mandate(
     held = [] if desk.held is None else np.flatnonzero(desk.held).tolist()
     needed = {*np.flatnonzero(tradable), *itertools.chain(*own), *held, benchmark}
     columns = np.sort([j for j in needed if j is not None])
-    for book in books.values():
-        book.column = int(columns.searchsorted(book.column))
-        book.holdings = None if book.holdings is None else columns.searchsorted(book.holdings)
+    for case, book in books.items():
+        holdings = None if book.holdings is None else columns.searchsorted(book.holdings)
+        books[case] = replace(
+            book, column=int(columns.searchsorted(book.column)), holdings=holdings
+        )
     limits = (np.pad(each, (0, len(books)))[columns] for each in options.limits(names, tradable))
     mandate = Mandate(
         size=options.size,
@@ -117,11 +118,9 @@ def kept_names(study: DaysPlan, columns: np.ndarray) -> list[Any]:
 
 def make_books(ds: xr.Dataset, study: DaysPlan) -> dict[Case, Book]:
     responses = study.roles.responses
-    own = study.columns.response_columns
-    own = np.where(own < 0, len(study.names) + np.cumsum(own < 0) - 1, own)
     books = {}
     for case in study.cases():
-        column = int(own[case.response])
+        column = int(study.response_columns[case.response])
         series = responses.variables.get(responses.names[case.response % len(responses.names)])
         holdings = None if series is None else holdings_of(series)
         if holdings is None:

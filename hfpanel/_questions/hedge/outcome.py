@@ -5,28 +5,26 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..._days.horizon import Horizon, trial_texts
 from .hedger import Hedger
 from .risk import quantile
 from .variables import PROFITS, VARIANCES
 
 
 def outcome(
-    hedger: Hedger, days: range, columns: np.ndarray, width: int, added: slice, names: list[Any]
+    hedger: Hedger, days: range, columns: np.ndarray, width: int, added: slice
 ) -> dict[str, np.ndarray]:
     """Some days' arrays, and the next day's.
 
-    The hedger's columns are these among ``width``, of which the ``added`` are controls. ``names``
-    are those of its own columns.
+    The hedger's columns are these among ``width``, of which the ``added`` are controls.
     """
-    horizon = hedger.horizon or Horizon(hedger.mandate.horizon or 1)
+    plans = hedger.plans[days.start : days.stop + 1]
     own = slice(days.start, days.stop)
     weights = np.zeros((len(days) + 1, width))
     turnover, cost = np.full((2, len(weights)), np.nan)
-    held = hedger.held_before
+    held = hedger.first.held
     trade = np.zeros(len(columns))
-    has_traded = hedger.had_traded
-    for row, hedge in enumerate(hedger.hedges[days.start : days.stop + 1]):
+    has_traded = hedger.first.has_traded
+    for row, hedge in enumerate(plan.hedge for plan in plans):
         if hedge is None:
             weights[row] = np.nan
             continue
@@ -47,12 +45,12 @@ def outcome(
         "control_weight": weights[:-1, added],
         "next_control_weight": weights[-1, added],
         "next_control_trade": trades[added] + 0.0,
-        "benchmark_weight": hedger.benchmark_weight[own],
+        "benchmark_weight": np.array([plan.benchmark_weight for plan in plans[:-1]]),
         "turnover": turnover[:-1],
         "trading_cost": cost[:-1],
-        "horizon": np.array(horizon.bars),
-        "daily_horizon": np.array([x.bars if x else 0 for x in hedger.horizons[own]], np.int64),
-        "horizon_trial": np.array(trial_texts(hedger.horizons[own], names), object),
+        "horizon": np.array(hedger.state.horizon or hedger.mandate.horizon or 1),
+        "daily_horizon": np.array([plan.horizon for plan in plans[:-1]], np.int64),
+        "horizon_trial": np.array([plan.trial for plan in plans[:-1]], object),
         "status": hedger.status[own],
     }
 
@@ -72,16 +70,18 @@ def risk_outcome(
             daily["night_profit_left"][row] = profits.hedged.night.sum()
             behind[row] = profits.hedged.behind(names)
 
-    volatility = hedger.volatility[days.stop]
+    plans = hedger.plans[days.start : days.stop + 1]
+    volatility = plans[-1].volatility
+    forecast = plans[-1].forecast
     exposure, sessions, nights = np.full((3, width), 0 * volatility)
-    if hedger.forecast and volatility > 0:
-        own = columns[hedger.forecast.positions.columns]
-        exposure[own] = hedger.forecast.positions.weights
-        sessions[own] = hedger.forecast.sessions / volatility**2
-        nights[own] = hedger.forecast.nights / volatility**2
+    if forecast and volatility > 0:
+        own = columns[forecast.positions.columns]
+        exposure[own] = forecast.positions.weights
+        sessions[own] = forecast.sessions / volatility**2
+        nights[own] = forecast.nights / volatility**2
     return daily | {
         "names_behind": behind,
-        "volatility_forecast": hedger.volatility[days.start : days.stop],
+        "volatility_forecast": np.array([plan.volatility for plan in plans[:-1]]),
         "next_volatility": np.array(volatility),
         "next_value_at_risk": np.array(volatility * quantile(0.99)),
         "next_exposure": exposure,

@@ -1,11 +1,9 @@
 """Hedges many responses side by side, on one read of the days and one history of them."""
 
 import json
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,58 +15,27 @@ from ..._core.running.execute import Executor
 from ..._core.running.threads import one_blas_thread
 from ..._core.schema import Variable, label_text
 from ..._core.sessions import next_session
-from ..._days.days import EVERY_RESPONSE, Case, Days, Timing
+from ..._days.day import Day
+from ..._days.days import Case
 from ..._days.plan import DaysPlan, check_days, plan_days
-from ..._days.preparer import Preparer
 from ..._days.remarks import Remarks
-from ..._days.window import Window
+from ..._days.sampling import by_scene, read_days, scene_of
+from ..._days.states import as_arrays, column_labels, from_arrays
 from ..._days.work import Arrays, Outcome, Work
 from ..._kernel.records import Status
 from .books import Book
 from .cautions import remarks
 from .desk import Desk, make_desk
 from .gaps import Gaps, adds_up, digest_days, known_nights, make_gaps
-from .hedger import Hedger, Mandate
-from .history import History, PastDay
+from .hedger import Hedger, Saved
+from .history import History
 from .mandate import expiry_days, kept_names, make_books, make_mandate, with_benchmark
 from .options import HedgeOptions
 from .outcome import outcome, risk_outcome
-from .state import as_arrays, restore
+from .planning import Mandate, Task
 from .variables import VARIABLES
 
 _BYTES_A_PRODUCT = 4  # of a name that is held with a column, on a day that is remembered
-
-
-class _Day(NamedTuple):
-    group: int
-    number: int
-    status: int
-    allowed: np.ndarray  # the candidates, along the columns that are kept
-    past: PastDay | None  # if it is usable
-
-
-def _prepare(
-    columns: np.ndarray, axis: int, days: Days, origin: tuple[int, ...], *inputs: np.ndarray
-) -> tuple[_Day, ...]:
-    """This is what a Dask task runs."""
-    pieces = []
-    preparer = Preparer(days)
-    timing = Timing(stale=True, filled=True)
-    for part in days.runs(origin, inputs):
-        inside = columns[columns < part.run.in_use.shape[1]]
-        groups = days.groups[*part.places.T]
-        part.run.in_use[:, inside] = True
-        allowed = np.pad(part.run.allowed[:, inside], ((0, 0), (0, len(columns) - len(inside))))
-        for group in np.unique(groups[groups >= 0]).tolist():
-            case = Case(EVERY_RESPONSE, 0, group)
-            weighed = preparer.weigh(part, case, timing)
-            assert weighed
-            windows = Window.each_of(weighed, 0, days.columns.was_read)
-            usable = (PastDay.of(window, columns) for window in windows)
-            for row, status in zip(np.flatnonzero(groups == group), weighed.status, strict=True):
-                past = next(usable) if status == Status.ok else None
-                pieces.append(_Day(group, int(part.places[row, axis]), status, allowed[row], past))
-    return tuple(pieces)
 
 
 @dataclass(frozen=True)
@@ -82,6 +49,7 @@ class HedgePlan(Work):
     digests: np.ndarray  # of each day's gaps and expiries
 
     title = "Hedging"
+    model = 2
 
     @property
     def variables(self) -> Mapping[str, Variable]:
@@ -125,62 +93,54 @@ class HedgePlan(Work):
             group: History(self.options.half_life, self.day_count, len(self.kept), bars)
             for group in {case.group for case in cases}
         }
-        hedgers = {
-            case: Hedger(
-                replace(self.books[case]),
-                self.mandate,
-                histories[case.group],
-                self.day_count,
-                self.gaps[case.group] if self.gaps else None,
-            )
-            for case in cases
-        }
-        groups = defaultdict(list)
-        for case, hedger in hedgers.items():
-            groups[case.group].append(case)
-            if states:
-                restore(hedger, states[case], self.kept)
+        names = kept_names(self, self.kept)
+        labels = {"column": column_labels(self.kept, self.columns.assets)}
+        hedgers = {}
+        for case in cases:
+            gaps = self.gaps[case.group] if self.gaps else None
+            task = Task(self.books[case], self.mandate, histories[case.group], gaps, names)
+            saved = from_arrays(Saved, states[case], labels) if states else None
+            hedgers[case] = Hedger(task, self.day_count, saved)
+        scenes = by_scene(cases)
         # A history that goes on is filled again from its first day. The last gives the candidates.
         starts = {group: history.first_day for group, history in histories.items()}
         first = max(min(days.start - 1, *starts.values()), 0)
-        saved: dict[Case, Arrays] = {}
+        kept_states: dict[Case, Arrays] = {}
+        axis = self.day_axis
 
-        def onwards(pieces: tuple[_Day, ...]) -> None:
-            for day in pieces:
-                history = histories[day.group]
-                own = {case: hedgers[case] for case in groups[day.group]}
-                if day.number >= days.start:
-                    for hedger in own.values():
-                        hedger.plan(day.number, day.allowed)
-                        hedger.judge(day.number, day.status, day.past)
-                if day.past and day.number >= starts[day.group]:
-                    history.add(day.number, day.past)
-                if day.number == days.stop - 1:
-                    for case, hedger in own.items():
-                        saved[case] = as_arrays(hedger, days.stop, self.kept)
-                        if days.stop == self.day_count:
-                            hedger.plan_orders(day.allowed, self.desk)
-                    history.release()
+        def take(day: Day) -> None:
+            number = day.where.place[axis]
+            history = histories[day.where.group]
+            cases = scenes[scene_of(day)]
+            for case in cases if number >= days.start else ():
+                hedgers[case].take(number, day)
+            if day.status == Status.ok and number >= starts[day.where.group]:
+                history.add(number, day)
+            if number == days.stop - 1:
+                for case in cases:
+                    kept_states[case] = as_arrays(hedgers[case].saved(days.stop), labels)
+                    if days.stop == self.day_count:
+                        hedgers[case].plan_orders(day.allowed, self.desk)
+                history.release()
 
-        task = partial(_prepare, self.kept, self.day_axis)
+        reading = self.within(cases, range(first, days.stop))
         with one_blas_thread:
-            self.within(cases, range(first, days.stop)).read(executor, self.title, task, onwards)
+            read_days(reading, cases, executor, self.title, take, stale=True, only=self.kept)
 
-        names = kept_names(self, self.kept)
         width = max(len(self.names), self.kept[-1] + 1)
         added = slice(
             self.columns.assets, self.columns.assets + self.labels.sizes.get("control", 0)
         )
         advice = self._advice()
         for case, hedger in hedgers.items():
-            arrays = outcome(hedger, days, self.kept, width, added, names)
+            arrays = outcome(hedger, days, self.kept, width, added)
             arrays |= risk_outcome(hedger, days, self.kept, width, names)
             arrays["next_price"] = np.full(width, np.nan)
             arrays["next_price"][self.kept] = self.desk.prices
             said = Remarks()
             if days.stop == self.day_count:
                 said = remarks(hedger, self.labels.attrs, names, self.title_of(case), advice)
-            yield Outcome(arrays, said, saved[case])
+            yield Outcome(arrays, said, kept_states[case])
 
 
 def _labels(ds: xr.Dataset, study: DaysPlan, options: HedgeOptions) -> xr.Dataset:

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._days.day import Day
 from .gaps import Gaps
-from .history import Mix, PastDay
+from .history import Mix
 
 _NAMED = 3  # of a day's positions
 
@@ -20,11 +21,11 @@ class Profit(NamedTuple):
     night: np.ndarray
 
     @classmethod
-    def of(cls, positions: Mix, number: int, day: PastDay, gaps: Gaps) -> "Profit":
+    def of(cls, positions: Mix, number: int, day: Day, gaps: Gaps) -> "Profit":
         columns = positions.columns
         is_still = gaps.is_skipped[number, columns] | ~day.present[columns]
         night = np.where(is_still, 0, gaps.known[number, columns])
-        session = day.returns.take(columns, axis=1).sum(axis=0, dtype=np.float64)
+        session = day.returns[: day.bars].take(columns, axis=1).sum(axis=0, dtype=np.float64)
         return cls(positions, positions.weights * session, positions.weights * night)
 
     @property
@@ -48,7 +49,7 @@ class DayProfits(NamedTuple):
 
     @classmethod
     def of(
-        cls, book: Mix, hedge: Mix | None, rival: Mix | None, number: int, day: PastDay, gaps: Gaps
+        cls, book: Mix, hedge: Mix | None, rival: Mix | None, number: int, day: Day, gaps: Gaps
     ) -> "DayProfits":
         """The ``rival`` is the hedge in the benchmark alone."""
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .gaps import Gaps
-from .history import History, Mix, long_horizon, moving_sums, moving_sums_both_ways
+from .history import History, Mix, long_horizon, moving_sums_both_ways, realised_variance
 
 #: A session's variance is a mix of past ones, since a shock fades over a day, a week and a month.
 _HALF_LIVES = np.array([1.0, 5.0, 30.0])
@@ -83,7 +83,7 @@ def forecast(
     profits = np.tensordot(positions.weights.astype(np.float32), returns, 1).T
 
     fading = 0.5 ** (history.ages / _HALF_LIVES[:, None]) * is_counted
-    daily = np.sum(moving_sums(profits, horizon) ** 2, axis=0)
+    daily = realised_variance(profits, horizon)
     usual = daily[is_counted].mean()
     coming = _PARTS @ (fading @ daily / fading.sum(axis=1))
     scale = coming / usual if usual else 1.0

@@ -12,6 +12,7 @@ from ..._results.table import table
 from ..screen.command import PRINTED, prepare_screen, screen_now
 from ..screen.options import ScreenOptions
 from ..screen.summaries.sample import screened
+from .cautions import warn_if_noisy
 from .estimator import regress
 from .options import RegressOptions
 from .tables import daily_betas
@@ -43,13 +44,17 @@ def _answer(request: Request) -> xr.Dataset:
     result = request.open_results(args.results) if args.results else screen_now(request)
     if not screened(result).any():
         raise HfpanelError("No day could be screened. `hfpanel screen` says why.")
-    return regress(
+    betas = regress(
         request.panel,
         result,
         estimator=args.estimator or "ols",
         interval=args.interval,
         response=request.response if args.results else None,
-    ).compute()
+    )
+    if betas.chunks:
+        betas = betas.compute()
+        warn_if_noisy(betas)
+    return betas
 
 
 def _rows(betas: xr.Dataset, request: Request) -> pd.DataFrame:

@@ -6,19 +6,16 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from ..._core.checks import STALE
-from ..._core.errors import HfpanelError, warn
+from ..._core.errors import HfpanelError
 from ..._core.results import setting
 from ..._core.study.targets import held_out
 from ..screen.day import Day
 from ..screen.restoring import as_lists
 from ..screen.revisit import DayList, Given, revisit
+from .cautions import missed_share, warn_if_noisy, warn_if_stale
 from .lasso import prune
 from .options import RegressOptions
 from .variables import INTERVAL, VARIABLES
-
-_STALE_RESPONSE = 0.07  # a share of stale bars, by which every beta then falls short
-_LATE = 3.3  # standard errors, which chance exceeds on one day in 2,000
 
 
 def _full_rank(x: np.ndarray) -> bool:
@@ -27,32 +24,6 @@ def _full_rank(x: np.ndarray) -> bool:
     if len(x) <= x.shape[1] or not norms.all():
         return False
     return not x.shape[1] or np.linalg.matrix_rank(x / norms, tol=1e-7) == x.shape[1]
-
-
-def _warn_if_stale(day: Day, listed: np.ndarray, window: int) -> None:
-    """Stale prices pull betas towards zero, and a day is too short to mend that."""
-    offsets, columns = (
-        np.arange(*np.sort(day.used(window))[[0, -1]] + [0, 1]),
-        [*listed, *day.controls],
-    )
-    bars = day.target + offsets
-    seen = np.column_stack([day.returns[bars][:, columns], day.response[bars]])
-    shares = np.mean((seen == 0) & ~(day.marked & np.signbit(seen)), axis=0)
-    values = day.truncated(offsets)
-    fit = values[:, columns] @ np.linalg.lstsq(values[:, columns], values[:, -1])[0]
-    late = fit[:-1] * (values[1:, -1] - fit[1:])
-    if day.filled is None and shares[-1] > _STALE_RESPONSE:
-        why = f"the response has no fresh price in {shares[-1]:.0%} of the window's bars"
-    elif day.filled is None and np.median(shares[:-1]) > STALE:
-        why = f"the median listed asset is stale in {np.median(shares[:-1]):.0%} of the bars"
-    elif shares[-1] > _STALE_RESPONSE or late.sum() > _LATE * np.linalg.norm(late):
-        why = "the response goes on moving after its drivers, as a book of stale holdings does"
-    else:
-        return
-    warn(
-        f"These betas are likely to be too small: on the first day {why}. The betas of "
-        "ds.spot.drivers allow for stale prices."
-    )
 
 
 @dataclass(frozen=True)
@@ -68,7 +39,7 @@ class _DailyFit:
         offsets = day.used(own.window)
         values = day.truncated(offsets)
         if own.leads:
-            _warn_if_stale(day, listed, own.window)
+            warn_if_stale(day, listed, own.window)
         if self.pruned:
             if not _full_rank(values[:, np.r_[listed, day.controls]]):
                 return
@@ -83,6 +54,7 @@ class _DailyFit:
         x = values[:, np.r_[kept, day.controls]]
         if _full_rank(x) and values[:, -1].any():
             out["beta"][own.slot, listed] = 0
+            out["missed"][own.slot] = missed_share(day, np.r_[kept, day.controls], own.window)
             self._fit(x, values[:, -1], day.session, offsets, own.slot, kept, out)
 
     def _fit(
@@ -156,8 +128,9 @@ def regress(
     xarray.Dataset
         ``beta``, which is NaN outside the list and 0 if pruned; ``r_squared``;
         ``residual_volatility``, ``sqrt(n RSS / (bars - assets))``; and the ``bars`` used, 0 if the
-        day was left out or its list is collinear. With an interval, ``standard_error``, ``lower``
-        and ``upper``.
+        day was left out or its list is collinear. ``missed`` is the share by which neighbouring
+        bars would raise the betas, whose mean over the days shows noisy or late prices. With an
+        interval, ``standard_error``, ``lower`` and ``upper``.
 
     Examples
     --------
@@ -184,5 +157,6 @@ def regress(
     fit = _DailyFit(setting(result, "direction"), split, means, estimator != "ols", level)
     variables = {name: each for name, each in VARIABLES.items() if level or name not in INTERVAL}
     found = revisit(ds, result, fit, variables, Given(response, controls))
+    warn_if_noisy(found)
     found = found.assign_attrs(result.attrs, estimator=estimator)
     return found.assign_attrs(interval=level) if level else found

@@ -10,6 +10,7 @@ VARIABLES = {
     "beta": Variable(_BY_ASSET, "float64", "spot beta", np.nan),
     "r_squared": Variable((), "float64", "share of the response's variation explained", np.nan),
     "residual_volatility": Variable((), "float64", "residual volatility over a session", np.nan),
+    "missed": Variable((), "float64", "share that neighbouring bars add to the betas", np.nan),
     "bars": Variable((), "int32", "returns used (0: no estimate)"),
     "standard_error": Variable(_BY_ASSET, "float64", "standard error of the spot beta", np.nan),
     "lower": Variable(_BY_ASSET, "float64", "lower of the spot beta", np.nan),

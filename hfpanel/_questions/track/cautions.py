@@ -11,8 +11,10 @@ from ..._core.cautions import for_case
 from ..._core.errors import listing, plural
 from ..._days.horizon import BARS_A_DRIVER
 from ..._days.remarks import Remarks
-from ..._days.trial import shortfall_caution
+from ..._days.trial import trial_cautions
 from ..._kernel.records import Status
+
+_MANY = 10  # finds a day. With fewer, a doubtful one is a change of drivers, and no trait of many.
 
 
 class Tally(NamedTuple):
@@ -22,6 +24,9 @@ class Tally(NamedTuple):
     trial: str = ""  # of the latest horizon
     crowded: int = 0  # days
     statuses: Sequence[int] = ()
+    days: int = 0
+    finds: int = 0
+    doubtful: int = 0  # cells that may well be drivers, and may well not
 
     def after(self, days: Mapping[str, np.ndarray]) -> "Tally":
         """With some later days. A result may have lost any of these variables."""
@@ -30,11 +35,15 @@ class Tally(NamedTuple):
             return [text for text in days.get(name, ()) if isinstance(text, str) and text]
 
         pairs = (pair for text in set(texts("twins")) for pair in json.loads(text))
+        chances = days.get("probability", np.empty(0))
         return Tally(
             twins=sorted({*self.twins, *(" from ".join(sorted(pair)) for pair in pairs)}),
             trial=[self.trial, *texts("horizon_trial")][-1],
             crowded=self.crowded + int(np.nansum(days.get("crowded", 0))),
             statuses=sorted({*self.statuses, *days["status"].tolist()}),
+            days=self.days + int(np.count_nonzero(days["status"] == Status.ok)),
+            finds=self.finds + int(np.nansum(days.get("found", 0))),
+            doubtful=self.doubtful + int(np.count_nonzero((chances > 0.1) & (chances < 0.9))),
         )
 
     @property
@@ -45,13 +54,20 @@ class Tally(NamedTuple):
                 f"On some days these data cannot tell {listing(self.twins)}. Each such pair is "
                 "one find, and either may be the driver."
             )
-        lines += shortfall_caution(self.trial)
+        lines += trial_cautions(self.trial)
         if self.crowded:
             lines.append(
                 f"On {plural(self.crowded, 'day')} there were more drivers than a window can "
                 f"hold, which is one for every {BARS_A_DRIVER} returns. Some are missed there, and "
                 "others may stand in for them. Use a longer window or the whole session, or add "
                 "controls."
+            )
+        if self.finds > _MANY * self.days and 4 * self.doubtful > self.finds:
+            lines.append(
+                f"A day has {self.finds / self.days:.0f} finds, and "
+                f"{self.doubtful / self.days:.0f} assets in doubt. Many assets drive this response "
+                "a little, as they do a broad index, so which of them are found is unsteady. Read "
+                "its R², and not its names."
             )
         return lines
 

@@ -25,6 +25,10 @@ _FIRST_SIZES = np.array([0.2, 0.8, 4, 5, 4, 2, 2, 2]) / 20
 _SIZED = 6.0
 
 _NEIGHBOURS = np.kron(np.eye(2), np.eye(len(_SIZES), k=1) + np.eye(len(_SIZES), k=-1))
+_STAYING = np.pad(_DRIFT * _NEIGHBOURS + np.diag(1 - _SWITCH - _DRIFT * _NEIGHBOURS.sum(1)), (1, 0))
+#: It shares the entries of each size evenly between its two signs.
+_EITHER_SIGN = np.pad(np.kron(np.full((2, 2), 0.5), np.eye(len(_SIZES))), (1, 0))
+_PRIOR_ENTRIES = np.r_[0, _FIRST_SIZES, _FIRST_SIZES] * _SIZED / 2
 
 
 class Chain(NamedTuple):
@@ -45,25 +49,21 @@ class Counts(NamedTuple):
     @property
     def life(self) -> float:
         """How many days a driver lasts."""
-        return (self.moves[1:].sum() + _EXITS * _FIRST_LIFE) / (self.moves[1:, 0].sum() + _EXITS)
+        exits, *stays = self.moves[1:].sum(axis=0).tolist()
+        return float((exits + sum(stays) + _EXITS * _FIRST_LIFE) / (exits + _EXITS))
 
     def chain(self, assets: int) -> Chain:
         """With so many candidates."""
-        entries = self.moves[0, 1:].reshape(2, -1).sum(axis=0)
-        sizes = np.tile(entries + _SIZED * _FIRST_SIZES, 2) / (2 * (entries.sum() + _SIZED))
-        a_day = (entries.sum() + _ENTRIES) / (self.days + _ENTRIES / _FIRST_ENTRIES_A_DAY)
+        entries = self.moves[0] @ _EITHER_SIGN
+        count = float(entries.sum())
+        sizes = (entries + _PRIOR_ENTRIES) / (count + _SIZED)
+        a_day = (count + _ENTRIES) / (self.days + _ENTRIES / _FIRST_ENTRIES_A_DAY)
         leave = 1 / self.life
         enter = min(a_day / assets, leave)  # no more than half of them are expected to be drivers
-        stay = _DRIFT * _NEIGHBOURS + _SWITCH * sizes
-        stay += np.diag(1 - stay.sum(axis=1))
-        moves = np.empty((len(MEANS), len(MEANS)))
+        moves = (1 - leave) * (_STAYING + _SWITCH * sizes)
+        moves[0] = enter * sizes
+        first = moves[0] / (leave + enter)
+        first[0] = leave / (leave + enter)
+        moves[:, 0] = leave
         moves[0, 0] = 1 - enter
-        moves[0, 1:] = enter * sizes
-        moves[1:, 0] = leave
-        moves[1:, 1:] = (1 - leave) * stay
-        first = np.append(leave, enter * sizes) / (leave + enter)
         return Chain(first, moves)
-
-    def after(self, before: np.ndarray, moves: np.ndarray, news: np.ndarray) -> "Counts":
-        """Add a day. ``news`` is each state's likelihood, over the asset's whole likelihood."""
-        return Counts(self.moves + before @ news.T * moves, self.days + 1)

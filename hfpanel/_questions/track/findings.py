@@ -4,17 +4,17 @@ A *finding* is a driver together with its twins, which are the rivals that the d
 One of them stands for it. docs/track.md has the equations.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._days.regression import twins
 from .betas import Betas
 from .options import TrackOptions
-from .state import State
-from .sweeps import DayRecord, Tracker
+from .settling import DayRecord
+from .state import Announced, Standing
 
-_CREDIBLE = 0.95  # of a driver's probability, which its twins hold together
 #: A find needs these odds. Each asset's evidence takes the day's other drivers for certain, so an
 #: even chance overstates it.
 _LEAST_ODDS = 1.5
@@ -34,49 +34,42 @@ class Findings(NamedTuple):
 
 
 def _log_ratios(
-    records: Sequence[DayRecord], state: State, causal: bool
+    records: Sequence[DayRecord], before: Standing, causal: bool
 ) -> list[dict[tuple[int, int], float]]:
     """Each day's, summed over the driver's run of days: so far, or the whole of it."""
     days = []
+    totals = {(int(driver), int(asset)): total for driver, asset, total in before.rivals}
     for record in records:
-        totals = {pair: total for pair, total in state.rivals.items() if pair[0] in record.drivers}
+        totals = {pair: total for pair, total in totals.items() if pair[0] in record.drivers}
         for rival in record.rivals:
-            pair = rival.driver, rival.asset
-            totals[pair] = totals.get(pair, 0.0) + float(rival.log_ratio)
+            pair = rival.regressor, rival.column
+            totals[pair] = totals.get(pair, 0.0) + float(rival.gain) / 2
         days.append(totals)
-        state.rivals = totals
     if not causal:
         for d in reversed(range(len(days) - 1)):
             days[d] = {pair: days[d + 1].get(pair, total) for pair, total in days[d].items()}
     return days
 
 
-def _credible(parts: Mapping[int, float]) -> list[int]:
-    """The fewest assets that hold nearly all of a driver's probability, the likeliest first."""
-    ranked = sorted(parts, key=parts.__getitem__, reverse=True)
-    held = np.cumsum([parts[asset] for asset in ranked])
-    return ranked[: int(np.searchsorted(held, _CREDIBLE)) + 1]
-
-
-def with_twins(tracker: Tracker, probability: np.ndarray, betas: Betas) -> Findings:
+def with_twins(
+    records: Sequence[DayRecord],
+    candidates: np.ndarray,
+    probability: np.ndarray,
+    betas: Betas,
+    before: Standing,
+    causal: bool,
+) -> tuple[Findings, Standing]:
     """The asset that stood for a finding on the day before does so while it is still credible."""
-    records = tracker.records
-    state = tracker.state
-    candidates = tracker.candidates
     found = Findings(probability.copy(), probability.copy(), betas, np.zeros_like(probability), [])
-    log_ratios = _log_ratios(records, state, tracker.options.causal)
+    log_ratios = _log_ratios(records, before, causal)
+    standing = before.assets.copy()
     for d, record in enumerate(records):
         found.twins.append([])
-        for driver, share in zip(record.drivers, record.driver_shares, strict=True):
-            rivals = {each.asset: each for each in record.rivals if each.driver == driver}
-            if not rivals:
-                found.shares[d, driver] += share
-                continue
-            logs = np.array([0.0, *(log_ratios[d][driver, asset] for asset in rivals)])
-            odds = np.exp(logs - logs.max())
-            parts = dict(zip([driver, *rivals], odds / odds.sum(), strict=True))
-            credible = _credible(parts)
-            stands = next((asset for asset in credible if state.standing[asset]), credible[0])
+        found.shares[d, record.drivers] = record.driver_shares
+        for driver in dict.fromkeys(rival.regressor for rival in record.rivals):
+            rivals = {rival.column: rival for rival in record.rivals if rival.regressor == driver}
+            credible, parts = twins({driver: 0.0} | {j: log_ratios[d][driver, j] for j in rivals})
+            stands = next((asset for asset in credible if standing[asset]), credible[0])
 
             whole = probability[d, driver]
             for asset, rival in rivals.items():
@@ -87,57 +80,63 @@ def with_twins(tracker: Tracker, probability: np.ndarray, betas: Betas) -> Findi
             found.probability[d, driver] = parts[driver] * whole
             found.chance[d, driver] = 0
             found.chance[d, stands] = max(found.chance[d, stands], whole)
+            share = found.shares[d, driver]
+            found.shares[d, driver] = 0
             found.shares[d, stands] += share
             found.twins[d] += [(stands, asset) for asset in credible if asset != stands]
-        state.standing = np.where(candidates[d], found.chance[d] > 0.5, state.standing)
-    return found
+        np.greater(found.chance[d], 0.5, out=standing, where=candidates[d])
+    return found, Standing(standing, [[*pair, total] for pair, total in log_ratios[-1].items()])
 
 
 def _chance(odds: np.ndarray | float) -> np.ndarray:
     return np.asarray(odds / (1 + odds))
 
 
-def _held(
-    chance: np.ndarray, candidates: np.ndarray, margin: np.ndarray, first: np.ndarray
-) -> np.ndarray:
-    """Each asset stays as it was, until its odds pass the least ones by the day's ``margin``."""
-    held = np.empty(chance.shape, bool)
+def _held(enters: np.ndarray, stays: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """Each asset stays as it was, until it enters or fails to stay."""
+    held = np.empty(enters.shape, bool)
     before = first
-    for d in range(len(chance)):
-        needed = _chance(np.where(before, _LEAST_ODDS / margin[d], _LEAST_ODDS * margin[d]))
-        held[d] = np.where(candidates[d], chance[d] > needed, before)
-        before = held[d]
+    for d in range(len(held)):
+        before = np.logical_or(enters[d], before & stays[d], out=held[d])
     return held
 
 
-def _within_rate(chance: np.ndarray, held: np.ndarray, fdr: float, state: State) -> np.ndarray:
-    """The most cells that are held, while the expected share of false ones is within ``fdr``."""
+def _within_rate(
+    chance: np.ndarray, held: np.ndarray, fdr: float, slack: float
+) -> tuple[np.ndarray, float]:
+    """The most cells that are held, while the expected share of false ones is within ``fdr``.
+
+    It returns the slack that they leave too.
+    """
     cells = np.flatnonzero(held)
     cells = cells[np.argsort(-chance.ravel()[cells], kind="stable")]
-    slack = state.slack + np.cumsum(np.r_[0, fdr - (1 - chance.ravel()[cells])])
-    count = int(np.flatnonzero(slack >= 0)[-1])
-    state.slack = float(slack[count])
+    slacks = slack + np.cumsum(np.append(0, fdr - (1 - chance.ravel()[cells])))
+    count = int(np.flatnonzero(slacks >= 0)[-1])
     found = np.zeros(held.shape, bool)
     found.ravel()[cells[:count]] = True
-    return found
+    return found, float(slacks[count])
 
 
-def announced(
+def announce(
     chance: np.ndarray,
     candidates: np.ndarray,
     life: np.ndarray,
-    state: State,
+    before: Announced,
     options: TrackOptions,
-) -> np.ndarray:
+) -> tuple[np.ndarray, Announced]:
     """(day, asset) finds."""
-    margin = np.maximum(life / _RESTLESS_LIFE, 1)
-    onwards = _held(chance, candidates, margin, state.announced)
-    state.announced = onwards[-1]
+    margin = np.maximum(life / _RESTLESS_LIFE, 1)[:, None]
+    enters = candidates & (chance > _chance(_LEAST_ODDS * margin))
+    stays = ~candidates | (chance > _chance(_LEAST_ODDS / margin))
+    onwards = _held(enters, stays, before.assets)
+    slack = before.slack
     if options.causal:
-        days = zip(chance, onwards & candidates, strict=True)
-        return np.array([_within_rate(own, held, options.fdr, state) for own, held in days])
+        found = onwards & candidates
+        for d in range(len(found)):
+            found[d], slack = _within_rate(chance[d], found[d], options.fdr, slack)
+        return found, Announced(onwards[-1], slack)
     # The same in reverse gives the other end of each change, and between them the odds decide.
-    back = _held(chance[::-1], candidates[::-1], margin, onwards[-1])[::-1]
-    onwards = _held(chance, candidates, margin, back[0])
+    back = _held(enters[::-1], stays[::-1], onwards[-1])[::-1]
+    onwards = _held(enters, stays, back[0])
     held = np.where(onwards == back, onwards, chance > _chance(_LEAST_ODDS))
-    return _within_rate(chance, held & candidates, options.fdr, state)
+    return _within_rate(chance, held & candidates, options.fdr, slack)[0], before

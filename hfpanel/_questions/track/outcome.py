@@ -6,32 +6,35 @@ from typing import Any
 
 import numpy as np
 
-from ..._days.horizon import trial_texts
 from ..._days.shares import possible_shares
+from ..._days.work import Arrays
+from ..._kernel.records import Status
 from .betas import pooled_betas
-from .findings import announced, with_twins
+from .findings import announce, with_twins
+from .state import State
 from .sweeps import Tracker
 from .variables import VARIABLES
 
 
-def _of_used_days(tracker: Tracker, labels: Sequence[object]) -> dict[str, Any]:
+def _of_used_days(tracker: Tracker, labels: Sequence[object]) -> tuple[dict[str, Any], State]:
     records = tracker.records
     state = tracker.state
     causal = tracker.options.causal
     candidates = tracker.candidates
     probability = tracker.probability.astype(np.float64) * candidates
-    betas = pooled_betas(tracker.evidence, probability, state, causal)
-    findings = with_twins(tracker, probability, betas)
-    found = announced(findings.chance, candidates, np.array(tracker.life), state, tracker.options)
+    betas, level = pooled_betas(tracker.evidence, probability, state.level, causal)
+    findings, standing = with_twins(records, candidates, probability, betas, state.standing, causal)
+    life = np.array(tracker.life)
+    found, announced = announce(findings.chance, candidates, life, state.announced, tracker.options)
 
     shares = findings.shares * found
-    own = shares.sum(axis=1) + [each.control_share for each in records]
-    totals = possible_shares(own, np.array([each.factor_share for each in records]))
+    explained = shares.sum(axis=1) + [record.control_share for record in records]
+    totals = possible_shares(explained, np.array([record.factor_share for record in records]))
     twins = [
         [[str(labels[j]) for j in pair] for pair in pairs if found[d, pair[0]]]
         for d, pairs in enumerate(findings.twins)
     ]
-    return {
+    arrays = {
         "probability": findings.probability,
         "found": found,
         "beta": findings.betas.mean,
@@ -40,24 +43,29 @@ def _of_used_days(tracker: Tracker, labels: Sequence[object]) -> dict[str, Any]:
         "r_squared": totals.r_squared,
         "factor_share": totals.factor_share,
         "total_r_squared": totals.total_r_squared,
-        "factors_used": [each.factors for each in records],
-        "horizon": [each.decisions.horizon.bars for each in records],
-        "horizon_trial": trial_texts([each.decisions.horizon for each in records], labels),
+        "factors_used": [record.factors for record in records],
+        "horizon": [record.decisions.horizon for record in records],
+        "horizon_trial": [record.decisions.trial for record in records],
         "life": tracker.life,
-        "late": [each.late for each in records],
-        "crowded": [each.crowded for each in records],
+        "late": [record.late for record in records],
+        "crowded": [record.crowded for record in records],
         "twins": [json.dumps(pairs, ensure_ascii=False) if pairs else "" for pairs in twins],
     }
+    return arrays, state._replace(level=level, standing=standing, announced=announced)
 
 
-def outcome(tracker: Tracker, labels: Sequence[object]) -> dict[str, np.ndarray]:
+def outcome(tracker: Tracker, labels: Sequence[object]) -> tuple[Arrays, State]:
+    """And the state after them."""
+    state = tracker.state
     sizes = {"day": len(tracker.days), "asset": tracker.assets}
     arrays = {
         name: np.full([sizes[dim] for dim in variable.dims], variable.fill, variable.dtype)
         for name, variable in VARIABLES.items()
     }
     if tracker.records:
-        places = [each.place - tracker.days.start for each in tracker.records]
-        for name, values in _of_used_days(tracker, labels).items():
+        places = np.flatnonzero(tracker.status == Status.ok)
+        used, state = _of_used_days(tracker, labels)
+        for name, values in used.items():
             arrays[name][places] = values
-    return arrays | {"status": tracker.status}
+    arrays["status"] = tracker.status
+    return arrays, state._replace(tally=state.tally.after(arrays))

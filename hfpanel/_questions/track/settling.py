@@ -1,56 +1,162 @@
-"""Which assets are a day's drivers, given what the other days say."""
+"""Which assets are a day's drivers, given what the other days say. See docs/track.md.
 
-from collections import Counter
+References
+----------
+Huber (1964), "Robust estimation of a location parameter", Annals of Mathematical Statistics 35.
+"""
+
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._days.day import Subject
 from ..._days.horizon import BARS_A_DRIVER
-from .regression import DayFit, SummedDay
-from .smoothing import Evidence, weigh
+from ..._days.pilot import Decisions
+from ..._days.regression import Rival, fetch, rivals_of, swept_for
+from ..._days.rows import Rows, SharedDay
+from ..._days.summing import autocorrelations
+from ..._kernel.chains import Verdict
+from ..._kernel.regression import CROWDED, Swept
+from ..._kernel.settling import Day, Outcome, Table, settle_day
+from .chain import MEANS
+from .smoothing import STATES, Evidence
+from .state import FactorTest
 
-_MOST_ROUNDS = 12  # the set can grow by half in each, so that is ample
-#: After so many, an asset does not enter again that day, so that none goes round for ever.
-_MOST_EXITS = 2
+_LAGS = 4  # more would make a day's variance too unsteady
+#: At least, for each factor. A day cannot feel the weaker ones, and each costs it some power.
+_ROWS_A_FACTOR = 25
 
 
-class Settled(NamedTuple):
-    fit: DayFit
-    evidence: Evidence  # along the assets
-    likelihood: np.ndarray  # (state, asset)
+class Question(NamedTuple):
+    """What a day's regression is told."""
+
+    subject: Subject
+    decisions: Decisions
+    has_automatic_factors: bool
+    keeps_factors: bool
+
+
+class DayRecord(NamedTuple):
+    """What is kept of a day's regression."""
+
+    decisions: Decisions
     drivers: list[int]
+    rivals: list[Rival]  # whose gains are in squared t statistics
+    driver_shares: list[float]  # along the drivers
+    control_share: float
+    factor_share: float
+    factors: int  # that were kept
+    factor_test: FactorTest
+    late: float
     crowded: bool  # more assets would have entered than the day has room for
 
 
-def settle(day: SummedDay, prior: np.ndarray, candidates: np.ndarray, fixed: list[int]) -> Settled:
-    """Let assets in and out, until the members are those that are more likely drivers than not.
+class Settled(NamedTuple):
+    record: DayRecord
+    evidence: Evidence
+    verdict: Verdict  # it holds until the room is used again
 
-    ``prior`` is what the other days say of each (state, asset), and ``fixed`` the controls and any
-    factors. An asset's evidence is given the others, so only some move in one round.
+
+class Room:
+    """Arrays to work in, which each regression of a run leaves to the next."""
+
+    def __init__(self, assets: int) -> None:
+        arrays = np.empty((2 * len(MEANS) + 3, assets), np.float32)
+        self.prior = arrays[3 + len(MEANS) :]
+        self.verdict = Verdict(arrays[0], arrays[1], arrays[3 : 3 + len(MEANS)], arrays[2])
+        self.noises = np.empty(2)
+        self._fit(0, 0)
+
+    def _fit(self, columns: int, regressors: int) -> None:
+        self.scores = np.empty(columns, np.float32)
+        self.merit = np.empty(columns)
+        self._swept = swept_for(columns, regressors, np.empty(0), 0)
+
+    def swept(self, columns: int, regressors: int, leaks: np.ndarray, response: int) -> Swept:
+        if columns != len(self.merit) or regressors > len(self._swept.regressors):
+            self._fit(columns, regressors)
+        self._swept.size[0] = -1
+        return Swept(*self._swept[:-3], leaks, response, self._swept.collinear)
+
+
+@functools.cache
+def _lag_weights(horizon: int) -> np.ndarray:
+    """Newey and West's, times the instruments' autocorrelations.
+
+    Noise in the prices cancels between neighbouring rows, which these few lags show. They are
+    scaled so that a residual with independent returns gets its own squares.
     """
-    assets = len(candidates)
-    room = max(int(day.independent) // BARS_A_DRIVER, 1)
-    chance = (1 - prior[0]) * candidates
-    expected = np.flatnonzero(chance > 0.5)
-    drivers = expected[np.argsort(-chance[expected], kind="stable")][:room].tolist()
-    exits = Counter[int]()
-    for rounds_left in reversed(range(_MOST_ROUNDS)):
-        fit = DayFit(day, [*fixed, *drivers])
-        evidence = Evidence._make(each[:assets].astype(np.float32) for each in fit.evidence)
-        evidence.variance[~candidates] = np.inf
-        likely, odds = weigh(evidence, prior)
+    correlations = autocorrelations(horizon)[:_LAGS]
+    weights = 2 * (1 - np.arange(len(correlations)) / _LAGS) * correlations
+    weights[0] = 1
+    return np.asarray(weights / (weights @ correlations))
 
-        # Of two that say nothing given each other, the later one leaves.
-        doubtful = sorted((j for j in reversed(drivers) if odds[j] < 1), key=odds.__getitem__)
-        leaving = doubtful[: (len(doubtful) + 1) // 2]
-        probable = np.flatnonzero(odds > 1)
-        t_squared = evidence.beta[probable] ** 2 / evidence.variance[probable]
-        by_evidence = probable[np.argsort(-t_squared)].tolist()
-        waiting = [j for j in by_evidence if j not in drivers and exits[j] < _MOST_EXITS]
-        places = room - len(drivers) + len(leaving)
-        entering = waiting[: min(max(len(drivers) // 2, 2), places)]
-        if not (leaving or entering) or not rounds_left:
+
+def _factor_columns(shared: SharedDay, rows: Rows, question: Question) -> range:
+    """Those that the day can feel."""
+    if question.decisions.factors_are_drivers:
+        return range(0)
+    rows_each = _ROWS_A_FACTOR if question.has_automatic_factors else BARS_A_DRIVER
+    count = min(max(int(rows.moments.independent // rows_each), 1), shared.factors.number)
+    first = len(shared.scales)
+    return range(first, first + count)
+
+
+def settle(
+    shared: SharedDay,
+    rows: Rows,
+    question: Question,
+    candidates: np.ndarray,
+    prior: np.ndarray,
+    room: Room,
+) -> Settled:
+    """``prior`` is what the other days say of each (state, asset)."""
+    response, controls = question.subject
+    moments = rows.moments
+    felt = _factor_columns(shared, rows, question)
+    factors = felt if question.keeps_factors else range(0)
+    fixed = [*controls.tolist(), *factors]
+    most = len(fixed) + max(int(moments.independent) // BARS_A_DRIVER, 1)
+    day = Day(
+        candidates=candidates,
+        prior=prior,
+        fixed=np.array(fixed, np.intp),
+        felt=len(felt),
+        room=most,
+        independent=moments.independent,
+        lag_weights=_lag_weights(rows.summing.horizon),
+        reach=2 * rows.summing.horizon - 1,
+        removed_noise=question.decisions.removed_noise,
+    )
+    swept = room.swept(len(moments.squares), most, shared.factors.leaks(response), response)
+    verdict = room.verdict
+    while True:
+        table = Table(moments.table, moments.slots, moments.squares)
+        work = (swept, rows.residual, room.scores, room.merit, room.noises, verdict)
+        outcome = Outcome(*settle_day(rows.series, table, day, STATES, *work))
+        if outcome.lacking < 0:
             break
-        exits.update(leaving)
-        drivers = [j for j in drivers if j not in leaving] + entering
-    return Settled(fit, evidence, likely, drivers, crowded=bool(waiting) and len(drivers) >= room)
+        fetch(moments, outcome.lacking, room.merit)
+
+    drivers = swept.regressors[len(fixed) : swept.size[0]].tolist()
+    shares = room.merit[: swept.size[0]].tolist()
+    scales = shared.scales
+    rivals = []
+    for j, k, gain, relative_beta in rivals_of(swept, candidates) if outcome.rivals else ():
+        if j in drivers:
+            rivals.append(Rival(j, k, gain / outcome.noise, relative_beta * scales[k] / scales[j]))
+    record = DayRecord(
+        decisions=question.decisions,
+        drivers=drivers,
+        rivals=rivals,
+        driver_shares=shares[len(fixed) :],
+        control_share=sum(shares[: len(controls)]),
+        factor_share=sum(shares[len(controls) : len(fixed)]),
+        factors=len(factors),
+        factor_test=FactorTest(outcome.factor_statistic, len(felt)),
+        late=outcome.late,
+        crowded=outcome.lacking == CROWDED,
+    )
+    unit = shared.deviation[: len(candidates)] * (scales[response] / outcome.one_bar)
+    return Settled(record, Evidence(verdict.strength, verdict.variance, unit), verdict)

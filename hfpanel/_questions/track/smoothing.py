@@ -1,77 +1,64 @@
 """What all the other days say of each day, by the forward-backward algorithm.
 
 Only every so many days' beliefs are kept, and those between are worked out again when needed.
+
+References
+----------
+Baum, Petrie, Soules and Weiss (1970), "A maximization technique occurring in the statistical
+analysis of probabilistic functions of Markov chains", Annals of Mathematical Statistics 41.
 """
 
-import functools
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernel.chains import (
+    Backward,
+    Segment,
+    States,
+    Verdict,
+    given_other_days,
+    run_back,
+    run_onward,
+    weigh_evidence,
+)
 from .chain import MEANS, SPREADS, Chain, Counts
-
-if TYPE_CHECKING:
-    from ..._kernel.chains import States
+from .storing import LEAST_KEPT
 
 #: A day's beliefs take ten times the room of its evidence, so a long sample keeps few of them.
 SEGMENT_DAYS = 32
-
-
-@functools.cache
-def _states() -> "States":
-    from ..._kernel.chains import States
-
-    return States(MEANS.astype(np.float32), SPREADS.astype(np.float32) ** 2)
+STATES = States(MEANS.astype(np.float32), SPREADS.astype(np.float32) ** 2)
 
 
 class Evidence(NamedTuple):
     """Along the assets, and perhaps the days. The variance is infinite without an estimate."""
 
-    beta: np.ndarray  # given the other members
+    strength: np.ndarray  # given the other regressors
     variance: np.ndarray
     #: What turns a beta into a strength. That is against the noise of one bar, so that what counts
     #: as a driver does not depend on the horizon.
     unit: np.ndarray
 
-    @property
-    def strength(self) -> np.ndarray:
-        return np.asarray(self.beta * self.unit)
-
-    @property
-    def strength_variance(self) -> np.ndarray:
-        return np.asarray(self.variance * self.unit * self.unit)
-
-
-class Odds(NamedTuple):
-    likelihood: np.ndarray  # (state, asset), up to a factor for each asset
-    odds: np.ndarray  # of being a driver; 0 without an estimate
-
-
-def weigh(evidence: Evidence, prior: np.ndarray) -> Odds:
-    """One day's evidence, and the (state, asset) chances that the other days give."""
-    from ..._kernel.chains import weigh_evidence
-
-    out = Odds(np.empty_like(prior), np.empty_like(prior[0]))
-    weigh_evidence(evidence.strength, evidence.strength_variance, prior, _states(), *out)
-    return out
-
 
 class Smoother:
-    """One sweep from the last day to the first, which fills in each day's ``probability``."""
+    """One sweep from the last day to the first, which brings ``probability`` up to date.
+
+    It follows only the assets whose probability is worth keeping on some day. The days before a
+    spell's last are all that can raise it, so no other asset's would be.
+    """
 
     def __init__(
         self, chain: Chain, evidence: Evidence, candidates: np.ndarray, probability: np.ndarray
     ) -> None:
-        from ..._kernel.chains import Backward
-
         self.chain = chain
         self.evidence = evidence
         self.candidates = candidates
         self.probability = probability
-        self.days, assets = candidates.shape
+        self.days = len(candidates)
         self.left = self.days  # that are still to be taken
+        self.followed = np.flatnonzero(probability.max(axis=0, initial=0) >= LEAST_KEPT)
         moves = chain.moves.astype(np.float32)
-        shape = (len(moves), assets)
+        shape = (len(moves), len(self.followed))
         self._arrivals = moves.T.copy()
         self._sweep = Backward(
             moves=moves,
@@ -79,31 +66,29 @@ class Smoother:
             later=np.ones(shape, np.float32),
             counts=np.zeros(moves.shape),
             news=np.empty(shape, np.float32),
-            work=np.empty((2, assets), np.float32),
+            work=np.empty((2, shape[1]), np.float32),
         )
+        self._smoothed = np.empty((self.days, shape[1]), np.float32)
+        self._prior = np.empty(shape, np.float32)
+        self._odds = np.empty(shape[1], np.float32)
         self._likely = np.empty((min(self.days, SEGMENT_DAYS), *shape), np.float32)
         self._beliefs = np.empty((len(self._likely) + 1, *shape), np.float32)
-        self._firsts = [np.repeat(chain.first[:, None].astype(np.float32), assets, axis=1)]
+        self._firsts = [np.repeat(chain.first[:, None].astype(np.float32), shape[1], axis=1)]
         for start in range(0, self.days, SEGMENT_DAYS):
             self._load(start)
             self._firsts.append(self._segment.beliefs[-1].copy())
 
     def _load(self, start: int) -> None:
-        from ..._kernel.chains import Segment, run_onward
-
         days = slice(start, start + SEGMENT_DAYS)
-        evidence = Evidence._make(each[days] for each in self.evidence)
-        count = len(evidence.beta)
+        arrays = (self.evidence.strength, self.evidence.variance, self.candidates)
+        strength, variance, candidates = (values[days].take(self.followed, 1) for values in arrays)
         self._beliefs[0] = self._firsts[start // SEGMENT_DAYS]
         self._start = start
+        likely = self._likely[: len(strength)]
         self._segment = Segment(
-            evidence.strength,
-            evidence.strength_variance,
-            self.candidates[days],
-            self._likely[:count],
-            self._beliefs[: count + 1],
+            strength, variance, candidates, likely, self._beliefs[: len(likely) + 1]
         )
-        run_onward(self._segment, _states(), self._arrivals, self._sweep.work[0])
+        run_onward(self._segment, STATES, self._arrivals, self._sweep.work[0])
 
     def _next(self) -> int:
         """The next day's place in its segment, which is then loaded."""
@@ -112,26 +97,46 @@ class Smoother:
         return self.left - 1 - self._start
 
     def _take(self, first: int, stop: int) -> None:
-        from ..._kernel.chains import run_back
-
         counted_from = int(self._start == 0)  # no move leads into the first day
-        own = self.probability[self._start :]
-        run_back(self._segment, first, stop, counted_from, self._sweep, own)
+        run_back(
+            self._segment, first, stop, counted_from, self._sweep, self._smoothed[self._start :]
+        )
         self.left -= stop - first
 
-    def prior(self) -> np.ndarray:
-        """The chances of the next day's states, given all the other days."""
-        chances = self._arrivals @ self._beliefs[self._next()] * self._sweep.later
-        return np.asarray(chances / chances.sum(axis=0))
-
-    def take(self, likelihood: np.ndarray) -> None:
-        """Take the next day, with new evidence."""
+    def odds(self) -> np.ndarray:
+        """The followed assets' on the next day, given all the days."""
         place = self._next()
-        self._likely[place] = likelihood
+        sweep = self._sweep
+        segment = self._segment
+        given_other_days(
+            self._arrivals, self._beliefs[place], sweep.later, self._prior, sweep.work[0]
+        )
+        verdict = Verdict(segment.strength[place], segment.variance[place], sweep.news, self._odds)
+        weigh_evidence(self._prior, STATES, verdict)
+        return self._odds
+
+    def prior(self) -> np.ndarray:
+        """After ``odds``, every asset's chances given the other days.
+
+        One that is not followed is taken to be no driver on the days around.
+        """
+        moves = self._sweep.moves
+        alone = moves[0] * moves[:, 0]
+        prior = np.repeat((alone / alone.sum())[:, None], self.candidates.shape[1], axis=1)
+        prior[:, self.followed] = self._prior
+        return prior
+
+    def take(self, verdict: Verdict | None = None) -> None:
+        """Take the next day, on its evidence as it stands or on a new ``verdict``."""
+        place = self._next()
+        if verdict:
+            self._likely[place] = verdict.likely.take(self.followed, axis=1)
+            self.probability[self.left - 1] = 1 - 1 / (1 + verdict.odds)
         self._take(place, place + 1)
 
     def finish(self) -> Counts:
         """Take the days that are left, on their evidence as it stands."""
         while self.left:
             self._take(0, self._next() + 1)
+        self.probability[:, self.followed] = self._smoothed
         return Counts(self._sweep.counts * self.chain.moves, max(self.days - 1, 0))

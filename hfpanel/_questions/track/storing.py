@@ -6,7 +6,7 @@ from ..._kernel.records import Status
 
 #: A tenth of the probability at which a spell's ends are reckoned to begin. Under it, an asset is
 #: all but surely no driver, as all but a dozen or so are on any day.
-_LEAST_KEPT = 0.01
+LEAST_KEPT = 0.01
 
 
 def from_store(stored: xr.Dataset) -> xr.Dataset:
@@ -23,7 +23,7 @@ def widen(daily: xr.Dataset) -> xr.Dataset:
 
 def only_finds(daily: xr.Dataset) -> xr.Dataset:
     """Where an asset is all but surely no driver, its probability is 0 and it has no beta."""
-    is_kept = daily["found"] | ~(daily["probability"] < _LEAST_KEPT)
+    is_kept = daily["found"] | ~(daily["probability"] < LEAST_KEPT)
     return daily.assign(
         probability=daily["probability"].where(is_kept, 0),
         beta=daily["beta"].where(is_kept),

@@ -1,74 +1,87 @@
 """One case's days, in their order and then perhaps in reverse."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._days.decisions import (
-    RECENT_DAYS,
-    Decisions,
-    SharedFactors,
-    days_to_next_decision,
-    decide,
-    owes_factors,
-)
-from ..._days.horizon import BARS_A_DRIVER, Purpose
-from ..._days.window import Rows, Window
+from ..._days.day import Day, Subject
+from ..._days.factors import owes_factors
+from ..._days.horizon import BARS_A_DRIVER
+from ..._days.pilot import RECENT_DAYS, days_to_next_decision
+from ..._days.rows import Clock, Rows, SharedDay
+from ..._kernel.chains import absorb, predict
 from ..._kernel.records import Status
+from .chain import Counts
 from .options import TrackOptions
-from .regression import Rival, SummedDay
-from .settling import settle
+from .recent import Recent
+from .settling import DayRecord, Question, Room, Settled, settle
 from .smoothing import Evidence, Smoother
-from .state import FactorTest, State
+from .state import State
 
-#: A long sample has learnt most in its first sweep, and a short one takes further steps.
-_LEARNING_DAYS = 240
-_MOST_STEPS = 6
-#: The factors are kept for the first days, while there is no telling. Looking backward, each day's
-#: test of them then fades by this a day, with a half-life of seven weeks.
-_TRIAL_DAYS = 8
-_FACTOR_MEMORY = 0.98
-#: A beta rests on about a week of days, so a bias matters if it passes the error of so many.
-PURPOSE = Purpose(pooled_days=5, daily=True, further=2)
+#: A long sample has learnt most in its first sweep. A short one takes further steps of the EM
+#: algorithm, until they have gone through so many days.
+_LEARNING_DAYS = 128
+_TRIAL_DAYS = 8  # on which the factors are kept, before stand-ins can take their place
+#: The odds against an asset's being in or out of a day's regression, at which it is settled again.
+_WRONG = 4.0
 
 
-class DayRecord(NamedTuple):
-    """What is kept of a day's regression."""
+class Filtered(NamedTuple):
+    state: State
+    settled: Settled
+    probability: np.ndarray
 
-    place: int  # along the panel's days
-    decisions: Decisions
-    drivers: list[int]
-    rivals: list[Rival]
-    driver_shares: np.ndarray  # along the drivers
-    control_share: float
-    factor_share: float
-    factors: int  # that were kept
-    factor_test: FactorTest
-    late: float
-    crowded: bool
+
+def _question(state: State, subject: Subject, options: TrackOptions) -> Question:
+    """The factors are kept, unless some days have shown that the response owes them nothing."""
+    is_automatic = options.factors == "auto"
+    keeps = not is_automatic or state.days <= _TRIAL_DAYS or owes_factors(*state.factor_test)
+    return Question(subject, state.decisions, is_automatic, keeps)
+
+
+def filter_day(
+    state: State,
+    shared: SharedDay,
+    rows: Rows,
+    candidates: np.ndarray,
+    question: Question,
+    room: Room,
+) -> Filtered:
+    """One day, given the state that the days before it left."""
+    first, moves = state.counts.chain(int(np.count_nonzero(candidates)))
+    prior = room.prior
+    predict(moves.T.astype(np.float32, order="C"), first.astype(np.float32), state.belief, prior)
+    settled = settle(shared, rows, question, candidates, prior, room)
+
+    belief = np.empty_like(prior)
+    expected = np.empty(moves.shape)
+    probability = np.empty(len(candidates), np.float32)
+    absorb(state.belief, prior, settled.verdict.likely, candidates, belief, expected, probability)
+    counts = Counts(state.counts.moves + expected * moves, state.counts.days + bool(expected[0, 0]))
+    factor_test = state.factor_test.after(settled.record.factor_test)
+    state = state._replace(belief=belief, counts=counts, factor_test=factor_test)
+    return Filtered(state, settled, probability)
 
 
 class Tracker:
     """It keeps a record, a life and a row of each array, for each day that could be used."""
 
     def __init__(
-        self,
-        state: State,
-        days: range,
-        controls: list[int],
-        options: TrackOptions,
-        factors: SharedFactors,
+        self, state: State, days: range, subject: Subject, options: TrackOptions, room: Room
     ) -> None:
         self.state = state
+        self._room = room
+        self._clocked = state.decisions
+        self._clock = state.decisions.clock(subject.response)
         self.days = days
-        self.status = np.zeros(len(days), np.int8)
-        self.controls = controls
+        self.subject = subject
         self.options = options
+        self.status = np.zeros(len(days), np.int8)
         self.assets = state.belief.shape[1]
         self.records: list[DayRecord] = []
         self.life: list[float] = []
-        self._factors = factors
+        self._may_drive = ~np.isin(np.arange(self.assets), [subject.response, *subject.controls])
         shape = (len(days), self.assets)
         self._evidence = Evidence._make(np.empty((3, *shape), np.float32))
         self._probability = np.empty(shape, np.float32)
@@ -77,7 +90,7 @@ class Tracker:
 
     @property
     def evidence(self) -> Evidence:
-        return Evidence._make(each[: len(self.records)] for each in self._evidence)
+        return Evidence._make(values[: len(self.records)] for values in self._evidence)
 
     @property
     def probability(self) -> np.ndarray:
@@ -87,138 +100,96 @@ class Tracker:
     def candidates(self) -> np.ndarray:
         return self._is_candidate[: len(self.records)]
 
-    def _candidates(self, day: Window) -> np.ndarray:
-        candidates = day.deviation[: self.assets] > 0
-        candidates[[j for j in self.controls if j < self.assets]] = False
-        return candidates
+    def _keep(self, row: int, settled: Settled) -> None:
+        self.records[row : row + 1] = [settled.record]
+        for kept, values in zip(self._evidence, settled.evidence, strict=True):
+            kept[row] = values
 
-    def _keeps_factors(self) -> bool:
-        """Unless some days have shown that the response owes them nothing."""
-        test = self.state.factor_test
-        if self.options.factors != "auto" or self.state.days <= _TRIAL_DAYS:
-            return True
-        return owes_factors(test.statistic, test.freedom)
+    def clock_on(self, day: Day) -> Clock:
+        if self._clocked is not self.state.decisions:
+            self._clocked = self.state.decisions
+            self._clock = self._clocked.clock(self.subject.response)
+        return self._clock.on(day)
 
-    def _settle(
-        self, row: int, place: int, day: Window, sums: Rows, prior: np.ndarray
-    ) -> np.ndarray:
-        """Record a day in a row, and return its (state, asset) likelihood."""
-        decisions = self.state.decisions
-        assert decisions
-        candidates = self._is_candidate[row]
-        summed_day = SummedDay.of(day, sums, decisions, self.options.factors == "auto")
-        factors = summed_day.factors if self._keeps_factors() else []
-        settled = settle(
-            summed_day, prior.astype(np.float32), candidates, [*self.controls, *factors]
-        )
-        shares = settled.fit.shares
-        record = DayRecord(
-            place=place,
-            decisions=decisions,
-            drivers=settled.drivers,
-            rivals=settled.fit.rivals(settled.drivers, candidates),
-            driver_shares=shares[settled.drivers],
-            control_share=float(shares[self.controls].sum()),
-            factor_share=float(shares[factors].sum()),
-            factors=len(factors),
-            factor_test=FactorTest(settled.fit.factor_statistic, len(summed_day.factors)),
-            late=settled.fit.late,
-            crowded=settled.crowded,
-        )
-        self.records[row : row + 1] = [record]
-        for kept, own in zip(self._evidence, settled.evidence, strict=True):
-            kept[row] = own
-        return settled.likelihood
+    def decide(self, day: Day, recent: Recent) -> None:
+        """Looking backward, on the days before this one."""
+        state = self.state._replace(market=recent.market)
+        is_due = not state.days or not days_to_next_decision(state.days)
+        if is_due and day.status_for(self.subject) == Status.ok:
+            decisions = recent.decide(day, self.subject, is_first=not state.days)
+            state = state._replace(decisions=decisions or state.decisions)
+        self.state = state
 
-    def _decide_on_earlier_days(self, day: Window) -> None:
-        """The first day has none, so it gives its own factors and has no choice of horizon."""
-        state = self.state
-        options = self.options
-        if not state.days:
-            options = replace(options, horizon=1) if options.horizon == "auto" else options
-            state.decisions = decide([day], self.controls, options, PURPOSE, self._factors)
-        elif not days_to_next_decision(state.days):
-            state.decisions = decide(state.sample, self.controls, options, PURPOSE, self._factors)
-
-    def _remember(self, day: Window) -> None:
-        state = self.state
-        if days_to_next_decision(state.days) >= RECENT_DAYS:
-            state.sample = []
-            state.sample_reach = 0
-        else:
-            state.sample = [*state.sample[1 - RECENT_DAYS :], day]
-
-    def is_used(self, place: int) -> bool:
-        return bool(self.status[place - self.days.start] == Status.ok)
-
-    def filter(self, place: int, status: int, day: Window | None) -> None:
+    def filter(self, number: int, shared: SharedDay) -> None:
         """Take the next day, given those before it."""
-        is_lost = not self._filter(place, day) and day
-        self.status[place - self.days.start] = Status.feed_gap if is_lost else status
-        if place == self.days[-1]:  # many replications may follow, each with a sample
-            self.state.sample = []
-
-    def _filter(self, place: int, day: Window | None) -> bool:
-        """Whether the day could be used."""
-        state = self.state
-        state.sample_reach += 1
-        if day is None:
-            return False
-        if self.options.causal:
-            self._decide_on_earlier_days(day)
-        state.days += 1
-        if self.options.causal:
-            self._remember(day)
-        assert state.decisions
-        sums = day.rows(state.decisions.horizon.bars)
-        if sums.independent < BARS_A_DRIVER:  # after any outage, and the response's silences
-            return False
+        place = number - self.days.start
+        self.status[place] = status = shared.day.status_for(self.subject)
+        if status != Status.ok:
+            return
+        self.state = self.state._replace(days=self.state.days + 1)
+        rows = shared.rows(self.clock_on(shared.day))
+        if rows.moments.independent < BARS_A_DRIVER:  # after outages, and the response's silences
+            self.status[place] = Status.feed_gap
+            return
         row = len(self.records)
-        self._is_candidate[row] = candidates = self._candidates(day)
-        first, moves = state.counts.chain(int(np.count_nonzero(candidates)))
-        known = state.belief[0] > 0
-        prior = moves.T @ state.belief
-        prior[:, ~known] = first[:, None]
-        news = self._settle(row, place, day, sums, prior).astype(np.float64)
-        news /= np.einsum("sj,sj->j", prior, news)
-        if known.any():
-            state.counts = state.counts.after(state.belief * candidates, moves, news)
-        state.belief = prior * news
-        state.belief[:, ~(known | candidates)] = 0
-        memory = _FACTOR_MEMORY if self.options.causal else 1.0
-        state.factor_test = state.factor_test.after(self.records[row].factor_test, memory)
-        self._probability[row] = state.belief[1:].sum(axis=0)
-        self.life.append(state.counts.life)
-        return True
+        candidates = self._is_candidate[row]
+        np.logical_and(shared.day.candidates[: self.assets], self._may_drive, out=candidates)
+        question = _question(self.state, self.subject, self.options)
+        filtered = filter_day(self.state, shared, rows, candidates, question, self._room)
+        self.state = filtered.state
+        self._keep(row, filtered.settled)
+        self._probability[row] = filtered.probability
+        if self.options.causal:
+            self.life.append(self.state.counts.life)
 
     def turn_back(self) -> None:
         """With all that was learnt, work out what the days before each day say of it."""
         counts = self.candidates.sum(axis=1)
-        self._learnt = self.state.counts
-        chain = self._learnt.chain(int(np.median(counts)) if len(counts) else 1)
+        self._question = _question(self.state, self.subject, self.options)
+        chain = self.state.counts.chain(int(np.median(counts)) if len(counts) else 1)
         self._smoother = Smoother(chain, self.evidence, self.candidates, self.probability)
-        self.life = [self._learnt.life] * len(counts)
+        self.life = [self.state.counts.life] * len(counts)
 
-    def smooth(self, day: Window) -> None:
-        """Take the day before again, given all the others."""
-        assert self._smoother and self.state.decisions
-        row = self._smoother.left - 1
-        sums = day.rows(self.state.decisions.horizon.bars)
-        prior = self._smoother.prior()
-        self._smoother.take(self._settle(row, self.records[row].place, day, sums, prior))
+    def smooth(self, number: int, shared: SharedDay) -> None:
+        """Take the day before again, given all the others. Mostly its drivers stand."""
+        if self.status[number - self.days.start] != Status.ok:
+            return
+        smoother = self._smoother
+        assert smoother
+        row = smoother.left - 1
+        record = self.records[row]
+        odds = smoother.odds()
+        likely = smoother.followed[odds > _WRONG].tolist()
+        possible = smoother.followed[odds > 1 / _WRONG].tolist()
+        has_factors = self._question.keeps_factors and record.factor_test.freedom > 0
+        if set(likely) <= set(record.drivers) <= set(possible) and has_factors == bool(
+            record.factors
+        ):
+            smoother.take()
+            return
+        rows = shared.rows(self.clock_on(shared.day))
+        candidates = self._is_candidate[row]
+        settled = settle(shared, rows, self._question, candidates, smoother.prior(), self._room)
+        self._keep(row, settled)
+        smoother.take(settled.verdict)
 
     def end_sweep(self) -> None:
         assert self._smoother
-        self.state.counts = self._smoother.finish()
+        self.state = self.state._replace(counts=self._smoother.finish())
         self._smoother = None
 
-    def learn(self, again: int = 1) -> None:
-        """Smooth again on the evidence as it stands. Each time is a step of the EM algorithm."""
-        steps = min(again + _LEARNING_DAYS // max(len(self.records), 1), _MOST_STEPS)
-        for step in range(steps):
-            counts = self.state.counts
-            if step:  # such steps are short, so each is taken twice over
-                ratio = np.clip(counts.moves / np.maximum(self._learnt.moves, 1e-12), 0.5, 2)
-                self.state.counts = counts._replace(moves=counts.moves * ratio)
+    def learn(self) -> None:
+        """Smooth on the evidence as it stands. Each time is a step of the EM algorithm."""
+        for _ in range(_LEARNING_DAYS // max(len(self.records), RECENT_DAYS)):
             self.turn_back()
             self.end_sweep()
+
+
+def expect(trackers: Sequence[Tracker], shared: SharedDay) -> None:
+    """Many responses are one another's drivers, so one product gives the columns of them all."""
+    needed: dict[Clock, list[int]] = {}
+    for tracker in trackers if len(trackers) > 1 and shared.day.status == Status.ok else ():
+        needed.setdefault(tracker.clock_on(shared.day), []).append(tracker.subject.response)
+    for clock, columns in needed.items():
+        if clock.is_common and len(columns) > 1:
+            shared.rows(clock).moments.need(columns)

@@ -19,15 +19,15 @@ from benchmarks import drivers as study
 from benchmarks.planted import carried
 from hfpanel import DataWarning, HfpanelError
 from hfpanel._questions.drivers.change import change_p
-from hfpanel._questions.drivers.testing import _episodic_p
+from hfpanel._questions.drivers.testing import episodic_p, q_values
 
 from ...support import run_command, shared
-from .. import dense
+from .. import textbook
 from ..markets import BY_SHARE, DS, TRUE, market, names, seen
 
 
 def test_drivers_are_found_with_their_betas_and_look_alikes_are_not():
-    found = DS.spot.drivers("y")
+    found = DS.spot.drivers("y", fdr=0.05)
     assert names(found) == TRUE
     own = found.sel(asset=TRUE)
     assert (abs(own.beta - [0.5, -0.3, 0.2]) < 3.5 * own.standard_error).all()
@@ -71,52 +71,88 @@ def test_an_episodic_driver(signs):
 
 def test_the_other_assets_set_the_scale_of_the_episodic_test():
     """Under a factor that is not seen, every asset's daily statistics run high."""
-    days = np.full(400, 30)
-    episodes = 1.6 * np.random.default_rng(0).chisquare(days)
-    episodes[0] = 200
-    p = _episodic_p(episodes, days, np.arange(400) > 0)
+    z = np.random.default_rng(0).normal(2, 1.2, 400)
+    z[0] = 10
+    p = episodic_p(z, np.arange(400) > 0)
     assert p[0] < 1e-6 and (p[1:] < 0.05).mean() < 0.03
 
 
-@pytest.mark.quick("3-0.6-0.7-1-8", "4-1-1-3-5")
+def assert_equals_textbook(found, name, expected):
+    regressors, beta, error, p = expected
+    is_found = false_discovery_control(p.clip(0, 1), method="by") <= 0.1
+    np.testing.assert_array_equal(found[name], is_found)
+    rows = found.isel(asset=regressors).isel(asset=is_found[regressors])
+    np.testing.assert_allclose(rows.beta, beta[is_found[regressors]], atol=0.25 * error.min())
+    np.testing.assert_allclose(rows.standard_error, error[is_found[regressors]], rtol=0.1)
+    assert is_found.sum() >= 3
+
+
 @pytest.mark.parametrize(
-    ("seed", "assets_trade", "response_trades", "horizon", "stretch"),
-    [(0, 1, 1, 1, 3), (1, 0.6, 1, 1, 8), (2, 1, 0.5, 1, 8), (3, 0.6, 0.7, 1, 8), (4, 1, 1, 3, 5)],
+    ("seed", "assets_trade", "response_trades", "horizon"),
+    [(0, 1, 1, 1), (1, 0.6, 1, 1), (2, 1, 0.5, 1), (5, 1, 0.7, 3), (4, 1, 1, 3)],
 )
-def test_it_equals_its_dense_statement(seed, assets_trade, response_trades, horizon, stretch):
-    """From returns to finds. The statement borrows nothing, and chooses its own members."""
-    ds, random = market(12, 15, seed, bars=220), np.random.default_rng(seed)
+def test_it_equals_the_textbooks_statement(seed, assets_trade, response_trades, horizon):
+    """From returns to finds. The statement borrows nothing, and chooses its own regressors."""
+    ds = market(16, 15, seed, bars=220, freedom=5 if assets_trade == 1 else 100)
     values = np.dstack([ds.returns.values, ds.y.values])
-    chances = np.r_[random.choice([assets_trade, 1], 15), response_trades]
-    values = carried(values, random.random(values.shape) < chances)
+    chances = np.r_[np.resize([assets_trade, 1], 15), response_trades]
+    values = carried(values, np.random.default_rng(seed).random(values.shape) < chances)
     ds = hfpanel.as_panel(values[..., :-1]).assign(y=(("day", "minute"), values[..., -1]))
-    found = ds.spot.drivers("y", 10, window=160, factors=0, horizon=horizon)
-    members, beta, error, p = dense.drivers(values, 10, 170, horizon, stretch)
-    np.testing.assert_array_equal(
-        found.found, false_discovery_control(p.clip(0, 1), method="by") <= 0.1
-    )
-    own = found.isel(asset=members)
-    np.testing.assert_allclose(own.beta, beta, atol=0.1 * error.min())
-    np.testing.assert_allclose(own.standard_error, error, rtol=0.05)
-    np.testing.assert_allclose(np.log(own.p_value), np.log(p[members]), rtol=0.05)
-    steady = np.isclose(np.log(found.p_value), np.log(p.clip(0, 1)), rtol=0.1, atol=0.1)
-    assert steady.mean() > 0.7 and (found.p_value.values < p)[~steady].all()  # by their episodes
-    np.testing.assert_allclose(found.q_value, false_discovery_control(found.p_value, method="by"))
+    found = ds.spot.drivers("y", 0, window=180, factors=0, horizon=horizon)
+    expected = textbook.drivers(values, 180, horizon)
+    assert_equals_textbook(found, "found", expected)
+    p = expected[-1].clip(0, 1)
+    is_steady = np.isclose(np.log(found.p_value), np.log(p), rtol=0.15, atol=0.3)
+    assert is_steady.mean() > 0.7  # the others' are by their episodes
 
 
-def test_direct_drivers_equal_the_dense_statement_given_factors():
+def test_by_default_direct_drivers_equal_the_textbooks_given_its_factors():
     ds = market(12, 60, bars=220)
     ds = ds.assign(y=ds.y + 2 * ds.returns[..., 30:].mean("asset")).isel(asset=slice(30))
-    found = ds.spot.drivers("y", 10, window=160, factors=1, horizon=1)
-    values = np.dstack([ds.returns.values, ds.y.values])
-    members, beta, error, p = dense.drivers(values, 10, 170, 1, 3, factors=1)
-    np.testing.assert_array_equal(
-        found.direct, false_discovery_control(p.clip(0, 1), method="by") <= 0.1
-    )
-    assert found.found.sum() > found.direct.sum() >= 3
-    direct = found.direct.values[members]
-    np.testing.assert_allclose(found.beta[members][direct], beta[direct], atol=0.2 * error.min())
-    np.testing.assert_allclose(found.standard_error[members][direct], error[direct], rtol=0.05)
+    found = ds.spot.drivers("y")
+    expected = textbook.drivers(np.dstack([ds.returns, ds.y]), 220, factors=None)
+    assert_equals_textbook(found, "direct", expected)
+    assert found.found.sum() > found.direct.sum()
+
+
+def test_a_plain_case_equals_statsmodels():
+    """With normal returns of one variance, the weights and the clipping do next to nothing."""
+    import statsmodels.api as sm
+
+    random = np.random.default_rng(0)
+    x = random.normal(size=(200, 60, 8)) + random.normal(size=(200, 60, 1))
+    y = x[..., :3] @ [0.5, -0.3, 0.2] + random.normal(size=(200, 60))
+    found = hfpanel.as_panel(x).assign(y=(("day", "minute"), y)).spot.drivers("y")
+    model = sm.OLS(y.ravel(), x[..., :3].reshape(-1, 3))
+    peer = model.fit(cov_type="cluster", cov_kwds={"groups": np.repeat(range(200), 60)})
+    assert names(found) == ["0", "1", "2"]
+    np.testing.assert_allclose(found.beta[:3], peer.params, atol=0.4 * peer.bse.min())
+    np.testing.assert_allclose(found.standard_error[:3], peer.bse, rtol=0.12)
+    assert float(found.r_squared) == pytest.approx(peer.rsquared, abs=0.01)
+
+
+@given(st.lists(st.floats(0, 1) | st.just(np.nan), min_size=1, max_size=30))
+def test_q_values_are_scipys(p):
+    p = np.array(p)
+    expected = np.full(len(p), np.nan)
+    expected[~np.isnan(p)] = false_discovery_control(p[~np.isnan(p)], method="by")
+    np.testing.assert_allclose(q_values(p), expected, atol=1e-300)
+
+
+@pytest.mark.filterwarnings("ignore::hfpanel.DataWarning")
+def test_twins_are_the_textbooks_credible_set():
+    sizes = set()
+    for seed in range(6):
+        random = np.random.default_rng(seed)
+        x = random.normal(size=(40, 100, 8))
+        x[..., 5:] = x[..., :1] + random.normal(size=(40, 100, 3)) * [0.02, 0.3, 0.5]
+        y = x[..., :2] @ [0.4, 0.5] + random.normal(size=(40, 100))
+        found = hfpanel.as_panel(x).assign(y=(("day", "minute"), y)).spot.drivers("y", fdr=0.01)
+        (find,) = (int(name) for name in names(found) if name != "1")
+        named = {find, *map(int, filter(None, found.twin.values[find].split(", ")))}
+        assert named == textbook.twins(x.reshape(-1, 8), y.ravel(), [1, find], find)
+        sizes.add(len(named))
+    assert max(sizes) > 1
 
 
 def test_shares_sum_to_the_r_squared_of_least_squares():
@@ -210,7 +246,8 @@ def test_looking_backward_coverage_is_that_of_the_bars_so_far():
 
 def test_a_search_that_does_not_settle_says_so():
     with (
-        mock.patch("hfpanel._questions.drivers.search.MOST_PASSES", 2),
+        mock.patch("hfpanel._days.pilot._MOST_REGRESSORS", 1),
+        mock.patch("hfpanel._questions.drivers.inquiry.MOST_PASSES", 1),
         pytest.warns(DataWarning, match="not settled"),
     ):
         DS.spot.drivers("y")
@@ -287,7 +324,7 @@ def test_a_store_on_workers_gives_the_same_answer_each_time(client, capsys):
     first, second = (hfpanel.open_panel("a.zarr").chunk(day=4).spot.drivers("y") for _ in range(2))
     xr.testing.assert_identical(first, second)
     xr.testing.assert_allclose(first, DS.spot.drivers("y"))
-    assert "Testing drivers, pass 3: 30 of 30 days" in capsys.readouterr().err
+    assert "Testing drivers, pass 2: 30 of 30 days" in capsys.readouterr().err
 
 
 @pytest.mark.slow

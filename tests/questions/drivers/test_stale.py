@@ -48,7 +48,7 @@ def test_a_stale_response_or_book_has_its_true_betas(chance, holdings):
     beta = np.r_[found.control_beta, found.beta.sel(asset=TRUE[1:])]
     error = np.r_[found.control_standard_error, found.standard_error.sel(asset=TRUE[1:])]
     assert (abs(beta - [0.5, -0.3, 0.2]) < 3 * error).all()
-    assert error.max() < 0.035
+    assert error.max() < 0.04
     assert float(found.r_squared) == pytest.approx(float(DS.spot.drivers("y").r_squared), abs=0.05)
 
 

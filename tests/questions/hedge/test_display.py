@@ -21,7 +21,7 @@ PANEL = DS.assign_coords(asset=[ODD, *(f"S{i}" for i in range(1, 40))])
 
 @functools.cache
 def usual_plan():
-    return PANEL.spot.hedge("y", benchmark="S1")
+    return PANEL.spot.hedge("y", size=3, benchmark="S1")
 
 
 def test_the_table_gives_positions_and_the_trades_that_reach_them():
@@ -116,5 +116,5 @@ def test_the_command_hedges_tomorrows_holdings(store, capsys, tmp_path):
 
 
 def test_it_runs_on_a_cluster(store, client, tmp_path):
-    plan = hfpanel.open_panel(tmp_path / store).spot.hedge("y", benchmark="S1", progress=False)
+    plan = hfpanel.open_panel(tmp_path / store).spot.hedge("y", size=3, benchmark="S1")
     np.testing.assert_array_equal(plan.weight, usual_plan().weight)

@@ -13,7 +13,7 @@ import hfpanel
 from hfpanel import DataWarning, HfpanelError
 from hfpanel._questions.hedge.choice import Limits, _priced
 
-from .. import dense
+from .. import textbook
 from ..markets import DS, TRUE, market
 
 SMALL = market(days=24, assets=15, bars=60)
@@ -39,16 +39,16 @@ def test_it_holds_the_drivers_and_nothing_that_only_luck_favours():
 
 @pytest.mark.quick("3-3-4")
 @pytest.mark.parametrize(("seed", "size", "horizon"), [(0, 2, 1), (1, 3, 1), (2, 6, 1), (3, 3, 4)])
-def test_it_equals_the_dense_statement(seed, size, horizon):
+def test_it_equals_the_textbooks_statement(seed, size, horizon):
     ds = market(days=24, assets=15, seed=seed, bars=60)
     ds["y"] = ds.y + ds.returns[..., 3] * np.linspace(-1, 2, 24)[:, None] + 0.1 * ds.returns[..., 9]
     plan = ds.spot.hedge("y", size=size, half_life=4, horizon=horizon, benchmark="0")
     days, weights = np.dstack([ds.returns, ds.y]), np.zeros(15)
     for day, found in enumerate(np.vstack([plan.weight, plan.next_weight])[10:], 10):
-        moments, bars = dense.hedge_moments(days[:day], 15, 4, horizon)
-        weights = dense.hedge_step(moments, bars, weights, size)
+        moments, bars = textbook.hedge_moments(days[:day], 15, 4, horizon)
+        weights = textbook.hedge_step(moments, bars, weights, size)
         np.testing.assert_allclose(found, weights, atol=1e-4)
-    moments = dense.hedge_moments(days[:-1], 15, 4, horizon)[0]
+    moments = textbook.hedge_moments(days[:-1], 15, 4, horizon)[0]
     assert plan.benchmark_weight[-1] == pytest.approx(moments[0, -1] / moments[0, 0], rel=1e-4)
     assert len({tuple(row) for row in (plan.weight[10:] != 0).values}) > 1
 
@@ -127,7 +127,7 @@ def test_bounded_weights_are_the_best_that_the_bounds_allow(options, low, high):
     plan = ds.spot.hedge("y", size=15, **options)
     assert low <= plan.weight.min() and plan.weight.max() <= high
     assert {low, high} & set(held(plan.next_weight).values()) or "side" in options
-    moments, bars = dense.hedge_moments(np.dstack([ds.returns, ds.y]), 15, 15)
+    moments, bars = textbook.hedge_moments(np.dstack([ds.returns, ds.y]), 15, 15)
 
     def left(w):
         return np.r_[w, -1] @ moments @ np.r_[w, -1] / moments[-1, -1]
@@ -159,7 +159,7 @@ def test_a_trade_goes_as_far_as_it_lowers_volatility_by_more_than_it_costs():
     cost = 2e-4
     free, priced = (DS.spot.hedge("y", candidates=["0"], cost=x) for x in (0, cost))
     ds = DS.sel(asset=["0"])
-    (own, both), (_, whole) = dense.hedge_moments(np.dstack([ds.returns, ds.y])[:10], 1, 15)[0]
+    (own, both), (_, whole) = textbook.hedge_moments(np.dstack([ds.returns, ds.y])[:10], 1, 15)[0]
     short = cost * np.sqrt(whole - both**2 / own) / own
     assert float(free.weight[10, 0] - priced.weight[10, 0]) == pytest.approx(short, rel=1e-3)
     assert priced.turnover.mean() < free.turnover.mean() / 2 and (priced.turnover == 0).any()

@@ -10,7 +10,7 @@ import xarray as xr
 import hfpanel
 from hfpanel import DataWarning, HfpanelError, StoreError
 
-from .. import dense
+from .. import textbook
 from .desk import BOOK, STOCKS, hedge, priced_market, without
 
 pytestmark = pytest.mark.filterwarnings("ignore:The hedge('s gross| has not clearly)")
@@ -44,7 +44,9 @@ def test_the_forecast_equals_its_equations(horizon):
     for day in (10, 31, 59, 60):
         positions = HOLDINGS.values - weights[day]
         past = ds.returns.values[max(day - 45, 0) : day]
-        expected = dense.volatility(past, gaps[1:day], positions, ~ds.asset.isin(STOCKS), horizon)
+        expected = textbook.volatility(
+            past, gaps[1:day], positions, ~ds.asset.isin(STOCKS), horizon
+        )
         assert found[day] == pytest.approx(expected, rel=1e-4)
 
 

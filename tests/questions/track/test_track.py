@@ -19,10 +19,10 @@ from benchmarks.draws import each_seed
 from hfpanel import DataWarning, HfpanelError
 from hfpanel._questions.track import findings, sweeps
 from hfpanel._questions.track.options import TrackOptions
-from hfpanel._questions.track.state import State
+from hfpanel._questions.track.state import Announced
 
 from ...support import ROOT, run_command, shared
-from .. import dense
+from .. import textbook
 from ..markets import bouncing, market, seen
 
 BETA = np.zeros((24, 40))
@@ -69,7 +69,9 @@ def test_the_expected_share_of_false_finds_is_within_fdr(direction):
 def test_where_drivers_last_a_change_needs_more_evidence(life, found):
     chance = np.array([[0.1], [0.7], [0.99], [0.5], [0.99], [0.1]])
     options = TrackOptions(direction="backward", fdr=0.5)
-    announced = findings.announced(chance, chance > 0, np.full(6, life), State.first(1), options)
+    announced = findings.announce(
+        chance, chance > 0, np.full(6, life), Announced(np.zeros(1, bool)), options
+    )[0]
     assert announced.ravel().tolist() == found
 
 
@@ -115,20 +117,20 @@ def test_the_timeline_and_the_report(daily):
         (4, 1, 0, 1, "backward"),
     ],
 )
-def test_it_equals_its_dense_statement(seed, horizon, factors, response_trades, direction):
+def test_it_equals_the_textbooks_statement(seed, horizon, factors, response_trades, direction):
     """From returns to finds. The statement borrows nothing, and chooses its own drivers."""
     ds = changing_market(seed).isel(day=slice(6, 16), asset=slice(15))
     ds["y"] = ds.y.copy(data=seen(ds.y.values[..., None], response_trades)[..., 0])
     options = {"horizon": horizon, "factors": factors, "direction": direction, "window": 300}
     daily = ds.spot.track("y", 300 if direction == "backward" else 0, **options)
     values = np.dstack([ds.returns.values, ds.y.values])
-    probability, found, beta, error = dense.track(
-        values, 0, 300, horizon, factors, direction == "backward"
+    probability, found, beta, error = textbook.track(
+        values, 300, horizon, factors, direction == "backward"
     )
     np.testing.assert_allclose(daily.probability, probability, atol=0.05)
     np.testing.assert_array_equal(daily.found, found)
     assert found.sum() > 20
-    np.testing.assert_allclose(daily.beta.values[found], beta[found], atol=6e-3)
+    np.testing.assert_allclose(daily.beta.values[found], beta[found], atol=0.3 * error[found].max())
     np.testing.assert_allclose(daily.standard_error.values[found], error[found], rtol=0.03)
 
 
@@ -278,7 +280,7 @@ def test_a_nightly_store_of_0_3_0_opens_and_is_tracked_again(capsys):
     hfpanel.write_panel(DS.isel(day=slice(8), asset=slice(10)), "a.zarr")
     assert run_command(*NIGHTLY) == 0
     said = capsys.readouterr().err
-    assert "tracked by an earlier model" in said and "8 new and 0 from before" in said
+    assert "answered by an earlier model" in said and "8 new and 0 from before" in said
     xr.testing.assert_identical(hfpanel.open_results("daily.zarr").compute(), from_scratch())
     assert run_command(*NIGHTLY) == 0 and "0 new and 8" in capsys.readouterr().err
 
@@ -293,3 +295,9 @@ def test_a_truth_planted_on_real_returns(case):
         [row for row, _ in each_seed(lambda s: study.one(changing.TUNED[case], s), 3)], 0
     )
     assert found > 80 and false < 15
+
+
+def test_a_beta_that_breaks_owes_nothing_to_its_neighbours():
+    path = np.repeat([0.8, -0.8], 12)
+    y = DS.y + xr.DataArray(path, dims="day") * DS.returns.sel(asset="22", drop=True)
+    np.testing.assert_allclose(DS.spot.track(y).beta.sel(asset="22"), path, atol=0.08)
