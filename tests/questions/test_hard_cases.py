@@ -178,14 +178,14 @@ def test_the_hard_real_cases():
 
 def test_assets_that_only_jump_with_the_response_are_not_found():
     random = np.random.default_rng(0)
-    jumps = 3e-3 * random.normal(size=DS.y.shape) * (random.random(DS.y.shape) < 0.01)
+    jumps = 0.01 * random.choice([-1, 1], DS.y.shape) * (random.random(DS.y.shape) < 0.01)
     ds = DS.assign(y=DS.y + jumps, returns=DS.returns + jumps[..., None] * (np.arange(40) > 36))
     assert names(ds.spot.drivers("y", fdr=0.02)) == TRUE
 
 
 def test_a_liquid_response_shares_the_days_of_a_stale_panel():
     ds = thinned(DS).assign(y=DS.y.copy(data=seen(DS.y.values[..., None], 0.97)[..., 0]))
-    ds.returns[..., [0, 7, 12]] = DS.returns.values[..., [0, 7, 12]]
+    ds.returns[..., [0, 7, 12]] = seen(DS.returns.values[..., [0, 7, 12]], 0.99, seed=3)
     with mock.patch.object(SharedDay, "rows", autospec=True, side_effect=SharedDay.rows) as rows:
         ds.spot.drivers("y", horizon=1)
     assert all(call.args[1].is_common for call in rows.call_args_list)
