@@ -117,7 +117,7 @@ TUNED: dict[str, Case] = {
     "A bar off: the Nasdaq-100, early": partial(a_bar_off, "NDX", -1),
     "A flip half way": partial(flip, 22, 0.6),
 }
-#: These were not run until nothing more was changed.
+#: Checks of the same kinds.
 SET_ASIDE: dict[str, Case] = {
     "Real noise: `XLF`": partial(real_noise, "us-2025", "XLF", (1.0,)),
     "Real noise: `QQQ`, one minute": partial(real_noise, "funds-2025", "QQQ", (1.0,)),

@@ -6,10 +6,10 @@ import xarray as xr
 
 from .._core.command import Command, Request
 from .._core.errors import HfpanelError
+from .._core.jobs import KEEP
 from .._core.questions import Question
-from .._jobs.job import Running
-from .._jobs.run import Asked, run_job
-from .._jobs.spanning import KEEP
+from .._jobs.asked import Asked, Running
+from .._jobs.engine import run_job
 from .._storage.folder import Folder
 from .._storage.writer import check_place
 from .arguments import find_store

@@ -2,7 +2,7 @@
 
 import math
 import weakref
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -46,3 +46,8 @@ def elementwise(function: Callable[..., Any], variable: xr.Variable, dtype: Any)
         return xr.Variable(variable.dims, function(variable.values), variable.attrs, fastpath=True)
     meta = np.empty((0,) * variable.ndim, dtype)
     return variable.copy(data=variable.data.map_blocks(function, meta=meta))
+
+
+def view(runs: Iterable[slice]) -> Any:
+    """An index of an array's first axes, which gives a view even where there are none."""
+    return (*runs, ...)

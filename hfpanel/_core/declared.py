@@ -20,6 +20,9 @@ class Declaration:
     parse: Callable[[str], Any] | None = None
     repeats: bool = False
     flag: str | None = None  # if it is not the option's name
+    #: It is input, and no setting: a task gets only what the plan makes of it. It may be given in
+    #: another form or for further days, and a job still goes on.
+    is_data: bool = False
 
     def settle(self, name: str, value: Any) -> Any:
         if value is None and self.default is None:
@@ -54,6 +57,20 @@ class Declared:
     @classmethod
     def defaults(cls) -> dict[str, Any]:
         return {name: declared.default for name, declared in cls.declarations()}
+
+    @classmethod
+    def settings(cls) -> list[str]:
+        return [name for name, declared in cls.declarations() if not declared.is_data]
+
+    def without_data(self) -> Self:
+        """As a task is given them."""
+        data = {name: each.default for name, each in self.declarations() if each.is_data}
+        return dataclasses.replace(self, **data)
+
+    def as_attributes(self) -> dict[str, Any]:
+        """What a result records of them, in types that Zarr and netCDF can store."""
+        values = {name: getattr(self, name) for name in self.settings()}
+        return {name: value for name, value in values.items() if value is not None}
 
     @classmethod
     def among(cls, arguments: dict[str, Any]) -> Self:

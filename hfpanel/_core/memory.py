@@ -58,10 +58,14 @@ def check_ulimit() -> None:
         )
 
 
-def check_memory(needed: int, what: str, remedy: str) -> None:
-    """Refuse to make what memory would not hold."""
-    if needed > _SMALL and needed > (free := free_memory()):
+def check_memory(needed: int, what: str, remedy: str, workers: int | None = None) -> None:
+    """Refuse to make what memory would not hold: this process's, or the limit of ``workers``."""
+    if needed <= _SMALL:
+        return
+    free = free_memory() if workers is None else workers
+    whose = "this process" if workers is None else "a worker"
+    if needed > free:
         raise HfpanelError(
             f"{what} needs {needed / 2**30:,.1f} GiB of memory, and {free / 2**30:,.1f} GiB is "
-            f"free for this process. {remedy}"
+            f"free for {whose}. {remedy}"
         )

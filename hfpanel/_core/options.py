@@ -34,7 +34,7 @@ def parse_target(text: str) -> Any:
 ROLES = ("controls", "candidates", "exclude")
 
 
-_LABELS: dict[str, Any] = {"metavar": "NAMES", "repeats": True}
+_LABELS: dict[str, Any] = {"metavar": "NAMES", "repeats": True, "is_data": True}
 _LISTED = "labels with commas between, or a file of them; repeat for more"
 
 

@@ -17,9 +17,9 @@ from .cautions import cautions_attribute, cautions_of
 from .command import Command
 from .declared import Declared
 from .errors import HfpanelError, hearing, listing
+from .jobs import Plan
 from .page import Section
 from .schema import Variable
-from .study.study import Study
 
 #: The attribute of a result that names its question.
 QUESTION = "question"
@@ -90,7 +90,7 @@ class Question:
     #: own dimensions, they are no cases, and the result may be lazy.
     maps_days: bool = False
     #: For a job: works the question out from the panel, the response, the target and the options.
-    plan: Callable[[xr.Dataset, object, object, Mapping[str, object]], Study] | None = None
+    plan: Callable[[xr.Dataset, object, object, Mapping[str, object]], Plan] | None = None
     #: Fills in a job's earlier days for assets that joined later, whose values read as blanks.
     widen: Callable[[xr.Dataset], xr.Dataset] = _unchanged
     #: Blanks what a job of many responses does not keep.

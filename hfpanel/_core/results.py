@@ -1,7 +1,7 @@
 """What the results of all the questions have in common."""
 
 import itertools
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -90,6 +90,24 @@ def asset_facts(result: xr.Dataset) -> list[str]:
     """The coordinates that describe assets, such as ``cluster``."""
     along = (str(k) for k, coord in result.coords.items() if coord.dims == ("asset",))
     return [name for name in along if name not in ("asset", LISTED_AS)]
+
+
+def other_names(names: Iterable[Hashable], taken: Collection[Hashable]) -> dict[Hashable, str]:
+    """For metadata whose names a result needs for itself: ``beta`` becomes ``metadata_beta``."""
+    names = list(names)
+    used = {*taken, *names}
+    renamed = {}
+    for name in (name for name in names if name in taken):
+        renamed[name] = str(name)
+        while renamed[name] in used:
+            renamed[name] = f"metadata_{renamed[name]}"
+    return renamed
+
+
+def beside(metadata: Mapping[Any, Any], own: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Some metadata and then a result's ``own`` columns or labels, of which none is lost."""
+    renamed = other_names(metadata, own)
+    return {renamed.get(name, name): values for name, values in metadata.items()} | dict(own)
 
 
 def flat(frame: pd.DataFrame) -> pd.DataFrame:

@@ -2,10 +2,11 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import numpy as np
 
+from .._core.givens import LABELS, SESSION
 from .._core.grid import shortest_outage
 from .._core.options import THRESHOLD_EXPONENT, THRESHOLD_MULTIPLIER
 from .._core.study.columns import Columns
@@ -31,11 +32,11 @@ class Days:
     columns: Columns
     timetable: Timetable
     #: For each session and target, the first bar and one past the last.
-    windows: list[list[tuple[int, int]]]
+    windows: Annotated[list[list[tuple[int, int]]], SESSION, "the windows"]
     min_coverage: float
     #: Each day's group, or -1, and its period within that group.
-    groups: np.ndarray
-    periods: np.ndarray
+    groups: Annotated[np.ndarray, LABELS]
+    periods: Annotated[np.ndarray, LABELS]
 
     def longest(self, target: int) -> int:
         """The bars of a target's window, in the session where it has most."""

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from .._core.declared import Declared, option
-from .._core.options import ROLES, SharedOptions
+from .._core.options import SharedOptions
 from .._core.values import real_number, whole_number
 from .factors import check_factors, parse_factors
 
@@ -48,8 +48,8 @@ class DaysOptions(Declared):
     exclude: Any = SharedOptions.like("exclude")
 
     def as_attributes(self) -> dict[str, Any]:
-        names = (name for name in self.defaults() if name not in (*ROLES, "by", "window"))
-        return {name: value for name in names if (value := getattr(self, name)) is not None}
+        """A result has the ``window`` that was used."""
+        return {name: value for name, value in super().as_attributes().items() if name != "window"}
 
 
 #: What a report says of any answer that is given at a false discovery rate.

@@ -5,17 +5,18 @@ import math
 from collections.abc import Callable, Collection, Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+from typing import Annotated, Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from .._core.errors import HfpanelError, listing, warn
+from .._core.givens import DAY, LABELS
 from .._core.groups import day_groups
 from .._core.options import ROLES
-from .._core.results import TARGET, TARGET_GIVEN, WHOLE_SESSION
+from .._core.results import TARGET, TARGET_GIVEN, WHOLE_SESSION, beside
 from .._core.running.execute import Executor
-from .._core.schema import check_panel, mapped_dims
+from .._core.schema import check_panel, label_text, mapped_dims
 from .._core.study.defaults import panel_defaults
 from .._core.study.events import aim
 from .._core.study.portfolio import holdings_of
@@ -40,9 +41,10 @@ _MOST_PERIODS = 64  # runs of days for which sums are kept, which is as many as 
 class DaysPlan(Study):
     days: Days
     #: The sizes of the dimensions that tell cases apart: a response's, a target's, a group's.
-    sizes: list[dict[Hashable, int]]
-    labels: xr.Dataset
-    starts: np.ndarray  # (group, period): each period's first day
+    sizes: Annotated[list[dict[Hashable, int]], LABELS]
+    labels: Annotated[xr.Dataset, LABELS]
+    group_labels: Annotated[np.ndarray, DAY, "the groups of days"]  # each day's, as text
+    starts: Annotated[np.ndarray, LABELS]  # (group, period): each period's first day
     along: Hashable  # the dimension of the days
     #: In memory, a block may be so many times the usual size.
     longest_block: ClassVar[int] = 1
@@ -58,6 +60,11 @@ class DaysPlan(Study):
             at = np.unravel_index(number, [*sizes.values()])
             place.update(zip(sizes, map(int, at), strict=True))
         return place
+
+    def title_of(self, case: Case) -> str:
+        """What tells a case from the others. It is empty if there are none."""
+        place = self.place_of(case).items()
+        return ", ".join(f"{dim} {label_text(self.labels.get_index(dim)[i])}" for dim, i in place)
 
     @cached_property
     def response_columns(self) -> np.ndarray:
@@ -155,14 +162,17 @@ def _targets(timetable: Timetable, at: Any, options: DaysOptions) -> _Targets:
     return _Targets(times, labels, spans, sorted(lengths - {0}))
 
 
-def _group(
-    ds: xr.Dataset, by: Any
-) -> tuple[Hashable, dict[Hashable, Any], np.ndarray, np.ndarray, np.ndarray]:
-    """The days' dimension, the groups' labels, each day's group and period, and periods' starts.
+class _Grouping(NamedTuple):
+    along: Hashable  # the dimension that is pooled
+    labels: dict[Hashable, Any]  # of the groups
+    texts: np.ndarray  # each day's label
+    groups: np.ndarray  # and its number
+    periods: np.ndarray
+    starts: np.ndarray
 
-    Days are pooled. Any other dimension that is mapped over, such as replications, tells groups
-    apart.
-    """
+
+def _group(ds: xr.Dataset, by: Any) -> _Grouping:
+    """Days are pooled. Any other dimension that is mapped over tells groups apart."""
     mapped = mapped_dims(ds)
     pooled = "day" if ds.sizes.get("day", 1) > 1 or "replication" not in mapped else "replication"
     if pooled not in mapped:
@@ -173,10 +183,12 @@ def _group(
         dim: ds.get_index(dim) for dim in mapped if dim not in (pooled, "day")
     }
     days, codes = ds.get_index(pooled), np.zeros(ds.sizes[pooled], int)
+    texts = np.array([""], object)
     if by is not None:
         name, groups = day_groups(ds, by)
         groups = groups.remove_unused_categories()
         labels[name], codes = groups.categories.to_numpy(), groups.codes.astype(int)
+        texts = np.array([*map(label_text, groups.categories), "in none"], object)
     order, periods = np.argsort(days.to_numpy(), kind="stable"), np.zeros(len(days), int)
     count = min(np.bincount(codes[codes >= 0]).max(), _MOST_PERIODS)
     firsts = np.full((codes.max() + 1, count), -1)
@@ -193,7 +205,8 @@ def _group(
     numbers = (outer * len(firsts) + inner).where(inner >= 0, -1).set_dims(sizes).values
     starts = days.to_series().iloc[firsts.ravel()].where(firsts.ravel() >= 0).to_numpy()
     starts = np.tile(starts.reshape(firsts.shape), (outer.size, 1))
-    return pooled, labels, numbers, xr.Variable(pooled, periods).set_dims(sizes).values, starts
+    periods = xr.Variable(pooled, periods).set_dims(sizes).values
+    return _Grouping(pooled, labels, texts[codes], numbers, periods, starts)
 
 
 def _own_holdings(ds: xr.Dataset, roles: Roles) -> list[str]:
@@ -258,14 +271,14 @@ def plan_days(
         )
     times = targets.times
     windows = targets.lengths
-    pooled, groups, numbers, periods, starts = _group(ds, by)
+    grouping = _group(ds, by)
 
     asked: dict[Hashable, Any] = {"response": responses.names} if responses.many else {}
     several: dict[Hashable, Any] = {"target": times} if is_many(at) or isinstance(at, slice) else {}
     extra = {
         dim: ds.get_index(dim) if dim in ds.dims else range(n) for dim, n in responses.extra.items()
     }
-    along = [extra | asked, several, groups]
+    along = [extra | asked, several, grouping.labels]
     facts = {k: v.variable.compute() for k, v in ds.coords.items() if v.dims == ("asset",)}
     attrs = {
         "response": asked.get("response", responses.names[0]),
@@ -285,16 +298,27 @@ def plan_days(
     if by_day:
         facts |= {k: v.variable.compute() for k, v in ds.coords.items() if v.dims == ("day",)}
         facts.setdefault("day", xr.Variable("day", ds.get_index("day")))
-    coords = facts | {k: v for each in along for k, v in each.items()}
-    held = {"control": roles.controls.names} if roles.controls.names else {}
+    held: dict[Hashable, Any] = {"control": roles.controls.names} if roles.controls.names else {}
+    coords = beside(facts, {k: v for each in (*along, held) for k, v in each.items()})
     days = Days(
-        study.columns, study.timetable, targets.windows, options.min_coverage, numbers, periods
+        study.columns,
+        study.timetable,
+        targets.windows,
+        options.min_coverage,
+        grouping.groups,
+        grouping.periods,
     )
     sizes = [{dim: len(values) for dim, values in each.items()} for each in along]
-    labels = xr.Dataset(coords=coords | held, attrs=attrs)
+    labels = xr.Dataset(coords=coords, attrs=attrs)
     if given["exclude"] is None:
         for caution in _own_holdings(ds, roles):
             warn(caution)
     return DaysPlan(
-        **vars(study), days=days, sizes=sizes, labels=labels, starts=starts, along=pooled
+        **vars(study),
+        days=days,
+        sizes=sizes,
+        labels=labels,
+        group_labels=grouping.texts,
+        starts=grouping.starts,
+        along=grouping.along,
     )

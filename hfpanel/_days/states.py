@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from .work import Arrays
+from .._core.jobs import Arrays
 
 T = TypeVar("T")
 

@@ -14,11 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from .._core.jobs import Arrays
 from .._core.memory import check_memory
 from .._core.running.execute import Executor
 from .._core.running.tiles import Tile, expected_threads, run_tiles
 from .remarks import Remarks, announce, remarked
-from .work import Arrays, Outcome, Region, Work
+from .work import Outcome, Region, Work
 
 _MOST_RESPONSES = 8  # in a region. Reading one of them from a store reads the others too.
 _REGION_BYTES = 2**26  # of one variable, for a region's days. A worker holds about five.
@@ -109,6 +110,7 @@ def _answer_tile(
 
 def answer_now(work: Work, executor: Executor) -> xr.Dataset:
     """The whole result, in this process's memory."""
+    work.check_room(executor)
     blanks = work.blanks()
     remedy = "Run it as a job, which keeps it compactly in a store: hfpanel.run (--out)."
     check_memory(sum(blank.nbytes for blank in blanks.values()), "This result", remedy)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -10,13 +10,14 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import xarray as xr
 
+from .._core.jobs import Arrays, Job, Plan
+from .._core.results import other_names
 from .._core.running.execute import Executor
-from .._core.schema import Variable, label_text
+from .._core.schema import Variable
 from .days import Case
 from .plan import DaysPlan
 from .remarks import Remarks
 
-Arrays = dict[str, np.ndarray]
 #: Some cases: a run along each of a few dimensions, and all of the others.
 Region = Mapping[Hashable, slice]
 
@@ -25,13 +26,14 @@ class Outcome(NamedTuple):
     """One case's answer, for a run of days."""
 
     arrays: Arrays
-    remarks: Remarks  # of all the days. They count only once the run has reached the last.
+    #: Of all the days. They count only once the run has reached the last.
+    remarks: Remarks = Remarks()
     #: What the next day needs of these, if the answer is causal.
-    state: Arrays
+    state: Arrays = {}  # noqa: RUF012 (nothing changes it)
 
 
 @dataclass(frozen=True)
-class Work(DaysPlan, ABC):
+class Work(DaysPlan, Plan):
     """It can be sent to workers. A case's answer does not depend on which others are beside it."""
 
     title: ClassVar[str]  # of the progress
@@ -41,15 +43,17 @@ class Work(DaysPlan, ABC):
     shares_days: ClassVar[bool] = False
     #: The variables that compare the targets and the groups of days, and so run along neither.
     comparisons: ClassVar[tuple[str, ...]] = ()
+    #: Attributes beside the options that a job must find as it stored them.
+    stated: ClassVar[tuple[str, ...]] = ()
 
     @property
     @abstractmethod
     def variables(self) -> Mapping[str, Variable]:
         """The first has every dimension of the cases, and the days if any variable has."""
 
-    @abstractmethod
     def bytes_a_case(self, days: int) -> int:
         """About how much is held for each case that is answered side by side, for so many days."""
+        return 8 * self.columns.assets * days
 
     @abstractmethod
     def answer(
@@ -67,15 +71,10 @@ class Work(DaysPlan, ABC):
         """For each session, how many bars of a day the answer reads, if that is not all."""
         return None
 
-    @property
-    def daily_digests(self) -> np.ndarray | None:
-        """Along the mapped dimensions, a hash of what else is known of each day, or 0."""
-        return None
+    def job(self, question: str, source: str, keep: str | None) -> Job:
+        from .job import WorkJob
 
-    @property
-    def closing(self) -> str:
-        """Text that changes with whatever is asked of the day after the last."""
-        return ""
+        return WorkJob(self, question, source, keep)
 
     @property
     def case_sizes(self) -> dict[Hashable, int]:
@@ -94,11 +93,6 @@ class Work(DaysPlan, ABC):
             own = every[tuple(region.get(dim, slice(None)) for dim in sizes)]
             numbers.append(np.ravel(own).tolist())
         return list(itertools.starmap(Case, itertools.product(*numbers)))
-
-    def title_of(self, case: Case) -> str:
-        """What tells a case from the others. It is empty if there are none."""
-        place = self.place_of(case).items()
-        return ", ".join(f"{dim} {label_text(self.labels.get_index(dim)[i])}" for dim, i in place)
 
     def _ordered(self, name: str, variable: xr.Variable) -> xr.Variable:
         if name in self.comparisons:
@@ -134,4 +128,4 @@ class Work(DaysPlan, ABC):
         return variables
 
     def labelled(self, variables: Mapping[str, xr.Variable]) -> xr.Dataset:
-        return self.labels.drop_vars(variables, errors="ignore").assign(variables)
+        return self.labels.rename_vars(other_names(self.labels.coords, variables)).assign(variables)

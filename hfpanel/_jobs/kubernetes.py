@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import json
+import math
 import uuid
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -30,7 +31,9 @@ class _Cluster(KubeCluster):
 
     async def _start(self) -> None:
         try:
-            await asyncio.wait_for(super()._start(), self._seconds)
+            await asyncio.wait_for(
+                super()._start(), None if math.isinf(self._seconds) else self._seconds
+            )
         except Exception as error:
             is_late = isinstance(error, TimeoutError) and not str(error)
             state = await self._scheduler_state() if is_late else ""

@@ -1,13 +1,15 @@
 """Open a results store."""
 
 import json
+import math
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
-from .._core.errors import StoreError
+from .._core.errors import StoreError, inform, is_informing
+from .._core.jobs import JOB
 from .._core.questions import QUESTION, Question, kind_of
 from .._core.schema import UNFINISHED
 from .._storage.folder import ROOT, Folder, Location
@@ -15,8 +17,24 @@ from .._storage.layout import Layout
 from .._storage.panels import open_panel
 from .._storage.reader import open_dataset
 from .._storage.root import read_layout
-from .job import JOB, Count
-from .ledger import Ledger
+from .ledger import FOLDED, LEDGERS, Ledger, successor_of
+from .released import released_ledger
+
+
+class Count(NamedTuple):
+    """Of a store's answers."""
+
+    done: int
+    total: int
+    unit: str
+
+    @classmethod
+    def of(cls, layout: Layout) -> "Count":
+        done = sum(layout.days(block)[0] for block in layout.blocks())
+        total = math.prod(layout.sizes[dim] for dim in layout.steps)
+        if JOB not in layout.attrs or [*layout.steps] == ["day"]:
+            return cls(done, total, "day")
+        return cls(done, total, "daily answer" if "day" in layout.steps else "answer")
 
 
 def _as_answered(stored: xr.Dataset, layout: Layout, question: Question) -> xr.Dataset:
@@ -41,8 +59,8 @@ def open_results(
     store
         A local path or an fsspec URL.
     partial
-        Open a store whose job has not finished. The days that it has not reached have status 0,
-        or for ``drivers`` no ``days_used``, and summaries leave them out.
+        Open a store whose first job has not finished. The days that it has not reached have status
+        0, or for ``drivers`` no ``days_used``, and summaries leave them out.
     storage_options
         Credentials and other settings for the URL's file system.
 
@@ -69,13 +87,16 @@ def open_results(
     if layout.kind != "results":
         raise StoreError(f"{folder} holds a panel, not results. Open it with open_panel.")
     if layout.attrs.get(UNFINISHED):
-        Ledger(folder, layout).apply(layout, whole_only=True)
+        ledger = Ledger.read(folder, layout.ledger) or released_ledger(folder, layout)
+        ledger.apply(layout, whole_only=True)
         if not partial:
             done, total, unit = Count.of(layout)
             raise StoreError(
                 f"The job that writes {folder} has not finished: {done:,} of {total:,} {unit}s are "
                 "done. Run it again to finish it, or open those with partial=True (--partial)."
             )
+    elif is_informing() and folder.get(f"{LEDGERS}/{successor_of(layout)}/{FOLDED}", -1):
+        inform(f"The latest run into {folder} has not finished. This is the last one that did.")
     result = open_dataset(folder, layout, group=True)
     question = kind_of(result)
     if JOB in result.attrs:

@@ -2,7 +2,7 @@
 
 import enum
 import math
-from typing import Any, NamedTuple, TypeAlias
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,14 +84,14 @@ class WindowGrid(NamedTuple):
 
 
 class Setup(NamedTuple):
-    """What to ask of every day."""
+    """What to ask of every day. ``_core/givens.py`` says what the annotations mean."""
 
     targets: Integers  # bars gone by, increasing
     target_slots: Integers  # where each target goes in the output
-    response_columns: Integers  # the asset that each response is, or -1
-    controls: Integers  # columns of the returns
+    response_columns: Annotated[Integers, "labels"]  # the asset that each response is, or -1
+    controls: Annotated[Integers, "labels"]  # columns of the returns
     procedures: Integers
-    asset_scales: Floats  # read under fixed truncation only
+    asset_scales: Annotated[Floats, "labels"]  # read under fixed truncation only
     response_scales: Floats
     session_bars: int  # n of a whole session, which a backward screen cannot count
     shortest_outage: int

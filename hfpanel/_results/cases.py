@@ -17,6 +17,7 @@ from .._core.results import (
     TARGET,
     WHOLE_SESSION,
     asset_facts,
+    beside,
     split,
     stacked,
     without_question,
@@ -114,7 +115,7 @@ def describe(case: xr.Dataset) -> str:
 def asset_frame(case: xr.Dataset, columns: Mapping[str, Any]) -> pd.DataFrame:
     """A row for each asset, with its metadata and then some columns."""
     facts = {name: case[name].values for name in asset_facts(case)}
-    return pd.DataFrame(facts | dict(columns), pd.Index(case["asset"].values, name="asset"))
+    return pd.DataFrame(beside(facts, columns), pd.Index(case["asset"].values, name="asset"))
 
 
 def leading_by_day(frame: pd.DataFrame, size: str, top: int | None) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from .._core.align import common_bars, merge_along, widen
 from .._core.blocks import usual_steps
-from .._core.errors import StoreError, check_choice, listing
+from .._core.errors import StoreError, check_choice, listing, warn
 from .._core.hours import HOURS
 from .._core.schema import COUNTS, OF_NIGHTS, PANEL, check_panel, label_text
 from .amend import add_blank, carry_over, patch
@@ -70,9 +70,11 @@ def _with_stored_nights(new: xr.Dataset, stored: xr.Dataset) -> xr.Dataset:
 
 def _refuse_changes(repeated: xr.Dataset, stored: xr.Dataset, folder: Folder) -> None:
     old = widen(stored.sel(day=repeated["day"].values), asset=repeated.indexes["asset"])
-    for name in (name for name in _daily(stored) if name not in OF_NIGHTS):
+    for name in _daily(stored):
         a, b = old[name].variable, repeated[name].variable
         differs = (a != b) & ~(a.isnull() & b.isnull())
+        if name in OF_NIGHTS:  # either side may not know them
+            differs &= a.notnull() & b.notnull()
         differs = differs.any([d for d in differs.dims if d not in ("day", "asset")]).compute()
         if differs.any():
             found = {
@@ -86,6 +88,22 @@ def _refuse_changes(repeated: xr.Dataset, stored: xr.Dataset, folder: Folder) ->
                 "was appended. Leave those days out, or let the new values win with replace=True "
                 "(--replace)."
             )
+
+
+def _warn_of_unknown(repeated: xr.Dataset, stored: xr.Dataset, folder: Folder) -> None:
+    """Prices may be new to days that are stored, and only a replacement takes them."""
+    names = [name for name in OF_NIGHTS if name in _daily(repeated)]
+    old = widen(stored.sel(day=repeated["day"].values), asset=repeated.indexes["asset"])
+    for name in names:
+        is_new = repeated[name].variable.notnull()
+        if name in old:
+            is_new = is_new & old[name].variable.isnull()
+        if is_new.any():
+            warn(
+                f"{folder} lacks values of '{name}' on days that it holds already, and those days "
+                "were passed over. To store them, give replace=True (--replace)."
+            )
+            return
 
 
 def _outline(stored: xr.Dataset, new: xr.Dataset, blocked: list[Any], replace: bool) -> xr.Dataset:
@@ -223,6 +241,7 @@ def append_panel(
         new = _conform(new.drop_vars(added), wide, folder, correcting).assign(nights.data_vars)
         if known.any() and not replace:
             _refuse_changes(new.isel(day=known), wide, folder)
+            _warn_of_unknown(new.isel(day=known), wide, folder)
             if known.all():
                 writer.tidy()
                 return

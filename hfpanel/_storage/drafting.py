@@ -79,8 +79,15 @@ def _escaped(ds: xr.Dataset, blocked: Collection[Hashable]) -> xr.Dataset:
     """With names such as P/E, which no folder can have, spelt otherwise and kept as attributes."""
     marks = r'/\\:*?"<>|' if sys.platform == "win32" else r"/\\"
     unfit = re.compile(rf"[{marks}\0]|^\.(?=\.?$)|^_(?=_|hfpanel$)|^z(?=arr\.json$)")
-    for name in [name for name in ds.variables if unfit.search(str(name))]:
+    taken = set[str]()
+    for name in sorted(ds.variables, key=lambda name: name not in (*blocked, *ds.dims)):
         other = unfit.sub(lambda mark: f"%{ord(mark[0]):02X}", str(name))
+        # The disks of Windows and macOS ignore case.
+        if other.casefold() in taken and name not in blocked:
+            other = "".join(f"%{ord(letter):02X}" for letter in str(name))
+        taken.add(other.casefold())
+        if other == str(name):
+            continue
         if name in blocked or name in ds.dims or other in ds.variables:
             raise StoreError(f"A store cannot have an array named {name!r}. Rename it.")
         ds = ds.rename_vars({name: other}).copy()

@@ -71,6 +71,12 @@ class Folder:
         from fsspec.implementations.cached import CachingFileSystem
         from fsspec.implementations.local import LocalFileSystem
 
+        if not isinstance(location, str | os.PathLike):
+            raise StoreError(
+                f"A store is given by its path or URL, and not as a {type(location).__name__}, "
+                "since hfpanel keeps its own lock and commits there. To use a panel that is in a "
+                "Zarr or Icechunk store object, open it with xarray.open_zarr."
+            )
         self.name, self.options = os.fspath(location), dict(options or {})
         try:
             # Another job may change a listing at any time, so none is remembered.

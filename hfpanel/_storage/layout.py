@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from .._core.blocks import view
 from .chunks import ZSTD, BlockedArray, Index, chunk_key
 from .folder import ROOT
 from .staging import PRIVATE
@@ -82,6 +83,8 @@ class Layout:
         self.generation: str = notes["generation"]
         #: The first generation in which the days and assets had their present positions.
         self.origin: str = notes.get("origin", self.generation)
+        #: Of a job's results, the name of the ledger that vouches for them.
+        self.ledger: str = notes.get("ledger", self.generation)
         #: Counts the times that stored values were replaced in place.
         self.revision: int = notes.get("revision", 0)
         #: The write that committed it. Its stage holds the ``pending`` chunks until they are moved.
@@ -114,6 +117,7 @@ class Layout:
             # Consolidating replaces the root's own with the arrays' copies, which may be older.
             "metadata": {k: v for k, v in self.metadata.items() if k not in foreign},
         }
+        notes |= {"ledger": self.ledger} if self.ledger != self.generation else {}
         notes |= {"pending": sorted(self.pending)} if self.pending else {}
         version = PENDING_VERSION if self.pending else FORMAT_VERSION
         self.attrs["hfpanel_format"] = COMPRESSED_VERSION if self.is_compressed else version
@@ -155,7 +159,7 @@ class Layout:
 
     def cells(self, block: Index) -> Any:
         """The same, as an index that gives a view of an array with one value a day."""
-        return (*self.region(block).values(), ...)
+        return view(self.region(block).values())
 
     def full_extent(self, block: Index) -> Index:
         lengths = (place.stop - place.start for place in self.region(block).values())

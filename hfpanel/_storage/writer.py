@@ -52,12 +52,15 @@ class Writer:
         for name in needed:
             folder.delete_subfolder(f"{STAGES}/{name}")
 
-    def place(self, keys: Collection[str], stage: Stage | None = None) -> None:
-        """Move staged objects to their keys, durably. Another write's may have moved already."""
+    def place(self, keys: Collection[str], stage: Stage | None = None, under: str = "") -> None:
+        """Move staged objects to their keys, durably, or to those keys ``under`` a folder.
+
+        Another write's may have moved already.
+        """
 
         def move(key: str) -> None:
             try:
-                self.folder.move((stage or self.stage).key(key), key)
+                self.folder.move((stage or self.stage).key(key), under + key)
             except FileNotFoundError:
                 self.lease.check()
                 if stage is None:
@@ -66,16 +69,22 @@ class Writer:
                         "path or URL that they and this process share."
                     ) from None
 
+        if not keys:
+            return
         self.lease.check()
-        for parent in {key.rpartition("/")[0] for key in keys}:
+        for parent in {(under + key).rpartition("/")[0] for key in keys}:
             self.folder.make_subfolder(parent)
         self.folder.each(move, keys)
-        self.folder.sync(keys)
+        self.folder.sync(under + key for key in keys)
+
+    def stage_again(self, keys: Collection[str], under: str) -> None:
+        """Take back objects that were placed ``under`` a folder."""
+        self.folder.each(lambda key: self.folder.move(under + key, self.stage.key(key)), keys)
+        self.folder.prune(under + key for key in keys)
 
     def put(self, objects: Mapping[str, bytes]) -> None:
         self.folder.each(lambda key: self.stage.put(key, objects[key]), objects)
-        if objects:
-            self.place(objects)
+        self.place(objects)
 
     def delete(self, keys: Collection[str]) -> None:
         """Delete objects. On a disk they pass through the stage, which a stalled writer lacks."""
@@ -96,7 +105,9 @@ class Writer:
         self._update({MARKER: json.dumps(group).encode()})
 
     def _claimed(self, *layouts: Layout | None) -> dict[str, int]:
-        claimed = json.loads(self.folder.get(_CLAIMED) or b"{}")
+        claimed = {}
+        with contextlib.suppress(ValueError):  # then only chunks that no root names are missed
+            claimed = json.loads(self.folder.get(_CLAIMED) or b"{}")
         for layout in filter(None, layouts):
             own = layout.metadata.keys() - set(layout.foreign)
             claimed |= {name: len(layout.metadata[name]["shape"]) for name in sorted(own)}
@@ -231,5 +242,5 @@ def writing(folder: Folder, kind: str) -> Iterator[Writer]:
         raise DiskFull(
             error.errno,
             f"There is no room left for {folder}. What it held is whole. Free some space, and run "
-            "this again; an overwrite needs room for both panels until it ends.",
+            "this again; what replaces a store needs room beside it until it is whole.",
         ) from None

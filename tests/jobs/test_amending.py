@@ -3,6 +3,7 @@
 from pathlib import Path
 from unittest import mock
 
+import dask
 import numpy as np
 import pytest
 import xarray as xr
@@ -111,17 +112,27 @@ def test_a_refresh_screens_only_changed_and_inserted_days(screened):
             early.compute()
 
 
-def test_a_refresh_that_fails_shows_no_day_that_is_out_of_date(screened):
+def test_a_refresh_that_fails_leaves_the_last_result(screened):
     run(PANEL)
     broken = PANEL.copy(deep=True)
     broken.returns[5, 7, 3] = np.inf
     with pytest.raises(HfpanelError, match="Infinite"):
         run(broken, refresh=True)
-    assert not open_results("out.zarr", partial=True).status[5].any()
+    check(open_results("out.zarr"), PANEL)
     screened.clear()
     result = run(PANEL)
-    assert sum(screened) == 1
+    assert not screened
     check(result, PANEL)
+
+
+def test_an_unfinished_job_shows_no_day_that_is_out_of_date(screened):
+    broken = PANEL.copy(deep=True)
+    for day in (10, 5):
+        broken.returns[day, 7, 3] = np.inf
+        with pytest.raises(HfpanelError, match="Infinite"), dask.config.set(num_workers=1):
+            run(broken, refresh=True)
+        assert open_results("out.zarr", partial=True).status[5].any() == (day == 10)
+    check(run(PANEL), PANEL)
 
 
 @pytest.mark.slow

@@ -145,6 +145,36 @@ def test_a_batch_job_is_replaced_when_its_workers_retire_and_when_it_is_refused(
     log.warning.assert_called_once_with(mock.ANY, "sbatch: error: Socket timed out")
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="squeue is stood in for by a shell script")
+def test_a_batch_job_that_ends_before_its_worker_connects_is_replaced(monkeypatch):
+    """The controller first times out, then lists job 1, then has forgotten it, and lists job 2."""
+    Path("squeue").write_text(
+        "#!/bin/sh\necho >> asked\ncase $(wc -l < asked) in\n"
+        "1) echo 'Socket timed out' >&2; exit 1;;\n2) echo 1;;\n"
+        "3) echo 'Invalid job id specified' >&2; exit 1;;\n*) echo 2;;\nesac\n"
+    )
+    Path("squeue").chmod(0o755)
+    monkeypatch.setenv("PATH", str(Path.cwd()), prepend=":")
+    monkeypatch.setattr("hfpanel._jobs.slurm._LOOK_SECONDS", 0.05)
+    monkeypatch.setattr("hfpanel._jobs.slurm._QUEUE_SECONDS", 0.3)
+    monkeypatch.setattr("hfpanel._jobs.slurm.log", mock.Mock())
+    monkeypatch.setattr("dask_jobqueue.slurm.SLURMJob._close_job", mock.AsyncMock())
+    asked_before = []
+
+    def looks():
+        return len(Path("asked").read_text()) if Path("asked").exists() else 0
+
+    async def start(job):
+        asked_before.append(looks())
+        job.job_id = str(len(asked_before))
+        job.status = Status.running
+
+    monkeypatch.setattr("dask_jobqueue.slurm.SLURMJob.start", start)
+    with connect(slurm_file(), show=False):
+        wait_for(lambda: looks() >= 5)
+    assert asked_before == [0, 3]
+
+
 @pytest.mark.parametrize(
     ("command", "words"),
     [

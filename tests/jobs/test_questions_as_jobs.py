@@ -35,7 +35,7 @@ CAUSAL = ["backward", "hedge"]
 
 @pytest.fixture(autouse=True)
 def short_blocks():
-    with small_blocks(4), mock.patch("hfpanel._jobs.spanning._MOST_DAYS", 6):
+    with small_blocks(4), mock.patch("hfpanel._days.job._MOST_DAYS", 6):
         yield
 
 
@@ -186,7 +186,11 @@ def test_whatever_is_lost_or_damaged_is_done_again(kind):
     same(run(kind, refresh=True), expected)
     for label in Path("out.zarr/asset").glob("*0"):
         label.unlink()
-    with pytest.raises(StoreError, match="labels is lost"):
+    same(run(kind), expected)
+    shutil.rmtree("out.zarr/_hfpanel/ledger")
+    for label in Path("out.zarr/asset").glob("*0"):
+        label.unlink()
+    with pytest.raises(StoreError, match="of their labels, the chunk asset/.* is missing"):
         run(kind)
     same(run(kind, refresh=True), expected)
 
@@ -348,7 +352,7 @@ def test_a_real_signal_and_a_second_run(command, how):
     done = (partial.days_used if command == "drivers" else partial.status) > 0
     assert 0 < done.mean() < 1
 
-    with mock.patch("hfpanel._jobs.spanning._MOST_DAYS", 256):
+    with mock.patch("hfpanel._days.job._MOST_DAYS", 256):
         assert run_command(*asked) == 0
         responses = list(ds.asset.values)
         scratch = hfpanel.run(

@@ -1,4 +1,4 @@
-"""A question in one file gets its table, report, store and command. docs/code.md shows this one."""
+"""A question in one file gets its table, report, store, job and command. docs/code.md shows this one."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +15,10 @@ from hfpanel._core.declared import Declared, option
 from hfpanel._core.errors import warn
 from hfpanel._core.questions import QUESTIONS, Question
 from hfpanel._core.schema import Variable
+from hfpanel._days.options import DaysOptions
+from hfpanel._days.plan import plan_days
+from hfpanel._days.tiling import answer_now
+from hfpanel._days.work import Outcome, Work
 
 from ..support import ROOT, make_panel, run_command
 
@@ -24,12 +28,32 @@ class ToyOptions(Declared):
     power: float = option(1.0, "of each absolute correlation")
 
 
-def closeness(ds, response, *, power=1.0):
-    others = ds.returns.drop_sel(asset=response)
-    own = ds.returns.sel(asset=response, drop=True)
+STRENGTH = {"strength": Variable(("asset",), "float64", "absolute correlation", np.nan)}
+
+
+@dataclass(frozen=True)
+class Closeness(Work):
+    power: float
+    title = "Correlating"
+    variables = STRENGTH
+
+    def answer(self, cases, executor, days, states):
+        returns = self.inputs.arrays()[0].reshape(-1, self.columns.assets)
+        strengths = abs(np.corrcoef(returns.T)) ** self.power - np.eye(self.columns.assets)
+        return (Outcome({"strength": strengths[self.subject(case).response]}) for case in cases)
+
+
+def plan_closeness(ds, response, at, given):
     warn("A correlation is no cause.")
-    strength = abs(xr.corr(others, own, ["day", "minute"])) ** power
-    return xr.Dataset({"strength": strength}, attrs={"response": response, "power": power})
+    options = ToyOptions.given(given)
+    plan = plan_days(ds, response, at, DaysOptions())
+    plan.labels.attrs |= options.as_attributes()
+    return Closeness(**vars(plan), power=options.power)
+
+
+def closeness(ds, response, *, power=1.0):
+    plan = plan_closeness(ds, response, None, {"power": power})
+    return answer_now(plan, plan.executor(None, 600))
 
 
 def closest(case, wanted):
@@ -39,8 +63,9 @@ def closest(case, wanted):
 TOY = Question(
     name="closeness",
     estimator=closeness,
+    plan=plan_closeness,
     options=ToyOptions,
-    variables={"strength": Variable(("asset",), "float64", "absolute correlation", np.nan)},
+    variables=STRENGTH,
     needed=("strength",),
     table=closest,
     command=Command(description="Print the closest assets.", written="them", has_targets=False),
@@ -74,6 +99,23 @@ def test_a_toy_question_needs_no_other_edit(toy, capsys):
         run_command("closeness", "panel.zarr", "--response", "A00", "--power", 2, "--top", 1) == 0
     )
     assert capsys.readouterr().out.split()[-2:] == [table.index[0], f"{table.strength.iloc[0]:.3g}"]
+
+
+@pytest.mark.filterwarnings("ignore::hfpanel.DataWarning")
+def test_it_is_a_job_too(toy, capsys):
+    ds = make_panel()
+    asked = {"question": "closeness", "power": 2.0}
+    hfpanel.run(ds.isel(day=slice(4)), "toy.zarr", ["A00", "A01"], **asked)
+    hfpanel.run(ds, "toy.zarr", ["A00", "A01"], **asked)
+    result = hfpanel.run(ds, "toy.zarr", ["A00", "A01", "A05"], **asked)
+    assert "1 new and 2 from before" in capsys.readouterr().err
+    xr.testing.assert_identical(
+        result.compute(), ds.spot.closeness(["A00", "A01", "A05"], power=2.0)
+    )
+    expected = xr.corr(ds.returns.sel(asset="A03"), ds.returns.sel(asset="A00")) ** 2
+    np.testing.assert_allclose(result.strength.sel(response="A00", asset="A03"), expected)
+    with pytest.raises(hfpanel.StoreError, match="power: stored 2.0, now 1.0"):
+        hfpanel.run(ds, "toy.zarr", ["A00", "A01", "A05"], question="closeness")
 
 
 def test_the_docs_show_this_question():

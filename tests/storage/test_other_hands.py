@@ -19,7 +19,7 @@ import zarr
 
 import hfpanel
 from hfpanel import StoreError, append_panel, open_panel, open_results, write_panel
-from hfpanel._jobs.ledger import Ledger
+from hfpanel._jobs.draft import Draft
 from hfpanel._storage.folder import Folder
 from hfpanel._storage.root import read_layout
 
@@ -121,8 +121,9 @@ def test_a_backup_voids_the_receipts_of_a_job_that_was_killed_since():
     hfpanel.run(PANEL, "r.zarr", **JOB)
     shutil.copytree("r.zarr", "backup")
     changed = PANEL.roll(minute=7)
-    with mock.patch("hfpanel._jobs.job.Ledger", mock.Mock(Ledger)):  # it folds no receipts
-        expected = hfpanel.run(changed, "r.zarr", **JOB, refresh=True).compute()
+    expected = hfpanel.run(changed, "expected.zarr", **JOB).compute()
+    with mock.patch.object(Draft, "commit", side_effect=OSError), pytest.raises(OSError):
+        hfpanel.run(changed, "r.zarr", **JOB, refresh=True)
     shutil.copytree("backup", "r.zarr", dirs_exist_ok=True)
     assert not open_results("r.zarr").equals(expected)
     xr.testing.assert_equal(hfpanel.run(changed, "r.zarr", **JOB, refresh=True), expected)

@@ -36,8 +36,8 @@ class Executor:
 
     #: The data are in this process's memory, and sending them would cost more than the work.
     here: bool
-    #: With a limit, the cluster is checked first. Without, one that scales up on demand will do.
-    worker_timeout: float = math.inf
+    #: How long a cluster may be without workers. If it is given, the cluster is checked first.
+    worker_timeout: float | None = None
     show: bool = False
     cases: int = 1  # a block's work, in screens
     #: Inside a worker's task: its own client, or else the one thread that it has.
@@ -48,8 +48,12 @@ class Executor:
     def __post_init__(self) -> None:
         if not (self.here or self.client):
             self.client = current_client()
-            if self.client and self.worker_timeout < math.inf:
+            if self.client and self.worker_timeout is not None:
                 check_cluster(self.client, self.worker_timeout, self.show)
+
+    @property
+    def _patience(self) -> float:
+        return math.inf if self.worker_timeout is None else self.worker_timeout
 
     @classmethod
     def for_writing(cls, is_lazy: bool) -> "Executor":
@@ -59,7 +63,7 @@ class Executor:
     @property
     def threads(self) -> int:
         if self.client:
-            return int(sum(self.client.nthreads().values()))
+            return int(sum(self.client.nthreads().values())) or 1
         return 1 if self.is_serial else thread_count()
 
     def progress(self, title: str, total: int, unit: str) -> Progress:
@@ -146,8 +150,8 @@ class Executor:
                 except queue.Empty:
                     if client.nthreads():
                         last_seen = time.monotonic()
-                    elif time.monotonic() - last_seen > self.worker_timeout:
-                        raise no_workers(client, self.worker_timeout) from None
+                    elif time.monotonic() - last_seen > self._patience:
+                        raise no_workers(client, self._patience) from None
                     continue
                 for key, value in zip(pending[future], self._value(future), strict=True):
                     arrived(key[1:], value)
@@ -163,7 +167,7 @@ class Executor:
                 f"The cluster went away ({error}). Start it, and run again."
             ) from None
         except (ImportError, AttributeError):  # a worker that joined late
-            check_cluster(client, self.worker_timeout, show=False)
+            check_cluster(client, self._patience, show=False)
             raise
         finally:
             if pending and client.status == "running":
@@ -171,14 +175,15 @@ class Executor:
 
     def _value(self, future: Any) -> Any:
         """A finished future's value. If its worker has just died, it is computed again."""
+        started = time.monotonic()
         while True:
             try:
-                return future.result(timeout=min(self.worker_timeout, WAIT_SECONDS))
+                return future.result(timeout=min(self._patience, WAIT_SECONDS))
             except TimeoutError:
                 if future.status == "error":
                     raise
-                if not self.client.nthreads():
-                    raise no_workers(self.client, min(self.worker_timeout, WAIT_SECONDS)) from None
+                if not self.client.nthreads() and time.monotonic() - started >= self._patience:
+                    raise no_workers(self.client, self._patience) from None
 
 
 def map_blocks(

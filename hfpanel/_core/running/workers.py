@@ -1,5 +1,6 @@
 """Whether a cluster can do the work."""
 
+import math
 import pkgutil
 import sys
 import time
@@ -49,15 +50,33 @@ def _ask(client: Any, name: str) -> dict[str, Any]:
     return answers
 
 
+def _wait_for_worker(client: Any, seconds: float) -> None:
+    """A cluster that adapts starts its first worker only once it has a task."""
+    deadline = time.monotonic() + seconds
+    demand = client.submit(int, pure=False)
+    try:
+        while not client.nthreads():
+            if time.monotonic() > deadline:
+                raise no_workers(client, seconds)
+            time.sleep(0.2)
+    finally:
+        demand.release()
+
+
+def worker_memory(client: Any) -> int:
+    """The bytes that the largest worker may take, or 0 if they have no limit."""
+    workers = client.scheduler_info(n_workers=-1)["workers"].values()
+    limits = [worker["memory_limit"] or 0 for worker in workers]
+    return int(max(limits, default=0)) if all(limits) else 0
+
+
 def check_cluster(client: Any, seconds: float, show: bool) -> None:
     """Wait for a worker, and refuse a cluster that runs another hfpanel, or none."""
-    if show and not client.nthreads():
-        say(f"Waiting up to {seconds:g} s for a worker")
-    deadline = time.monotonic() + seconds
-    while not client.nthreads():
-        if time.monotonic() > deadline:
-            raise no_workers(client, seconds)
-        time.sleep(0.2)
+    if not client.nthreads():
+        if show:
+            limit = f" up to {seconds:g} s" if math.isfinite(seconds) else ""
+            say(f"Waiting{limit} for a worker")
+        _wait_for_worker(client, seconds)
 
     answers = _ask(client, "hfpanel._core.version:BUILD")
     if wrong := [who for who, answer in answers.items() if answer != BUILD]:

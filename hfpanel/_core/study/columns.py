@@ -4,7 +4,7 @@ import functools
 import pickle
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import xarray as xr
 
 from ..checks import check_returns
 from ..clock import nanoseconds
+from ..givens import DIGESTED, LABELS
 from ..schema import label_text, mapped_dims
 from ..sessions import exchange_calendar
 from .roles import Roles
@@ -42,18 +43,18 @@ def _scheduled_close(calendar: str, day: pd.Timestamp) -> float:
 class Columns:
     """The inputs are returns, then coverage and a mask if there are any, controls and responses."""
 
-    has_coverage: bool
-    has_mask: bool
-    allowed: np.ndarray  # packed bits
-    assets: int
-    response_columns: np.ndarray
-    control_columns: np.ndarray
+    has_coverage: Annotated[bool, DIGESTED]
+    has_mask: Annotated[bool, DIGESTED]
+    allowed: Annotated[np.ndarray, DIGESTED]  # packed bits
+    assets: Annotated[int, LABELS]
+    response_columns: Annotated[np.ndarray, LABELS]
+    control_columns: Annotated[np.ndarray, LABELS]
     #: Whether a reader made the panel. Then -0.0 marks a fresh price that did not move, and a day
     #: that stops before its calendar's close was cut short, and did not close early.
-    was_read: bool
-    calendar: str | None
+    was_read: Annotated[bool, "whether a reader made the panel"]
+    calendar: Annotated[str | None, "the calendar"]
     #: Rarely read, so left pickled: unpickling 50,000 labels would cost every task.
-    labels: bytes
+    labels: Annotated[bytes, LABELS]
 
     @classmethod
     def of(cls, ds: xr.Dataset, roles: Roles) -> "Columns":

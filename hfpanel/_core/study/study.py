@@ -4,9 +4,10 @@ import math
 import pickle
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 from ..blocks import usual_steps
+from ..givens import DIGESTED, LABELS
 from ..grid import check_bar_labels
 from ..options import ROLES
 from ..running.execute import Executor
@@ -23,12 +24,12 @@ from .timetable import Timetable
 class Study:
     """It does not keep the panel, and making it reads no returns."""
 
-    roles: Roles
+    roles: Annotated[Roles, DIGESTED]
     timetable: Timetable
     columns: Columns
-    inputs: Inputs
+    inputs: Annotated[Inputs, DIGESTED]
     #: What every result records of its series and its panel.
-    attrs: dict[str, Any]
+    attrs: Annotated[dict[str, Any], LABELS]
 
     @staticmethod
     def of(aimed: Aimed, response: object, roles: Mapping[str, object], direction: str) -> "Study":
@@ -62,5 +63,7 @@ class Study:
     def executor(self, progress: bool | None, worker_timeout: float, cases: int = 1) -> Executor:
         """By default, progress is shown if the panel is lazy."""
         here = self.inputs.in_memory
-        timeout = real_number("worker_timeout", worker_timeout, 0)
+        timeout = worker_timeout
+        if timeout != math.inf:
+            timeout = real_number("worker_timeout", timeout, 0)
         return Executor(here, timeout, not here if progress is None else progress, cases)

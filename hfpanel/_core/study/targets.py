@@ -5,7 +5,7 @@ import datetime
 import math
 import numbers
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,6 +13,7 @@ import xarray as xr
 from ..._kernel.records import WindowGrid
 from ..clock import DAY, MINUTE, clock_text, nanoseconds, parse_clock, parse_duration
 from ..errors import HfpanelError, listing
+from ..givens import DIGESTED
 from ..grid import native_grid
 from ..hours import Spans, bar_length, bars_within
 from ..options import PAPER_BARS, PAPER_SIZE, PAPER_WINDOWS, parse_target
@@ -35,9 +36,9 @@ class Bars:
     #: The same for the default windows, which do not shrink as the bars are sliced.
     whole: int
     #: The panel's bars that these are, unless they are all of them.
-    among: np.ndarray | None = None
+    among: Annotated[np.ndarray | None, DIGESTED] = None
     #: The time of the event on the days that have these bars, in nanoseconds from midnight.
-    event: int | None = None
+    event: Annotated[int | None, "the time of the event"] = None
 
     @classmethod
     def of(cls, ds: xr.Dataset, direction: str, hours: Spans | None = None) -> "Bars":

@@ -4,11 +4,13 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..givens import LABELS, SESSION
 from ..hours import daily_hours
 from ..schema import mapped_dims
 from .targets import Bars
@@ -28,10 +30,10 @@ def run_of(array: np.ndarray, mapped: int, start: int, stop: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Timetable:
-    sessions: list[Bars]
+    sessions: Annotated[list[Bars], SESSION, "the bars"]
     #: The days at which the hours change, and the session from each of them on.
-    changes: np.ndarray
-    following: np.ndarray
+    changes: Annotated[np.ndarray, LABELS]
+    following: Annotated[np.ndarray, LABELS]
     day_axis: int | None
 
     @classmethod

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..._core.cautions import for_case
 from ..._core.errors import listing, plural
+from ..._core.jobs import Arrays
 from ..._days.remarks import Remarks
 from ..._days.trial import trial_cautions
-from ..._days.work import Arrays
 from .inquiry import MOST_PASSES
 from .search import MOST_REGRESSORS
 from .testing import FEWEST_DAYS

@@ -13,4 +13,5 @@ class DriverOptions(DaysOptions):
         None,
         "test groups of days apart: week, month, quarter, year, weekday, or a file of labels",
         metavar="GROUP",
+        is_data=True,
     )

@@ -2,20 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ..._core.jobs import Arrays
 from ..._core.running.execute import Executor
 from ..._core.running.threads import one_blas_thread
 from ..._core.schema import Variable
 from ..._days.days import Case
 from ..._days.plan import plan_days
 from ..._days.sampling import Scene, fit_pilots, scene_of
-from ..._days.work import Arrays, Outcome, Work
+from ..._days.work import Outcome, Work
 from .cautions import remarks, too_few_days
 from .change import change_p
 from .inquiry import COMMON, MOST_PASSES, Attempt, Inquiry, start_from
@@ -188,4 +189,4 @@ class DriversPlan(Work):
 def plan_drivers(ds: xr.Dataset, response: Any, at: Any, given: Mapping[str, Any]) -> DriversPlan:
     options = DriverOptions.given(given)
     plan = plan_days(ds, response, at, options, options.by)
-    return DriversPlan(**vars(plan), options=replace(options, by=None))
+    return DriversPlan(**vars(plan), options=options.without_data())

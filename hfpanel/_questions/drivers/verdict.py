@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._core.jobs import Arrays
 from ..._days.factors import Factors
 from ..._days.regression import Regression, rivals_of, twins
 from ..._days.rows import OVERLAPPED, SEEN
 from ..._days.shares import possible_shares
-from ..._days.work import Arrays
 from .inquiry import DIRECT, PLAIN, Inquiry, betas_of
 from .search import MOST_REGRESSORS, Ground
 from .testing import SURE, Tests, cutoff, episodic_p, q_values, steady_p

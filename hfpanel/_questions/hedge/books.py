@@ -2,11 +2,13 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..._core.givens import CLOSING, LABELS, Daily
 from ..._core.sessions import next_session
 from ..._core.study.portfolio import Holdings
 from ..._days.day import Day
@@ -19,29 +21,39 @@ _ROUNDING = 1e-3  # of a book's returns. Single precision stays far below it.
 class Book:
     """The response's own column, and its holdings if it is a portfolio."""
 
-    column: int
-    holdings: np.ndarray | None = None  # their columns
-    weights: np.ndarray | None = None  # (row, holding)
-    rows: np.ndarray | None = None  # for each day and the next, its row, or -1 before the first
+    column: Annotated[int, LABELS]
+    weights: Daily | None = None  # on each day and the next. There are none before the first.
     absent: str = "skip"
-    varies: bool = False  # its weights, whether they are known or not
+    varies: Annotated[bool, CLOSING] = False  # its weights, whether they are known or not
     adds_up: bool = True  # whether its holdings have added up to it on every day so far
 
     @property
     def is_known(self) -> bool:
-        return self.holdings is not None and self.adds_up
+        return self.weights is not None and self.adds_up
+
+    @property
+    def columns(self) -> list[int]:
+        return [self.column, *([] if self.weights is None else self.weights.assets.tolist())]
+
+    def among(self, columns: np.ndarray) -> "Book":
+        """Numbered by its places among some columns."""
+        weights = self.weights
+        if weights is not None:
+            weights = weights._replace(assets=columns.searchsorted(weights.assets))
+        return replace(self, column=int(columns.searchsorted(self.column)), weights=weights)
 
     def on(self, day: int, trading: np.ndarray) -> Mix | None:
         """Before the day opens. ``trading`` marks the columns that were there on the last."""
-        if not self.adds_up or self.holdings is None or self.weights is None or self.rows is None:
+        if not self.adds_up or self.weights is None:
             return Mix.of(self.column)
-        if self.rows[day] < 0:
+        table, holdings, rows, _ = self.weights
+        if rows[day] < 0:
             return None
-        whole = self.weights[self.rows[day]]
-        weights = whole if self.absent == "skip" else whole * trading[self.holdings]
+        whole = table[rows[day]]
+        weights = whole if self.absent == "skip" else whole * trading[holdings]
         if self.absent == "rescale" and weights.any():
             weights = weights * (abs(whole).sum() / abs(weights).sum())
-        return Mix(self.holdings[weights != 0], weights[weights != 0])
+        return Mix(holdings[weights != 0], weights[weights != 0])
 
     def verified(self, number: int, day: Day) -> "Book":
         """Without its holdings if they do not add up to the response, as after arithmetic on it."""
@@ -91,4 +103,4 @@ def make_book(
     if (columns < 0).any():
         return book
     table = np.atleast_2d(weights.transpose(..., "asset").values)
-    return replace(book, holdings=columns, weights=table, rows=rows)
+    return replace(book, weights=Daily(table, columns, rows))

@@ -2,14 +2,18 @@
 
 import contextlib
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from ..._core.errors import warn
+from ..._core.givens import Daily
+from ..._core.memory import check_memory
 from ..._reading.overnight import Nights, NoPrices, has_nights, nights_of
 
 _ROUNDING = 1e-5  # of a day's return, summed in single precision
+_BYTES_A_NIGHT = 96  # of an asset: a dozen numbers
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,9 @@ def known_nights(ds: xr.Dataset, actions: object) -> Nights | None:
     """A hedge needs no prices, so it goes on without any that arithmetic has spoilt."""
     with contextlib.suppress(NoPrices):
         if has_nights(ds):
+            cells = ds["returns"].size // ds.sizes["minute"]
+            remedy = "Select fewer days or assets, or drop the panel's prices."
+            check_memory(_BYTES_A_NIGHT * cells, "Working out the nights", remedy)
             return nights_of(ds, actions)
     if actions is not None:
         warn("actions= does nothing, since the panel has no first and last prices.")
@@ -53,33 +60,29 @@ def adds_up(ds: xr.Dataset) -> bool:
     return not (gaps > _ROUNDING).sum() > gaps.count() / 2  # a roll is no fault
 
 
-def make_gaps(nights: Nights, kept: np.ndarray, allowed: np.ndarray, is_simple: bool) -> list[Gaps]:
-    """Along the columns that are kept. A series that is no asset has none."""
-    days, *_, assets = nights.gaps.shape
-    known = np.expm1(nights.gaps) if is_simple else nights.gaps
-    own = kept[kept < assets]
-    more = (0, len(kept) - len(own))
-    pairs = (each.reshape(days, -1, assets).swapaxes(0, 1) for each in (known, nights.is_skipped))
-    return [
-        Gaps(
-            known=np.pad(gaps[:, own].astype(np.float32), ((0, 0), more), constant_values=np.nan),
-            is_skipped=np.pad(is_skipped[:, own], ((0, 0), more)),
-            is_tradable=np.pad(allowed[own], more),
+class KnownNights(NamedTuple):
+    """One replication's, as a task is given them."""
+
+    gaps: Daily
+    is_skipped: Daily
+
+    def among(self, columns: np.ndarray, is_tradable: np.ndarray) -> Gaps:
+        """A series that is no asset has none."""
+        own = columns[columns < len(is_tradable)]
+        more = (0, len(columns) - len(own))
+        return Gaps(
+            known=np.pad(self.gaps.values[:, own], ((0, 0), more), constant_values=np.nan),
+            is_skipped=np.pad(self.is_skipped.values[:, own], ((0, 0), more)),
+            is_tradable=np.pad(is_tradable[own], more),
         )
-        for gaps, is_skipped in zip(*pairs, strict=True)
-    ]
 
 
-def digest_days(nights: Nights | None, expiry: np.ndarray, days: int) -> np.ndarray:
-    """For each day, a hash of its gaps and of the assets that expire by it, or 0 if it has none."""
-    import xxhash
-
-    digests = np.zeros(days, np.uint64)
-    for number in range(days):
-        parts: list[np.ndarray] = [np.flatnonzero(expiry == number)] if number else []
-        if nights:
-            is_known = ~np.isnan(nights.gaps[number])
-            parts += [np.argwhere(is_known), nights.gaps[number][is_known].astype(np.float32)]
-        if data := b"".join(part.tobytes() for part in parts):
-            digests[number] = xxhash.xxh3_64_intdigest(data)
-    return digests
+def by_replication(nights: Nights, is_simple: bool) -> dict[int, KnownNights]:
+    days, *_, assets = nights.gaps.shape
+    gaps = np.expm1(nights.gaps) if is_simple else nights.gaps
+    gaps = gaps.astype(np.float32).reshape(days, -1, assets)
+    is_skipped = nights.is_skipped.reshape(gaps.shape)
+    return {
+        number: KnownNights(Daily.of(gaps[:, number], np.nan), Daily.of(is_skipped[:, number]))
+        for number in range(gaps.shape[1])
+    }

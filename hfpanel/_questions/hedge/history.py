@@ -257,8 +257,9 @@ class History:
         return np.asarray(self._variances.sum(axis=0) / np.maximum(self._present.sum(axis=0), 1))
 
     def returns_of(self, columns: np.ndarray) -> np.ndarray:
-        """(column, slot, bar)."""
-        return np.asarray(self._returns[columns, : self.count])
+        """(column, slot, bar), as long as the longest of these days. Later ones may be longer."""
+        bars = max(len(day.weights) for day in self._days.values())
+        return np.asarray(self._returns[columns, : self.count, :bars])
 
     @property
     def days(self) -> list[PastDay]:

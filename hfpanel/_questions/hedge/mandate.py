@@ -1,6 +1,5 @@
 """What a hedge reads and may hold, worked out against one panel."""
 
-import itertools
 from dataclasses import replace
 from typing import Any
 
@@ -9,18 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from ..._core.errors import HfpanelError, listing, plural, warn
+from ..._core.givens import Daily
 from ..._core.sessions import with_next_session
 from ..._core.study.columns import Columns
 from ..._core.study.inputs import Inputs
 from ..._core.study.portfolio import VARYING, holdings_of
 from ..._core.study.responses import find_series
-from ..._days.days import Case
 from ..._days.plan import DaysPlan
 from .books import Book, make_book
-from .choice import Limits
-from .desk import Desk
-from .options import HedgeOptions
-from .planning import Mandate
 
 
 def with_benchmark(ds: xr.Dataset, study: DaysPlan, given: Any) -> tuple[DaysPlan, int | None]:
@@ -45,10 +40,10 @@ def with_benchmark(ds: xr.Dataset, study: DaysPlan, given: Any) -> tuple[DaysPla
     return study, int(columns.control_columns[-1])
 
 
-def expiry_days(ds: xr.Dataset, columns: int) -> np.ndarray:
-    """For each column, the number of the first day that is not before its ``expiry``."""
+def expiry_days(ds: xr.Dataset) -> np.ndarray:
+    """For each asset, the number of the first day that is not before its ``expiry``."""
     days = ds.get_index("day")
-    numbers = np.full(columns, len(days) + 1)
+    numbers = np.full(ds.sizes["asset"], len(days) + 1)
     if "expiry" not in ds.variables or ds["expiry"].dims != ("asset",):
         return numbers
     given = ds["expiry"].to_series()
@@ -67,47 +62,32 @@ def expiry_days(ds: xr.Dataset, columns: int) -> np.ndarray:
     return numbers
 
 
-def make_mandate(
-    study: DaysPlan,
-    options: HedgeOptions,
-    books: dict[Case, Book],
-    benchmark: int | None,
-    desk: Desk,
-    expiry: np.ndarray,
-) -> tuple[Mandate, np.ndarray]:
-    """What may be held, and the only columns that are kept. The books are renumbered for those."""
-    assets, names = study.columns.assets, study.names
-    controls = study.columns.control_columns[: len(study.roles.controls.names)]
-    if (count := int(np.sum(controls < assets))) > options.size:
+def as_daily(expiry: np.ndarray, days: int) -> Daily:
+    """The assets that expire on each day, and on the next. The first has all the earlier ones."""
+    assets = np.flatnonzero(expiry <= days)
+    numbers = np.arange(days + 1)
+    return Daily(numbers[:, None] == expiry[assets], assets, numbers)
+
+
+def tradable_columns(study: DaysPlan) -> np.ndarray:
+    """Along the assets and the further controls."""
+    tradable = np.pad(study.roles.allowed, (0, len(study.names) - study.columns.assets))
+    tradable[held_controls(study)] = True
+    return tradable
+
+
+def held_controls(study: DaysPlan) -> np.ndarray:
+    """Their columns. A benchmark that is no asset is read as one more, and is not held."""
+    return study.columns.control_columns[: len(study.roles.controls.names)]
+
+
+def check_size(study: DaysPlan, size: int) -> None:
+    count = int(np.sum(held_controls(study) < study.columns.assets))
+    if count > size:
         raise HfpanelError(
-            f"size={options.size} leaves no room for {plural(count, 'control')}, which are always "
+            f"size={size} leaves no room for {plural(count, 'control')}, which are always "
             "held and count towards it. Raise it."
         )
-    tradable = np.pad(study.roles.allowed, (0, len(names) - assets))
-    tradable[controls] = True
-    own = (
-        [book.column, *([] if book.holdings is None else book.holdings)] for book in books.values()
-    )
-    held = [] if desk.held is None else np.flatnonzero(desk.held).tolist()
-    needed = {*np.flatnonzero(tradable), *itertools.chain(*own), *held, benchmark}
-    columns = np.sort([j for j in needed if j is not None])
-    for case, book in books.items():
-        holdings = None if book.holdings is None else columns.searchsorted(book.holdings)
-        books[case] = replace(
-            book, column=int(columns.searchsorted(book.column)), holdings=holdings
-        )
-    limits = (np.pad(each, (0, len(books)))[columns] for each in options.limits(names, tradable))
-    mandate = Mandate(
-        size=options.size,
-        limits=Limits(*limits),
-        controls=columns.searchsorted(controls),
-        assets=int(columns.searchsorted(assets)),
-        benchmark=None if benchmark is None else int(columns.searchsorted(benchmark)),
-        horizon=None if options.horizon == "auto" else options.horizon,
-        gross=options.gross or np.inf,
-        expiry=expiry[columns],
-    )
-    return mandate, columns
 
 
 def kept_names(study: DaysPlan, columns: np.ndarray) -> list[Any]:
@@ -116,15 +96,18 @@ def kept_names(study: DaysPlan, columns: np.ndarray) -> list[Any]:
     return [names[j] if j < len(names) else "the response" for j in columns]
 
 
-def make_books(ds: xr.Dataset, study: DaysPlan) -> dict[Case, Book]:
+def make_books(ds: xr.Dataset, study: DaysPlan) -> dict[str, Book]:
+    """Those of the responses that are no asset, by their cases' titles."""
     responses = study.roles.responses
     books = {}
     for case in study.cases():
-        column = int(study.response_columns[case.response])
         series = responses.variables.get(responses.names[case.response % len(responses.names)])
-        holdings = None if series is None else holdings_of(series)
+        if series is None:
+            continue
+        column = int(study.response_columns[case.response])
+        holdings = holdings_of(series)
         if holdings is None:
-            books[case] = Book(column, varies=series is not None and VARYING in series.attrs)
+            books[study.title_of(case)] = Book(column, varies=VARYING in series.attrs)
         else:
-            books[case] = make_book(column, holdings, ds, study.place_of(case))
+            books[study.title_of(case)] = make_book(column, holdings, ds, study.place_of(case))
     return books

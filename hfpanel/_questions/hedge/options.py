@@ -82,7 +82,9 @@ def bounds(text: str) -> Any:
 @dataclass(frozen=True, kw_only=True)
 class HedgeOptions(Declared):
     size: int = option(10, "the most assets to hold", check=whole_number, metavar="N", parse=int)
-    benchmark: Any = option(None, "compare with a hedge in this asset alone", metavar="NAME")
+    benchmark: Any = option(
+        None, "compare with a hedge in this asset alone", metavar="NAME", is_data=True
+    )
     half_life: float = option(
         15.0,
         "days after which a day counts half",
@@ -113,7 +115,11 @@ class HedgeOptions(Declared):
         parse=float,
     )
     held: Any = option(
-        None, "the hedge that is held now, such as the last day's CSV", metavar="FILE", parse=Path
+        None,
+        "the hedge that is held now, such as the last day's CSV",
+        metavar="FILE",
+        parse=Path,
+        is_data=True,
     )
     gone: Any = option(
         None,
@@ -121,6 +127,7 @@ class HedgeOptions(Declared):
         check=_check_labels,
         metavar="NAMES",
         repeats=True,
+        is_data=True,
     )
     lot: Any = option(
         None,
@@ -128,8 +135,11 @@ class HedgeOptions(Declared):
         check=partial(_by_asset, whole_number),
         metavar="N",
         parse=int,
+        is_data=True,
     )
-    actions: Any = option(None, "the splits and dividends", metavar="FILE", parse=Path)
+    actions: Any = option(
+        None, "the splits and dividends", metavar="FILE", parse=Path, is_data=True
+    )
     horizon: Any = DaysOptions.like("horizon")
     min_coverage: float = DaysOptions.like("min_coverage")
     controls: Any = DaysOptions.like("controls", help="always hold these")
@@ -143,8 +153,7 @@ class HedgeOptions(Declared):
         )
 
     def as_attributes(self) -> dict[str, Any]:
-        others = (*ROLES, "benchmark", "held", "gone", "actions")
-        values = {k: getattr(self, k) for k in self.defaults() if k not in others}
+        values = {name: getattr(self, name) for name in (*self.settings(), "lot")}
         return {
             name: json.dumps(value, ensure_ascii=False)
             if isinstance(value, dict | tuple)

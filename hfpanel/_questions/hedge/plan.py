@@ -1,55 +1,80 @@
 """Hedges many responses side by side, on one read of the days and one history of them."""
 
-import json
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..._core.errors import HfpanelError
+from ..._core.givens import ASSET, CASE, CLOSING, LABELS, Daily
+from ..._core.jobs import Arrays
+from ..._core.memory import check_memory
 from ..._core.results import in_time_order
 from ..._core.running.execute import Executor
 from ..._core.running.threads import one_blas_thread
+from ..._core.running.workers import worker_memory
 from ..._core.schema import Variable, label_text
 from ..._core.sessions import next_session
 from ..._days.day import Day
 from ..._days.days import Case
+from ..._days.pilot import RECENT_DAYS
 from ..._days.plan import DaysPlan, check_days, plan_days
 from ..._days.remarks import Remarks
 from ..._days.sampling import by_scene, read_days, scene_of
 from ..._days.states import as_arrays, column_labels, from_arrays
-from ..._days.work import Arrays, Outcome, Work
+from ..._days.work import Outcome, Work
 from ..._kernel.records import Status
 from .books import Book
 from .cautions import remarks
+from .choice import Limits
 from .desk import Desk, make_desk
-from .gaps import Gaps, adds_up, digest_days, known_nights, make_gaps
+from .gaps import KnownNights, adds_up, by_replication, known_nights
 from .hedger import Hedger, Saved
 from .history import History
-from .mandate import expiry_days, kept_names, make_books, make_mandate, with_benchmark
+from .mandate import (
+    as_daily,
+    check_size,
+    expiry_days,
+    held_controls,
+    kept_names,
+    make_books,
+    tradable_columns,
+    with_benchmark,
+)
 from .options import HedgeOptions
 from .outcome import outcome, risk_outcome
 from .planning import Mandate, Task
 from .variables import VARIABLES
 
 _BYTES_A_PRODUCT = 4  # of a name that is held with a column, on a day that is remembered
+_BYTES_A_RETURN = 4
 
 
 @dataclass(frozen=True)
 class HedgePlan(Work):
-    options: HedgeOptions
-    mandate: Mandate
-    books: Mapping[Case, Book]
-    kept: np.ndarray  # the only columns that are read, by whose places the hedgers name them
-    desk: Desk
-    gaps: list[Gaps] | None  # for each replication
-    digests: np.ndarray  # of each day's gaps and expiries
+    """Its columns are the panel's. The hedgers name them by their places among those ``kept``."""
+
+    labels: Annotated[xr.Dataset, CLOSING]  # the cautions read its attributes
+    size: int
+    half_life: float
+    horizon: int | None
+    gross: float
+    limits: Annotated[Limits, ASSET, "the bounds and costs"]
+    is_tradable: Annotated[np.ndarray, ASSET, "the candidates"]
+    benchmark: Annotated[int | None, LABELS]
+    books: Annotated[Mapping[str, Book], CASE, "a portfolio's holdings"]
+    nights: Annotated[Mapping[int, KnownNights] | None, CASE, "the nights"]
+    expiring: Annotated[Daily, "the assets' expiry"]
+    desk: Annotated[Desk, CLOSING]
 
     title = "Hedging"
     model = 2
+    stated = ("benchmark",)
 
     @property
     def variables(self) -> Mapping[str, Variable]:
@@ -60,23 +85,51 @@ class HedgePlan(Work):
     def is_causal(self) -> bool:
         return True
 
+    @cached_property
+    def kept(self) -> np.ndarray:
+        """The only columns that are read."""
+        needed = {*np.flatnonzero(self.is_tradable), *self.response_columns}
+        needed.update(*(book.columns for book in self.books.values()))
+        needed.update(() if self.desk.held is None else np.flatnonzero(self.desk.held))
+        needed.update(() if self.benchmark is None else [self.benchmark])
+        return np.array(sorted(needed))
+
+    def _mandate(self) -> Mandate:
+        kept = self.kept
+        expiry = np.full(self.width, self.day_count + 1)
+        expiry[self.expiring.assets] = self.expiring.values.argmax(axis=0)
+        bare = (0, self.width - len(self.is_tradable))
+        return Mandate(
+            size=self.size,
+            limits=Limits(*(np.pad(each, bare)[kept] for each in self.limits)),
+            controls=kept.searchsorted(held_controls(self)),
+            assets=int(kept.searchsorted(self.columns.assets)),
+            benchmark=None if self.benchmark is None else int(kept.searchsorted(self.benchmark)),
+            horizon=self.horizon,
+            gross=self.gross,
+            expiry=expiry[kept],
+        )
+
+    def _book(self, case: Case) -> Book:
+        column = int(self.response_columns[case.response])
+        is_asset = column < self.columns.assets
+        return (Book(column) if is_asset else self.books[self.title_of(case)]).among(self.kept)
+
+    @property
+    def _remembered(self) -> int:
+        """Values for each bar, or for each product."""
+        return History.length_for(self.half_life, self.day_count) * len(self.kept)
+
     def bytes_a_case(self, days: int) -> int:
-        remembered = History.length_for(self.options.half_life, self.day_count)
-        return _BYTES_A_PRODUCT * (self.options.size + 2) * remembered * len(self.kept)
+        return _BYTES_A_PRODUCT * (self.size + 2) * self._remembered
 
-    @property
-    def closing(self) -> str:
-        """The books as they will stand, and the desk."""
-        trading = np.ones(len(self.kept), bool)
-        books = (each for each in self.books.values() if each.holdings is not None)
-        mixes = filter(None, (book.on(self.day_count, trading) for book in books))
-        stand = [[self.kept[m.columns].tolist(), m.weights.tolist()] for m in mixes]
-        return json.dumps([stand, self.desk.text, (self.mandate.expiry <= self.day_count).tolist()])
-
-    @property
-    def daily_digests(self) -> np.ndarray:
-        sizes = dict(zip(self.inputs.mapped, self.days.groups.shape, strict=True))
-        return xr.Variable(self.along, self.digests).set_dims(sizes).values
+    def check_room(self, executor: Executor) -> None:
+        copies = 2 if self.nights else 1  # clipped, and for the forecast as they were
+        pilot = min(RECENT_DAYS, self.day_count) * len(self.kept)
+        returns = _BYTES_A_RETURN * self.days.longest(0) * (copies * self._remembered + pilot)
+        remedy = "Give fewer candidates= or a shorter half_life=, or resample to longer bars."
+        workers = (worker_memory(executor.client) or sys.maxsize) if executor.client else None
+        check_memory(returns + self.bytes_a_case(0), "This hedge's history", remedy, workers)
 
     def _advice(self) -> str:
         """What to add if a hedge does not beat its benchmark."""
@@ -88,17 +141,22 @@ class HedgePlan(Work):
     def answer(
         self, cases: Sequence[Case], executor: Executor, days: range, states: Mapping[Case, Arrays]
     ) -> Iterator[Outcome]:
-        bars = self.days.longest(0) if self.gaps else 0
+        bars = self.days.longest(0) if self.nights else 0
         histories = {
-            group: History(self.options.half_life, self.day_count, len(self.kept), bars)
+            group: History(self.half_life, self.day_count, len(self.kept), bars)
             for group in {case.group for case in cases}
         }
         names = kept_names(self, self.kept)
         labels = {"column": column_labels(self.kept, self.columns.assets)}
+        mandate = self._mandate()
+        desk = self.desk.only(self.kept)
+        is_tradable = self.roles.allowed
+        nights = self.nights or {}
+        gaps = {g: nights[g].among(self.kept, is_tradable) for g in nights.keys() & histories}
         hedgers = {}
         for case in cases:
-            gaps = self.gaps[case.group] if self.gaps else None
-            task = Task(self.books[case], self.mandate, histories[case.group], gaps, names)
+            group = case.group
+            task = Task(self._book(case), mandate, histories[group], gaps.get(group), names)
             saved = from_arrays(Saved, states[case], labels) if states else None
             hedgers[case] = Hedger(task, self.day_count, saved)
         scenes = by_scene(cases)
@@ -120,7 +178,7 @@ class HedgePlan(Work):
                 for case in cases:
                     kept_states[case] = as_arrays(hedgers[case].saved(days.stop), labels)
                     if days.stop == self.day_count:
-                        hedgers[case].plan_orders(day.allowed, self.desk)
+                        hedgers[case].plan_orders(day.allowed, desk)
                 history.release()
 
         reading = self.within(cases, range(first, days.stop))
@@ -136,7 +194,7 @@ class HedgePlan(Work):
             arrays = outcome(hedger, days, self.kept, width, added)
             arrays |= risk_outcome(hedger, days, self.kept, width, names)
             arrays["next_price"] = np.full(width, np.nan)
-            arrays["next_price"][self.kept] = self.desk.prices
+            arrays["next_price"][self.kept] = desk.prices
             said = Remarks()
             if days.stop == self.day_count:
                 said = remarks(hedger, self.labels.attrs, names, self.title_of(case), advice)
@@ -164,20 +222,22 @@ def plan_hedge(ds: xr.Dataset, response: Any, at: Any, given: Mapping[str, Any])
     ds = in_time_order(ds)
     study = plan_days(ds, response, None, options.of_study, by_day=True)
     study, benchmark = with_benchmark(ds, study, options.benchmark)
-    books = make_books(ds, study)
+    check_size(study, options.size)
     nights = known_nights(ds, options.actions)
-    desk = make_desk(ds, options, study.names, len(books), nights)
-    expiry = expiry_days(ds, len(study.names) + len(books))
-    mandate, kept = make_mandate(study, options, books, benchmark, desk, expiry)
-    nights = nights if nights and adds_up(ds) else None
+    desk = make_desk(ds, options, study.names, len(list(study.cases())), nights)
+    is_tradable = tradable_columns(study)
     is_simple = ds.attrs.get("kind") == "simple"
     return HedgePlan(
         **vars(replace(study, labels=_labels(ds, study, options))),
-        options=options,
-        mandate=mandate,
-        books=books,
-        kept=kept,
-        desk=desk.only(kept),
-        gaps=make_gaps(nights, kept, study.roles.allowed, is_simple) if nights else None,
-        digests=digest_days(nights, expiry, study.day_count),
+        size=options.size,
+        half_life=options.half_life,
+        horizon=None if options.horizon == "auto" else options.horizon,
+        gross=options.gross or np.inf,
+        limits=options.limits(study.names, is_tradable),
+        is_tradable=is_tradable,
+        benchmark=benchmark,
+        books=make_books(ds, study),
+        nights=by_replication(nights, is_simple) if nights and adds_up(ds) else None,
+        expiring=as_daily(expiry_days(ds), study.day_count),
+        desk=desk,
     )

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..._core.errors import HfpanelError
 from ..._core.questions import Wanted, check_kind, require
-from ..._core.results import asset_facts, flat, in_time_order
+from ..._core.results import asset_facts, beside, flat, in_time_order
 from ..._display.numbers import in_money
 from ..._results.cases import by_case, leading_by_day
 from .performance import compare, judged, judged_profits
@@ -71,13 +71,14 @@ def trades_table(case: xr.Dataset, rows: Wanted) -> pd.DataFrame:
             "There are no weights for the next day, as the response is absent from the latest "
             "days. Leave that response out, or end the panel earlier."
         )
-    columns = {name: case[name].to_series() for name in asset_facts(case)} | {
+    facts = {name: case[name].to_series() for name in asset_facts(case)}
+    columns = {
         "weight": weight,
         "position": 0.0 - weight,
         "last_position": 0.0 - weight - trade,
         "trade": trade,
     }
-    frame = pd.DataFrame(columns, weight.index)[(weight != 0) | (trade != 0)]
+    frame = pd.DataFrame(beside(facts, columns), weight.index)[(weight != 0) | (trade != 0)]
     frame = frame.sort_values("weight", key=abs, ascending=False, kind="stable")
     return _with_orders(case, frame)[: None if rows.usual else rows.top]
 

@@ -1,7 +1,7 @@
 """The dimensions, coordinates and attributes that turn a task's bare arrays into a result."""
 
 import math
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..._core.errors import HfpanelError, listing
-from ..._core.results import RESPONSE, TARGET, asked_coordinate, question_axis
+from ..._core.results import RESPONSE, TARGET, asked_coordinate, other_names, question_axis
 from ..._core.schema import Variable, mapped_dims
 from ..._core.study.roles import Roles
 from ..._core.study.timetable import Timetable
@@ -84,6 +84,8 @@ class Labels:
                 f"The result needs the dimension name {listing(taken)}. Rename the panel's."
             )
         kept = {*mapped, *extra, "asset"}
+        if renamed := other_names((k for k, v in ds.coords.items() if v.dims), needed):
+            ds = ds.rename_vars(renamed)
         foreign = [k for k, v in ds.coords.items() if k in needed or not kept >= set(v.dims)]
         steps = max(
             math.ceil(options.size / entering(name_of(p), attrs)) for p in options.procedures
@@ -122,9 +124,9 @@ class Labels:
         return self.cases | {d: self.inner[d] for d in self.variables[name].dims if d in self.inner}
 
     def around(self, variables: Mapping[str, Any]) -> xr.Dataset:
-        """Some variables with the panel's coordinates, but for those whose names they take."""
-        taken: Collection[str] = variables.keys() & self.coords.coords.keys()
-        return self.coords.drop_vars(taken).assign(variables)
+        """Some variables with the panel's coordinates."""
+        renamed = other_names(self.coords.coords, variables)
+        return (self.coords.rename_vars(renamed) if renamed else self.coords).assign(variables)
 
     def result(self, arrays: Mapping[str, Any]) -> xr.Dataset:
         return with_names(self.as_stored(arrays))

@@ -13,6 +13,7 @@ import xarray as xr
 from ..._core.errors import HfpanelError, check_choice
 from ..._core.fingerprint import fingerprint
 from ..._core.grid import shortest_outage
+from ..._core.jobs import Job, Plan
 from ..._core.results import asset_facts
 from ..._core.running.execute import Executor, map_blocks
 from ..._core.running.threads import thread_count
@@ -26,6 +27,7 @@ from ..._core.study.targets import Bars, longest_windows, make_grid, place_in_se
 from ..._core.values import is_many
 from ..._kernel.procedures import M_SIS, PROCEDURES
 from ..._kernel.records import Setup, Tuning
+from .job import ScreenJob
 from .labels import Labels, target_times
 from .options import DEFAULT_WINDOWS, DEFAULTS, SHARED, ScreenOptions, name_of
 from .rules import RULES, Procedure, Rule
@@ -40,7 +42,7 @@ _BIPOWER_OF_MEANS = (
 
 
 @dataclass(frozen=True)
-class ScreenPlan(Study):
+class ScreenPlan(Plan):
     """Data go from the inputs through the task into the labels."""
 
     task: Task
@@ -53,6 +55,13 @@ class ScreenPlan(Study):
     @property
     def cases(self) -> int:
         return math.prod(self.labels.cases.values())
+
+    @property
+    def labelled_options(self) -> dict[str, Any]:
+        return {"scales": self.scales} if self.scales else {}
+
+    def job(self, question: str, source: str, keep: str | None) -> Job:
+        return ScreenJob(self, source)
 
     def result(self, executor: Executor | None = None) -> xr.Dataset:
         """The screen's result. It is lazy if the panel is, unless an ``executor`` is given."""

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ..._core.errors import HfpanelError, warn
-from ..._core.results import setting
+from ..._core.results import other_names, setting
 from ..._core.schema import Variable, mapped_dims
 from ..._kernel.procedures import PROCEDURES
 from .day import Day
@@ -178,4 +178,5 @@ def revisit(
     selected = {dim: 0 for dim in ("procedure", "asset") if dim not in lists.dims}
     found = found.isel(selected, missing_dims="ignore")
     kept = {k: v.variable for k, v in lists.coords.items() if "step" not in (k, *v.dims)}
-    return found.assign_coords(kept)
+    renamed = other_names(kept, found.data_vars)
+    return found.assign_coords({renamed.get(k, k): v for k, v in kept.items()})

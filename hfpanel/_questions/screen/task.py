@@ -4,13 +4,14 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from ..._core.blocks import BLOCK_BYTES
 from ..._core.checks import STALE, STALE_CAUTION, stale_share
 from ..._core.errors import warn
+from ..._core.givens import LABELS, SESSION
 from ..._core.study.columns import Columns, Run
 from ..._core.study.timetable import Timetable, places_of, run_of
 from ..._kernel import records
@@ -61,10 +62,10 @@ class Task:
 
     columns: Columns
     timetable: Timetable
-    setups: list[Setup]  # one for each session of the timetable
+    setups: Annotated[list[Setup], SESSION, "the windows"]
     steps: int
     #: Each result variable's shape after the mapped axes.
-    shapes: dict[str, tuple[int, ...]]
+    shapes: Annotated[dict[str, tuple[int, ...]], LABELS]
     #: Whether to warn of stale prices, which the panel's first block does.
     warn_if_stale: bool
     #: The users' procedures. The kernel runs M-SIS in their slots, and they rank again.

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.jobs import Arrays
 from ..._days.shares import possible_shares
-from ..._days.work import Arrays
 from ..._kernel.records import Status
 from .betas import pooled_betas
 from .findings import announce, with_twins

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..._core.jobs import Arrays
 from ..._core.results import in_time_order
 from ..._core.running.execute import Executor
 from ..._core.running.threads import one_blas_thread
@@ -14,7 +15,7 @@ from ..._core.schema import Variable
 from ..._days.days import Case
 from ..._days.plan import check_days, plan_days
 from ..._days.states import Labels, as_arrays, column_labels, from_arrays
-from ..._days.work import Arrays, Outcome, Work
+from ..._days.work import Outcome, Work
 from .cautions import remarks
 from .options import TrackOptions
 from .state import State
@@ -74,4 +75,4 @@ def plan_track(ds: xr.Dataset, response: Any, at: Any, given: Mapping[str, Any])
     check_days(ds, "track")
     plan = plan_days(in_time_order(ds), response, at, options, by_day=True)
     labels = plan.labels.drop_dims("control", errors="ignore")
-    return TrackPlan(**vars(replace(plan, labels=labels)), options=options)
+    return TrackPlan(**vars(replace(plan, labels=labels)), options=options.without_data())
