@@ -18,6 +18,7 @@ GROUPS = (
     "questions",
     "stale",
     "jobs",
+    "nightly",
     "market",
     "ingest",
     "portfolios",

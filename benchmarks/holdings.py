@@ -217,7 +217,7 @@ def outcome(seed: int, path: Path) -> str:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", hfpanel.DataWarning)
         try:
-            found = read_holdings(path, PANEL)
+            found = read_holdings(path, PANEL).weights
             is_right = any(_is_same(found, book) for book in books)
             said = " ".join(str(each.message) for each in caught)
         except hfpanel.HfpanelError as error:

@@ -14,6 +14,7 @@ import xarray as xr
 import hfpanel
 from hfpanel._questions.hedge.risk import quantile
 
+from . import truths
 from .draws import each_seed
 from .hedge import FUNDS, LEVERAGED
 from .planted import REAL
@@ -166,6 +167,40 @@ def forecasts(draws: int, peers: bool) -> Iterator[str]:
     yield pd.DataFrame(columns).to_string()
 
 
+#: Responses that are hedged with their bases alone. The forecast was tuned on the first three.
+_TIGHT = [
+    ("us-2025", "LABD", ["XBI"]),
+    ("us-2025", "LABU", ["XBI"]),
+    ("fx-2019", "AUDNZD", None),
+    ("us-2025", "TQQQ", ["QQQ"]),
+    ("us-2025", "SQQQ", ["QQQ"]),
+    ("us-2025", "NUGT", ["GDX"]),
+    ("us-2025", "NVDL", ["NVDA"]),
+    ("us-2025", "TSLL", ["TSLA"]),
+    ("us-2025", "FAS", ["XLF"]),
+    ("funds-2025", "SPXL", ["SPY"]),
+    ("funds-2025", "TECL", ["XLK"]),
+    ("fx-2019", "NZDUSD", None),
+]
+
+
+def tight() -> Iterator[str]:
+    """The deviation of profit over forecast, the same without its two worst days, the QLIKE loss
+    less that of RiskMetrics, and the worst day.
+    """
+    for name, response, candidates in _TIGHT:
+        ds = panel(name).sel(day=slice("2026-03-06")) if name in _FILES else truths.panel(name)
+        with warnings.catch_warnings(action="ignore"):
+            plan = ds.spot.hedge(response, candidates=candidates)
+        profits = pd.Series(plan.profit_left.values)
+        ours = pd.Series(plan.volatility_forecast.values**2)
+        squares = (profits**2 / ours)[_FIRST_DAY:].dropna().sort_values()
+        deviations = f"{np.sqrt(squares.mean()):.2f} | {np.sqrt(squares[:-2].mean()):.2f}"
+        worst = ds.get_index("day")[squares.index[-1]]
+        gain = _loss(profits, ours, _FIRST_DAY) - _loss(profits, risk_metrics(profits), _FIRST_DAY)
+        yield f"| `{response}` | {deviations} | {gain:+.2f} | {worst:%Y-%m-%d} |"
+
+
 def _change(seed: int) -> list[float]:
     book = Hedged.draw("us-2025", 10, 5, seed)
     random = np.random.default_rng(seed)
@@ -187,13 +222,14 @@ def causality(draws: int) -> Iterator[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="of identity, forecasts and causality")
+    parser.add_argument("parts", nargs="*", help="of identity, forecasts, tight and causality")
     parser.add_argument("--draws", type=int, default=30)
     parser.add_argument("--alone", action="store_true", help="without GARCH and daily closes")
     args = parser.parse_args()
     parts = {
         "identity": identity,
         "forecasts": partial(forecasts, args.draws, not args.alone),
+        "tight": tight,
         "causality": partial(causality, min(args.draws, 8)),
     }
     for part in args.parts or parts:

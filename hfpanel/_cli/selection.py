@@ -91,11 +91,11 @@ def one_or_many(values: list[Any] | None) -> Any:
     return values[0] if values and len(values) == 1 else values
 
 
-def _portfolios(args: argparse.Namespace, ds: xr.Dataset) -> list[xr.DataArray]:
+def _portfolios(args: argparse.Namespace, ds: xr.Dataset, actions: object) -> list[xr.DataArray]:
     """Several are named after their files."""
     files = [Path(text) for text in args.weights or ()]
     options = {"absent": args.absent, "unknown": args.unknown, **vars(given_choices(args))}
-    books = [ds.spot.portfolio(file, **options) for file in files]
+    books = [ds.spot.portfolio(file, actions=actions, **options) for file in files]
     stems = [file.stem for file in files]
     if len(set(files)) < len(files):
         raise HfpanelError("--weights names one file twice. Leave one out.")
@@ -106,7 +106,8 @@ def _portfolios(args: argparse.Namespace, ds: xr.Dataset) -> list[xr.DataArray]:
 
 def given_response(args: argparse.Namespace, ds: xr.Dataset, options: Mapping[str, Any]) -> Any:
     if not args.every_response:
-        return one_or_many([*(args.response or ()), *_portfolios(args, ds)] or None)
+        books = _portfolios(args, ds, options.get("actions"))
+        return one_or_many([*(args.response or ()), *books] or None)
     if args.response or args.weights:
         raise HfpanelError("--every-response goes with neither --response nor --weights.")
     controls = options.get(
@@ -184,7 +185,9 @@ def select(ds: xr.Dataset, args: argparse.Namespace) -> xr.Dataset:
         for file in getattr(args, "weights", None) or ():
             from .._reading.side.holdings import read_holdings
 
-            book = read_holdings(file, ds, args.unknown, given_choices(args), Audit(is_quiet=True))
+            book = read_holdings(
+                file, ds, args.unknown, given_choices(args), Audit(is_quiet=True)
+            ).weights
             labels += [*book.T.index]
         labels.append(getattr(args, "benchmark", None))
         ds = ds.isel(asset=assets.isin([*labels, *defaults.get("weights", ())]))

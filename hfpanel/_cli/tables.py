@@ -27,7 +27,7 @@ def _last_book(args: argparse.Namespace, ds: xr.Dataset, audit: Audit) -> pd.Dat
     if args.table_kind == "list":
         found = read_labels(given_table(args, "list", args.file), ds, "list", choices, audit)
     else:
-        found = read_holdings(args.file, ds, args.unknown, choices, audit)
+        found = read_holdings(args.file, ds, args.unknown, choices, audit).weights
     if isinstance(found, list):
         return pd.DataFrame({"asset": found})
     last = found if isinstance(found, pd.Series) else found[: ds["day"].values.max()].iloc[-1]

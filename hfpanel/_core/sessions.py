@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from .errors import warn
+
 if TYPE_CHECKING:
     from exchange_calendars import ExchangeCalendar
 
@@ -69,3 +71,22 @@ def follows(days: pd.Index, calendar: str | None) -> np.ndarray:
     else:
         between = np.zeros(len(days) - 1)
     return np.append(False, between == 0)
+
+
+@functools.cache
+def _last_date(calendar: str) -> pd.Timestamp | None:
+    from exchange_calendars.calendar_utils import global_calendar_dispatcher as every
+
+    kind = getattr(every, "_calendar_factories", {}).get(every.resolve_alias(calendar))
+    return (kind or exchange_calendar(calendar)).bound_max()  # its class spares building it
+
+
+def warn_past_calendar(last: pd.Timestamp, calendar: str | None) -> None:
+    """If a date lies beyond the holidays that a calendar knows."""
+    end = None if calendar is None else _last_date(calendar)
+    if end is not None and last > end:
+        warn(
+            f"The calendar {calendar} ends on {end:%Y-%m-%d}, and knows no later holiday. So the "
+            "night after one is unknown, and orders may be dated on one. Upgrade the package "
+            "exchange_calendars."
+        )

@@ -15,9 +15,6 @@ if TYPE_CHECKING:
     from .._kernel.measuring import Rules
 
 FEWEST_BARS = 8  # with fewer, a day's own deviations mean nothing
-#: A bar's variance is that of at least so many returns, for which it borrows from its neighbours.
-#: One of them may be the response's, whose betas that biases by at most 2 / 200.
-_RETURNS_A_WEIGHT = 200
 
 
 class Where(NamedTuple):
@@ -138,24 +135,6 @@ class Day:
         return replace(self, **arrays, _outages={})
 
 
-def _bar_weights(across: np.ndarray, is_usable: np.ndarray) -> np.ndarray:
-    """w, from the variance across the candidates."""
-    count, total, squares = (across * is_usable[:, None]).T
-    freedom = np.maximum(count - 1, 0)
-    centred = squares - total**2 / np.maximum(count, 1)
-    if not (freedom.any() and centred.sum() > 0):
-        return is_usable.astype(np.float32)
-    usual = centred.sum() / freedom.sum()
-    reach = int(_RETURNS_A_WEIGHT / freedom[is_usable].mean() + 1) // 2
-    neighbours = np.ones(2 * min(reach, len(count)) + 1)
-    middle = slice(len(neighbours) // 2, len(neighbours) // 2 + len(count))
-    around = np.convolve(centred, neighbours)[middle] + usual
-    around /= np.convolve(freedom, neighbours)[middle] + 1
-    borrowed = np.maximum(_RETURNS_A_WEIGHT - freedom, 0)
-    variance = (centred + borrowed * around + usual) / (freedom + borrowed + 1)
-    return np.asarray(variance[is_usable].mean() / variance * is_usable, np.float32)
-
-
 def _status(rules: "Rules", begin: int, end: int, is_usable: np.ndarray) -> Status:
     if rules.first == rules.last:
         return Status.short_session
@@ -173,23 +152,22 @@ def prepare(run: Run, columns: Columns, rules: "Rules", where: Where) -> Day:
     from .._kernel.measuring import Measured, Raw, Scratch, measure_day
 
     returns = run.returns[0]
-    series = run.series[0][:, columns.response_columns < 0]
-    if series.size:
-        returns = np.concatenate([returns, series], axis=1, dtype=np.float32)
-    width = returns.shape[1]
-    bare = width - run.allowed.shape[1]
-    raw = Raw(
-        returns=for_kernel(returns, kernel_type(returns.dtype)),
-        coverage=np.append(run.coverage[0], np.ones(bare)),
-        allowed=np.append(run.allowed[0], np.zeros(bare, bool)),
-        in_use=np.append(run.in_use[0], np.ones(bare, bool)),
-    )
+    series = run.series[0].compress(columns.response_columns < 0, axis=1)
+    width = returns.shape[1] + series.shape[1]
+    flags = np.zeros((2, width), bool)
+    flags[0, : returns.shape[1]] = run.allowed[0]
+    flags[1] = True
+    flags[1, : returns.shape[1]] = run.in_use[0]
+    coverage = np.empty(width)  # a bare series needs none
+    coverage[: returns.shape[1]] = run.coverage[0]
+    raw = Raw(for_kernel(returns, kernel_type(returns.dtype)), series, coverage, *flags)
     bars = rules.last - rules.first
     out = Measured(
         returns=np.empty((bars + MARGIN, width), np.float32),
         spans=np.empty((bars + MARGIN, width), np.int32),
         is_usable=np.empty(bars, bool),
         across=np.empty((bars, 3)),
+        weights=np.empty(bars, np.float32),
         deviation=np.empty(width),
         stale=np.empty(width),
         is_absent=np.empty(width, bool),
@@ -204,20 +182,22 @@ def prepare(run: Run, columns: Columns, rules: "Rules", where: Where) -> Day:
     if status == Status.ok and not out.deviation[raw.allowed].any():
         status = Status.too_few_assets
     spans = out.spans
-    if not out.stale.any():  # days are kept, and these would be half of their bytes
+    is_stale = bool(out.stale.any())
+    if not is_stale:  # days are kept, and these would be half of their bytes
         spans = np.ones((1, width), np.int32)
     return Day(
         where=where,
         status=status,
         returns=out.returns,
         spans=spans,
-        weights=_bar_weights(out.across, out.is_usable),
+        weights=out.weights,
         readable=end - rules.first,
         deviation=out.deviation,
         stale=out.stale,
         is_absent=out.is_absent,
         allowed=raw.allowed,
-        is_stale=bool(out.stale[raw.allowed].any() or out.stale[columns.control_columns].any()),
+        is_stale=is_stale
+        and bool(out.stale[raw.allowed].any() or out.stale[columns.control_columns].any()),
         jump=rules.jump,
         shortest_outage=rules.shortest_outage,
     )

@@ -36,6 +36,13 @@ def parse_factors(text: str) -> Any:
     return int(text) if text.isdigit() else text
 
 
+def _median(values: np.ndarray) -> float:
+    """1 if there are none. NumPy's own takes several times as long, and this runs on every day."""
+    ordered = np.sort(values)
+    count = len(ordered)
+    return float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2 if count else 1.0
+
+
 class Factors(NamedTuple):
     """Each factor is a sum of the columns' returns, in units of their usual deviations."""
 
@@ -54,9 +61,7 @@ class Factors(NamedTuple):
     def units(self) -> np.ndarray:
         """The usual deviations, with their median where one is not known."""
         is_known = self.usual > 0
-        return np.where(
-            is_known, self.usual, np.median(self.usual[is_known]) if is_known.any() else 1
-        )
+        return np.where(is_known, self.usual, _median(self.usual[is_known]))
 
     def leaks(self, response: int) -> np.ndarray:
         """How much of a response each holds. Its own noise must be in no factor."""
@@ -65,9 +70,7 @@ class Factors(NamedTuple):
     def level(self, day: Day) -> float:
         """How volatile a day is. It is a median, so that no one response can set it."""
         is_known = day.candidates & (self.usual > 0)
-        if not is_known.any():
-            return 1.0
-        return float(np.median(day.deviation[is_known] / self.usual[is_known]))
+        return _median(day.deviation[is_known] / self.usual[is_known])
 
     def fill(self, day: Day) -> np.ndarray:
         """The returns, with each column's stale bars filled in.

@@ -167,7 +167,8 @@ class SharedDay:
         from .._kernel.spans import truncate_bars
 
         loadings = self.factors.loadings
-        exposures = np.pad(loadings.T, ((0, 0), (0, self.factors.number)))
+        exposures = np.zeros((self.factors.number, bars.clipped.shape[1]), np.float32)
+        exposures[:, : len(loadings)] = loadings.T
         out = product(bars.clipped[: self.day.bars, len(loadings) :], exposures)
         bounds = (self.day.jump * self.day.deviation * self.scales).astype(np.float32)
         truncate_bars(

@@ -14,6 +14,9 @@ from .records import TO_DEVIATION, Flags, Floats, Integers, Returns
 from .truncation import count_fresh
 
 _BEFORE_THE_WINDOW = 2**20  # is added to the span of a return that began there
+#: A bar's variance is that of at least so many returns, for which it borrows from its neighbours.
+#: One of them may be the response's, whose betas that biases by at most 2 / 200.
+_RETURNS_A_WEIGHT = 200
 
 
 class Rules(NamedTuple):
@@ -34,6 +37,7 @@ class Raw(NamedTuple):
     """One day, as the panel holds it."""
 
     returns: Returns  # (bar, column)
+    series: Floats  # (bar, further column): the responses that are no asset
     coverage: Floats
     allowed: Flags  # may be a candidate
     in_use: Flags
@@ -46,6 +50,7 @@ class Measured(NamedTuple):
     #: (bar of the window, 3): the count, the sum and the squares of the candidates' fresh returns,
     #: in deviations and with jumps clipped.
     across: Floats
+    weights: Returns  # (bar of the window,); 0 for one that is not usable
     deviation: Floats  # of a bar's return; 0 if the column takes no part
     stale: Floats  # the share of the window's bars without a fresh price
     is_absent: Flags  # it lacks a return in the window, or its coverage is too low
@@ -121,16 +126,22 @@ def _sum_across(
 
 
 @compiled
-def _read(day: Returns, begin: int, end: int, rules: Rules, out: Measured, work: Scratch) -> None:
+def _copy_columns(raw: Raw, bar: int, rules: Rules, out: Returns) -> None:
+    _copy_bar(raw.returns[bar], rules.stale, rules.marked_zeros, out)
+    _copy_bar(raw.series[bar], rules.stale, rules.marked_zeros, out[raw.returns.shape[1] :])
+
+
+@compiled
+def _read(raw: Raw, begin: int, end: int, rules: Rules, out: Measured, work: Scratch) -> None:
     work.run[:] = work.falls[:] = work.fresh[:] = 0
     if begin < rules.first <= end:
-        _copy_bar(day[rules.first - 1], rules.stale, rules.marked_zeros, work.run)
+        _copy_columns(raw, rules.first - 1, rules, work.run)
         for j in range(len(work.run)):
             work.run[j] = 0 if bits(work.run[j]) else _BEFORE_THE_WINDOW
     for i in range(len(out.returns)):
         bar = rules.first + i
         if begin <= bar < end:
-            _copy_bar(day[bar], rules.stale, rules.marked_zeros, out.returns[i])
+            _copy_columns(raw, bar, rules, out.returns[i])
         else:
             out.returns[i] = -0.0
         _span_bar(out.returns[i], work.run, out.spans[i])
@@ -174,6 +185,38 @@ def _admit(raw: Raw, rules: Rules, out: Measured, work: Scratch) -> bool:
     return is_suspect
 
 
+@compiled
+def _weigh_bars(across: Floats, is_usable: Flags, weights: Returns) -> None:
+    """w, from the variance across the candidates. The sums are turned into those about the mean."""
+    usable = 0
+    all_freedom = all_squares = 0.0
+    for t in range(len(weights)):
+        count = across[t, 0] * is_usable[t]
+        across[t, 2] = (across[t, 2] - across[t, 1] ** 2 / max(count, 1)) * is_usable[t]
+        across[t, 0] = max(count - 1, 0)
+        weights[t] = is_usable[t]
+        usable += is_usable[t]
+        all_freedom += across[t, 0]
+        all_squares += across[t, 2]
+    if not (all_freedom > 0 and all_squares > 0):
+        return
+    usual = all_squares / all_freedom
+    reach = int(_RETURNS_A_WEIGHT / (all_freedom / usable) + 1) // 2
+    mean = 0.0
+    for t in range(len(weights)):
+        near_freedom = 1.0
+        near_squares = usual
+        for i in range(max(t - reach, 0), min(t + reach + 1, len(weights))):
+            near_freedom += across[i, 0]
+            near_squares += across[i, 2]
+        borrowed = max(_RETURNS_A_WEIGHT - across[t, 0], 0)
+        squares = across[t, 2] + borrowed * near_squares / near_freedom + usual
+        across[t, 1] = squares / (across[t, 0] + borrowed + 1)
+        mean += across[t, 1] * is_usable[t] / usable
+    for t in range(len(weights)):
+        weights[t] *= mean / across[t, 1]
+
+
 @entry
 def measure_day(given: Raw, rules: Rules, arrays: Measured, room: Scratch) -> tuple[int, int, bool]:
     """It returns the candidates' first bar, one past their last, and if a column is suspect."""
@@ -182,12 +225,12 @@ def measure_day(given: Raw, rules: Rules, arrays: Measured, room: Scratch) -> tu
     work = by_reference(room)
     day = raw.returns[: rules.last if rules.backward else len(raw.returns)]
     work.silent[:] = False
-    begin, end = find_outages(day, raw.allowed, rules.shortest_outage, work.silent)
-    _read(day, begin, end, rules, out, work)
+    begin, end = find_outages(day, raw.allowed[: day.shape[1]], rules.shortest_outage, work.silent)
+    _read(raw, begin, end, rules, out, work)
 
     work.coverage[:] = 0.0
     if rules.backward:  # the panel's coverage describes the whole day
-        count_fresh(day, begin, end, rules.marked_zeros, work.coverage)
+        count_fresh(day, begin, end, rules.marked_zeros, work.coverage[: day.shape[1]])
     for j in range(len(work.coverage)):
         work.coverage[j] = work.coverage[j] / (end - begin) if rules.backward else raw.coverage[j]
     is_suspect = _admit(raw, rules, out, work)
@@ -197,4 +240,5 @@ def measure_day(given: Raw, rules: Rules, arrays: Measured, room: Scratch) -> tu
     jump = np.float32(rules.jump)
     for i in range(len(out.across)):
         _sum_across(out.returns[i, : rules.assets], out.spans[i], work.scales, jump, out.across[i])
+    _weigh_bars(out.across, out.is_usable, out.weights)
     return begin, end, is_suspect

@@ -54,8 +54,12 @@ def _cover_bar(
     row: Returns, spans: Integers, coming: Returns, first: Returns, second: Returns
 ) -> None:
     for j in range(len(spans)):
-        coming[j] = first[j] = row[j] if spans[j] > 0 else coming[j]
-        second[j] = row[j]
+        value = row[j]
+        later = coming[j]
+        covering = value if spans[j] > 0 else later
+        coming[j] = covering
+        first[j] = covering
+        second[j] = value
 
 
 @unshared
@@ -81,8 +85,10 @@ def _carry_bar(
     inverse = np.float32(1) / weight if weight > 0 else np.float32(0)
     for j in range(len(spans)):
         is_fresh = spans[j] > 0
-        out[j] = np.float32(0) if is_fresh else carried[j] * inverse
-        carried[j] = ending[j] * weight if is_fresh else carried[j]
+        later = carried[j]
+        own = ending[j] * weight
+        out[j] = np.float32(0) if is_fresh else later * inverse
+        carried[j] = own if is_fresh else later
 
 
 @entry

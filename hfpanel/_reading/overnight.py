@@ -9,7 +9,7 @@ import xarray as xr
 
 from .._core.errors import HfpanelError, listing, warn
 from .._core.schema import OF_NIGHTS, PANEL, check_panel, label_text, mapped_dims
-from .._core.sessions import follows
+from .._core.sessions import follows, next_session, warn_past_calendar
 from .side.choices import Columns, Table
 
 #: How near a gap must come to a split's, in logs. A real move of that size is rare, so beyond 2 for
@@ -31,15 +31,31 @@ class NoPrices(HfpanelError):
     """What is named as a price is none."""
 
 
+class Actions(NamedTuple):
+    """What ``read_actions`` gave."""
+
+    rows: pd.DataFrame
+
+    @classmethod
+    def of(cls, given: Any, ds: xr.Dataset) -> "Actions | None":
+        from .side.actions import read_actions
+
+        return given if given is None or isinstance(given, cls) else cls(read_actions(given, ds))
+
+
 class Nights(NamedTuple):
-    """Each is (day, ..., asset), with the days in time order."""
+    """The one account of prices and actions. Each is (day, ..., asset), in time order."""
 
     gaps: np.ndarray  # log returns, or NaN
-    #: The day follows one with prices and the asset opened, yet the gap is NaN: it was absent the
-    #: day before, or passed to another contract, or seems to have split.
-    is_skipped: np.ndarray
+    #: What a unit of money that was held at the last close made by the open, and by the close. It
+    #: is known where the gap is not: after an absence, at a roll, and at a split that is guessed.
+    night: np.ndarray
+    earned: np.ndarray
+    worth: np.ndarray  # of that unit's shares at the close, without their dividends
     splits: np.ndarray  # the new shares for each old one, given or guessed; 1 if none
     prices: np.ndarray  # the latest close, for each of that day's shares; NaN before the first
+    #: (1, ..., asset): the splits since each asset's latest price, up to the next session.
+    next_splits: np.ndarray
 
 
 def has_nights(ds: xr.Dataset) -> bool:
@@ -81,19 +97,28 @@ def _named(ds: xr.Dataset, where: np.ndarray, splits: np.ndarray) -> str:
 class _Actions(NamedTuple):
     splits: np.ndarray
     dividends: np.ndarray
+    next_splits: np.ndarray
 
 
 def _on_days(ds: xr.Dataset, actions: pd.DataFrame, has_opened: np.ndarray) -> _Actions:
     """Each action falls on the asset's first day from its date on."""
     days = ds.get_index("day")
     assets = ds.get_index("asset").astype(str)
-    found = _Actions(np.ones(has_opened.shape), np.zeros(has_opened.shape))
+    shape = has_opened.shape
+    found = _Actions(np.ones(shape), np.zeros(shape), np.ones((1, *shape[1:])))
+    actions = actions[actions["asset"].isin(assets)]
+    if actions.empty:
+        return found
+    tomorrow = next_session(days, ds.attrs.get("calendar"))
     opened = np.asarray(has_opened.reshape(len(days), -1, len(assets)).any(axis=1))
     for column, row in zip(assets.get_indexer(actions["asset"]), actions.itertuples(), strict=True):
         own = np.flatnonzero(opened[:, column])
-        if 0 < (place := days[own].searchsorted(row.day)) < len(own):
+        place = days[own].searchsorted(row.day)
+        if 0 < place < len(own):
             found.splits[own[place], ..., column] *= row.split
             found.dividends[own[place], ..., column] += row.dividend
+        elif place and row.day <= tomorrow:
+            found.next_splits[..., column] *= row.split
     return found
 
 
@@ -121,11 +146,10 @@ def _as_paid(
     return np.asarray(given.dividends * later)
 
 
-def _shown_actions(ds: xr.Dataset, source: Any, first: np.ndarray, before: np.ndarray) -> _Actions:
+def _shown_actions(
+    ds: xr.Dataset, actions: pd.DataFrame, first: np.ndarray, before: np.ndarray
+) -> _Actions:
     """An action shrinks its night's gap. One that widens it by much is passed over."""
-    from .side.actions import read_actions
-
-    actions = read_actions(source, ds)
     given = _on_days(ds, actions, ~np.isnan(first))
     raw = np.log(first / before)
     # A small split cannot be told from a night's move, and is taken as it is given.
@@ -145,10 +169,10 @@ def _shown_actions(ds: xr.Dataset, source: Any, first: np.ndarray, before: np.nd
             f"{_where(ds, is_unseen)}. Check each date, and that a dividend is in the unit of the "
             "prices, and not in cents."
         )
-    return _Actions(splits, np.where(is_unseen, 0, dividends))
+    return _Actions(splits, np.where(is_unseen, 0, dividends), given.next_splits)
 
 
-def _from_prices(ds: xr.Dataset, values: dict[str, np.ndarray], actions: Any) -> Nights:
+def _from_prices(ds: xr.Dataset, values: dict[str, np.ndarray], actions: Actions | None) -> Nights:
     first = values["first_price"]
     closes = _latest(values["last_price"])
     before = _of_day_before(closes)
@@ -159,6 +183,8 @@ def _from_prices(ds: xr.Dataset, values: dict[str, np.ndarray], actions: Any) ->
     raw[is_roll] = np.nan
     if actions is None:
         splits = guessed_splits(raw)
+        dividends = np.zeros(raw.shape)
+        next_splits = np.ones_like(raw[:1])
         gaps = np.where(splits == 1, raw, np.nan)
         if (splits != 1).any():
             warn(
@@ -167,7 +193,8 @@ def _from_prices(ds: xr.Dataset, values: dict[str, np.ndarray], actions: Any) ->
                 "table of the splits and dividends."
             )
     else:
-        splits, dividends = _shown_actions(ds, actions, first, np.where(is_roll, np.nan, before))
+        known = np.where(is_roll, np.nan, before)
+        splits, dividends, next_splits = _shown_actions(ds, actions.rows, first, known)
         gaps = np.where(is_roll, np.nan, np.log((first * splits + dividends) / before))
         if ((others := guessed_splits(gaps)) != 1).any():
             warn(
@@ -178,14 +205,20 @@ def _from_prices(ds: xr.Dataset, values: dict[str, np.ndarray], actions: Any) ->
     is_next = is_next.reshape(-1, *[1] * (first.ndim - 1))
     has_closed = ~np.isnan(_of_day_before(values["last_price"]))
     gaps[~(is_next & has_closed)] = np.nan
-    is_known_night = is_next & has_closed.any(axis=-1, keepdims=True)
-    is_skipped = np.isnan(gaps) & is_known_night & ~np.isnan(first)
-    return Nights(gaps, is_skipped, splits, closes)
+
+    start = np.where(np.isnan(before), first, before)  # a new listing is bought at its first open
+    night = np.where(is_roll, 0, (first * splits + dividends) / start - 1)
+    night[~(is_next & has_closed.any(axis=-1, keepdims=True)) | np.isnan(first)] = np.nan
+    earned = night + splits * (values["last_price"] - first) / start
+    earned[np.abs(values["last_contract"] - values["first_contract"]) > 0] = np.nan
+    worth = splits * values["last_price"] / start
+    return Nights(gaps, night, earned, worth, splits, closes, next_splits)
 
 
 def nights_of(ds: xr.Dataset, actions: Any = None) -> Nights:
     """Of a panel whose days are in time order."""
-    dims = ("day", *(dim for dim in mapped_dims(ds) if dim != "day"), "asset")
+    others = [dim for dim in mapped_dims(ds) if dim != "day"] if "returns" in ds else []
+    dims = ("day", *others, "asset")
     sizes = {dim: ds.sizes[dim] for dim in dims}
     values = {}
     for name in OF_NIGHTS:
@@ -203,11 +236,17 @@ def nights_of(ds: xr.Dataset, actions: Any = None) -> Nights:
                 f"'{name}' holds values that are no prices, as after arithmetic on the whole "
                 "panel. Compute with ds.returns alone, and write NaN where there is no price."
             )
-    nights = _from_prices(ds, values, actions)
+    if isinstance(days := ds.get_index("day"), pd.DatetimeIndex):
+        warn_past_calendar(days[-1], ds.attrs.get("calendar"))
+    nights = _from_prices(ds, values, Actions.of(actions, ds))
     is_own = ~np.isnan(values["overnight"]).all(axis=0)
+    if not is_own.any():
+        return nights
+    own = values["overnight"]
     return nights._replace(
-        gaps=np.where(is_own, values["overnight"], nights.gaps),
-        is_skipped=nights.is_skipped & ~is_own,
+        gaps=np.where(is_own, own, nights.gaps),
+        night=np.where(is_own, np.expm1(own), nights.night),
+        earned=np.where(is_own, np.nan, nights.earned),
     )
 
 

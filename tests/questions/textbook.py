@@ -416,8 +416,8 @@ def hedge_step(moments, bars, held, size):
         names = best
 
 
-def volatility(sessions, gaps, positions, tradable, horizon):
-    """From (day, bar, asset) returns and (day, asset) gaps."""
+def volatility(sessions, gaps, closes, positions, tradable, horizon):
+    """From (day, bar, asset) returns, and (day, asset) ones by night and from close to close."""
 
     def variance(returns, bars):
         return np.sum(sum(np.roll(returns, i, axis=1) for i in range(bars)) ** 2, axis=1) / bars
@@ -434,4 +434,7 @@ def volatility(sessions, gaps, positions, tradable, horizon):
     each = np.sum(sessions.reshape(days, 13, -1, assets).sum(axis=2) ** 2, axis=1).mean(axis=0)
     usual = np.mean((np.mean(gaps**2, axis=0) / each)[tradable])
     night = (np.sum((gaps @ positions) ** 2) + 120 * usual * session) / (len(gaps) + 120)
-    return np.sqrt(coming / daily.mean() * (session + night))
+    modelled = coming / daily.mean() * (session + night)
+    doubt = max(np.log(variance(sessions @ positions, 1).mean() / session), 0)
+    share = doubt**2 / (doubt**2 + 5 / len(gaps))
+    return np.sqrt(modelled ** (1 - share) * np.mean((closes[-120:] @ positions) ** 2) ** share)

@@ -261,7 +261,7 @@ def test_a_label_is_matched_where_exactly_one_asset_fits(written, meant, caplog)
     names = ["ALFA", "BRK.B", "GOOG", "GOOG.L", "BP", "BPL", "COST", "AB", "A.B"]
     ds = hfpanel.as_panel(np.zeros((1, 390, len(names))), asset=names, day=DAYS[:1])
     with caplog.at_level(logging.INFO, "hfpanel"):
-        found = read_holdings(file(f"ticker,weight/ ALFA,0.5/ {written},0.5"), ds, "drop")
+        found = read_holdings(file(f"ticker,weight/ ALFA,0.5/ {written},0.5"), ds, "drop").weights
     assert list(found.index) == ["ALFA", *[meant] * bool(meant)]
     assert (f"Read {written} as {meant}" if meant else f"{written}, which") in caplog.text
 

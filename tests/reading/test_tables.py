@@ -28,7 +28,7 @@ SAID = {
 def book_of(path):
     from hfpanel._reading.side.holdings import read_holdings
 
-    found = read_holdings(path, PANEL)
+    found = read_holdings(path, PANEL).weights
     last = found if isinstance(found, pd.Series) else found.iloc[-1]
     return last[last != 0].to_dict()
 

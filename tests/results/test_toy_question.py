@@ -1,4 +1,4 @@
-"""A question in one file gets its table, report, store, job and command. docs/code.md shows this one."""
+"""A question in one file gets its table, report, job and command. docs/code.md shows this one."""
 
 from dataclasses import dataclass
 from pathlib import Path

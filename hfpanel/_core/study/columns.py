@@ -91,7 +91,7 @@ class Columns:
 
     @property
     def added(self) -> int:
-        return int(np.sum(self.control_columns >= self.assets))
+        return int(np.count_nonzero(self.control_columns >= self.assets))
 
     def on_bars(self, bars: np.ndarray | None, axis: int, inputs: Any) -> list[np.ndarray]:
         """The inputs, whose bars lie along ``axis``, with only some bars."""
@@ -103,14 +103,15 @@ class Columns:
     def arrange(self, returns: np.ndarray, *others: np.ndarray) -> Run:
         (days, bars, assets), rest = returns.shape, iter(others)
         coverage = next(rest) if self.has_coverage else np.ones((days, assets))
-        allowed = np.tile(np.unpackbits(self.allowed, count=assets).view(bool), (days, 1))
-        allowed &= next(rest) if self.has_mask else True
+        allowed = np.unpackbits(self.allowed, count=assets).view(bool)[None].repeat(days, axis=0)
+        if self.has_mask:
+            allowed &= next(rest)
         if added := self.added:
             returns = np.dstack([returns, *(next(rest) for _ in range(added))])
             coverage = np.pad(coverage, ((0, 0), (0, added)), constant_values=1)
             allowed = np.pad(allowed, ((0, 0), (0, added)))
         columns, in_use = self.response_columns, allowed.copy()
-        in_use[:, np.r_[columns[columns >= 0], self.control_columns]] = True
+        in_use[:, columns[columns >= 0]] = in_use[:, self.control_columns] = True
         series = np.zeros((days, bars, len(columns)))
         if variables := list(rest):
             series[:, :, columns < 0] = np.stack(variables, axis=-1).reshape(days, bars, -1)

@@ -53,10 +53,13 @@ def _sum(sharers: tuple[int, ...], terms: list[Pool], wanted: Sequence[np.ndarra
     is_whole = sharers == first.sharers
     columns = first.columns if is_whole else columns_for(sharers, wanted)
     table = first.rows(columns).astype(np.float64, copy=not is_whole)
+    by_column = first.by_column
+    counts = first.counts
     for term in terms[1:]:
         table += term.rows(columns)
-    by_column = np.sum([term.by_column for term in terms], axis=0)
-    return Pool(sharers, columns, table, by_column, np.sum([term.counts for term in terms], axis=0))
+        by_column = by_column + term.by_column
+        counts = counts + term.counts
+    return Pool(sharers, columns, table, by_column, counts)
 
 
 def add_pools(totals: list[Pool], more: list[Pool], wanted: Sequence[np.ndarray]) -> list[Pool]:

@@ -34,6 +34,12 @@ def _of_orders(hedger: Hedger, attrs: Mapping[Any, Any], names: list[Any]) -> li
     book = hedger.book.on(len(hedger.status), np.ones(len(names), bool))
     if not (book and hedger.book.is_known):
         return notes
+    if hedger.twins:
+        pairs = (f"{names[held]} against {names[holding]}" for held, holding in hedger.twins)
+        notes.append(
+            f"The hedge holds or has held a twin of an excluded holding: {listing(pairs)}. That "
+            "only sells the book, and flatters the hedge. Exclude the twins too."
+        )
     whole = abs(book.weights).sum()
     gross = abs(hedger.state.held).sum()
     if gross > whole > 0 and mandate.gross == np.inf:

@@ -15,9 +15,9 @@ from ..._display.text import print_table
 from ..._results.cases import each_case
 from ..._results.table import table
 from .performance import verdict
-from .risk_tables import forecast_sentences, risk, worst_days
+from .risk_tables import forecast_sentences, profit_sentence, risk, worst_days
 from .section import BASIS, exposure, hedged, positions, tomorrow
-from .tables import performance, performance_table, trades_table
+from .tables import orders, performance, performance_table
 
 _FORECASTS = ("next_volatility", "next_value_at_risk")
 
@@ -25,19 +25,17 @@ _FORECASTS = ("next_volatility", "next_value_at_risk")
 def _show(plan: xr.Dataset, request: Request) -> None:
     for case in each_case(plan):
         print(printable(verdict(case)[1]))
-        print(
-            printable(f"This hedges {hedged(case)}. {BASIS} {horizon_sentence(case)}".rstrip()),
-            end="\n\n",
-        )
-        print_table(performance_table(case))
-        print(f"\n{forecast_sentences(case)}".rstrip())
-        trades = trades_table(case, Wanted(request.args.top))
+        trades = orders(case, Wanted(request.args.top))
         if trades.empty:
             print(f"\n{tomorrow(case)}, hold nothing: no candidate helps.\n")
-            continue
-        print(f"\n{tomorrow(case)}:")
-        print_table(trades)
-        print(for_the_shell(positions(case)), end="\n\n")
+        else:
+            print(f"\n{tomorrow(case)}:")
+            print_table(trades)
+            print(for_the_shell(positions(case)), end="\n\n")
+        basis = f"This hedges {hedged(case)}. {BASIS} {horizon_sentence(case)}"
+        print(printable(basis.rstrip()), end="\n\n")
+        print_table(performance_table(case))
+        print("\n" + f"{profit_sentence(case)} {forecast_sentences(case)}".strip(), end="\n\n")
 
 
 def _rows(plan: xr.Dataset, request: Request) -> pd.DataFrame:
@@ -75,7 +73,7 @@ COMMAND = Command(
     With --out it is a nightly job, which does only the new days. CSV holds tomorrow's orders, and
     is the next night's --held. With --by it holds the hedge's performance in each group of days.
     """,
-    written="tomorrow's weights and trades",
+    written="tomorrow's positions and trades",
     has_targets=False,
     rows=_rows,
     group_rows=lambda plan, _: performance(plan),

@@ -82,8 +82,10 @@ def hedge(
         ``expiry`` on, if the panel has that coordinate.
     lot
         The shares in a lot, for all assets or as a mapping. Tomorrow's positions are whole lots.
+        An asset that has a ``multiplier`` in the panel is counted in contracts.
     actions
-        The splits and dividends, as in ``overnight``.
+        The splits and dividends, as in ``overnight``. They count in the profits, in a book of
+        shares, and up to the next session in the orders and in what is ``held``.
     horizon
         The bars over which returns are summed, to fit and to judge. Noisy, stale or late prices
         need more than one. ``"auto"`` chooses it from earlier days, and again as they go by.

@@ -10,25 +10,28 @@ import xarray as xr
 from ..._core.errors import warn
 from ..._core.givens import Daily
 from ..._core.memory import check_memory
-from ..._reading.overnight import Nights, NoPrices, has_nights, nights_of
+from ..._reading.overnight import Actions, Nights, NoPrices, has_nights, nights_of
 
 _ROUNDING = 1e-5  # of a day's return, summed in single precision
-_BYTES_A_NIGHT = 96  # of an asset: a dozen numbers
+_BYTES_A_NIGHT = 128  # of an asset: sixteen numbers
 
 
 @dataclass(frozen=True)
 class Gaps:
-    """One replication's (day, column) overnight returns. All its hedges share them."""
+    """One replication's (day, column) simple returns, as in ``Nights``, for all its hedges."""
 
-    known: np.ndarray  # NaN if not
-    #: It is not known and counts as 0, as at a split, or after a day's absence.
-    is_skipped: np.ndarray
+    night: np.ndarray
+    earned: np.ndarray
+    worth: np.ndarray
+    is_plain: np.ndarray  # the night is one gap between two closes, and so counts in a forecast
     is_tradable: np.ndarray  # (column,)
+    assets: int  # the later columns are bare series
+    is_simple: bool  # the panel's returns
     #: By day, what the forecasts have worked out of those columns' nights.
     usual: dict[int, float] = field(default_factory=dict)
 
 
-def known_nights(ds: xr.Dataset, actions: object) -> Nights | None:
+def known_nights(ds: xr.Dataset, actions: Actions | None) -> Nights | None:
     """A hedge needs no prices, so it goes on without any that arithmetic has spoilt."""
     with contextlib.suppress(NoPrices):
         if has_nights(ds):
@@ -63,26 +66,44 @@ def adds_up(ds: xr.Dataset) -> bool:
 class KnownNights(NamedTuple):
     """One replication's, as a task is given them."""
 
-    gaps: Daily
-    is_skipped: Daily
+    night: Daily
+    earned: Daily
+    worth: Daily
+    is_plain: Daily
+    is_simple: bool
 
     def among(self, columns: np.ndarray, is_tradable: np.ndarray) -> Gaps:
         """A series that is no asset has none."""
         own = columns[columns < len(is_tradable)]
         more = (0, len(columns) - len(own))
+
+        def taken(daily: Daily) -> np.ndarray:
+            if len(own) == len(columns) == len(is_tradable):
+                return daily.values
+            return np.pad(daily.values[:, own], ((0, 0), more), constant_values=daily.blank)
+
         return Gaps(
-            known=np.pad(self.gaps.values[:, own], ((0, 0), more), constant_values=np.nan),
-            is_skipped=np.pad(self.is_skipped.values[:, own], ((0, 0), more)),
+            night=taken(self.night),
+            earned=taken(self.earned),
+            worth=taken(self.worth),
+            is_plain=taken(self.is_plain),
             is_tradable=np.pad(is_tradable[own], more),
+            assets=len(own),
+            is_simple=self.is_simple,
         )
 
 
 def by_replication(nights: Nights, is_simple: bool) -> dict[int, KnownNights]:
     days, *_, assets = nights.gaps.shape
-    gaps = np.expm1(nights.gaps) if is_simple else nights.gaps
-    gaps = gaps.astype(np.float32).reshape(days, -1, assets)
-    is_skipped = nights.is_skipped.reshape(gaps.shape)
+    arrays = (nights.night.astype(np.float32), nights.earned, nights.worth, ~np.isnan(nights.gaps))
+    night, earned, worth, is_plain = (each.reshape(days, -1, assets) for each in arrays)
     return {
-        number: KnownNights(Daily.of(gaps[:, number], np.nan), Daily.of(is_skipped[:, number]))
-        for number in range(gaps.shape[1])
+        number: KnownNights(
+            night=Daily.of(night[:, number], np.nan),
+            earned=Daily.of(earned[:, number], np.nan),
+            worth=Daily.of(worth[:, number], np.nan),
+            is_plain=Daily.of(is_plain[:, number]),
+            is_simple=is_simple,
+        )
+        for number in range(night.shape[1])
     }

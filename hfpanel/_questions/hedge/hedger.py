@@ -10,8 +10,9 @@ from ..._kernel.records import Status
 from .books import Book
 from .desk import Desk
 from .history import Mix, realised_variance
-from .planning import Mandate, Plan, State, Task, plan_day
-from .profits import DayProfits
+from .planning import Mandate, Plan, State, Task, plan_day, trades
+from .profits import DayProfits, Moves
+from .twins import Twins, find_twins
 
 
 class Saved(NamedTuple):
@@ -31,7 +32,7 @@ class Hedger:
     def __init__(self, task: Task, days: int, saved: Saved | None) -> None:
         columns = len(task.names)
         self.task = task
-        self.state = State(np.zeros(columns), np.zeros(columns, bool))
+        self.state = State(np.zeros(columns), np.zeros(columns, bool), np.zeros(columns, bool))
         self.plans = [Plan()] * (days + 1)
         self.variances = np.full((3, days), np.nan)  # unhedged, hedged, and with the benchmark
         self.status = np.zeros(days, np.int8)
@@ -42,8 +43,8 @@ class Hedger:
             self.variances[:, : len(saved.status)] = saved.variances
             self.status[: len(saved.status)] = saved.status
             task.history.skip(saved.forgotten, saved.first_day)
-        self.first = self.state
-        self.held_now = self.state.held  # from which the trades after the last day start
+        self.next_trade = np.full(columns, np.nan)
+        self.twins: list[Twins] = []
 
     @property
     def book(self) -> Book:
@@ -69,12 +70,30 @@ class Hedger:
             status=self.status[:days],
         )
 
-    def take(self, number: int, day: Day) -> None:
-        """Plan a day from those before it, and then measure what its hedge left."""
+    def take(self, number: int, day: Day, moves: Moves | None) -> None:
+        """Plan a day from those before it, and then measure what its hedge left and made."""
         self.state, self.plans[number] = plan_day(self.state, self.task, number, day.allowed)
         self.status[number] = day.status
         if day.status == Status.ok:
             self._judge(number, day)
+        if moves:
+            self._account(number, day, moves)
+
+    def _rival(self, number: int, is_there: np.ndarray) -> Mix | None:
+        """The hedge in the benchmark alone."""
+        benchmark = self.mandate.benchmark
+        if benchmark is None or not is_there[benchmark]:
+            return None
+        return Mix(np.array([benchmark]), np.array([self.plans[number].benchmark_weight]))
+
+    def _account(self, number: int, day: Day, moves: Moves) -> None:
+        """Positions make money on any day that has prices, whether or not it can be fitted on."""
+        book = self.book.on(number, day.present | moves.is_priced)
+        hedge = self.plans[number].hedge
+        if book and (moves.is_priced[book.columns].any() or (hedge and moves.is_priced.any())):
+            rival = self._rival(number, ~np.isnan(moves.earned))
+            self.profits[number] = DayProfits.of(book, hedge, rival, moves, self.task.names)
+        self.state = self.state._replace(held=self.state.held * moves.worth)
 
     def _judge(self, number: int, day: Day) -> None:
         """A held asset that is absent counts as cash."""
@@ -85,15 +104,7 @@ class Hedger:
             self.status[number] = Status.no_response
             return
         plan = self.plans[number]
-        benchmark = self.mandate.benchmark
-        rival = None
-        if benchmark is not None and day.present[benchmark]:
-            rival = Mix(np.array([benchmark]), np.array([plan.benchmark_weight]))
-        if self.task.gaps:
-            book = self.book.on(number, day.present) or Mix.of(column)
-            self.profits[number] = DayProfits.of(
-                book, plan.hedge, rival, number, day, self.task.gaps
-            )
+        rival = self._rival(number, day.present)
         if plan.hedge:
             response = day.by_column[column].astype(np.float64)
             alone = (
@@ -108,8 +119,7 @@ class Hedger:
     def plan_orders(self, allowed: np.ndarray, desk: Desk) -> None:
         """Fix the weights for the day after the last, whose candidates are those ``allowed``."""
         number = len(self.status)
-        held = desk.in_lots(self.state.held, None, np.inf) if desk.held is None else desk.held
-        self.held_now = held
+        held = desk.as_ordered(self.state.held) if desk.held is None else desk.held
         if self.book.is_known:  # if the book's own names were no candidates, nor are its new ones
             every = np.ones_like(allowed)
             today = self.book.on(number - 1, every)
@@ -119,3 +129,8 @@ class Hedger:
                 allowed[tomorrow.columns] = False
         before = self.state._replace(held=held)
         self.state, self.plans[number] = plan_day(before, self.task, number, allowed, desk)
+        if self.latest.hedge:
+            self.next_trade = trades(held, self.state.held)
+        book = self.book.on(number, np.ones_like(allowed)) if self.book.is_known else None
+        if book and self.state.has_started:
+            self.twins = find_twins(self.task.history, book, ~allowed, self.state.was_held)

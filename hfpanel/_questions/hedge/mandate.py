@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._core.errors import HfpanelError, listing, plural, warn
+from ..._core.errors import HfpanelError, plural, warn
 from ..._core.givens import Daily
 from ..._core.sessions import with_next_session
 from ..._core.study.columns import Columns
@@ -15,6 +15,7 @@ from ..._core.study.inputs import Inputs
 from ..._core.study.portfolio import VARYING, holdings_of
 from ..._core.study.responses import find_series
 from ..._days.plan import DaysPlan
+from ..._reading.contracts import expiry_dates
 from .books import Book, make_book
 
 
@@ -44,16 +45,9 @@ def expiry_days(ds: xr.Dataset) -> np.ndarray:
     """For each asset, the number of the first day that is not before its ``expiry``."""
     days = ds.get_index("day")
     numbers = np.full(ds.sizes["asset"], len(days) + 1)
-    if "expiry" not in ds.variables or ds["expiry"].dims != ("asset",):
+    dates = expiry_dates(ds)
+    if dates.isna().all():
         return numbers
-    given = ds["expiry"].to_series()
-    texts = given.astype(str).where(given.notna(), "").str.strip().str.removesuffix(".0")
-    dates = pd.to_datetime(texts.str[:10].str.replace("-", ""), format="%Y%m%d", errors="coerce")
-    if len(odd := texts[dates.isna() & (texts != "")]):
-        warn(
-            f"The expiry of {listing(odd.index)} is no date, and was passed over: "
-            f"{odd.iloc[0]!r}. Write it as 2024-03-15, and leave it empty where there is none."
-        )
     if not isinstance(days, pd.DatetimeIndex):
         warn("The assets' expiry was passed over, since the days are no dates. Assign some.")
         return numbers

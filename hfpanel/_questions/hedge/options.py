@@ -131,7 +131,7 @@ class HedgeOptions(Declared):
     )
     lot: Any = option(
         None,
-        "hold whole lots of so many shares",
+        "hold whole lots of so many shares or contracts",
         check=partial(_by_asset, whole_number),
         metavar="N",
         parse=int,

@@ -1,7 +1,5 @@
 """A hedger's days as the arrays of a result."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
@@ -20,24 +18,13 @@ def outcome(
     plans = hedger.plans[days.start : days.stop + 1]
     own = slice(days.start, days.stop)
     weights = np.zeros((len(days) + 1, width))
-    turnover, cost = np.full((2, len(weights)), np.nan)
-    held = hedger.first.held
-    trade = np.zeros(len(columns))
-    has_traded = hedger.first.has_traded
     for row, hedge in enumerate(plan.hedge for plan in plans):
         if hedge is None:
             weights[row] = np.nan
-            continue
-        weights[row, columns[hedge.columns]] = hedge.weights
-        before = hedger.held_now if days.start + row == len(hedger.status) else held
-        held = weights[row, columns]
-        trade = before - held
-        cost[row] = hedger.mandate.limits.cost @ abs(trade)
-        if has_traded:  # a hedge that is closed has turned over once
-            turnover[row] = abs(trade).sum() / (abs(held).sum() or abs(before).sum() or 1)
-        has_traded = True
+        else:
+            weights[row, columns[hedge.columns]] = hedge.weights
     trades = weights[-1] * 0
-    trades[columns] += trade
+    trades[columns] += hedger.next_trade
     return dict(zip(VARIANCES, hedger.variances[:, own], strict=True)) | {
         "weight": weights[:-1],
         "next_weight": weights[-1],
@@ -46,8 +33,8 @@ def outcome(
         "next_control_weight": weights[-1, added],
         "next_control_trade": trades[added] + 0.0,
         "benchmark_weight": np.array([plan.benchmark_weight for plan in plans[:-1]]),
-        "turnover": turnover[:-1],
-        "trading_cost": cost[:-1],
+        "turnover": np.array([plan.turnover for plan in plans[:-1]]),
+        "trading_cost": np.array([plan.cost for plan in plans[:-1]]),
         "horizon": np.array(hedger.state.horizon or hedger.mandate.horizon or 1),
         "daily_horizon": np.array([plan.horizon for plan in plans[:-1]], np.int64),
         "horizon_trial": np.array([plan.trial for plan in plans[:-1]], object),
@@ -56,7 +43,7 @@ def outcome(
 
 
 def risk_outcome(
-    hedger: Hedger, days: range, columns: np.ndarray, width: int, names: list[Any]
+    hedger: Hedger, days: range, columns: np.ndarray, width: int
 ) -> dict[str, np.ndarray]:
     """The same for what is measured from close to close."""
     daily = {name: np.full(len(days), np.nan) for name in PROFITS}
@@ -65,10 +52,9 @@ def risk_outcome(
         row = number - days.start
         daily["profit"][row] = profits.unhedged
         daily["benchmark_profit_left"][row] = profits.with_benchmark
-        if profits.hedged:
-            daily["profit_left"][row] = profits.hedged.total
-            daily["night_profit_left"][row] = profits.hedged.night.sum()
-            behind[row] = profits.hedged.behind(names)
+        daily["profit_left"][row] = profits.hedged
+        daily["night_profit_left"][row] = profits.hedged_night
+        behind[row] = profits.behind
 
     plans = hedger.plans[days.start : days.stop + 1]
     volatility = plans[-1].volatility

@@ -57,17 +57,23 @@ def judged(case: xr.Dataset) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     return days, {name: each[days] for name, each in rivals.items()}
 
 
+def accounted_days(case: xr.Dataset) -> np.ndarray:
+    """Those that have the hedge's profit, and the benchmark's if any has."""
+    days = case["profit_left"].notnull().values
+    both = days & case["benchmark_profit_left"].notnull().values
+    return np.asarray(both if both.any() else days)
+
+
 def judged_profits(case: xr.Dataset) -> dict[str, np.ndarray]:
-    """The hedge's and its rivals', on the days that have them all. It is empty without nights."""
-    if "profit_left" not in case or not (days := case["profit_left"].notnull().values).any():
+    """The hedge's and its rivals', on the same days. It is empty without nights."""
+    if "profit_left" not in case or case["profit_left"].isnull().all():
         return {}
-    profits = {"hedge": case["profit_left"].values}
-    alone = case["benchmark_profit_left"].values
-    if (days & np.isfinite(alone)).any():
-        days = days & np.isfinite(alone)
+    days = accounted_days(case)
+    profits = {"hedge": case["profit_left"].values[days]}
+    alone = case["benchmark_profit_left"].values[days]
+    if np.isfinite(alone).all():
         profits[f"{case.attrs.get('benchmark', 'benchmark')} alone"] = alone
-    profits["no hedge"] = case["profit"].values
-    return {name: each[days] for name, each in profits.items()}
+    return profits | {"no hedge": case["profit"].values[days]}
 
 
 def verdict(case: xr.Dataset) -> tuple[bool, str]:

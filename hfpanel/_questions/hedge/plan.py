@@ -19,7 +19,7 @@ from ..._core.running.execute import Executor
 from ..._core.running.threads import one_blas_thread
 from ..._core.running.workers import worker_memory
 from ..._core.schema import Variable, label_text
-from ..._core.sessions import next_session
+from ..._core.sessions import next_session, warn_past_calendar
 from ..._days.day import Day
 from ..._days.days import Case
 from ..._days.pilot import RECENT_DAYS
@@ -29,6 +29,8 @@ from ..._days.sampling import by_scene, read_days, scene_of
 from ..._days.states import as_arrays, column_labels, from_arrays
 from ..._days.work import Outcome, Work
 from ..._kernel.records import Status
+from ..._reading.overnight import Actions, has_nights
+from ..._reading.side.portfolio import with_actions
 from .books import Book
 from .cautions import remarks
 from .choice import Limits
@@ -49,6 +51,7 @@ from .mandate import (
 from .options import HedgeOptions
 from .outcome import outcome, risk_outcome
 from .planning import Mandate, Task
+from .profits import Moves
 from .variables import VARIABLES
 
 _BYTES_A_PRODUCT = 4  # of a name that is held with a column, on a day that is remembered
@@ -73,7 +76,7 @@ class HedgePlan(Work):
     desk: Annotated[Desk, CLOSING]
 
     title = "Hedging"
-    model = 2
+    model = 3
     stated = ("benchmark",)
 
     @property
@@ -170,8 +173,11 @@ class HedgePlan(Work):
             number = day.where.place[axis]
             history = histories[day.where.group]
             cases = scenes[scene_of(day)]
-            for case in cases if number >= days.start else ():
-                hedgers[case].take(number, day)
+            if number >= days.start:
+                own = gaps.get(day.where.group)
+                moves = Moves.of(own, number, day) if own else None
+                for case in cases:
+                    hedgers[case].take(number, day, moves)
             if day.status == Status.ok and number >= starts[day.where.group]:
                 history.add(number, day)
             if number == days.stop - 1:
@@ -192,7 +198,7 @@ class HedgePlan(Work):
         advice = self._advice()
         for case, hedger in hedgers.items():
             arrays = outcome(hedger, days, self.kept, width, added)
-            arrays |= risk_outcome(hedger, days, self.kept, width, names)
+            arrays |= risk_outcome(hedger, days, self.kept, width)
             arrays["next_price"] = np.full(width, np.nan)
             arrays["next_price"][self.kept] = desk.prices
             said = Remarks()
@@ -210,7 +216,9 @@ def _labels(ds: xr.Dataset, study: DaysPlan, options: HedgeOptions) -> xr.Datase
     labels.attrs |= options.as_attributes() | {"last_day": label_text(labels["day"].values[-1])}
     labels.attrs["held"] = "assumed" if options.held is None else "given"
     if isinstance(days := ds.get_index("day"), pd.DatetimeIndex):
-        labels.attrs["next_day"] = label_text(next_session(days, ds.attrs.get("calendar")))
+        tomorrow = next_session(days, ds.attrs.get("calendar"))
+        warn_past_calendar(tomorrow, ds.attrs.get("calendar"))
+        labels.attrs["next_day"] = label_text(tomorrow)
     return labels
 
 
@@ -220,11 +228,14 @@ def plan_hedge(ds: xr.Dataset, response: Any, at: Any, given: Mapping[str, Any])
     options = HedgeOptions.given(given)
     check_days(ds, "hedge")
     ds = in_time_order(ds)
+    actions = Actions.of(options.actions, ds) if has_nights(ds) else options.actions
+    if isinstance(actions, Actions):
+        response = with_actions(response, ds, options.actions)
     study = plan_days(ds, response, None, options.of_study, by_day=True)
     study, benchmark = with_benchmark(ds, study, options.benchmark)
     check_size(study, options.size)
-    nights = known_nights(ds, options.actions)
-    desk = make_desk(ds, options, study.names, len(list(study.cases())), nights)
+    nights = known_nights(ds, actions)
+    desk = make_desk(ds, options, study.names, len(list(study.cases())), nights, actions)
     is_tradable = tradable_columns(study)
     is_simple = ds.attrs.get("kind") == "simple"
     return HedgePlan(

@@ -26,6 +26,7 @@ SHORTEST_HISTORY = 0.25
 #: A long horizon hides names that would help. On real books, of which half is unexplained, 20 bars
 #: cost a tenth of the variance that is left. So a smaller bias is not worth mending.
 _BEARABLE = 0.2
+_ROUNDING = 1e-12  # of a position that is worked out in two ways, in double precision
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,9 @@ class Task(NamedTuple):
 
 
 class State(NamedTuple):
-    held: Annotated[np.ndarray, "column"]
+    held: Annotated[np.ndarray, "column"]  # as the latest close has valued it
     watched: Annotated[np.ndarray, "column"]  # those whose outages are left out of the fit
+    was_held: Annotated[np.ndarray, "column"]  # on any day
     has_started: bool = False
     has_traded: bool = False
     horizon: int = 0  # until one is chosen
@@ -73,6 +75,8 @@ class Plan(NamedTuple):
     horizon: int = 0
     trial: str = ""
     benchmark_weight: float = np.nan
+    turnover: float = np.nan
+    cost: float = np.nan
     forecast: Forecast | None = None
     controls: tuple[int, ...] = ()  # that are held
     young: tuple[int, ...] = ()  # the holdings of which the fit knew too little
@@ -203,6 +207,12 @@ def _benchmark_weight(task: Task, book: Mix, clock: Clock) -> float:
     return float(both.covariance[benchmark] / (both.moments.squares[benchmark] or math.inf))
 
 
+def trades(held: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """What to buy, which lowers a weight."""
+    bought = held - weights
+    return np.where(abs(bought) > _ROUNDING * abs(held), bought, 0.0)
+
+
 def plan_day(
     state: State, task: Task, number: int, allowed: np.ndarray, desk: Desk | None = None
 ) -> tuple[State, Plan]:
@@ -244,6 +254,8 @@ def plan_day(
         weights = kept + desk.in_lots(
             weights - kept, mandate.limits, mandate.gross - abs(kept).sum()
         )
+    traded = abs(trades(state.held, weights))
+    size = abs(weights).sum() or abs(state.held).sum() or 1  # one that is closed turns over once
     names = weights.nonzero()[0]
     hedge = Mix(names, weights[names])
     frozen = tuple(menu.frozen)
@@ -253,9 +265,12 @@ def plan_day(
         horizon=horizon,
         trial=trial,
         benchmark_weight=_benchmark_weight(task, book, clock),
+        turnover=float(traded.sum() / size) if state.has_traded else np.nan,
+        cost=float(mandate.limits.cost @ traded),
         forecast=risk,
         controls=(*day.controls, *frozen),
         young=young,
         frozen=frozen,
     )
-    return state._replace(held=weights, has_traded=True), plan
+    was_held = state.was_held | (weights != 0)
+    return state._replace(held=weights, was_held=was_held, has_traded=True), plan

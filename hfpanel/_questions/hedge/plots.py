@@ -6,16 +6,22 @@ import xarray as xr
 from ..._core.errors import HfpanelError, plural
 from ..._core.values import whole_number
 from ..._display import style
+from ..._display.numbers import amount
 from ..._display.style import Axes
 from ..._results.cases import one_case
-from .performance import judged
+from .performance import accounted_days, judged, judged_profits
 from .risk import quantile
 from .risk_tables import INTRADAY, LEVELS, has_profits
 from .tables import with_controls
 
 
+def _looks(count: int) -> list[tuple[str, str]]:
+    """The colours and dashes of the hedge, any benchmark, and no hedge."""
+    return [("#0072B2", "-"), *[("#E69F00", "--")] * (count - 2), (style.GREY, ":")]
+
+
 def hedge(plan: xr.Dataset, top: int = 15, *, ax: Axes | None = None) -> Axes:
-    """Plot the cumulative variance left, beside the benchmark's and no hedge's, above the weights.
+    """Plot the cumulative variance left, beside its rivals', above the positions.
 
     Parameters
     ----------
@@ -29,7 +35,7 @@ def hedge(plan: xr.Dataset, top: int = 15, *, ax: Axes | None = None) -> Axes:
     Returns
     -------
     matplotlib.axes.Axes
-        The axes of the weights. The variances and the colour bar are its ``child_axes``.
+        The axes of the positions. The variances and the colour bar are its ``child_axes``.
 
     Examples
     --------
@@ -47,7 +53,7 @@ def hedge(plan: xr.Dataset, top: int = 15, *, ax: Axes | None = None) -> Axes:
     weights = with_controls(case, "weight")
     sizes = abs(weights).sum("day").values
     rows = np.argsort(-sizes, kind="stable")[: min(whole_number("top", top), np.sum(sizes > 0))]
-    picture = weights.values.T[rows] if len(rows) else np.zeros((1, len(days)))
+    picture = 0 - weights.values.T[rows] if len(rows) else np.zeros((1, len(days)))
     # The variances take the place of some further rows, so that any layout leaves room for them.
     whole = len(picture) + (strip := max(len(picture), 10)) + 1
     ax = style.axes(ax, whole)
@@ -62,8 +68,9 @@ def hedge(plan: xr.Dataset, top: int = 15, *, ax: Axes | None = None) -> Axes:
     ax.spines["left"].set_visible(False)
     above = style.axes(ax.inset_axes((0, 1 - strip / whole, 1, strip / whole)))
     lines = {"hedge": case["variance_left"].values[days]} | rivals
-    looks = [("#0072B2", "-"), *[("#E69F00", "--")] * (len(rivals) - 1), (style.GREY, ":")]
-    for (name, each), (colour, dashes) in [*zip(lines.items(), looks, strict=True)][::-1]:
+    for (name, each), (colour, dashes) in [*zip(lines.items(), _looks(len(lines)), strict=True)][
+        ::-1
+    ]:
         share = each.cumsum() / rivals["no hedge"].sum()
         label = f"{style.text(name)}: {share[-1]:.0%}"
         above.plot(np.flatnonzero(days), share, dashes, color=colour, label=f" {label}")
@@ -71,7 +78,7 @@ def hedge(plan: xr.Dataset, top: int = 15, *, ax: Axes | None = None) -> Axes:
     above.legend(frameon=False, title="Cumulative, out of sample", alignment="left")
     style.percent(above.yaxis)
     bar = ax.inset_axes((1.03, 0, 0.025, len(picture) / whole))
-    ax.figure.colorbar(image, bar, label="Weight (positive is short)")
+    ax.figure.colorbar(image, bar, label="Position (negative is short)")
     style.amounts(bar.yaxis)
     return ax
 
@@ -116,5 +123,43 @@ def risk(plan: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     style.label_positions(ax, case.get_index("day"), "")
     style.amounts(ax.yaxis)
     ax.set_ylabel("Hedged profit, from close to close")
+    ax.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
+    return ax
+
+
+def profit(plan: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Plot the cumulative profit with the hedge, with the benchmark alone, and with neither.
+
+    Parameters
+    ----------
+    plan
+        What ``hedge`` returned, for one response and a panel with first and last prices.
+    ax
+        The axes to draw on. By default the plot gets a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import hfpanel
+    >>> ds = hfpanel.load("demo").sel(day=slice("2020-01", "2020-02")).compute()
+    >>> ds["overnight"] = ds.returns.isel(minute=slice(100)).sum("minute")  # a stand-in
+    >>> ax = ds.spot.hedge("Software").spot.plot.profit()
+    """
+    case = one_case(plan, "The plot").compute()
+    if not has_profits(case):
+        raise HfpanelError(f"This hedge has no daily profits. {INTRADAY}")
+    profits = judged_profits(case)
+    ax = style.axes(ax)
+    ax.axhline(0, color="0.8", linewidth=0.8)
+    for (name, each), (colour, dashes) in zip(profits.items(), _looks(len(profits)), strict=True):
+        label = f" {style.text(name)}: {amount(each.sum(), '+')}"
+        ax.plot(each.cumsum(), dashes, color=colour, label=label)
+    style.label_positions(ax, case.get_index("day")[accounted_days(case)], "")
+    style.amounts(ax.yaxis)
+    ax.set_ylabel("Cumulative profit, before costs")
     ax.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
     return ax

@@ -21,6 +21,7 @@ _PRIOR_NIGHTS = _NIGHTS
 _LEAST_PRESENT = 0.9
 #: Of Student's t, for a profit over its forecast deviation. Its kurtosis is then 6, as for stocks.
 _FREEDOM = 6
+_KURTOSIS = 3 + 6 / (_FREEDOM - 4)
 
 
 def quantile(probability: float) -> float:
@@ -48,20 +49,52 @@ def _counted(is_present: np.ndarray, positions: Mix) -> np.ndarray:
     return np.asarray((sizes >= _LEAST_PRESENT * sizes.max(initial=0)) & (sizes > 0))
 
 
-def _past_nights(gaps: Gaps, number: int) -> np.ndarray:
-    return gaps.known[max(number - _NIGHTS, 0) : number]
+def _past(gaps: Gaps, values: np.ndarray, number: int, columns: np.ndarray | slice) -> np.ndarray:
+    """(day, column), and NaN where the night is no plain gap."""
+    days = slice(max(number - _NIGHTS, 0), number)
+    return np.where(gaps.is_plain[days, columns], values[days, columns], np.nan)
 
 
 def _usual_nights(history: History, gaps: Gaps, number: int) -> float:
     """A night's variance over a session's, on average over the assets that may be held."""
     if number not in gaps.usual:
-        past = _past_nights(gaps, number)
+        past = _past(gaps, gaps.night, number, slice(None))
         counts = np.count_nonzero(~np.isnan(past), axis=0)
         sessions = history.session_variances
         own = gaps.is_tradable & (counts > 0) & (sessions > 0)
         nights = np.nansum(past**2, axis=0)[own] / counts[own]
         gaps.usual[number] = float(np.mean(nights / sessions[own])) if own.any() else 0.0
     return gaps.usual[number]
+
+
+def _with_closes(modelled: Forecast, gaps: Gaps, number: int, doubt: float) -> Forecast:
+    """Weigh it against the variance of the past profits from close to close, by their precisions.
+
+    Errors in prices cancel between the session and the night, and only those profits show how far.
+    The ``doubt`` is the error of the logarithm of the variance that is modelled.
+    """
+    positions = modelled.positions
+    earned = _past(gaps, gaps.earned, number, positions.columns)
+    is_counted = _counted(~np.isnan(earned), positions)
+    count = np.count_nonzero(is_counted)
+    if count < _FEWEST_NIGHTS:
+        return modelled
+    earned = np.nan_to_num(earned[is_counted])
+    nights = np.nan_to_num(_past(gaps, gaps.night, number, positions.columns)[is_counted])
+    profits = earned @ positions.weights
+    whole = positions.weights * (profits @ earned) / count
+    by_night = positions.weights * (profits @ nights) / count
+    if not (whole.sum() > 0 and modelled.volatility > 0):
+        return modelled
+    share = doubt**2 / (doubt**2 + (_KURTOSIS - 1) / count)
+    variance = modelled.volatility ** (2 * (1 - share)) * whole.sum() ** share
+    first = variance * (1 - share) / modelled.volatility**2
+    second = variance * share / whole.sum()
+    return Forecast(
+        positions=positions,
+        sessions=first * modelled.sessions + second * (whole - by_night),
+        nights=first * modelled.nights + second * by_night,
+    )
 
 
 def forecast(
@@ -71,8 +104,7 @@ def forecast(
 
     There is none if the nights are too few, or a position has never had one.
     """
-    past = _past_nights(gaps, number)
-    nights = past.take(positions.columns, axis=1).astype(np.float64)
+    nights = _past(gaps, gaps.night, number, positions.columns).astype(np.float64)
     is_known = ~np.isnan(nights)
     nights = np.nan_to_num(nights[_counted(is_known, positions)])
     is_counted = _counted(history.present[:, positions.columns], positions)
@@ -95,4 +127,8 @@ def forecast(
     seen = positions.weights * (nights @ positions.weights @ nights)
     usual_nights = _usual_nights(history, gaps, number) * sessions
     overnight = (seen + _PRIOR_NIGHTS * usual_nights) / (len(nights) + _PRIOR_NIGHTS)
-    return Forecast(positions, scale * sessions, scale * overnight)
+    modelled = Forecast(positions, scale * sessions, scale * overnight)
+    one_bar = float(np.sum(profits[:, is_counted].astype(np.float64) ** 2) / is_counted.sum())
+    if not one_bar > sessions.sum() > 0:
+        return modelled
+    return _with_closes(modelled, gaps, number, math.log(one_bar / sessions.sum()))

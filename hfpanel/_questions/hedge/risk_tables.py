@@ -13,6 +13,7 @@ from ..._core.results import asset_facts
 from ..._core.values import whole_number
 from ..._display.numbers import amount
 from ..._results.cases import by_case
+from .performance import judged_profits
 from .risk import quantile
 
 INTRADAY = (
@@ -125,6 +126,19 @@ def deviations(case: xr.Dataset) -> np.ndarray:
     forecast = case["volatility_forecast"]
     ratios = (case["profit_left"] / forecast.where(forecast > 0)).values
     return np.asarray(ratios[np.isfinite(ratios)])
+
+
+def profit_sentence(case: xr.Dataset) -> str:
+    """A hedge that lowers the variance can still lose much."""
+    profits = judged_profits(case)
+    if not profits:
+        return ""
+    hedged = profits["hedge"].sum()
+    unhedged = profits["no hedge"].sum()
+    return (
+        f"Over {plural(len(profits['hedge']), 'day')} from close to close, the response made "
+        f"{amount(hedged)} with the hedge and {amount(unhedged)} without it, before costs."
+    )
 
 
 def forecast_sentences(case: xr.Dataset) -> str:

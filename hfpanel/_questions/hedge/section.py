@@ -11,13 +11,20 @@ from ..._results.cases import describe
 from ..._results.report import section_each
 from . import plots
 from .performance import verdict
-from .risk_tables import forecast_sentences, has_forecast, has_profits, risk_table, worst_table
-from .tables import is_in_money, performance_table, trades_table, with_controls
+from .risk_tables import (
+    forecast_sentences,
+    has_forecast,
+    has_profits,
+    profit_sentence,
+    risk_table,
+    worst_table,
+)
+from .tables import is_in_money, orders, performance_table, with_controls
 
 _DIFFERENCE = (
     "The difference is the hedge's variance less that row's, as a share of that row's, with its "
     "95% interval. Volatility, turnover and cost are for one day. Figures are of the sessions, "
-    "but those that are headed “close” are from close to close."
+    "but the profit and those that are headed “close” are from close to close."
 )
 _WORST_DAYS = 5
 _ASSUMED = (
@@ -29,9 +36,9 @@ _ASSUMED = (
 def positions(case: xr.Dataset) -> str:
     """How to read the table of trades."""
     if is_in_money(case):
-        unit = "The response is in money, and so is each position, which is minus the weight."
+        unit = "Positions and trades are in money, and a negative position is short."
     else:
-        unit = "A position is minus the weight: the amount to hold for each unit of the response."
+        unit = "A position is the amount to hold for each unit of the response. Negative is short."
     return f"{unit} A positive trade buys. {exposure(case)}"
 
 
@@ -65,15 +72,23 @@ def _risk_elements(case: xr.Dataset) -> list[Element]:
         elements += [Text("Where the risk lies", "heading"), Text(note, "aside")]
         elements.append(grid(risk_table(case)))
     if has_profits(case):
-        figure = drawn("Each band was forecast on earlier days.", plots.risk, case)
-        elements += [Text("From close to close", "heading"), Figures([figure], wide=True)]
+        figures = [
+            drawn("What the positions made, before costs.", plots.profit, case),
+            drawn("Each band was forecast on earlier days.", plots.risk, case),
+        ]
+        elements += [Text("From close to close", "heading"), Figures(figures)]
         elements += [Text("The worst days", "heading"), grid(worst_table(case, _WORST_DAYS))]
     return elements
 
 
 def _section(case: xr.Dataset) -> Section:
     case = case.compute()
-    elements: list[Element] = [Text(f"{BASIS} {forecast_sentences(case)}".rstrip())]
+    elements: list[Element] = []
+    if case["next_weight"].notnull().any():
+        elements += [Text(tomorrow(case), "heading"), grid(orders(case, Wanted()))]
+        elements.append(Text(positions(case), "aside"))
+    sentences = filter(None, [BASIS, profit_sentence(case), forecast_sentences(case)])
+    elements += [Text("How such hedges did", "heading"), Text(" ".join(sentences))]
     frame = performance_table(case)
     if frame["days"].any():
         if not is_in_money(case):
@@ -81,11 +96,8 @@ def _section(case: xr.Dataset) -> Section:
             small = {name: f"{name} (basis points)" for name in names}
             frame[[*small]] *= 1e4
             frame = frame.rename(columns=small)
-        figure = drawn("The variance left, and the weights that left it.", plots.hedge, case)
-        elements += [Figures([figure], wide=True), grid(frame), Text(_DIFFERENCE, "aside")]
-    if case["next_weight"].notnull().any():
-        elements += [Text(tomorrow(case), "heading"), Text(positions(case), "aside")]
-        elements.append(grid(trades_table(case, Wanted())))
+        figure = drawn("The variance left, and the positions that left it.", plots.hedge, case)
+        elements += [grid(frame), Text(_DIFFERENCE, "aside"), Figures([figure], wide=True)]
     elements += _risk_elements(case)
     beaten, text = verdict(case)
     opening = Text(text, "finding" if beaten else "finding notice")

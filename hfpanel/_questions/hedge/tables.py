@@ -10,6 +10,7 @@ from ..._core.errors import HfpanelError
 from ..._core.questions import Wanted, check_kind, require
 from ..._core.results import asset_facts, beside, flat, in_time_order
 from ..._display.numbers import in_money
+from ..._reading.contracts import multipliers
 from ..._results.cases import by_case, leading_by_day
 from .performance import compare, judged, judged_profits
 from .variables import VARIABLES
@@ -56,8 +57,9 @@ def _with_orders(case: xr.Dataset, frame: pd.DataFrame) -> pd.DataFrame:
     frame = frame.assign(date=case.attrs.get("next_day", ""), price=price)
     if not is_in_money(case):
         return frame
-    shares = (frame["position"] / price).round()
-    last = (frame["last_position"] / price).round()
+    worth = price * multipliers(case).reindex(frame.index, fill_value=1)
+    shares = (frame["position"] / worth).round()
+    last = (frame["last_position"] / worth).round()
     counts = {"shares": shares, "last_shares": last, "trade_shares": shares - last}
     return frame.assign(**{name: each.astype("Int64") for name, each in counts.items()})
 
@@ -81,6 +83,15 @@ def trades_table(case: xr.Dataset, rows: Wanted) -> pd.DataFrame:
     frame = pd.DataFrame(beside(facts, columns), weight.index)[(weight != 0) | (trade != 0)]
     frame = frame.sort_values("weight", key=abs, ascending=False, kind="stable")
     return _with_orders(case, frame)[: None if rows.usual else rows.top]
+
+
+def orders(case: xr.Dataset, rows: Wanted) -> pd.DataFrame:
+    """The same for people: in a trader's one sign, with what to do first and shares in full."""
+    frame = trades_table(case, rows).drop(columns="weight")
+    first = ["trade_shares", "shares", "last_shares", "price", "trade", "position", "last_position"]
+    return frame[
+        [*(name for name in first if name in frame), *frame.columns.difference(first, False)]
+    ]
 
 
 def _weights(case: xr.Dataset) -> pd.DataFrame:
@@ -115,6 +126,7 @@ def performance_table(case: xr.Dataset) -> pd.DataFrame:
     rows["hedge"] |= {name: _mean(case[name].values[days]) for name in ("turnover", "trading_cost")}
     for name, each in (profits := judged_profits(case)).items():
         if name in rows:
+            rows[name]["profit"] = float(each.sum())
             rows[name]["close_volatility"] = math.sqrt(_mean(each**2))
             rows[name]["close_share_left"] = _mean(each**2) / _mean(profits["no hedge"] ** 2)
     order = [*rows["no hedge"], "turnover", "trading_cost"]
@@ -138,8 +150,8 @@ def performance(plan: xr.Dataset) -> pd.DataFrame:
         the unhedged variance. ``difference`` is the hedge's variance less that row's, as a share
         of that row's, so it is negative where the hedge did better. ``lower`` and ``upper`` are
         its 95% interval. The hedge's row has its mean daily ``turnover`` and ``trading_cost``.
-        If the nights are known, ``close_volatility`` and ``close_share_left`` are those of the
-        daily profits from close to close.
+        If the nights are known, ``profit`` is the sum of the daily profits from close to close,
+        before costs, and ``close_volatility`` and ``close_share_left`` are theirs.
 
     Examples
     --------

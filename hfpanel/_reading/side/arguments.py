@@ -20,7 +20,9 @@ def _is_file(value: object) -> bool:
     return isinstance(value, os.PathLike | pd.DataFrame)
 
 
-def _read(name: str, given: os.PathLike[str] | pd.DataFrame, ds: xr.Dataset) -> object:
+def _read(
+    name: str, given: os.PathLike[str] | pd.DataFrame, ds: xr.Dataset, actions: object
+) -> object:
     from .groups import read_groups
     from .lists import read_labels
 
@@ -29,7 +31,7 @@ def _read(name: str, given: os.PathLike[str] | pd.DataFrame, ds: xr.Dataset) -> 
     if isinstance(given, pd.DataFrame):
         return given
     if name == "response":
-        return portfolio(ds, given)
+        return portfolio(ds, given, actions=actions)
     return read_groups(given, ds) if name == "by" else given
 
 
@@ -42,10 +44,12 @@ def taking_files(function: Callable[P, R]) -> Callable[P, R]:
             return function(*args, **kwargs)
         bound = inspect.signature(function).bind(*args, **kwargs)
         ds = next(iter(bound.arguments.values()))
-        for given in (bound.arguments, bound.arguments.get("options", {})):
+        options = bound.arguments.get("options", {})
+        actions = bound.arguments.get("actions", options.get("actions"))
+        for given in (bound.arguments, options):
             for name, value in given.items():
                 if _is_file(value) and isinstance(ds, xr.Dataset):
-                    given[name] = _read(name, value, ds)
+                    given[name] = _read(name, value, ds, actions)
         return function(*bound.args, **bound.kwargs)
 
     return wrapped

@@ -1,7 +1,7 @@
 """A portfolio's weights, from a file. A book is returned in silence only if all of it agrees."""
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import pandas as pd
 import xarray as xr
@@ -9,6 +9,7 @@ import xarray as xr
 from ..._core.errors import HfpanelError, check_choice, listing, plural
 from ..._core.schema import label_text
 from ..._core.study.portfolio import refuse_unknown
+from ..overnight import Actions
 from .audit import Audit, advice_for
 from .books.columns import BOOK_ROLES
 from .books.days import empty_start, spread
@@ -18,7 +19,7 @@ from .books.positions import CASH, LACKING, TOTAL, Positions, find_positions
 from .choices import Choices
 from .labels import Labels
 from .table import Source, read_tables
-from .valuing import has_daily_prices, valued
+from .valuing import Shares
 
 _ADVICE = (
     "`hfpanel holdings FILE PANEL` shows how it is read. In ds.spot.portfolio, columns= and units= "
@@ -46,17 +47,30 @@ def _left_out(entries: Entries, positions: Positions, unknown: str) -> list[str]
     return left_out
 
 
+class ReadBook(NamedTuple):
+    weights: pd.Series | pd.DataFrame  # by asset; and by day too, if they change
+    shares: Shares | None  # that those are the values of
+
+
 def _weights(
-    entries: Entries, units: str | None, unknown: str, ds: xr.Dataset, in_money: bool
-) -> pd.Series | pd.DataFrame:
-    positions = find_positions(entries, units, unknown == "drop", has_daily_prices(ds), in_money)
+    entries: Entries,
+    units: str | None,
+    unknown: str,
+    ds: xr.Dataset,
+    in_money: bool,
+    actions: Actions | None,
+) -> ReadBook:
+    positions = find_positions(entries, units, unknown == "drop", ds, in_money)
     left_out = _left_out(entries, positions, unknown)
     rows = positions.rows
     is_other = positions.reasons.isin([CASH, LACKING])
-    found, when = spread(entries, positions.dating, positions.held, rows.names, is_other, ds)
+    held = positions.held
+    found, when, dates = spread(entries, positions.dating, held, rows.names, is_other, ds)
     weights = entries.panel.of_own(found)
+    shares = None
     if positions.book.is_shares:
-        weights = valued(weights, ds)
+        shares = Shares.of(weights, dates, ds)
+        weights = shares.valued(actions)
         when = f", valued at each day's last close{when}"
     last = weights
     if isinstance(weights, pd.DataFrame):
@@ -75,7 +89,7 @@ def _weights(
         f"{plural(int((last != 0).sum()), 'holding')}, {exposure}."
         + (f" Left out: {'; '.join(left_out)}." if left_out else "")
     )
-    return weights
+    return ReadBook(weights, shares)
 
 
 def read_holdings(
@@ -86,11 +100,9 @@ def read_holdings(
     audit: Audit | None = None,
     option: Literal["weights", "held"] = "weights",
     others: Iterable[str] = (),
-) -> pd.Series | pd.DataFrame:
-    """The weights by asset; and by day too, if the file has dates.
-
-    What is ``held`` is in money, and may have ``others`` beside the panel's assets.
-    """
+    actions: Actions | None = None,
+) -> ReadBook:
+    """What is ``held`` is in money, and may have ``others`` beside the panel's assets."""
     check_choice("unknown", unknown, ("refuse", "drop"))
     choices = (choices or Choices()).over(source)
     audit = audit or Audit()
@@ -98,6 +110,6 @@ def read_holdings(
         tables = read_tables(source, choices.sheet)
         entries = open_entries(tables, Labels(ds, others), BOOK_ROLES, choices, audit)
         try:
-            return _weights(entries, choices.units, unknown, ds, option == "held")
+            return _weights(entries, choices.units, unknown, ds, option == "held", actions)
         finally:
             audit.columns = entries.described()

@@ -131,7 +131,7 @@ def _members(entries: Entries, ds: xr.Dataset, option: str) -> list[object] | pd
     if not entries.wide and entries.rows.shape[1] > 1:
         splits.doubt_titles(entries, rows, rows.is_held)
     is_other = is_entry & ~rows.is_held
-    values, when = spread(entries, dating, listed[rows.is_held], rows.names, is_other, ds)
+    values, when, _ = spread(entries, dating, listed[rows.is_held], rows.names, is_other, ds)
     found = entries.panel.of_own(values)
     if isinstance(found, pd.DataFrame):
         inside = found[: ds["day"].values.max()]

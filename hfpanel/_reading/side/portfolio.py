@@ -1,18 +1,23 @@
 """A portfolio from weights, from a file of holdings, or from a table that is like one."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from typing import Literal, TypeAlias
 
 import pandas as pd
 import xarray as xr
 
-from ..._core.errors import HfpanelError
+from ..._core.errors import HfpanelError, hearing
 from ..._core.schema import check_panel
+from ..._core.study.portfolio import holdings_of
 from ..._core.study.portfolio import portfolio as weighted_sum
+from ..overnight import Actions
 from .choices import Choices, Columns
 
 Weights: TypeAlias = Mapping | pd.Series | pd.DataFrame | xr.DataArray | os.PathLike[str]
+#: The encoding of a portfolio that holds the shares which its weights are the values of.
+_SHARES = "shares"
 
 
 def needs_reading(given: object, ds: xr.Dataset) -> bool:
@@ -51,6 +56,7 @@ def portfolio(
     columns: Columns | None = None,
     units: Literal["decimal", "percent", "bps"] | None = None,
     sheet: str | None = None,
+    actions: object = None,
 ) -> xr.DataArray:
     """A portfolio's returns, to use as a ``response`` or among the ``controls``.
 
@@ -85,6 +91,9 @@ def portfolio(
         Those of the weights, unless they have a per cent sign. By default the file shows them.
     sheet
         The one worksheet to read.
+    actions
+        The splits, as in ``overnight``, for a file that has only numbers of shares. Without it, a
+        gap that looks like a split is taken for one. ``hedge`` applies its own ``actions``.
 
     Returns
     -------
@@ -102,8 +111,29 @@ def portfolio(
 
     check_panel(ds)
     choices = Choices(columns, units, sheet)
-    if needs_reading(weights, ds) or choices != Choices():
-        if isinstance(weights, xr.DataArray | Mapping):
-            raise HfpanelError("columns, units and sheet describe a file or a pandas object.")
-        weights = read_holdings(weights, ds, unknown, choices=choices)
-    return weighted_sum(ds, weights, absent=absent, unknown=unknown)
+    if not needs_reading(weights, ds) and choices == Choices():
+        return weighted_sum(ds, weights, absent=absent, unknown=unknown)
+    if isinstance(weights, xr.DataArray | Mapping):
+        raise HfpanelError("columns, units and sheet describe a file or a pandas object.")
+    book = read_holdings(weights, ds, unknown, choices=choices, actions=Actions.of(actions, ds))
+    series = weighted_sum(ds, book.weights, absent=absent, unknown=unknown)
+    if book.shares:
+        series.encoding[_SHARES] = book.shares
+    return series
+
+
+def with_actions(series: object, ds: xr.Dataset, actions: object) -> object:
+    """Any portfolio of shares among some responses, valued anew."""
+    if isinstance(series, list | tuple):
+        return [with_actions(each, ds, actions) for each in series]
+    if not isinstance(series, xr.DataArray) or _SHARES not in series.encoding:
+        return series
+    shares = series.encoding[_SHARES]
+    holdings = holdings_of(series.variable)
+    if holdings is None or not shares.counts.columns.isin(ds.get_index("asset")).all():
+        return series
+    its_days = ds.drop_dims("day").assign_coords(day=shares.prices["day"].values)
+    with warnings.catch_warnings(action="ignore"), hearing():  # the nights warn of the actions
+        weights = shares.valued(Actions.of(actions, its_days))
+        valued = weighted_sum(ds, weights, absent=holdings.absent)  # type: ignore[arg-type]
+    return valued.rename(series.name)

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..._core.errors import HfpanelError, listing
+from ..overnight import Actions
 from . import words
 from .audit import Audit
 from .books.columns import SIDE
@@ -19,7 +20,7 @@ from .roles import Role, could_be_dates
 from .table import Source
 from .words import heading_name, heads
 
-_COLUMNS = ["position", "shares", "date"]
+_COLUMNS = ["position", "shares", "date", "price"]
 
 
 def _signs(rows: Reading, positions: pd.Series) -> pd.Series:
@@ -36,9 +37,18 @@ def _signs(rows: Reading, positions: pd.Series) -> pd.Series:
     return 1 - 2 * ((stated < 0) & (positions > 0))
 
 
+def _is_own(rows: Reading) -> bool:
+    """Whether it is the table that ``hedge`` wrote."""
+    return "lastposition" in map(heading_name, rows.headings.values())
+
+
+def _own_price(rows: Reading) -> int | None:
+    columns = (column for column, heading in rows.headings.items() if heading == "price")
+    return next(columns, None) if _is_own(rows) else None
+
+
 def _doubt_the_unit(rows: Reading) -> None:
-    is_own = "lastposition" in map(heading_name, rows.headings.values())
-    if is_own or rows.map.all("shares") or "position" in rows.map.given:
+    if _is_own(rows) or rows.map.all("shares") or "position" in rows.map.given:
         return
     for column in [i for i, heading in rows.headings.items() if heads(words.PRICE, heading)][:1]:
         if column not in rows.uses:
@@ -59,6 +69,7 @@ def _orders(rows: Reading) -> pd.DataFrame:
         shares = shares.abs() * np.sign(positions)
     found = pd.DataFrame({"position": positions, "shares": shares})
     found["date"] = rows.dates(rows.map.one("date"))
+    found["price"] = rows.numbers(_own_price(rows))
     return found.set_axis(rows.assets.fillna(rows.labels).rename("asset"))
 
 
@@ -99,23 +110,30 @@ def _kind_of(source: Source, choices: Choices) -> Kind[pd.DataFrame] | None:
 
 
 def read_held(
-    source: Source, ds: xr.Dataset, others: Iterable[str], choices: Choices, audit: Audit
+    source: Source,
+    ds: xr.Dataset,
+    others: Iterable[str],
+    choices: Choices,
+    audit: Audit,
+    actions: Actions | None = None,
 ) -> pd.DataFrame:
     if kind := _kind_of(source, choices):
         return read(kind, source, ds, choices, audit, others)
-    values = read_holdings(source, ds, choices=choices, audit=audit, option="held", others=others)
+    values = read_holdings(source, ds, "refuse", choices, audit, "held", others, actions).weights
     return (values if isinstance(values, pd.Series) else values.iloc[-1]).to_frame("position")
 
 
-def read_positions(given: object, ds: xr.Dataset, others: Iterable[str] = ()) -> pd.DataFrame:
-    """By label: the ``position``, and any ``shares`` with their ``date``.
+def read_positions(
+    given: object, ds: xr.Dataset, others: Iterable[str] = (), actions: Actions | None = None
+) -> pd.DataFrame:
+    """By label: the ``position``, and any ``shares`` with their ``date`` and ``price``.
 
     ``others`` are names beside the panel's assets that may be held.
     """
     if isinstance(given, xr.DataArray) and given.dims == ("asset",):
         given = given.to_series()
     if isinstance(given, str | os.PathLike | pd.DataFrame):
-        frame = read_held(given, ds, others, Choices(), Audit())
+        frame = read_held(given, ds, others, Choices(), Audit(), actions)
     elif isinstance(given, Mapping | pd.Series):
         frame = pd.to_numeric(pd.Series(given, dtype=object), errors="coerce").to_frame("position")
     else:
@@ -123,7 +141,7 @@ def read_positions(given: object, ds: xr.Dataset, others: Iterable[str] = ()) ->
             "held is a mapping such as {'SPY': -0.4}, a Series, the last day's table, or a file."
         )
     frame = frame.reindex(columns=_COLUMNS).set_axis(frame.index.map(str))
-    frame = frame.astype({"position": float, "shares": float, "date": "M8[ns]"})
+    frame = frame.astype({"position": float, "shares": float, "date": "M8[ns]", "price": float})
     if not frame.index.is_unique:
         repeated = listing(frame.index[frame.index.duplicated()].unique())
         raise HfpanelError(f"held repeats {repeated}. Keep one position in each.")

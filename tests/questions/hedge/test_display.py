@@ -64,14 +64,14 @@ def test_exports_keep_labels_as_text(tmp_path):
     assert len(daily) == 60 and daily.weight.sum() == pytest.approx(usual_plan().weight.sum())
 
 
-def test_the_plot_shows_the_variance_left_and_the_weights():
+def test_the_plot_shows_the_variance_left_and_the_positions():
     from matplotlib.figure import Figure
 
     ax = usual_plan().spot.plot.hedge(ax=Figure().subplots())
     ax.figure.savefig(io.BytesIO())
     ends = [line.get_ydata()[-1] for line in ax.child_axes[0].lines]
     np.testing.assert_allclose(ends[::-1], usual_plan().spot.performance().share_left)
-    np.testing.assert_array_equal(ax.images[0].get_array(), usual_plan().weight[10:, [0, 7, 12]].T)
+    np.testing.assert_array_equal(ax.images[0].get_array(), -usual_plan().weight[10:, [0, 7, 12]].T)
 
 
 def test_the_page_opens_with_a_failure_and_keeps_its_cautions(tmp_path):

@@ -22,10 +22,10 @@ HOLDINGS = xr.DataArray([BOOK.get(name, 0.0) for name in DS.asset.values], [DS.a
 
 
 def test_profits_are_the_positions_times_the_closes_returns():
-    closes = np.log(DS.last_price).diff("day").reindex(day=DS.day)
+    closes = DS.last_price / DS.last_price.shift(day=1) - 1
     for name, positions in {"profit": HOLDINGS, "profit_left": HOLDINGS - PLAN.weight}.items():
         np.testing.assert_allclose(PLAN[name], xr.dot(closes, positions, dim="asset"), 0, 0.1)
-    nights = xr.dot(DS.spot.overnight(), HOLDINGS - PLAN.weight, dim="asset")
+    nights = xr.dot(np.expm1(DS.spot.overnight()), HOLDINGS - PLAN.weight, dim="asset")
     np.testing.assert_allclose(PLAN.night_profit_left, nights, 0, 0.1)
     alone = PLAN.profit - PLAN.benchmark_weight * closes.sel(asset="FUND")
     np.testing.assert_allclose(PLAN.benchmark_profit_left, alone, 0, 0.1)
@@ -38,14 +38,15 @@ def test_profits_are_the_positions_times_the_closes_returns():
 def test_the_forecast_equals_its_equations(horizon):
     ds = priced_market(60)
     plan = hedge(ds, horizon=horizon)
-    gaps = ds.spot.overnight().values
+    gaps = np.expm1(ds.spot.overnight().values)
+    closes = (ds.last_price / ds.last_price.shift(day=1) - 1).values
     weights = np.vstack([plan.weight, plan.next_weight])
     found = [*plan.volatility_forecast.values, float(plan.next_volatility)]
     for day in (10, 31, 59, 60):
         positions = HOLDINGS.values - weights[day]
         past = ds.returns.values[max(day - 45, 0) : day]
         expected = textbook.volatility(
-            past, gaps[1:day], positions, ~ds.asset.isin(STOCKS), horizon
+            past, gaps[1:day], closes[1:day], positions, ~ds.asset.isin(STOCKS), horizon
         )
         assert found[day] == pytest.approx(expected, rel=1e-4)
 
@@ -87,7 +88,7 @@ def test_the_worst_day_names_its_cause_and_a_split_is_none():
     worst = plan.spot.worst_days(2)
     assert str(worst.index[0].date()) == "2024-02-05"
     assert worst["behind"].iloc[0].startswith("S1 -")
-    assert worst["night"].iloc[0] == pytest.approx(3e6 * np.log(0.8), rel=0.1)
+    assert worst["night"].iloc[0] == pytest.approx(3e6 * -0.2, rel=0.1)
     assert worst["profit"].iloc[1] > -2e5
     page = plan.spot.report("hedge.html").read_text("utf-8")
     assert all(
@@ -144,6 +145,8 @@ def test_a_job_forecasts_as_one_from_scratch_and_notices_a_changed_night():
     xr.testing.assert_allclose(job(DS).drop_vars("names_behind"), PLAN.drop_vars("names_behind"))
     changed = DS.copy(deep=True)
     changed.first_price[20, 0] *= 1.05
-    with pytest.raises(StoreError, match="changed on 1 finished day: day 2024-02-05"):
+    with pytest.raises(
+        StoreError, match="changed on 1 finished day, in the nights: day 2024-02-05"
+    ):
         job(changed)
-    assert job(changed, refresh=True).profit[20] > PLAN.profit[20] + 1e5
+    assert job(changed, refresh=True).night_profit_left[20] > PLAN.night_profit_left[20] + 1e5

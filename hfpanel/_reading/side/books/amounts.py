@@ -21,6 +21,9 @@ from .sources import Sources, no_values
 _WHOLE = 0.1  # how near to 100 some weights must sum, for that to show that they are per cent
 #: Shares of a book are seldom larger than these: each or net, and gross.
 _LARGEST_WEIGHT, _LARGEST_GROSS = 3, 10
+#: A broker's price is within this factor of the panel's close, unless it is that of another unit:
+#: after a split, in another currency, or of a contract whose multiplier is not known.
+_SAME_UNIT = 1.2
 
 
 class Book(NamedTuple):
@@ -45,6 +48,7 @@ class Amounts:
     accounts: pd.Series
     counted: pd.Series  # the rows of positions and of cash
     units: str | None
+    multipliers: pd.Series  # the panel's, or NaN
 
     def _read(self, column: int | None) -> Figures | None:
         """One that only serves as a check is passed over if it cannot be read."""
@@ -76,10 +80,29 @@ class Amounts:
         assert sources.quantity is not None
         product = self.figures[sources.quantity].times(self.figures[sources.price])
         if sources.multiplier in self.figures:
-            return product.scaled(self.figures[sources.multiplier].values.fillna(1))
+            stated = self.figures[sources.multiplier].values
+            return product.scaled(stated.fillna(self.multipliers).fillna(1))
+        if self.multipliers[self.held].notna().any():
+            product = product.scaled(self.multipliers.fillna(1))
         is_given = "quantity" in self.entries.map.given
         are_contracts = self.entries.headed(words.CONTRACTS, [sources.quantity]) and not is_given
-        return None if are_contracts else product
+        return None if are_contracts and not self._are_all_futures else product
+
+    @property
+    def _are_all_futures(self) -> bool:
+        return bool(self.held.any() and self.multipliers[self.held].notna().all())
+
+    def at_own_prices(self, book: Book, unit_values: pd.Series) -> pd.Series:
+        """By how much each row's value changes, if its quantity is valued at the panel's close.
+
+        The orders then start from just that quantity.
+        """
+        if book.is_shares or self.sources.quantity not in self.figures:
+            return pd.Series(1.0, book.figures.values.index)
+        assert self.sources.quantity is not None
+        counts = self.figures[self.sources.quantity].values
+        ratios = abs(counts * unit_values / book.figures.values)
+        return ratios.where(ratios.between(1 / _SAME_UNIT, _SAME_UNIT), 1.0)
 
     def _disagreeing(self, first: Figures, second: Figures, *splits: pd.Series) -> str:
         groups = self.periods + "|" + self.currencies.listing + self.currencies.codes
@@ -281,7 +304,11 @@ class Amounts:
             f"(?!{words.CONTRACTS}$){words.QUANTITY}", [sources.quantity]
         )
         is_plain = bool(are_shares) or "quantity" in self.entries.map.given
-        if not (has_prices and is_plain) or sources.multiplier is not None:
+        is_known = self._are_all_futures or (is_plain and sources.multiplier is None)
+        if not (has_prices and is_known):
             raise no_values(self.entries, sources.quantity)
         shares = self.figures[sources.quantity]
+        if sources.multiplier in self.figures:
+            stated = self.figures[sources.multiplier].values
+            shares = shares.scaled((stated / self.multipliers).fillna(1))
         return Book([sources.quantity], shares, shares.values, is_money=True, is_shares=True)

@@ -1,5 +1,6 @@
 """Entries' values on each of a panel's days."""
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ _FIRST_MINUTE = pd.Timedelta(minutes=1)  # a backtest stamps what it buys at the
 class Spread(NamedTuple):
     values: pd.Series | pd.DataFrame  # by asset, and by day if they change
     when: str  # words for that
+    #: The dates of its statements, by the first days on which they hold.
+    dates: pd.Series
 
 
 def refuse_repeats(entries: Entries, repeated: pd.Series) -> None:
@@ -124,11 +127,13 @@ def spread(
     written = without_clock(texts).unique()
     starts = dates_in(dating.start)
     ends = dates_in(dating.end)
+    dates = pd.Series(dtype="M8[ns]")
     has_books = len(written) > 1 or (texts.nunique() > 1 and names.duplicated().any())
     if dating.date is not None and has_books:
         moments = entries.table.moments(texts, zone)
         firsts = _first_days(entries, dating.date, moments, ds)
         changes = _by_date(entries, firsts, moments, values, names)
+        dates = moments.dt.normalize().groupby(firsts).max()
         when = f", on {len(changes):,} dates from {entries.quoted(dating.date)}"
     elif starts.notna().any() or ends.notna().any():
         if (backwards := ends < starts).any():
@@ -139,14 +144,17 @@ def spread(
         stops = ends if is_removal else ends + _DAY
         changes = _over_spans(entries, names, values, starts, stops, _days_of(entries, ds)[0])
         when = f", dated by {' and '.join(map(entries.quoted, dating.columns))}"
-    else:  # a lone date is not parsed, since its order of day and month cannot matter
+    else:
         if values.dtype != bool or not values.all():
             refuse_repeats(entries, names[names.duplicated()])
         when = f", as of {written[0]} and taken for every day" if len(written) else ""
-        return Spread(values.set_axis(names).groupby(level=0, sort=False).first(), when)
+        with contextlib.suppress(HfpanelError):  # the order of its day and month seldom matters
+            dates = entries.table.dates(texts[:1], zone) if len(texts) else dates
+        return Spread(values.set_axis(names).groupby(level=0, sort=False).first(), when, dates)
     days = _days_of(entries, ds)
     days = days.append(changes.index[changes.index > days[-1]])
-    return Spread(changes.reindex(days, method="ffill").fillna(0).astype(values.dtype), when)
+    daily = changes.reindex(days, method="ffill").fillna(0).astype(values.dtype)
+    return Spread(daily, when, dates)
 
 
 def empty_start(by_day: pd.DataFrame) -> int:

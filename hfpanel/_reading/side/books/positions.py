@@ -4,10 +4,13 @@ import contextlib
 from typing import NamedTuple
 
 import pandas as pd
+import xarray as xr
 
 from ...._core.errors import HfpanelError
+from ...contracts import stated_multipliers
 from ..audit import LeftOut
 from ..table import is_blank
+from ..valuing import has_daily_prices, last_values
 from . import splits
 from .amounts import Amounts, Book
 from .dating import Dating, are_whole, date_columns, find_dating
@@ -101,8 +104,12 @@ def _list_left_out(entries: Entries, rows: Rows, reasons: pd.Series, shares: pd.
         entries.audit.left_out.append(LeftOut(text, reason, shares[row]))
 
 
+def _of_rows(entries: Entries, by_asset: pd.Series) -> pd.Series:
+    return entries.assets.map(by_asset.rename(str)).astype(float)
+
+
 def find_positions(
-    entries: Entries, units: str | None, may_lack: bool, has_prices: bool, in_money: bool
+    entries: Entries, units: str | None, may_lack: bool, ds: xr.Dataset, in_money: bool
 ) -> Positions:
     """If the panel ``may_lack`` holdings, those need no number. Its prices can value shares."""
     # The columns that are understood.
@@ -132,8 +139,11 @@ def find_positions(
     # Their amounts.
     is_counted = numbers.notna() & ~rows.is_total & ~is_detail
     accounts = holders.keys(entries, holders.accounts) + rows.sections.account
-    amounts = Amounts(entries, sources, rows, currencies, periods, accounts, is_counted, units)
-    book = amounts.book(has_prices)
+    futures = _of_rows(entries, stated_multipliers(ds))
+    amounts = Amounts(
+        entries, sources, rows, currencies, periods, accounts, is_counted, units, futures
+    )
+    book = amounts.book(has_daily_prices(ds))
     _check_numbers(entries, book.columns, is_needed)
     values = book.figures.values
     counted = values[is_counted].dropna()
@@ -158,5 +168,7 @@ def find_positions(
     reasons[is_detail] = DETAIL
     _list_left_out(entries, rows, reasons, values.abs() / own.abs().sum())
     lacking = own.reindex(is_lacking.index[is_lacking])
+    if in_money and has_daily_prices(ds):
+        held = held * amounts.at_own_prices(book, _of_rows(entries, last_values(ds)))[held.index]
     summed = added_up(entries, holders, rows, periods, held)
     return Positions(book, summed, lacking[lacking != 0], dating, rows, reasons)
