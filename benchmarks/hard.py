@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 import hfpanel
-from hfpanel._core.cautions import cautions_of
+from hfpanel._core.cautions import Kind, cautions_in
 
 from . import planted, truths
 from .draws import cells, each_seed, found_and_false
@@ -88,7 +88,7 @@ def a_bar_off(index: str, bars: int, _: int) -> list[float]:
     results = [ask(y) for ask in (ds.spot.drivers, ds.spot.track, ds.spot.hedge)]
     direct = results[0].direct
     true = int((direct & direct.asset.isin(members)).sum())
-    warned = sum("stamps" in " ".join(cautions_of(result)) for result in results)
+    warned = sum(Kind.STAMPS in {c.kind for c in cautions_in(each.attrs)} for each in results)
     return [true, int(direct.sum()) - true, warned]
 
 

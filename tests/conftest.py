@@ -1,3 +1,6 @@
+import os
+import shutil
+
 import pytest
 from distributed import Client, LocalCluster
 
@@ -44,3 +47,19 @@ def azure(tmp_path_factory):
     """The same for Azure's emulator."""
     with serving_azure(tmp_path_factory.mktemp("azurite")) as options:
         yield options
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from selenium import webdriver
+
+    if not (driver := shutil.which("chromedriver")):
+        pytest.skip("Chromium's driver is not installed")
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium") or ""
+    for argument in ["--headless", "--disable-dev-shm-usage", "--disable-background-networking"]:
+        options.add_argument(argument)
+    if os.geteuid() == 0:  # Chromium will not start its sandbox as root
+        options.add_argument("--no-sandbox")
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as started:
+        yield started

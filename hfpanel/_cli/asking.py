@@ -5,6 +5,7 @@ import functools
 import inspect
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -19,6 +20,7 @@ from .._core.running.progress import say
 from .._core.values import real_number
 from .._display.text import print_table
 from .._jobs.clusters import connect
+from .._results.clusters import sectoral
 from .._results.export import export, write_table
 from .._results.network import network
 from .._results.overview import headline, overview_table
@@ -100,7 +102,8 @@ def _of_every_response(question: Question, command: Command) -> Command:
             return
         cases = overview_table(result)
         every = network(result) if question.edges else None
-        print(headline(cases, every), end="\n\n")
+        within = "" if every is None else sectoral(result, every)
+        print(f"{headline(cases, every)} {within}".rstrip(), end="\n\n")
         print_table((cases if every is None else every)[:top])
 
     if not question.overview:
@@ -204,7 +207,10 @@ def _add_question(commands: Any, question: Question, command: Command) -> None:
         add_interval(parser)
     if command.add_flags:
         command.add_flags(parser)
-    for kind in ["by", *(each for each in FILE_OPTIONS if each in question.options.defaults())]:
+    options = question.options.defaults()
+    if "actions" not in options:
+        add("--actions", type=Path, metavar="FILE", help="the splits, for --weights in shares")
+    for kind in ["by", *(each for each in FILE_OPTIONS if each in options or each == "actions")]:
         add_table(parser, kind)
     add_job(parser, question)
     add_cluster(parser)

@@ -91,10 +91,11 @@ def one_or_many(values: list[Any] | None) -> Any:
     return values[0] if values and len(values) == 1 else values
 
 
-def _portfolios(args: argparse.Namespace, ds: xr.Dataset, actions: object) -> list[xr.DataArray]:
+def _portfolios(args: argparse.Namespace, ds: xr.Dataset) -> list[xr.DataArray]:
     """Several are named after their files."""
     files = [Path(text) for text in args.weights or ()]
     options = {"absent": args.absent, "unknown": args.unknown, **vars(given_choices(args))}
+    actions = args.actions and given_table(args, "actions", args.actions)
     books = [ds.spot.portfolio(file, actions=actions, **options) for file in files]
     stems = [file.stem for file in files]
     if len(set(files)) < len(files):
@@ -106,7 +107,7 @@ def _portfolios(args: argparse.Namespace, ds: xr.Dataset, actions: object) -> li
 
 def given_response(args: argparse.Namespace, ds: xr.Dataset, options: Mapping[str, Any]) -> Any:
     if not args.every_response:
-        books = _portfolios(args, ds, options.get("actions"))
+        books = _portfolios(args, ds)
         return one_or_many([*(args.response or ()), *books] or None)
     if args.response or args.weights:
         raise HfpanelError("--every-response goes with neither --response nor --weights.")

@@ -7,7 +7,6 @@ import numpy as np
 from .errors import HfpanelError, listing
 
 STALE = 0.25  # a share of bars without a fresh price that deserves a warning
-STALE_CAUTION = "Prices are stale"  # how such a warning begins
 _FEWEST_BARS = 16  # fewer real returns could all be positive by chance
 _RISK_FREE = 1e-4  # a rate of interest is positive and smooth too, but tiny
 

@@ -12,6 +12,8 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+from .cautions import Caution
+
 
 def printable(text: Any, but: str = "") -> str:
     """Text without control characters, which a terminal would obey."""
@@ -46,13 +48,13 @@ class DataWarning(UserWarning):
     """The data were used, but something in them deserves a look."""
 
 
-_HEARD: ContextVar[list[str] | None] = ContextVar("heard", default=None)
+_HEARD: ContextVar[list[Caution] | None] = ContextVar("heard", default=None)
 
 
 @contextlib.contextmanager
-def hearing() -> Iterator[list[str]]:
+def hearing() -> Iterator[list[Caution]]:
     """Collect the cautions that are given meanwhile, whatever the filters of warnings say."""
-    heard: list[str] = []
+    heard: list[Caution] = []
     token = _HEARD.set(heard)
     try:
         yield heard
@@ -60,29 +62,30 @@ def hearing() -> Iterator[list[str]]:
         _HEARD.reset(token)
 
 
-def heard_so_far() -> list[str]:
+def heard_so_far() -> list[Caution]:
     """The cautions of the innermost ``hearing``."""
     return list(_HEARD.get() or ())
 
 
-def keep_caution(message: str) -> None:
+def keep_caution(caution: Caution) -> None:
     """Keep a caution with the result that is being made."""
     heard = _HEARD.get()
     if heard is not None:
-        heard.append(message)
+        heard.append(caution)
 
 
-def warn(message: str, *, keep: bool = True) -> None:
-    """Warn, at the user's own line."""
+def warn(caution: Caution | str, *, keep: bool = True) -> None:
+    """Warn, at the user's own line. A bare sentence is a caution of no special kind."""
+    caution = Caution(caution) if isinstance(caution, str) else caution
     if keep:
-        keep_caution(message)
+        keep_caution(caution)
     ours = (str(Path(__file__).parents[1]) + os.sep, contextlib.__file__, functools.__file__)
     level = 1
     frame = inspect.currentframe()
     while frame and frame.f_code.co_filename.startswith(ours):
         level += 1
         frame = frame.f_back
-    warnings.warn(printable(message, but="\n"), DataWarning, stacklevel=level)
+    warnings.warn(printable(caution, but="\n"), DataWarning, stacklevel=level)
 
 
 def listing(values: Iterable[Any], most: int = 6) -> str:

@@ -4,13 +4,16 @@ import enum
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 import xarray as xr
 
+from .cautions import Caution
+from .errors import is_informing, warn
 from .running.execute import Executor
 from .running.tasks import Index
+from .study.funds import funds_caution
 from .study.study import Study
 
 Arrays = dict[str, np.ndarray]
@@ -112,7 +115,7 @@ class Job(ABC):
         """Answer the orders, and call ``done`` on this thread with each receipt."""
 
     @abstractmethod
-    def attributes(self, notes: Sequence[Notes], heard: Sequence[str]) -> dict[Any, Any]:
+    def attributes(self, notes: Sequence[Notes], heard: Sequence[Caution]) -> dict[Any, Any]:
         """What the result keeps of its blocks' notes, and of the cautions that were ``heard``."""
 
     @abstractmethod
@@ -132,6 +135,8 @@ class Job(ABC):
 class Plan(Study, ABC):
     """A question, worked out against one panel."""
 
+    has_edges: ClassVar[bool] = True
+
     @abstractmethod
     def job(self, question: str, source: str, keep: str | None) -> Job:
         """``source`` says where the panel is from."""
@@ -140,6 +145,12 @@ class Plan(Study, ABC):
     def labelled_options(self) -> dict[str, Any]:
         """The options that may have been given in the assets' order, by label."""
         return {}
+
+    def warn_of_funds(self, may_read: bool = False) -> None:
+        """If it makes a map. A lazy panel is read for that only by a job or a command."""
+        if self.has_edges and (may_read or self.inputs.in_memory or is_informing()):
+            for caution in funds_caution(self):
+                warn(caution)
 
     def check_room(self, executor: Executor) -> None:
         """Refuse work that is known to be too large for where it would run."""

@@ -1,5 +1,6 @@
 """What a section of the report is made of. Text is escaped, unless it is ``Markup``."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -43,7 +44,27 @@ class Grid:
     rows: list[list[Cell]]
 
 
-Element = Text | Bullets | Figures | Grid
+@dataclass(frozen=True)
+class Matrix:
+    labels: list[str]  # of its rows, and of its columns
+    values: list[list[float]]
+    shades: list[list[float]]  # from 0 to 1
+
+
+@dataclass(frozen=True)
+class Folded:
+    """A line that opens to show more."""
+
+    summary: str
+    lines: list[str]
+
+
+@dataclass(frozen=True)
+class Explorer:
+    data: Mapping[str, object]  # for its script, as JSON
+
+
+Element = Text | Bullets | Figures | Grid | Matrix | Folded | Explorer
 
 
 class Section(NamedTuple):

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import pandas as pd
 import xarray as xr
 
-from .cautions import cautions_attribute, cautions_of
+from .cautions import cautions_attribute, cautions_in
 from .command import Command
 from .declared import Declared
 from .errors import HfpanelError, hearing, listing
@@ -93,8 +93,8 @@ class Question:
     plan: Callable[[xr.Dataset, object, object, Mapping[str, object]], Plan] | None = None
     #: Fills in a job's earlier days for assets that joined later, whose values read as blanks.
     widen: Callable[[xr.Dataset], xr.Dataset] = _unchanged
-    #: Blanks what a job of many responses does not keep.
-    compact: Callable[[xr.Dataset], xr.Dataset] | None = None
+    #: Blanks what a job of many responses does not keep. It is told if more days may follow these.
+    compact: Callable[[xr.Dataset, bool], xr.Dataset] | None = None
     #: Puts back the types and dimensions that xarray's methods may take away, or refuses.
     restore: Callable[[xr.Dataset], xr.Dataset] = _unchanged
     #: The variable that marks each day's list of assets, for the summaries of a screen.
@@ -129,7 +129,7 @@ class Question:
         with hearing() as heard:
             result = work()
         result.attrs[QUESTION] = self.name
-        result.attrs |= cautions_attribute([*cautions_of(result), *heard])
+        result.attrs |= cautions_attribute([*heard, *cautions_in(result.attrs)])
         return result
 
     @cached_property

@@ -15,6 +15,7 @@ import numpy as np
 import xarray as xr
 
 from .._core.blocks import BLOCK_BYTES
+from .._core.cautions import Caution
 from .._core.jobs import JOB, Arrays, Job, Notes, Order, Reach, Shelf
 from .._core.questions import QUESTION, QUESTIONS
 from .._core.results import NEW_DAYS
@@ -40,7 +41,7 @@ def _cases_of(shelf: Shelf, block: Index) -> Region:
 
 
 def _remarks(notes: Sequence[Notes]) -> list[Remarks]:
-    return [Remarks(*case) for region in notes for case in region]
+    return [Remarks.from_json(case) for region in notes for case in region]
 
 
 class _Start(NamedTuple):
@@ -82,7 +83,7 @@ class _TileTask:
         answer = xr.Dataset(self.work.gather(region, [outcome.arrays for outcome in outcomes]))
         compact = QUESTIONS[self.question].compact
         if self.is_compact and compact:
-            answer = compact(answer)
+            answer = compact(answer, self.work.is_causal)
         if start.kept is None:
             return answer
         joined = {
@@ -103,7 +104,7 @@ class _TileTask:
             )
             arrays = {name: part[name].transpose(*dims).values for name, dims in self.dims.items()}
             is_closing = days.stop == self.work.day_count
-            notes = [outcome.remarks for outcome in outcomes] if is_closing else []
+            notes = [outcome.remarks.as_json() for outcome in outcomes] if is_closing else []
             yield self.shelf.put(block, arrays, notes, states=states)
 
     def __call__(self, orders: list[Order], executor: Executor) -> list[object]:
@@ -196,7 +197,7 @@ class WorkJob(Job):
             is_persisted=work.inputs.is_persisted,
         )
 
-    def attributes(self, notes: Sequence[Notes], heard: Sequence[str]) -> dict[Any, Any]:
+    def attributes(self, notes: Sequence[Notes], heard: Sequence[Caution]) -> dict[Any, Any]:
         return remarked(_remarks(notes), heard)
 
     def hand_over(self, result: xr.Dataset, notes: Sequence[Notes], new_days: int) -> None:

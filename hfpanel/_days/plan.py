@@ -10,6 +10,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self, TypeVar
 import numpy as np
 import xarray as xr
 
+from .._core import cautions
 from .._core.errors import HfpanelError, listing, warn
 from .._core.givens import DAY, LABELS
 from .._core.groups import day_groups
@@ -61,10 +62,10 @@ class DaysPlan(Study):
             place.update(zip(sizes, map(int, at), strict=True))
         return place
 
-    def title_of(self, case: Case) -> str:
+    def labels_of(self, case: Case) -> cautions.Case:
         """What tells a case from the others. It is empty if there are none."""
         place = self.place_of(case).items()
-        return ", ".join(f"{dim} {label_text(self.labels.get_index(dim)[i])}" for dim, i in place)
+        return tuple((str(dim), label_text(self.labels.get_index(dim)[i])) for dim, i in place)
 
     @cached_property
     def response_columns(self) -> np.ndarray:
@@ -211,19 +212,19 @@ def _group(ds: xr.Dataset, by: Any) -> _Grouping:
 
 def _own_holdings(ds: xr.Dataset, roles: Roles) -> list[str]:
     """A caution for each book that may be explained by what it holds."""
-    allowed, cautions = roles.allowed, []
+    allowed, lines = roles.allowed, []
     if roles.mask is not None:
         allowed = allowed & roles.mask.any(set(roles.mask.dims) - {"asset"}).values
     for name, series in roles.responses.variables.items():
         if holdings := holdings_of(series):
             held = holdings.weights.get_index("asset")
             if len(own := held[held.isin(ds.get_index("asset")[allowed])]):
-                cautions.append(
+                lines.append(
                     f"The candidates include what {name} itself holds ({listing(own)}), so the "
                     "answer will be those holdings, and a hedge in them only closes the book. Name "
                     "them in exclude=, or give exclude=[] if that is meant."
                 )
-    return cautions
+    return lines
 
 
 def check_days(ds: xr.Dataset, purpose: str) -> None:

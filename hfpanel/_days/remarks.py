@@ -3,28 +3,35 @@
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
-from .._core.cautions import cautions_attribute, joined, shortened
+from .._core.cautions import Caution, cautions_attribute, grouped
 from .._core.errors import HfpanelError, warn
-
-_MOST_WARNINGS = 6  # beyond which nobody reads them
 
 
 class Remarks(NamedTuple):
-    """One case's. Each line names the case, if there are others."""
+    """One case's."""
 
-    cautions: Sequence[str] = ()
+    cautions: Sequence[Caution] = ()
     #: These are said and not kept, since they follow from the days that are selected.
-    passing: Sequence[str] = ()
+    passing: Sequence[Caution] = ()
     failure: str = ""  # why the case has no answer
     passes: int = 0  # over the days, if their number varies
 
+    def as_json(self) -> list[Any]:
+        cautions, passing = ([each.as_json() for each in both] for both in self[:2])
+        return [cautions, passing, self.failure, self.passes]
 
-def remarked(remarks: Collection[Remarks], heard: Sequence[str] = ()) -> dict[Any, Any]:
+    @classmethod
+    def from_json(cls, record: Sequence[Any]) -> "Remarks":
+        cautions, passing = ([Caution.from_json(each) for each in both] for both in record[:2])
+        return cls(cautions, passing, *record[2:])
+
+
+def remarked(remarks: Collection[Remarks], heard: Sequence[Caution] = ()) -> dict[Any, Any]:
     """What a result keeps of them, as attributes, beside the cautions ``heard`` before."""
     attributes: dict[Any, Any] = {}
     if passes := max(each.passes for each in remarks):
         attributes["passes"] = passes
-    cautions = (line for each in remarks for line in each.cautions)
+    cautions = (caution for each in remarks for caution in each.cautions)
     return attributes | cautions_attribute([*heard, *cautions])
 
 
@@ -33,8 +40,7 @@ def announce(remarks: Collection[Remarks]) -> None:
     failures = [each.failure for each in remarks]
     if all(failures):
         raise HfpanelError(failures[0])
-    lines = joined(line for each in remarks for line in (*each.passing, *each.cautions))
-    for line in lines[:_MOST_WARNINGS]:
-        warn(shortened(line), keep=False)
-    if more := len(lines[_MOST_WARNINGS:]):
-        warn(f"There are {more:,} more warnings. See .spot.report() and .cautions.", keep=False)
+    cautions = (caution for each in remarks for caution in (*each.passing, *each.cautions))
+    for group in grouped(cautions):
+        for line in group.lines():
+            warn(Caution(line, kind=group.kind), keep=False)

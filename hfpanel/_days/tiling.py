@@ -111,6 +111,7 @@ def _answer_tile(
 def answer_now(work: Work, executor: Executor) -> xr.Dataset:
     """The whole result, in this process's memory."""
     work.check_room(executor)
+    work.warn_of_funds()
     blanks = work.blanks()
     remedy = "Run it as a job, which keeps it compactly in a store: hfpanel.run (--out)."
     check_memory(sum(blank.nbytes for blank in blanks.values()), "This result", remedy)

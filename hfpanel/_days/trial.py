@@ -6,6 +6,7 @@ import json
 import numpy as np
 import xarray as xr
 
+from .._core.cautions import Caution, Kind
 from .._core.errors import listing, plural
 from .._core.page import Element, Figures, Text
 from .._core.questions import require
@@ -25,30 +26,32 @@ def latest_trial(case: xr.Dataset) -> str:
     return texts[-1] if texts else ""
 
 
-def trial_cautions(trial: str, what: str = "betas") -> list[str]:
+def trial_cautions(trial: str, what: str = "betas") -> list[Caution]:
     """What the pilot behind a ``horizon_trial`` saw that a user must hear of."""
     facts = json.loads(trial or "{}")
-    lines = []
+    cautions = []
     if "offset" in facts:
         when = "after" if facts["offset"] > 0 else "before"
-        lines.append(
+        fact = (
             f"The response moves a bar {when} the assets, so its stamps may be a bar off: one "
-            "source may stamp a bar's start, and the other its end. Check stamps= in read_prices. "
-            "Until then, drivers may be missed or false."
+            "source may stamp a bar's start, and the other its end."
         )
+        remedy = "Check stamps= in read_prices. Until then, drivers may be missed or false."
+        cautions.append(Caution(fact, remedy, Kind.STAMPS))
     if "lagging" in facts:
-        lines.append(
+        fact = (
             f"The price of {listing(facts['lagging'])} is often stale, and follows the response. "
-            "So its beta is too small, and liquid look-alikes may be found beside it. Give fewer "
-            "candidates, or a longer window and horizon."
+            "So its beta is too small, and liquid look-alikes may be found beside it."
         )
+        cautions.append(Caution(fact, "Give fewer candidates, or a longer horizon.", Kind.LAGGING))
     if facts.get("shortfall", 0) >= MATERIAL:
-        lines.append(
+        fact = (
             f"Prices are noisy, or the response goes on moving after its drivers, and about "
-            f"{facts['shortfall']:.0%} of each move is missed. So the {what} are too small. "
-            f"Give horizon={facts['better']}, at the price of larger errors."
+            f"{facts['shortfall']:.0%} of each move is missed. So the {what} are too small."
         )
-    return lines
+        remedy = f"Give horizon={facts['better']}, at the price of larger errors."
+        cautions.append(Caution(fact, remedy, Kind.NOISE))
+    return cautions
 
 
 def horizon_sentence(case: xr.Dataset) -> str:

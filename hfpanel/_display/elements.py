@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
+from .._core.cautions import Caution
+from .._core.errors import printable
 from .._core.page import Cell, Column, Element, Figure, Grid, Text
 from .._core.results import flat
 from .._core.schema import label_text
@@ -53,7 +55,7 @@ def _cells(name: str, values: pd.Series) -> list[Cell]:
     if values.dtype.kind == "b":
         return [Cell("yes" if each else "no", None) for each in values]
     if values.dtype.kind not in "fiu":
-        return [Cell("" if pd.isna(each) else label_text(each), None) for each in values]
+        return [Cell("" if pd.isna(each) else printable(label_text(each)), None) for each in values]
     written = number_format(name, values, ",") if values.dtype.kind == "f" else "{:,}".format
     return [Cell("", "") if pd.isna(each) else Cell(written(each), each) for each in values]
 
@@ -69,8 +71,8 @@ def grid(frame: pd.DataFrame) -> Grid:
     return Grid(columns, [list(row) for row in zip(*cells, strict=True)])
 
 
-def notices(lines: Iterable[str]) -> list[Element]:
-    return [Text(line, "notice") for line in lines]
+def notices(lines: Iterable[Caution | str]) -> list[Element]:
+    return [Text(str(line), "notice") for line in lines]
 
 
 def bold(label: object) -> Markup:

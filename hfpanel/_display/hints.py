@@ -19,7 +19,6 @@ _CALLS = {
     r"as in response='SPY' \((.*?)\)": r"as in \1",
     r"ds\.spot\.resample\('(\w+)'\)": r"--every \1",
     r"ds\.spot\.portfolio\(weights\)": "--weights FILE",
-    r" See \.spot\.report\(\) and \.cautions\.": " --report shows more.",
     r" To pass over such labels, give \S+": " A file may list such labels.",
     r" with columns=, as in \{": ", as in columns={",
     r"in order, as in \[": "in order, as in columns=[",

@@ -32,6 +32,10 @@ def number_format(column: str, values: pd.Series, thousands: str = "") -> Callab
     """How a page or a paper writes the numbers of one column."""
     if column.endswith("rank"):
         return f"{{:{thousands}.1f}}".format
+    if column in ("days", "days_lost"):  # means of these too
+        return f"{{:{thousands}.0f}}".format
+    if column == "drivers":
+        return "{:.1f}".format
     if column.endswith("_value"):
         return "{:.2g}".format
     return amount if in_money(values.dropna()) else "{:.3f}".format

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._core.errors import printable
 from .._core.schema import label_text
 from .numbers import amount, in_money
 
@@ -27,10 +28,15 @@ Look = dict[str, Any]
 
 def text(label: Any) -> str:
     """A user's label, shortened, and never read as mathematics."""
-    plain = " ".join(label_text(label).split())
+    plain = printable(" ".join(label_text(label).split()))
     if len(plain) > _LONGEST_LABEL:  # the end often tells similar names apart
         plain = f"{plain[: _LONGEST_LABEL - 9]}…{plain[-8:]}"
     return plain.replace("$", r"\$")
+
+
+def marked(number: int) -> Look:
+    """The first 42 series all differ, in colour or in shape."""
+    return {"color": _COLOURS[number % len(_COLOURS)], "marker": _MARKERS[number % len(_MARKERS)]}
 
 
 def axes(ax: Axes | None, rows: int | None = None, *, side: float = 0) -> Axes:

@@ -15,13 +15,13 @@ def print_table(frame: pd.DataFrame) -> None:
     def cell(value: Any) -> str:
         if isinstance(value, float):
             return "" if math.isnan(value) else amount(value)
-        return printable(label_text(value))
+        return "" if value is pd.NaT or value is pd.NA else printable(label_text(value))
 
     frame = flat(frame)
-    columns = [
-        [printable(name), *map(cell, frame[name])] for name in frame if (frame[name] != "").any()
-    ]
-    right = [frame[name].dtype.kind in "fiu" for name in frame if (frame[name] != "").any()]
+    is_number = {name: frame[name].dtype.kind in "fiu" for name in frame}
+    shown = [name for name in frame if is_number[name] or any(map(cell, frame[name]))]
+    columns = [[printable(name), *map(cell, frame[name])] for name in shown]
+    right = [is_number[name] for name in shown]
     widths = [max(map(len, column)) for column in columns]
     for row in zip(*columns, strict=True):
         cells = zip(row, widths, right, strict=True)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from .._core.cautions import Caution
 from .._core.errors import HfpanelError, heard_so_far, hearing, plural
 from .._core.jobs import Job, Notes, Order, Reach
 from .._core.running.execute import Executor
@@ -119,7 +120,7 @@ class _Run:
     def notes(self) -> list[Notes]:
         return [self.ledger.receipts[chain[-1]].notes for chain in self.chains]
 
-    def commit(self, heard: list[str]) -> None:
+    def commit(self, heard: list[Caution]) -> None:
         self.layout.attrs.pop(UNFINISHED, None)
         self.layout.attrs.update(self.job.attributes(self.notes, heard))
         self.ledger.save(self.writer)
@@ -142,8 +143,9 @@ def run_job(asked: Asked, folder: Folder, running: Running) -> xr.Dataset:
     earlier = heard_so_far()
     with hearing() as heard:
         plan = asked.plan
-    executor = plan.executor(running.progress, running.worker_timeout)
-    plan.check_room(executor)
+        executor = plan.executor(running.progress, running.worker_timeout)
+        plan.check_room(executor)
+        plan.warn_of_funds(may_read=True)
     with writing(folder, "results") as writer:
         stored = stored_job(writer, asked, running)
         if stored is None:

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from .._core.blocks import view
-from .._core.cautions import cautions_of
+from .._core.cautions import cautions_in
 from .._core.givens import Given
 from .._storage.folder import Folder
 from .._storage.layout import Layout, block_name
@@ -68,5 +68,6 @@ def with_labels(ledger: Ledger, stored: xr.Dataset, wanted: Names) -> Ledger:
     days = wanted.days | labels(wanted.days) | ledger.names.days
     ledger.names = ledger.names._replace(days=days, others=labels(wanted.others))
     for block in list(ledger.receipts)[:1]:
-        ledger.receipts[block] = ledger.receipts[block]._replace(notes=cautions_of(stored))
+        notes = [caution.as_json() for caution in cautions_in(stored.attrs)]
+        ledger.receipts[block] = ledger.receipts[block]._replace(notes=notes)
     return ledger

@@ -6,13 +6,15 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+from .._core.cautions import Caution
+
 
 class Log:
     """Threads may share it."""
 
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
-        self.warnings: dict[str, str] = {}
+        self.warnings: dict[str, Caution] = {}
         self.told: dict[str, str] = {}  # unusual steps, which need no warning
         #: What was inferred, and on what evidence.
         self.notes: dict[str, tuple[str, str]] = {}
@@ -36,11 +38,13 @@ class Log:
             del self._instead[threading.get_ident()]
 
     def as_record(self) -> dict[str, Any]:
-        return {"counts": dict(self.counts), "warnings": self.warnings, "told": self.told}
+        warnings = {topic: caution.as_json() for topic, caution in self.warnings.items()}
+        return {"counts": dict(self.counts), "warnings": warnings, "told": self.told}
 
     def include(self, record: dict[str, Any]) -> None:
         self.counts.update(record["counts"])
-        self.warnings |= {k: v for k, v in record["warnings"].items() if k not in self.warnings}
+        for topic, caution in record["warnings"].items():
+            self.warnings.setdefault(topic, Caution.from_json(caution))
         self.told |= {k: v for k, v in record["told"].items() if k not in self.told}
 
     def count(self, name: str, number: Any = 1) -> None:
@@ -55,4 +59,4 @@ class Log:
 
     def caution(self, topic: str, message: str) -> None:
         """Keep one warning a topic, to be raised from the caller's thread when reading ends."""
-        self._own.warnings.setdefault(topic, message)
+        self._own.warnings.setdefault(topic, Caution(message))

@@ -242,10 +242,10 @@ def nights_of(ds: xr.Dataset, actions: Any = None) -> Nights:
     is_own = ~np.isnan(values["overnight"]).all(axis=0)
     if not is_own.any():
         return nights
-    own = values["overnight"]
+    given = values["overnight"]
     return nights._replace(
-        gaps=np.where(is_own, own, nights.gaps),
-        night=np.where(is_own, np.expm1(own), nights.night),
+        gaps=np.where(is_own, given, nights.gaps),
+        night=np.where(is_own, np.expm1(given), nights.night),
         earned=np.where(is_own, np.nan, nights.earned),
     )
 

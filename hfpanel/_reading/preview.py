@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.clock import clock_text, nanoseconds
-from .._core.errors import DataWarning, HfpanelError, plural
+from .._core.errors import DataWarning, HfpanelError, hearing, plural, printable
 from .._core.schema import COUNTS, label_text
 from .bars.panel import sample_panel
 from .bars.sessions import Schedule
@@ -43,17 +43,15 @@ def _infer(source: Any, settings: Settings, log: Log) -> Iterator[tuple[str, Any
 def preview(source: Any, settings: Settings) -> dict[str, Any]:
     """As much as could be worked out, and then the ``error`` that stopped it, if any did."""
     log, found = Log(), dict[str, Any]()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DataWarning)
+    with hearing() as heard, warnings.catch_warnings(action="ignore", category=DataWarning):
         try:
             for name, value in _infer(source, settings, log):
                 found[name] = value
         except HfpanelError as error:
             found["error"] = str(error)
-    said = [str(each.message) for each in caught if each.category is DataWarning]
     notes = [(name, *each) for name, each in log.notes.items()]
     notes += [(topic.title(), text, "") for topic, text in log.told.items()]
     return found | {
         "inferred": pd.DataFrame(notes, columns=["what", "inferred", "evidence"]),
-        "warnings": [*said, *log.warnings.values()],
+        "warnings": [printable(each, but="\n") for each in (*heard, *log.warnings.values())],
     }

@@ -48,7 +48,9 @@ def network(
         and that ``frequency``. ``reverse`` is the frequency with the two swapped, if both are
         responses. A track adds the mean ``beta`` and ``share`` of the variance on those days, the
         ``first`` and the ``last`` of them, and whether the edge is ``ongoing``; ``spells`` has each
-        run of days. Of ``drivers``: the direct finds, with their ``beta``, ``standard_error``,
+        run of days. Most edges come and go by chance, and those that are ``changed`` really did,
+        at the track's ``fdr`` over the whole map. They have their ``change`` and ``change_day``.
+        Of ``drivers``: the direct finds, with their ``beta``, ``standard_error``,
         ``share`` and ``q_value``. ``reverse`` is then the beta with the two swapped, or 0 if that
         is no edge. Any targets lead the columns, as do the groups and replications of those two.
 
@@ -91,13 +93,14 @@ def rows_of_blocks(
     names: Sequence[str],
     dims: Sequence[Hashable],
     rows: Callable[..., pd.DataFrame],
+    *whole: Hashable,
 ) -> pd.DataFrame:
-    """``rows(origin, *arrays)`` of each block along ``dims``, which is whole along the assets.
+    """``rows(origin, *arrays)`` of each block along ``dims``, which is ``whole`` along the rest.
 
     A whole market's arrays would not fit in memory, and their rows do.
     """
     require(result, *names)
-    variables = [result[name].variable.transpose(*dims, "asset") for name in names]
+    variables = [result[name].variable.transpose(*dims, *whole, "asset") for name in names]
     chunks = variables[0].chunksizes or variables[0].sizes
     blocks = Blocks(rows, variables, {dim: chunks[dim] for dim in dims}, "edges")
     frames: dict[Index, pd.DataFrame] = {}

@@ -11,6 +11,8 @@ from .._display.style import Axes
 from .network import edge_cases
 from .network import network as edges_of
 
+_MOST_KEYS = 20  # clusters in the legend
+
 
 def _strengths(edges: pd.DataFrame) -> np.ndarray:
     """From 0 to 1."""
@@ -112,13 +114,11 @@ def draw_edges(
     facts = pd.Series("", nodes)
     if by in result.coords and result[by].dims == ("asset",):
         facts = result[by].to_series().reindex(nodes).fillna("").astype(str)
-    named = facts[facts != ""].value_counts().index[:9]
-    for i, name in enumerate([*named, None]):
-        own = points[~facts.isin(named) if name is None else facts == name]
-        dots = ax.scatter(
-            *own.T, s=28, color="0.2" if name is None else f"C{i + (i > 6)}", zorder=3
-        )
-        dots.set_label(None if name is None else style.text(name))
+    named = facts[facts != ""].value_counts().index
+    ax.scatter(*points[facts == ""].T, s=28, color="0.2", zorder=3)
+    for number, name in enumerate(named):
+        label = f" {style.text(name)}" if number < _MOST_KEYS else None
+        ax.scatter(*points[facts == name].T, s=28, zorder=3, label=label, **style.marked(number))
     for node, angle, point in zip(nodes, np.degrees(angles), points, strict=True):
         left = 90 < angle < 270
         look = {"rotation": angle + 180 * left, "ha": "right" if left else "left", "va": "center"}

@@ -1,5 +1,6 @@
 """A result as one HTML page. It depends on its arguments alone."""
 
+import json
 import math
 import os
 from collections import defaultdict
@@ -9,11 +10,16 @@ from typing import TypeGuard
 
 import xarray as xr
 
-from .._core.cautions import cautions_of, is_for_case, joined, shortened
+from .._core.cautions import Caution, Group, Kind, cautions_in, grouped, sentences
 from .._core.errors import HfpanelError, listing, plural
-from .._core.page import Element, Section, Text
+from .._core.options import ROLES
+from .._core.page import Element, Folded, Section, Text
 from .._core.questions import Extras, kind_of
 from .._core.schema import UNFINISHED
+from .._core.study.events import Aimed
+from .._core.study.funds import funds_caution
+from .._core.study.roles import MASK
+from .._core.study.study import Study
 from .._display.elements import MOST_ROWS, grid, notices
 from .._display.page import render
 from .cases import case_dims, describe, each_case
@@ -24,6 +30,7 @@ from .table import table
 
 MOST_CASES = 24
 MOST_SCREENS = 12  # whose sections are longer
+_MOST_NOTICES = 5  # of a kind, beyond which they would bury a map
 
 
 def check_cases(result: xr.Dataset, dims: list[Hashable], most: int = MOST_CASES) -> None:
@@ -82,23 +89,41 @@ def _is_summed_up(result: xr.Dataset) -> bool:
     return math.prod(result.sizes[dim] for dim in dims) > MOST_CASES
 
 
-def _cautions_section(lines: list[str]) -> Section:
-    elements = notices(lines[:MOST_ROWS])
-    if more := len(lines[MOST_ROWS:]):
-        elements.append(Text(f"The result's attribute “cautions” has {more:,} more.", "aside"))
-    return Section("Cautions about some of the responses", elements)
+def _said(group: Group) -> list[Element]:
+    """Many cautions of a kind are one line, with the names behind it."""
+    if group.is_long:
+        return [Folded(group.headline, sentences(group.cautions, None)[:MOST_ROWS])]
+    lines = sentences(group.cautions)
+    if len(lines) > _MOST_NOTICES:  # as a map of 0.4.0 has, whose kinds are not known
+        return [Folded(plural(len(lines), "caution"), lines[:MOST_ROWS])]
+    return notices(lines)
+
+
+def _funds(result: xr.Dataset, panel: xr.Dataset | None) -> list[Caution]:
+    """Of a map that was made from a lazy panel, which nothing has looked for them in."""
+    if panel is None or not kind_of(result).edges:
+        return []
+    roles = {name: result.attrs.get(name) for name in ROLES}
+    if MASK in roles.values():
+        return []
+    roles = {name: text and json.loads(text) for name, text in roles.items()} | {"controls": None}
+    responses = result.get_index("response").intersection(panel.get_index("asset")).tolist()
+    return (
+        funds_caution(Study.of(Aimed(panel, None), responses, roles, "forward"))
+        if responses
+        else []
+    )
 
 
 def write_report(result: xr.Dataset, path: str | os.PathLike[str], extras: Extras) -> Path:
     file = check_destination(path)
     question = kind_of(result)
-    cautions = [shortened(line) for line in joined(cautions_of(result))]
-    if _is_summed_up(result):
-        sections = [overview_section(result)]
-        if own := list(filter(is_for_case, cautions)):  # hundreds of them would bury the map
-            sections.append(_cautions_section(own))
-            cautions = [line for line in cautions if not is_for_case(line)]
-            cautions.append(f"The page ends with {plural(len(own), 'caution')} about responses.")
+    cautions = cautions_in(result.attrs)
+    is_map = _is_summed_up(result)
+    if is_map:
+        if not any(each.kind is Kind.FUNDS for each in cautions):
+            cautions += _funds(result, extras.panel)
+        sections = [overview_section(result, cautions)]
     elif question.sections:
         sections = question.sections(result, extras)
     else:
@@ -108,8 +133,16 @@ def write_report(result: xr.Dataset, path: str | os.PathLike[str], extras: Extra
         said.append(f"These data are synthetic ({synthetic}), and say nothing about any market.")
     if result.attrs.get(UNFINISHED):
         said.append("The job has not finished. This page covers the days that are done.")
-    sections, said = _without_repeats(sections, said + cautions)
-    page = render(sections, notices(said), settings_in_words(result.attrs), question.credit)
+    if is_map:
+        groups = grouped(cautions)
+        funds = [line for group in groups if group.kind is Kind.FUNDS for line in group.lines()]
+        others = (each for group in groups if group.kind is not Kind.FUNDS for each in _said(group))
+        shown = [*notices(said), *others]
+    else:
+        sections, said = _without_repeats(sections, said + sentences(cautions))
+        funds = []
+        shown = notices(said)
+    page = render(sections, shown, settings_in_words(result.attrs), question.credit, notices(funds))
     file.write_text(page, "utf-8")
     return file
 
@@ -125,8 +158,8 @@ def report(
 
     Each response gets a section, as do up to three targets. A longer scan gets its time-of-day
     map, and a section for its first target; select another target to report on that one.
-    More than 24 responses, or 12 of a screen, are summed up together: by a map of their edges, a
-    row for each, and the same by ``cluster`` if the assets have one.
+    More than 24 responses, or 12 of a screen, are summed up together as a map, in which the reader
+    can search for an asset and follow its edges.
 
     Parameters
     ----------
@@ -137,7 +170,8 @@ def report(
     panel
         For a screen, the panel that was screened. The page then says why assets were no candidates
         and whether the response is out of step. It also runs ``drivers``, which costs about twenty
-        screens, and shows the last year's betas. Without it, the page reads the result alone.
+        screens, and shows the last year's betas. For a map, it is looked at for funds. Without it,
+        the page reads the result alone.
     brief
         With a ``panel``, leave out the drivers and the betas.
 

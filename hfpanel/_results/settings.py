@@ -8,7 +8,7 @@ from collections.abc import Hashable, Mapping
 
 import numpy as np
 
-from .._core.cautions import CAUTIONS
+from .._core.cautions import CAUTIONS, RECORDS
 from .._core.errors import listing, plural
 from .._core.questions import QUESTION
 from .._core.results import TARGET_GIVEN
@@ -33,7 +33,7 @@ _NAMES = {
     "windows": "Windows, in bars",
 }
 #: The page says these elsewhere.
-_HIDDEN = (QUESTION, CAUTIONS, UNFINISHED, "synthetic")
+_HIDDEN = (QUESTION, CAUTIONS, RECORDS, UNFINISHED, "synthetic")
 #: These are a user's labels, which may look like JSON.
 _LABELS = ("response", "benchmark")
 _MOST_VALUES = 12

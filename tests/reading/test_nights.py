@@ -109,7 +109,8 @@ def test_a_store_without_prices_takes_them_and_one_with_them_takes_days_without(
     with pytest.raises(HfpanelError, match="store them with replace=True"):
         open_panel("p.zarr").spot.overnight()
     first_chunk = Path("p.zarr/returns/c/0/0/0").stat().st_mtime_ns
-    append_panel(ds.isel(day=slice(2, 5)), "p.zarr")
+    with pytest.warns(DataWarning, match="lacks values of 'first_price' on days that it holds"):
+        append_panel(ds.isel(day=slice(2, 5)), "p.zarr")
     append_panel(bare.isel(day=5), "p.zarr")
     assert Path("p.zarr/returns/c/0/0/0").stat().st_mtime_ns == first_chunk
     known = open_panel("p.zarr").spot.overnight().notnull().all("asset")
@@ -257,9 +258,10 @@ def test_shares_are_valued_at_each_days_last_close_and_through_a_split():
     days = frame.groupby(frame.index.normalize())
     values = days.last().shift().fillna(days.first())[["A", "B"]] * [100, -50]
     for file in ("now.csv", "dated.csv"):
-        xr.testing.assert_allclose(ds.spot.portfolio(Path(file)), ds.spot.portfolio(values))
+        with pytest.warns(DataWarning, match="The prices of A seem to have split"):
+            xr.testing.assert_allclose(ds.spot.portfolio(Path(file)), ds.spot.portfolio(values))
     Path("old.csv").write_text("date,ticker,shares\n2024-03-25,A,100\n2024-03-26,A,101\n")
-    with pytest.warns(DataWarning, match="A seem to have split since the number of shares"):
+    with pytest.warns(DataWarning, match="A seem to have split, so the number of shares"):
         ds.spot.portfolio(Path("old.csv"))
     with pytest.raises(HfpanelError, match="has quantities"):
         ds.drop_vars("last_price").spot.portfolio(Path("now.csv"))

@@ -12,7 +12,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hfpanel
-from hfpanel._core.cautions import joined
 from hfpanel._display.numbers import amount
 
 from ..support import make_panel, run_command
@@ -96,12 +95,6 @@ def test_a_job_keeps_its_cautions_when_it_goes_on():
             result = hfpanel.run(thin.isel(day=slice(days)), "r.zarr", "A00", 30, progress=False)
             (caution,) = json.loads(result.attrs["cautions"])
             assert caution.startswith("Prices are stale")
-
-
-def test_repeated_cautions_are_joined():
-    said = ["For response A: Late.", "Thin.", "For response B: Late.", "Thin."]
-    assert joined(said) == ["For response A; response B: Late.", "Thin."]
-    assert joined(joined(said)) == joined(said)
 
 
 @given(st.floats(-9e14, 9e14, allow_subnormal=False))

@@ -1,8 +1,11 @@
 """Many responses' answers as a map: its edges, its plot, its report and its commands."""
 
+import base64
 import io
 import json
+import re
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -77,7 +80,10 @@ def test_a_map_does_not_depend_on_chunks_or_on_the_other_responses(name, seed, r
     response = NAMES[random.integers(6)]
     own = result.sel(response=response).spot.network()
     expected = whole[whole["response"] == response].reset_index(drop=True)
-    pd.testing.assert_frame_equal(own.drop(columns="reverse"), expected.drop(columns="reverse"))
+    of_the_map = ["reverse", "changed", "change", "change_day"]
+    pd.testing.assert_frame_equal(
+        *(each.drop(columns=of_the_map, errors="ignore") for each in (own, expected))
+    )
     assert own["reverse"].isna().all()
 
 
@@ -111,23 +117,69 @@ def test_one_report_sums_up_every_response(ds, tracked, tested, question):
         "hedge": lambda: ds.spot.hedge(NAMES, size=1),
     }
     page = results[question]().spot.report("map.html").read_text("utf-8")
-    assert "26 of 26 responses could be answered." in page
+    assert "26 of 26 responses could be answered, on up to" in page
     assert "By cluster" in page
     assert "&lt;A&gt;" in page
     assert "<A>" not in page
-    assert ("Who drives the most responses" in page) == (question != "hedge")
-    assert ("that appeared" in page) == ("that went" in page) == (question == "track")
+    assert ("Who drives the most" in page) == (question != "hedge")
+    assert ("that came or went" in page) == (question == "track")
 
 
-def test_a_listing_is_no_new_edge_and_cautions_do_not_bury_the_map(ds):
+def test_a_listing_is_no_new_edge_and_its_lost_days_are_told(ds):
     returns = ds.returns.where((ds.asset != "S1") | (ds.day > DAYS[5]))
     result = ds.assign(returns=returns).spot.track(NAMES)
-    cautions = ["For response S9: Mind this one.", "Mind them all."]
-    page = result.assign_attrs(cautions=json.dumps(cautions)).spot.report("map.html").read_text()
-    appeared = page[page.index("that appeared") : page.index("that went")]
-    assert ">S5<" in appeared
-    assert ">S1<" not in appeared
-    assert page.index("Mind them all") < page.index("that went") < page.index("Mind this one")
+    assert not by_pair(result.spot.network()).loc[("S1", "<A>"), "changed"]
+    page = result.spot.report("map.html").read_text("utf-8")
+    assert "1 of them lost days that others have: S1 (25%)." in page
+
+
+def test_the_page_gives_the_share_within_clusters_beside_chance(tested):
+    """Of the six edges, S2 and S3's cross from one cluster to the other."""
+    edges = tested.spot.network()
+    drivers = edges["driver"].unique()
+    cluster = tested.cluster.to_series()
+    within = [cluster[d] == cluster[r] for d, r in edges[["driver", "response"]].values]
+    chance = [
+        np.mean([cluster[d] == cluster[r] for d in drivers if d != r]) for r in edges["response"]
+    ]
+    page = tested.spot.report("map.html").read_text("utf-8")
+    assert f"is {np.mean(within):.0%}, where chance would give {np.mean(chance):.0%}." in page
+    assert "24.000" not in page
+
+
+def test_the_leaders_are_ranked_by_the_variance_that_they_explain():
+    """S0 drives six responses a little, and S7 drives one a lot."""
+    x = np.random.default_rng(0).standard_normal((10, 390, 26))
+    x[..., 1:7] += 0.15 * x[..., :1]
+    x[..., 8] += 2 * x[..., 7]
+    names = [f"S{j}" for j in range(26)]
+    result = hfpanel.as_panel(1e-3 * x, asset=names).spot.drivers(names)
+    assert result.spot.network()["driver"].value_counts().idxmax() == "S0"
+    page = result.spot.report("map.html").read_text("utf-8")
+    leaders = page[page.index("Who drives the most") :]
+    assert leaders.index(">S7<") < leaders.index(">S0<")
+
+
+def test_a_control_character_in_a_label_leaves_the_svg_well_formed(tested):
+    names = ["A\x07\x1b", *NAMES[1:]]
+    odd = tested.assign_coords(
+        asset=names, response=names, cluster=("asset", [*"abcdefghijklm"] * 2)
+    )
+    page = odd.spot.report("map.html").read_text("utf-8")
+    (image,) = re.findall('base64,([^"]*)"', page)
+    assert ElementTree.fromstring(base64.b64decode(image)).tag.endswith("svg")
+    assert "\x07" not in page
+
+
+def test_each_of_many_clusters_has_a_look_of_its_own(tested):
+    clusters = ("asset", [f"c{j}" for j in range(len(NAMES))])
+    everywhere = tested.assign(direct=tested.beta.notnull() & (tested.response == "S1"))
+    ax = everywhere.assign_coords(cluster=clusters).spot.plot.network(top=25)
+    dots = [each for each in ax.collections if len(each.get_offsets())]
+    looks = {
+        (each.get_facecolor().tobytes(), each.get_paths()[0].vertices.tobytes()) for each in dots
+    }
+    assert len(looks) == len(dots) > 20
 
 
 def test_what_has_no_map(ds, tested):
@@ -146,7 +198,7 @@ def test_the_commands_answer_every_response(ds, question, capsys):
     hfpanel.write_panel(few, "in.zarr")
     asked = [question, "in.zarr", "--every-response", "--out", "out.zarr"]
     assert run_command(*asked) == 0
-    assert "6 of 6 responses could be answered." in capsys.readouterr().out
+    assert "6 of 6 responses could be answered, on up to" in capsys.readouterr().out
     expected = getattr(few.spot, question)(NAMES[:6])
     xr.testing.assert_allclose(hfpanel.open_results("out.zarr"), expected, rtol=1e-4, atol=1e-7)
     assert run_command(*asked, "--format", "csv") == 0

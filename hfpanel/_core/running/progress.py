@@ -2,6 +2,7 @@
 
 import datetime
 import sys
+import threading
 import time
 from collections.abc import Callable
 from typing import Self
@@ -9,6 +10,7 @@ from typing import Self
 from ..errors import printable
 
 _LOG_SECONDS = 30
+_FIRST_SECONDS = 2  # of silence, after which a log hears that the work has begun
 
 
 def say(text: str) -> None:
@@ -38,6 +40,7 @@ class Progress:
         self.started = self.logged = time.monotonic()
         live = show and tell is say and (sys.stderr.isatty() or "ipykernel" in sys.modules)
         self.bar = tqdm(desc=title, total=total, unit=f" {unit}s") if live else None
+        self._timer = threading.Timer(_FIRST_SECONDS, self._say_begun)
 
     def advance(self, days: int) -> None:
         before, self.done, now = self.done, self.done + days, time.monotonic()
@@ -56,9 +59,16 @@ class Progress:
                 f"{_span(spent)} elapsed, {_span(spent * (self.total / self.done - 1))} remaining"
             )
 
+    def _say_begun(self) -> None:
+        if not self.done:
+            self.tell(f"{self.title}: 0 of {self.total:,} {self.unit}s, begun")
+
     def __enter__(self) -> Self:
+        if self.show and self.bar is None and self.tell is say:
+            self._timer.start()
         return self
 
     def __exit__(self, *error: object) -> None:
+        self._timer.cancel()
         if self.bar is not None:
             self.bar.close()

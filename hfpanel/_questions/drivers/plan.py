@@ -176,11 +176,11 @@ class DriversPlan(Work):
             if inquiry and inquiry.is_answered:
                 with one_blas_thread:
                     doubts = verdict(inquiry, self.options.fdr, names, arrays)
-                said = remarks(doubts, arrays, names, self.title_of(case))
+                said = remarks(doubts, arrays, names, self.labels_of(case))
                 said = said._replace(passes=inquiry.passes)
             else:
                 arrays["days_used"][...] = inquiry.attempt.days_used if inquiry else 0
-                said = too_few_days(int(arrays["days_used"]), self.title_of(case))
+                said = too_few_days(int(arrays["days_used"]), self.labels_of(case))
             if changes:
                 arrays["change_p_value"] = changes[case]
             yield Outcome(arrays, said, state={})

@@ -52,7 +52,7 @@ def stand_ins(case: xr.Dataset) -> list[str]:
 def twins(case: xr.Dataset) -> list[str]:
     own = case.isel(asset=((case["twin"] != "") & case["found"]).values)
     pairs = [f"{a} from {b}" for a, b in zip(own["asset"].values, own["twin"].values, strict=True)]
-    return [twins_caution(pairs)] if pairs else []
+    return [twins_caution(pairs).text] if pairs else []
 
 
 def _named(case: xr.Dataset, asset: object) -> Markup:

@@ -114,8 +114,8 @@ def _lots(options: HedgeOptions, labels: Sequence[Any], sizes: np.ndarray) -> np
     if options.lot is None:
         return None
     lots = options.by_asset("lot", list(labels), 1)
-    twice = np.flatnonzero((lots == sizes) & (lots > 1))
-    if len(twice):
+    twice = np.flatnonzero((lots == sizes) & (lots > 1)).tolist()
+    if twice:
         warn(
             f"The lot of {listing(labels[j] for j in twice)} equals its multiplier, and a lot "
             "counts contracts. For single contracts, give it a lot of 1."

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..._core import cautions
 from ..._core.errors import HfpanelError, plural, warn
 from ..._core.givens import Daily
 from ..._core.sessions import with_next_session
@@ -90,8 +91,8 @@ def kept_names(study: DaysPlan, columns: np.ndarray) -> list[Any]:
     return [names[j] if j < len(names) else "the response" for j in columns]
 
 
-def make_books(ds: xr.Dataset, study: DaysPlan) -> dict[str, Book]:
-    """Those of the responses that are no asset, by their cases' titles."""
+def make_books(ds: xr.Dataset, study: DaysPlan) -> dict[cautions.Case, Book]:
+    """Those of the responses that are no asset, by their cases' labels."""
     responses = study.roles.responses
     books = {}
     for case in study.cases():
@@ -101,7 +102,7 @@ def make_books(ds: xr.Dataset, study: DaysPlan) -> dict[str, Book]:
         column = int(study.response_columns[case.response])
         holdings = holdings_of(series)
         if holdings is None:
-            books[study.title_of(case)] = Book(column, varies=VARYING in series.attrs)
+            books[study.labels_of(case)] = Book(column, varies=VARYING in series.attrs)
         else:
-            books[study.title_of(case)] = make_book(column, holdings, ds, study.place_of(case))
+            books[study.labels_of(case)] = make_book(column, holdings, ds, study.place_of(case))
     return books

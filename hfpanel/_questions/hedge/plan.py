@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..._core import cautions
 from ..._core.errors import HfpanelError
 from ..._core.givens import ASSET, CASE, CLOSING, LABELS, Daily
 from ..._core.jobs import Arrays
@@ -70,13 +71,14 @@ class HedgePlan(Work):
     limits: Annotated[Limits, ASSET, "the bounds and costs"]
     is_tradable: Annotated[np.ndarray, ASSET, "the candidates"]
     benchmark: Annotated[int | None, LABELS]
-    books: Annotated[Mapping[str, Book], CASE, "a portfolio's holdings"]
+    books: Annotated[Mapping[cautions.Case, Book], CASE, "a portfolio's holdings"]
     nights: Annotated[Mapping[int, KnownNights] | None, CASE, "the nights"]
     expiring: Annotated[Daily, "the assets' expiry"]
     desk: Annotated[Desk, CLOSING]
 
     title = "Hedging"
     model = 3
+    has_edges = False
     stated = ("benchmark",)
 
     @property
@@ -116,7 +118,7 @@ class HedgePlan(Work):
     def _book(self, case: Case) -> Book:
         column = int(self.response_columns[case.response])
         is_asset = column < self.columns.assets
-        return (Book(column) if is_asset else self.books[self.title_of(case)]).among(self.kept)
+        return (Book(column) if is_asset else self.books[self.labels_of(case)]).among(self.kept)
 
     @property
     def _remembered(self) -> int:
@@ -139,7 +141,7 @@ class HedgePlan(Work):
         holdable = [*self.labels["asset"].values[self.roles.allowed], *self.roles.controls.names]
         if self.labels.attrs.get("benchmark", holdable[0]) in holdable:
             return ""
-        return " The benchmark is no candidate: to let the hedge hold it, give it among controls=."
+        return "The benchmark is no candidate: to let the hedge hold it, give it among controls=."
 
     def answer(
         self, cases: Sequence[Case], executor: Executor, days: range, states: Mapping[Case, Arrays]
@@ -203,7 +205,7 @@ class HedgePlan(Work):
             arrays["next_price"][self.kept] = desk.prices
             said = Remarks()
             if days.stop == self.day_count:
-                said = remarks(hedger, self.labels.attrs, names, self.title_of(case), advice)
+                said = remarks(hedger, self.labels.attrs, names, self.labels_of(case), advice)
             yield Outcome(arrays, said, kept_states[case])
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..._core.blocks import usual_steps
-from ..._core.cautions import cautions_attribute
+from ..._core.cautions import Caution, cautions_attribute
 from ..._core.errors import hearing, listing
 from ..._core.jobs import Arrays, Job, Notes, Order, Reach, Shelf
 from ..._core.results import RESPONSE
@@ -54,7 +54,7 @@ class _BlockTask:
             arrays = self._screen(block, origin, inputs)
             if self.task.warn_if_stale and not any(origin):
                 self.task.warn_of_stale_prices(inputs, arrays["window"])
-        return self.shelf.put(block, arrays, cautions, inputs=inputs)
+        return self.shelf.put(block, arrays, [each.as_json() for each in cautions], inputs=inputs)
 
 
 class ScreenJob(Job):
@@ -111,8 +111,9 @@ class ScreenJob(Job):
         arrays = replace(self.plan.task, warn_if_stale=False)(place, *inputs)
         return {name: values[(0,) * len(place)] for name, values in arrays.items()}
 
-    def attributes(self, notes: Sequence[Notes], heard: Sequence[str]) -> dict[Any, Any]:
-        return cautions_attribute([*heard, *(line for block in notes for line in block)])
+    def attributes(self, notes: Sequence[Notes], heard: Sequence[Caution]) -> dict[Any, Any]:
+        noted = (Caution.from_json(record) for block in notes for record in block)
+        return cautions_attribute([*heard, *noted])
 
     def hand_over(self, result: xr.Dataset, notes: Sequence[Notes], new_days: int) -> None:
         result.encoding["made_from"] = self.plan.labels.context

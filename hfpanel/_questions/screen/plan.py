@@ -65,6 +65,7 @@ class ScreenPlan(Plan):
 
     def result(self, executor: Executor | None = None) -> xr.Dataset:
         """The screen's result. It is lazy if the panel is, unless an ``executor`` is given."""
+        self.warn_of_funds()
         task, inputs = self.task, self.inputs
         outputs = {k: (task.shapes[k], each.dtype) for k, each in self.labels.variables.items()}
         if not inputs.in_memory:

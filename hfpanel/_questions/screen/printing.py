@@ -22,8 +22,8 @@ _MOST_IN_FULL = 4
 def _print_case(case: xr.Dataset, top: int, panel: xr.Dataset) -> None:
     print(f"\n{printable(describe(case))}: {sentences.sample(case)}")
     panel = match_panel(panel, case)
-    for line in sentences.cautions(case, panel):
-        print(f"\nCaution: {printable(for_the_shell(line))}")
+    for caution in sentences.cautions(case, panel):
+        print(f"\nCaution: {printable(for_the_shell(caution))}")
     print("\nCandidates", *sentences.candidates(case, panel), sep="\n  ")
     if screened(case).any():
         columns = []
@@ -64,7 +64,7 @@ def print_result(result: xr.Dataset, top: int, panel: xr.Dataset) -> None:
                         describe(case),
                         *lists,
                         *sentences.candidates(case, None)[:1],
-                        *sentences.cautions(case, None),
+                        *map(str, sentences.cautions(case, None)),
                         *(f"left out {line}" for line in sentences.omissions(case, 1)),
                     ]
                 )
@@ -76,7 +76,7 @@ def warn_of(result: xr.Dataset, panel: xr.Dataset) -> None:
     """The cautions alone, on standard error, where standard output is for a program."""
     for case in itertools.islice(sentences.cases(result), _MOST_IN_FULL):
         case = sentences.loaded(case)
-        for line in sentences.cautions(case, match_panel(panel, case)):
-            warn(printable(f"{describe(case)}: {line}"))
+        for caution in sentences.cautions(case, match_panel(panel, case)):
+            warn(caution._replace(fact=printable(f"{describe(case)}: {caution.fact}")))
         for line in sentences.omissions(case, 3):
             say(printable(f"Left out: {line}"))

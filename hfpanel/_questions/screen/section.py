@@ -8,8 +8,7 @@ from typing import Any
 import xarray as xr
 from markupsafe import Markup
 
-from ..._core.cautions import cautions_of
-from ..._core.checks import STALE_CAUTION
+from ..._core.cautions import Kind, cautions_in
 from ..._core.errors import DataWarning, HfpanelError, hearing, plural
 from ..._core.options import PANEL_DEFAULTS
 from ..._core.page import Bullets, Element, Figures, Section, Text
@@ -163,7 +162,7 @@ def _drivers(case: xr.Dataset, panel: xr.Dataset) -> list[Element]:
     if case_dims(found):
         return []
     heading = Text("Which are real, over all the days", "heading")
-    return [heading, *notices(cautions_of(found)), *_parts_of(found)]
+    return [heading, *notices(cautions_in(found.attrs)), *_parts_of(found)]
 
 
 def _signature(panel: xr.Dataset) -> list[Element]:
@@ -206,8 +205,8 @@ def _section(whole: xr.Dataset, extras: Extras, scan: list[Element]) -> Section:
     usable = bool(screened(case).any())
 
     cautions = sentences.cautions(case, panel)
-    if any(line.startswith(STALE_CAUTION) for line in cautions_of(case)):  # the page says it
-        cautions = [line for line in cautions if not line.startswith(STALE_CAUTION)]
+    if any(each.kind is Kind.STALE for each in cautions_in(case.attrs)):  # the page says it
+        cautions = [each for each in cautions if each.kind is not Kind.STALE]
     elements = notices(cautions)
     elements += _opening(case, panel)
     if scan:

@@ -6,7 +6,8 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 import xarray as xr
 
-from ..._core.checks import STALE, STALE_CAUTION
+from ..._core.cautions import Caution, Kind
+from ..._core.checks import STALE
 from ..._core.errors import HfpanelError, listing, plural
 from ..._core.results import MASKED, setting, split
 from ..._core.schema import label_text
@@ -114,35 +115,39 @@ def _filled_up(case: xr.Dataset, days: list[Hashable]) -> list[str]:
     return lines
 
 
-def cautions(case: xr.Dataset, panel: xr.Dataset | None) -> list[str]:
+def cautions(case: xr.Dataset, panel: xr.Dataset | None) -> list[Caution]:
     """What should lower trust in the lists."""
-    lines, others = [], [dim for dim in case["status"].dims if dim != "procedure"]
+    found, others = [], [dim for dim in case["status"].dims if dim != "procedure"]
     for name, count in (case["status"] == Status.singular).sum(others).to_series().items():
         if count:
-            lines.append(
+            fact = (
                 f"{procedure_title(str(name))} stopped early on {plural(count, 'day')} "
-                "(singular), as its assets were collinear or did not move. Look for twins with "
-                "`hfpanel check`."
+                "(singular), as its assets were collinear or did not move."
             )
+            found.append(Caution(fact, "Look for twins with `hfpanel check`.", Kind.TWINS))
     if "still" in case:
-        lines += _filled_up(case, others)
+        found += map(Caution, _filled_up(case, others))
     if panel is None:
-        return lines
+        return found
     sample = sampled_returns(panel)
     if case.attrs.get("stale") != "correct" and (share := staleness(panel, sample)) > STALE:
-        lines.append(
-            f"{STALE_CAUTION}: the median asset has no fresh one in {share:.0%} of bars, so thin "
-            "drivers lose to liquid look-alikes. Screen with stale='correct' (--stale correct)."
+        fact = (
+            f"Prices are stale: the median asset has no fresh one in {share:.0%} of bars, so thin "
+            "drivers lose to liquid look-alikes."
         )
+        found.append(Caution(fact, "Screen with stale='correct' (--stale correct).", Kind.STALE))
     with contextlib.suppress(HfpanelError):
         if lag := response_lag(panel, case, sample):
-            lines.append(
+            fact = (
                 f"The response moves a bar {'after' if lag > 0 else 'before'} the assets that are "
-                "most like it, so these lists mean little. Their stamps probably mark different "
-                "edges of the bar: read each feed with its own stamps=, and join them (`hfpanel "
-                "join`)."
+                "most like it, so these lists mean little."
             )
-    return lines
+            remedy = (
+                "Their stamps probably mark different edges of the bar: read each feed with its "
+                "own stamps=, and join them (`hfpanel join`)."
+            )
+            found.append(Caution(fact, remedy, Kind.STAMPS))
+    return found
 
 
 def leaders(case: xr.Dataset, top: int) -> dict[str, list[tuple[str, float]]]:

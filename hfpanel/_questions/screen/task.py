@@ -9,7 +9,8 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from ..._core.blocks import BLOCK_BYTES
-from ..._core.checks import STALE, STALE_CAUTION, stale_share
+from ..._core.cautions import Caution, Kind
+from ..._core.checks import STALE, stale_share
 from ..._core.errors import warn
 from ..._core.givens import LABELS, SESSION
 from ..._core.study.columns import Columns, Run
@@ -110,12 +111,12 @@ class Task:
         some = np.flatnonzero(run.allowed[0])
         window = run.returns[0][np.ix_(bars, some[:: len(some) // 64 + 1])]
         if (share := stale_share(window, self.columns.was_read)) > STALE:
-            warn(
-                f"{STALE_CAUTION}: on the first day the median asset has no fresh one in "
+            fact = (
+                f"Prices are stale: on the first day the median asset has no fresh one in "
                 f"{share:.0%} of the window's bars. Thin drivers then lose to liquid look-alikes, "
-                "or are dropped by min_coverage. Screen with stale='correct', and see `hfpanel "
-                "check`."
+                "or are dropped by min_coverage."
             )
+            warn(Caution(fact, "Screen with stale='correct', and see `hfpanel check`.", Kind.STALE))
 
     def _screen(
         self,

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..._core.cautions import for_case
+from ..._core.cautions import Case, Caution, Kind, for_case
 from ..._core.errors import listing, plural
+from ..._core.results import WHOLE_SESSION
 from ..._days.horizon import BARS_A_DRIVER
 from ..._days.remarks import Remarks
 from ..._days.trial import trial_cautions
@@ -46,42 +47,44 @@ class Tally(NamedTuple):
             doubtful=self.doubtful + int(np.count_nonzero((chances > 0.1) & (chances < 0.9))),
         )
 
-    @property
-    def cautions(self) -> list[str]:
-        lines = []
+    def cautions(self, at: object) -> list[Caution]:
+        """Of a track that was asked ``at`` some targets."""
+        cautions = []
         if self.twins:
-            lines.append(
-                f"On some days these data cannot tell {listing(self.twins)}. Each such pair is "
-                "one find, and either may be the driver."
-            )
-        lines += trial_cautions(self.trial)
+            fact = f"On some days these data cannot tell {listing(self.twins)}."
+            remedy = "Each such pair is one find, and either may be the driver."
+            cautions.append(Caution(fact, remedy, Kind.TWINS))
+        cautions += trial_cautions(self.trial)
         if self.crowded:
-            lines.append(
+            fact = (
                 f"On {plural(self.crowded, 'day')} there were more drivers than a window can "
                 f"hold, which is one for every {BARS_A_DRIVER} returns. Some are missed there, and "
-                "others may stand in for them. Use a longer window or the whole session, or add "
-                "controls."
+                "others may stand in for them."
             )
+            remedy = "Use a longer window or the whole session, or add controls."
+            if at == WHOLE_SESSION:
+                remedy = "Add controls, exclude funds, or pool the days with drivers."
+            cautions.append(Caution(fact, remedy, Kind.CROWDED))
         if self.finds > _MANY * self.days and 4 * self.doubtful > self.finds:
-            lines.append(
+            fact = (
                 f"A day has {self.finds / self.days:.0f} finds, and "
                 f"{self.doubtful / self.days:.0f} assets in doubt. Many assets drive this response "
-                "a little, as they do a broad index, so which of them are found is unsteady. Read "
-                "its R², and not its names."
+                "a little, as they do a broad index, so which of them are found is unsteady."
             )
-        return lines
+            cautions.append(Caution(fact, "Read its R², and not its names.", Kind.BROAD))
+        return cautions
 
 
-def cautions(case: xr.Dataset) -> list[str]:
-    return Tally().after({str(name): each.values for name, each in case.items()}).cautions
+def cautions(case: xr.Dataset) -> list[Caution]:
+    tally = Tally().after({str(name): each.values for name, each in case.items()})
+    return tally.cautions(case.attrs.get("at"))
 
 
-def remarks(tally: Tally, title: str) -> Remarks:
-    """Of one case, which has this ``title``."""
+def remarks(tally: Tally, case: Case, at: object) -> Remarks:
     failure = ""
     if Status.ok not in tally.statuses:
         failure = (
             f"No day could be used: {listing(Status(code).name for code in tally.statuses)}. A "
             "day needs the response, every control, a candidate, and some bars in the window."
         )
-    return Remarks([for_case(title, line) for line in tally.cautions], failure=failure)
+    return Remarks(for_case(case, tally.cautions(at)), failure=failure)

@@ -12,6 +12,7 @@ from ..._core.running.tasks import Index
 from ..._kernel.records import Status
 from ..._results.cases import case_dims
 from ..._results.network import labelled_edges, rows_of_blocks, with_responses
+from .changes import changes
 
 #: How a block's rows are joined with those of the other days.
 _JOINED = {"count": "sum", "beta": "sum", "share": "sum", "first": "min", "last": "max"}
@@ -55,6 +56,7 @@ def edges(result: xr.Dataset, wanted: EdgesWanted) -> pd.DataFrame:
         last=days[rows["last"]],
         ongoing=rows["last"] == latest,
     )
+    frame = frame.join(changes(result, dims, rows))
     frame = labelled_edges(result, frame, "frequency")
     frame = frame[frame["frequency"] >= wanted.least]
     return frame.sort_values(["frequency", "share"], key=abs, ascending=False, ignore_index=True)

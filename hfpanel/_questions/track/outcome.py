@@ -34,11 +34,14 @@ def _of_used_days(tracker: Tracker, labels: Sequence[object]) -> tuple[dict[str,
         [[str(labels[j]) for j in pair] for pair in pairs if found[d, pair[0]]]
         for d, pairs in enumerate(findings.twins)
     ]
+    evidence = tracker.evidence
+    is_estimated = candidates & np.isfinite(evidence.variance)
     arrays = {
         "probability": findings.probability,
         "found": found,
         "beta": findings.betas.mean,
         "standard_error": findings.betas.error,
+        "daily_t": np.where(is_estimated, evidence.strength / np.sqrt(evidence.variance), np.nan),
         "share": shares * totals.scale[:, None],
         "r_squared": totals.r_squared,
         "factor_share": totals.factor_share,

@@ -67,7 +67,8 @@ class TrackPlan(Work):
         for case in cases:
             arrays, state = outcome(trackers.pop(case), names)
             saved = as_arrays(state, labels) if self.is_causal else {}
-            yield Outcome(arrays, remarks(state.tally, self.title_of(case)), saved)
+            said = remarks(state.tally, self.labels_of(case), self.labels.attrs["at"])
+            yield Outcome(arrays, said, saved)
 
 
 def plan_track(ds: xr.Dataset, response: Any, at: Any, given: Mapping[str, Any]) -> TrackPlan:

@@ -21,11 +21,15 @@ def widen(daily: xr.Dataset) -> xr.Dataset:
     return daily.assign({k: v.where(v.notnull() | is_unused, 0) for k, v in own.items()})
 
 
-def only_finds(daily: xr.Dataset) -> xr.Dataset:
-    """Where an asset is all but surely no driver, its probability is 0 and it has no beta."""
+def only_finds(daily: xr.Dataset, is_causal: bool) -> xr.Dataset:
+    """Where an asset is all but surely no driver, its probability is 0 and it has no beta.
+
+    ``daily_t`` is kept on all the days of an asset that is ever found, unless more days may follow.
+    """
     is_kept = daily["found"] | ~(daily["probability"] < LEAST_KEPT)
     return daily.assign(
         probability=daily["probability"].where(is_kept, 0),
+        daily_t=daily["daily_t"].where(daily["found"].any("day") & (not is_causal)),
         beta=daily["beta"].where(is_kept),
         standard_error=daily["standard_error"].where(is_kept),
     )

@@ -14,6 +14,7 @@ VARIABLES = {
     "found": Variable(_DAILY, "bool", "a driver, at the false discovery rate", False),
     "beta": Variable(_DAILY, "float64", "given the day's other drivers and the factors", np.nan),
     "standard_error": Variable(_DAILY, "float64", "of beta", np.nan),
+    "daily_t": Variable(_DAILY, "float32", "the t statistic of that day's beta alone", np.nan),
     "share": Variable(_DAILY, "float64", "of the response's variance, if it is found", np.nan),
     "r_squared": Variable(("day",), "float64", "share that finds and controls explain", np.nan),
     "factor_share": replace(FACTOR_SHARE, dims=("day",)),

@@ -164,7 +164,10 @@ def sample_panel(
     log: Log,
 ) -> xr.Dataset:
     if not (dates := observations.spool.dates):
-        why = " ".join(log.warnings.values()) or "Check it, and any exchange= or conditions=."
+        why = (
+            " ".join(map(str, log.warnings.values()))
+            or "Check it, and any exchange= or conditions=."
+        )
         raise HfpanelError(f"The source holds no usable {settings.quantity}. {why}")
     sessions = schedule.sessions(dates)
     if more := set(place_nights(observations, sessions, settings, log)) - set(dates):

@@ -137,7 +137,7 @@ def conclude(opened: Opened, spool: Spool) -> Observations:
         raise HfpanelError(
             f"{log.counts['negative']:,} of the {log.counts['rows_read']:,} prices are "
             "negative. If they are returns, use read_returns (--returns). Otherwise: "
-            + log.warnings["negative"]
+            + log.warnings["negative"].text
         )
     some = sources[:: len(sources) // 8 + 1]
     zoned = any(each.parser.zoned for each in sources)

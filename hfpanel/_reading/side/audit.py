@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ..._core.cautions import Caution
 from ..._core.errors import HfpanelError, inform, warn
 
 PASSED_OVER = "passed over"
@@ -54,7 +55,7 @@ class Audit:
             ) from None
         if not self.is_quiet:
             for doubt in self.doubts:
-                warn(f"{doubt} {advice}")
+                warn(Caution(doubt, advice))
             inform(" ".join([self.summary, *self.notes]))
 
 

@@ -290,7 +290,7 @@ def test_controls_candidates_and_exclusions():
 
 def test_responses_targets_and_groups_equal_separate_calls():
     ds = market(43, 20)
-    with pytest.warns(DataWarning, match="too few days.*2024-03"):
+    with pytest.warns(DataWarning, match="2024-03: There are too few days"):
         found = ds.spot.drivers(["y", "3"], ["10:00", 0.5], by="month")
     assert found.found.dims == ("response", "target", "month", "asset")
     alone = ds.sel(day="2024-02").spot.drivers("y", "12:45")

@@ -54,14 +54,18 @@ def test_it_says_what_it_assumed_and_how_large_the_hedge_is():
     assert "assumed" not in given
 
 
+PRICE = float(DS.last_price[-1].sel(asset="FUND"))
+
+
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
         ("asset,position\nFUND,-5000000\n", -5e6),
         ("Our hedge\n\nweight,position,asset\n5,-5,FUND\n", -5),
-        ("Symbol,Position,Market Value\nFUND,-100,-8000\n", -8000),
+        ("Symbol,Position,Market Value\nFUND,-100,-8000\n", -100 * PRICE),
+        ("Symbol,Position,Market Value\nFUND,-100,-80000\n", -80000),
         ("Ticker;Market Value\nFUND;-1.500.000,00\n", -1.5e6),
-        ("ticker,shares\nFUND,-1000\n", -1000 * float(DS.last_price[-1].sel(asset="FUND"))),
+        ("ticker,shares\nFUND,-1000\n", -1000 * PRICE),
         ("asset,weight,position,last_position,trade\n", 0),
     ],
 )

@@ -1,8 +1,6 @@
 """Plots draw what the summaries say, and the report works in a browser."""
 
 import functools
-import os
-import shutil
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -91,22 +89,6 @@ def test_a_plot_says_what_to_choose():
 )
 def test_reports_of_other_shapes(result, words):
     assert words in result().spot.report("a.html").read_text("utf-8")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from selenium import webdriver
-
-    if not (driver := shutil.which("chromedriver")):
-        pytest.skip("Chromium's driver is not installed")
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium") or ""
-    for argument in ["--headless", "--disable-dev-shm-usage", "--disable-background-networking"]:
-        options.add_argument(argument)
-    if os.geteuid() == 0:  # Chromium will not start its sandbox as root
-        options.add_argument("--no-sandbox")
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as started:
-        yield started
 
 
 @pytest.mark.slow

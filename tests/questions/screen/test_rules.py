@@ -136,7 +136,7 @@ def test_a_job_notices_a_changed_rule_and_does_not_repeat_an_unchanged_one():
     ds = make_panel(5)
     run(ds.isel(day=slice(3)), procedure=rule(1))
     run(ds, procedure=rule(1))
-    assert len(calls) == 5
+    assert len(calls) == 5 + 1  # and one finished day, to see that the rule is the same
     with pytest.raises(StoreError, match="the rule 'mine' has changed"):
         run(ds, procedure=rule(3))
 
