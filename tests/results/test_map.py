@@ -160,6 +160,7 @@ def test_the_leaders_are_ranked_by_the_variance_that_they_explain():
     assert leaders.index(">S7<") < leaders.index(">S0<")
 
 
+@pytest.mark.renders
 def test_a_control_character_in_a_label_leaves_the_svg_well_formed(tested):
     names = ["A\x07\x1b", *NAMES[1:]]
     odd = tested.assign_coords(
