@@ -1,4 +1,4 @@
-"""Assets that are nearly a multiple of another or a sum of others. docs/results.md has the rule.
+"""Assets that are nearly a multiple of another or a sum of others. docs/maps.md has the rule.
 
 Beside its members a fund makes each of them the fund less the rest, which is no finding.
 """

@@ -1,4 +1,4 @@
-"""Which edges of a map really came or went. docs/results.md has the equations.
+"""Which edges of a map really came or went. docs/maps.md has the equations.
 
 References
 ----------
