@@ -67,11 +67,22 @@ def unfinished(**options):
     return hfpanel.open_results("job.zarr", **options)
 
 
-def nights(**options):
+def later_prices(**options):
     ds = read_prices(M.wide())
     hfpanel.write_panel(ds[["returns", "coverage"]], "old.zarr", overwrite=True)
     hfpanel.append_panel(ds, "old.zarr", **options)
+
+
+def nights(**options):
+    later_prices(**options)
     return hfpanel.open_panel("old.zarr").spot.overnight()
+
+
+def compact_map(**options):
+    ds = thin_panel()[["returns"]]
+    asked = {"question": "track", "direction": "backward", "overwrite": True}
+    result = hfpanel.run(ds, "map.zarr", list(ds.asset.values), 0.9, **asked, **options)
+    say_if_shown("This result does not keep", result.spot.report("a.html"))
 
 
 def advice(ds):
@@ -202,14 +213,19 @@ CASES = {
         screen(), stored(hfpanel.write_results, screen()), **o
     ),
     "nights": nights,
+    "later prices": later_prices,
+    "compact map": compact_map,
     "unlike targets": lambda **o: screen(at=["10:00", "15:20"], **o).spot.frequency(),
     "procedures": lambda procedure="m-sis": screen(procedure=procedure).spot.overlap(),
 }
 
 
 def report(result):
-    result.spot.report("a.html", panel=thin_panel())
-    if found := re.search(r"Prices are stale[^<]*", Path("a.html").read_text()):
+    say_if_shown("Prices are stale", result.spot.report("a.html", panel=thin_panel()))
+
+
+def say_if_shown(words, page):
+    if found := re.search(f"{words}[^<]*", page.read_text()):
         raise HfpanelError(html.unescape(found[0]))
 
 

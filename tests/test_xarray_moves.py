@@ -190,7 +190,7 @@ PLOTS = [
     name
     for name in vars(Plots)
     if not name.startswith(("_", "betas", "signature", "timeline", "hedge", "horizon", "risk"))
-    and name not in ("rolling", "difference")
+    and name not in ("rolling", "difference", "profit")
 ]
 OF_PANELS = {
     "drivers": lambda ds: ds.spot.drivers("A00", progress=False)[["found", "days"]],

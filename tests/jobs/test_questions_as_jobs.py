@@ -105,7 +105,7 @@ def test_targets_groups_and_replications():
         options |= {"at": [0.2, 0.5], "response": ["y", "X9"]}
         run(kind, sims.isel(replication=slice(2)), store=kind, **options)
         same(run(kind, sims, store=kind, **options), at_once(kind, sims, **options))
-    with pytest.raises(StoreError, match="by: .* was early and is late"):
+    with pytest.raises(StoreError, match="in the groups of days: .* day 2000-01-10"):
         run("drivers", sims, store="drivers", by=halves.shift(-1).ffill(), **options)
 
 
@@ -345,12 +345,15 @@ def test_a_real_signal_and_a_second_run(command, how):
     question = ASKED[command]["question"]
     asked = [question, "in.zarr", "--every-response", "--out", "out.zarr", *flags]
     job = start_command(*asked)
-    wait_for(lambda: [*Path("out.zarr").glob("_hfpanel/ledger/*/*[0-9]")] or job.poll() is not None)
+    is_one_task = command == "drivers"  # whose blocks are all finished at once
+    sign = "zarr.json" if is_one_task else "_hfpanel/ledger/*/*[0-9]"
+    wait_for(lambda: [*Path("out.zarr").glob(sign)] or job.poll() is not None)
     os.killpg(job.pid, getattr(signal, how))
     assert "Traceback" not in job.communicate()[1]
     partial = open_results("out.zarr", partial=True)
     done = (partial.days_used if command == "drivers" else partial.status) > 0
-    assert 0 < done.mean() < 1
+    assert is_one_task or done.any()
+    assert not done.all()
 
     with mock.patch("hfpanel._days.job._MOST_DAYS", 256):
         assert run_command(*asked) == 0

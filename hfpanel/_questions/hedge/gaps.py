@@ -24,7 +24,6 @@ class Gaps:
     earned: np.ndarray
     worth: np.ndarray
     is_plain: np.ndarray  # the night is one gap between two closes, and so counts in a forecast
-    is_tradable: np.ndarray  # (column,)
     assets: int  # the later columns are bare series
     is_simple: bool  # the panel's returns
     #: By day, what the forecasts have worked out of those columns' nights.
@@ -72,13 +71,14 @@ class KnownNights(NamedTuple):
     is_plain: Daily
     is_simple: bool
 
-    def among(self, columns: np.ndarray, is_tradable: np.ndarray) -> Gaps:
+    def among(self, columns: np.ndarray) -> Gaps:
         """A series that is no asset has none."""
-        own = columns[columns < len(is_tradable)]
+        assets = self.night.values.shape[1]
+        own = columns[columns < assets]
         more = (0, len(columns) - len(own))
 
         def taken(daily: Daily) -> np.ndarray:
-            if len(own) == len(columns) == len(is_tradable):
+            if len(own) == len(columns) == assets:
                 return daily.values
             return np.pad(daily.values[:, own], ((0, 0), more), constant_values=daily.blank)
 
@@ -87,7 +87,6 @@ class KnownNights(NamedTuple):
             earned=taken(self.earned),
             worth=taken(self.worth),
             is_plain=taken(self.is_plain),
-            is_tradable=np.pad(is_tradable[own], more),
             assets=len(own),
             is_simple=self.is_simple,
         )

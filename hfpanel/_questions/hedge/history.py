@@ -200,6 +200,7 @@ class History:
         self._variances = np.zeros((self.length, columns))
         self._present = np.zeros((self.length, columns), bool)
         self._stale = np.zeros((self.length, columns), np.float32)
+        self.candidates = np.zeros(columns, bool)  # on the latest day
         self._sums = defaultdict[Clock, dict[Hashable, _Sums]](dict)
         self._weightings: dict[Hashable, Weighting] = {}  # since the latest day was added
         self._pilot: tuple[list[int], PilotDays] | None = None
@@ -230,6 +231,7 @@ class History:
             self._variances[slot] = np.sum(np.add.reduceat(returns, starts) ** 2, axis=0)
         self._present[slot] = day.present
         self._stale[slot] = day.stale
+        self.candidates = day.allowed
         for clock, kept in list(self._sums.items()):
             needed = {key: sums for key, sums in kept.items() if sums.asked_on == self.count}
             self._sums[clock] = needed

@@ -12,7 +12,7 @@ import xarray as xr
 
 from ..._core import cautions
 from ..._core.errors import HfpanelError
-from ..._core.givens import ASSET, CASE, CLOSING, LABELS, Daily
+from ..._core.givens import ASSET, CASE, CLOSING, DIGESTED, LABELS, Daily
 from ..._core.jobs import Arrays
 from ..._core.memory import check_memory
 from ..._core.results import in_time_order
@@ -69,7 +69,7 @@ class HedgePlan(Work):
     horizon: int | None
     gross: float
     limits: Annotated[Limits, ASSET, "the bounds and costs"]
-    is_tradable: Annotated[np.ndarray, ASSET, "the candidates"]
+    is_tradable: Annotated[np.ndarray, DIGESTED]  # on any day
     benchmark: Annotated[int | None, LABELS]
     books: Annotated[Mapping[cautions.Case, Book], CASE, "a portfolio's holdings"]
     nights: Annotated[Mapping[int, KnownNights] | None, CASE, "the nights"]
@@ -155,9 +155,8 @@ class HedgePlan(Work):
         labels = {"column": column_labels(self.kept, self.columns.assets)}
         mandate = self._mandate()
         desk = self.desk.only(self.kept)
-        is_tradable = self.roles.allowed
         nights = self.nights or {}
-        gaps = {g: nights[g].among(self.kept, is_tradable) for g in nights.keys() & histories}
+        gaps = {g: nights[g].among(self.kept) for g in nights.keys() & histories}
         hedgers = {}
         for case in cases:
             group = case.group

@@ -56,12 +56,12 @@ def _past(gaps: Gaps, values: np.ndarray, number: int, columns: np.ndarray | sli
 
 
 def _usual_nights(history: History, gaps: Gaps, number: int) -> float:
-    """A night's variance over a session's, on average over the assets that may be held."""
+    """A night's variance over a session's, on average over the latest day's candidates."""
     if number not in gaps.usual:
         past = _past(gaps, gaps.night, number, slice(None))
         counts = np.count_nonzero(~np.isnan(past), axis=0)
         sessions = history.session_variances
-        own = gaps.is_tradable & (counts > 0) & (sessions > 0)
+        own = history.candidates & (counts > 0) & (sessions > 0)
         nights = np.nansum(past**2, axis=0)[own] / counts[own]
         gaps.usual[number] = float(np.mean(nights / sessions[own])) if own.any() else 0.0
     return gaps.usual[number]

@@ -230,7 +230,7 @@ def test_twenty_nights_of_a_desk(capsys):
 
         orders = pd.read_csv("orders.csv", index_col="asset").drop(columns=["date", "expiry"])
         orders = orders.reindex(shares.index, fill_value=0)
-        shares["FUND"] *= 3 if days[night] == "2024-02-15" else 1
+        shares["FUND"] *= 3 if days[night] == "2024-02-14" else 1  # the orders are for its split
         assert orders["last_shares"].tolist() == shares.tolist()
         shares += orders["trade_shares"]
         assert orders["shares"].tolist() == shares.tolist()

@@ -51,6 +51,12 @@ def test_the_forecast_equals_its_equations(horizon):
         assert found[day] == pytest.approx(expected, rel=1e-4)
 
 
+def test_the_same_candidates_give_the_same_forecast_as_a_list_or_day_by_day():
+    is_excluded = DS.asset.isin(STOCKS).broadcast_like(DS.day)
+    by_day = hedge(DS, benchmark="FUND", exclude=is_excluded)
+    np.testing.assert_allclose(by_day.volatility_forecast, PLAN.volatility_forecast, 1e-5)
+
+
 def test_the_forecast_is_right_where_the_truth_is_known():
     plan = hedge(priced_market(400, seed=1))
     ratios = (plan.profit_left / plan.volatility_forecast).dropna("day")
