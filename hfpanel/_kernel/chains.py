@@ -9,8 +9,9 @@ import numpy as np
 
 from .jit import by_reference, compiled, entry, from_bits, inlined, unshared
 from .lanes import root
+from .moves import Chain, Habits, fill_chain
 from .products import dot, multiply
-from .records import Flags, Floats, Returns
+from .records import Flags, Floats, Integers, Returns
 
 #: A likelihood is at least e to the minus half of this, which keeps every state possible.
 _WORST_MISFIT = np.float32(60)
@@ -137,16 +138,26 @@ def weigh(prior: Returns, states: States, out: Verdict) -> None:
         odds[j] = odds[j] / none * (out.variance[j] < np.inf)
 
 
-@entry
-def weigh_evidence(prior: Returns, states: States, out: Verdict) -> None:
-    """From the strengths and their variances, fill in the rest."""
-    weigh(prior, states, by_reference(out))
+class Onward(NamedTuple):
+    """What a day's prediction leaves for its evidence."""
+
+    chain: Chain
+    arrivals: Returns  # the moves' transpose
+    prior: Returns
 
 
 @entry
-def predict(arrivals: Returns, first: Returns, belief: Returns, prior: Returns) -> None:
+def predict(
+    counts: Floats, days: float, assets: int, habits: Habits, belief: Returns, out: Onward
+) -> None:
     """The next day's chances. An asset that has never been a candidate has no belief yet."""
-    multiply(arrivals, belief, prior)
+    prior = out.prior
+    first, moves = out.chain
+    fill_chain(counts, days, assets, habits, out.chain)
+    for s in range(len(moves)):
+        for earlier in range(len(moves)):
+            out.arrivals[s, earlier] = moves[earlier, s]
+    multiply(out.arrivals, belief, prior)
     for j in range(prior.shape[1]):
         for s in range(0 if belief[0, j] > 0 else len(prior)):
             prior[s, j] = first[s]
@@ -155,17 +166,20 @@ def predict(arrivals: Returns, first: Returns, belief: Returns, prior: Returns) 
 @entry
 def absorb(
     before: Returns,
-    prior: Returns,
+    predicted: Onward,
     likely: Returns,
     candidates: Flags,
     belief: Returns,
     counts: Floats,
     probability: Returns,
-) -> None:
-    """A day's beliefs, and its expected moves, each still to be multiplied by its chance.
+) -> bool:
+    """A day's beliefs. It adds its expected moves to the ``counts``, and says if it had any.
 
     It writes to ``likely``.
     """
+    prior = predicted.prior
+    moves = predicted.chain.moves
+    expected = 0.0
     whole = probability
     whole[:] = 0
     for s in range(len(prior)):
@@ -178,11 +192,14 @@ def absorb(
             belief[s, j] = max(prior[s, j] * news, _LEAST) * np.float32(whole[j] > 0)
             likely[s, j] = news * np.float32(candidates[j])
         for earlier in range(len(prior)):
-            counts[earlier, s] = dot(before[earlier], likely[s])
+            count = dot(before[earlier], likely[s]) * moves[earlier, s]
+            counts[earlier, s] += count
+            expected += count
     probability[:] = 0
     for s in range(1, len(prior)):
         for j in range(len(whole)):
             probability[j] = min(probability[j] + belief[s, j], _ONE)
+    return expected > 0
 
 
 @entry
@@ -202,10 +219,12 @@ class Backward(NamedTuple):
     """What a sweep carries from each day to the one before."""
 
     moves: Returns  # (state, next state)
-    entries: Returns  # the same without the first column
+    arrivals: Returns  # their transpose
+    entries: Returns  # the moves without the first column
     later: Returns  # what the later days say of each state
     counts: Floats  # of the moves, each still to be multiplied by its chance
     news: Returns  # (state, asset), to work in
+    prior: Returns  # the same
     work: Returns  # (2, asset)
 
 
@@ -236,14 +255,48 @@ def _step_back(before: Returns, likely: Returns, sweep: Backward, probability: R
 
 
 @entry
-def given_other_days(
-    arrivals: Returns, before: Returns, later: Returns, prior: Returns, work: Returns
-) -> None:
-    """The chances of a day's states, from what the days before it and after it say."""
-    multiply(arrivals, before, prior)
+def doubt_day(
+    segment: Segment,
+    day: int,
+    states: States,
+    backward: Backward,
+    followed: Integers,
+    drivers: Integers,
+    wrong: float,
+) -> bool:
+    """Whether all the days give ``wrong`` odds against one of a day's choices of its ``drivers``.
+
+    It leaves the chances of the day's states given the other days, as the sweep's ``prior``.
+    """
+    days = by_reference(segment)
+    sweep = by_reference(backward)
+    odds = sweep.work[0]
+    multiply(sweep.arrivals, days.beliefs[day], sweep.prior)
+    for s in range(len(sweep.prior)):
+        _times(sweep.later[s], sweep.prior[s])
+    _normalise(sweep.prior, odds)
+    verdict = Verdict(days.strength[day], days.variance[day], sweep.news, odds)
+    weigh(sweep.prior, states, by_reference(verdict))
+    possible = 0
+    for j in range(len(followed)):
+        is_driver = False
+        for a in range(len(drivers)):
+            is_driver |= drivers[a] == followed[j]
+        if odds[j] > wrong and not is_driver:
+            return True
+        possible += is_driver and odds[j] > 1 / wrong
+    return possible < len(drivers)
+
+
+@entry
+def widen_prior(backward: Backward, followed: Integers, prior: Returns) -> None:
+    """An asset that is not followed is taken to be no driver on the days around."""
+    sweep = by_reference(backward)
+    total = dot(sweep.moves[0], sweep.arrivals[0])
     for s in range(len(prior)):
-        _times(later[s], prior[s])
-    _normalise(prior, work)
+        prior[s] = sweep.moves[0, s] * sweep.moves[s, 0] / total
+        for j in range(len(followed)):
+            prior[s, followed[j]] = sweep.prior[s, j]
 
 
 @entry

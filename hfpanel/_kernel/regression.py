@@ -53,6 +53,23 @@ def add_multiple(row: Returns, factor: Scalar, total: Floats) -> None:
 
 
 @unshared
+def _add_four(rows: Floats, factors: Floats, total: Floats) -> None:
+    for j in range(len(total)):
+        first = rows[0, j] * factors[0] + rows[1, j] * factors[1]
+        total[j] += first + (rows[2, j] * factors[2] + rows[3, j] * factors[3])
+
+
+@compiled
+def add_multiples(rows: Floats, factors: Floats, total: Floats) -> None:
+    """Four at a time, so that the total is read and written a quarter as often."""
+    whole = len(rows) // 4 * 4
+    for a in range(0, whole, 4):
+        _add_four(rows[a : a + 4], factors[a : a + 4], total)
+    for a in range(whole, len(rows)):
+        add_multiple(rows[a], factors[a], total)
+
+
+@unshared
 def _take_square(row: Floats, factor: float, total: Floats) -> None:
     for j in range(len(total)):
         total[j] -= factor * row[j] * row[j]
@@ -109,13 +126,11 @@ def sweep_in(fit: Swept, j: int, table: Returns, slots: Integers) -> None:
 
     new = fit.loadings[count]
     for a in range(count):
-        new[a] = row[fit.regressors[a]]
+        new[a] = -row[fit.regressors[a]]
         row[fit.regressors[a]] = 0
-    for a in range(count):
-        add_multiple(fit.loadings[a], -new[a], row)
-    pivot = abs(row[j]) + RIDGE * abs(
-        fit.squares[j]
-    )  # noise may leave overlapping spans less than 0
+    add_multiples(fit.loadings[:count], new, row)
+    # Noise may leave overlapping spans less than 0.
+    pivot = abs(row[j]) + RIDGE * abs(fit.squares[j])
     inverse = 1 / pivot if pivot > 0 else 0.0
     row[j] = 1
     for c in range(len(row)):
@@ -187,8 +202,10 @@ def newton_step(fit: Swept, scores: Returns) -> float:
     _copy(row, fit.scores)
     for a in range(count):
         fit.scores[fit.regressors[a]] = before[a]
+    factors = fit.precision  # and so is this
     for a in range(count):
-        add_multiple(fit.loadings[a], -row[fit.regressors[a]], fit.scores)
+        factors[a] = -row[fit.regressors[a]]
+    add_multiples(fit.loadings[:count], factors, fit.scores)
     gain = 0.0
     for a in range(count):
         j = fit.regressors[a]

@@ -7,7 +7,7 @@ import numpy as np
 from .jit import by_reference, compiled, entry, summing, unshared
 from .products import ROWS_AT_ONCE, dot, multiply
 from .records import TO_DEVIATION, Flags, Floats, Integers, Returns, Scalar
-from .regression import LEAST_NOISE, add_multiple
+from .regression import LEAST_NOISE, add_multiple, add_multiples
 
 #: Huber's bound on a residual, in deviations. It costs a normal noise 0.04% of its efficiency.
 HUBER = 3.0
@@ -118,14 +118,6 @@ def _clip_residual(
     return deviation
 
 
-@unshared
-def _add_four(rows: Returns, factors: Returns, total: Returns) -> None:
-    """The total is then read and written a quarter as often."""
-    for j in range(len(total)):
-        first = rows[0, j] * factors[0] + rows[1, j] * factors[1]
-        total[j] += first + (rows[2, j] * factors[2] + rows[3, j] * factors[3])
-
-
 @compiled
 def score_day(
     rows: Series,
@@ -142,11 +134,7 @@ def score_day(
     for t in range(len(weighted)):
         weighted[t] = work.values[t] * rows.roots[t]
     scores[:] = 0
-    whole = len(weighted) // 4 * 4
-    for t in range(0, whole, 4):
-        _add_four(rows.instruments[t : t + 4], weighted[t : t + 4], scores)
-    for t in range(whole, len(weighted)):
-        add_multiple(rows.instruments[t], weighted[t], scores)
+    add_multiples(rows.instruments, weighted, scores)
     return deviation
 
 

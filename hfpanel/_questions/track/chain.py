@@ -1,8 +1,12 @@
 """Each asset's Markov chain over the days. Its state is "no driver", or a signed strength."""
 
-from typing import NamedTuple
+import functools
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from ..._kernel.moves import Chain, Habits
 
 #: A strength is a beta times the asset's deviation over the noise's. Below the first, a driver adds
 #: under 1% to the noise's variance, and cannot be told from what the factors leave behind.
@@ -26,14 +30,21 @@ _SIZED = 6.0
 
 _NEIGHBOURS = np.kron(np.eye(2), np.eye(len(_SIZES), k=1) + np.eye(len(_SIZES), k=-1))
 _STAYING = np.pad(_DRIFT * _NEIGHBOURS + np.diag(1 - _SWITCH - _DRIFT * _NEIGHBOURS.sum(1)), (1, 0))
-#: It shares the entries of each size evenly between its two signs.
-_EITHER_SIGN = np.pad(np.kron(np.full((2, 2), 0.5), np.eye(len(_SIZES))), (1, 0))
-_PRIOR_ENTRIES = np.r_[0, _FIRST_SIZES, _FIRST_SIZES] * _SIZED / 2
 
 
-class Chain(NamedTuple):
-    first: np.ndarray  # the chances of the states on a first day
-    moves: np.ndarray  # (state, next state)
+@functools.cache
+def habits() -> "Habits":
+    from ..._kernel.moves import Habits
+
+    return Habits(
+        staying=_STAYING,
+        switch=_SWITCH,
+        sized=np.r_[0, _FIRST_SIZES, _FIRST_SIZES] * _SIZED / 2,
+        entries=_ENTRIES,
+        days=_ENTRIES / _FIRST_ENTRIES_A_DAY,
+        exits=_EXITS,
+        lived=_EXITS * _FIRST_LIFE,
+    )
 
 
 class Counts(NamedTuple):
@@ -46,24 +57,15 @@ class Counts(NamedTuple):
     def none(cls) -> "Counts":
         return cls(np.zeros((len(MEANS),) * 2), 0.0)
 
+    def chain(self, assets: int) -> "Chain":
+        """With so many candidates."""
+        from ..._kernel.moves import Chain, learn_chain
+
+        chain = Chain(np.empty(len(MEANS)), np.empty(self.moves.shape))
+        learn_chain(self.moves, self.days, assets, habits(), chain)
+        return chain
+
     @property
     def life(self) -> float:
         """How many days a driver lasts."""
-        exits, *stays = self.moves[1:].sum(axis=0).tolist()
-        return float((exits + sum(stays) + _EXITS * _FIRST_LIFE) / (exits + _EXITS))
-
-    def chain(self, assets: int) -> Chain:
-        """With so many candidates."""
-        entries = self.moves[0] @ _EITHER_SIGN
-        count = float(entries.sum())
-        sizes = (entries + _PRIOR_ENTRIES) / (count + _SIZED)
-        a_day = (count + _ENTRIES) / (self.days + _ENTRIES / _FIRST_ENTRIES_A_DAY)
-        leave = 1 / self.life
-        enter = min(a_day / assets, leave)  # no more than half of them are expected to be drivers
-        moves = (1 - leave) * (_STAYING + _SWITCH * sizes)
-        moves[0] = enter * sizes
-        first = moves[0] / (leave + enter)
-        first[0] = leave / (leave + enter)
-        moves[:, 0] = leave
-        moves[0, 0] = 1 - enter
-        return Chain(first, moves)
+        return float(1 / self.chain(1).moves[1, 0])

@@ -16,7 +16,8 @@ from ..._days.pilot import Decisions
 from ..._days.regression import Rival, fetch, rivals_of, swept_for
 from ..._days.rows import Rows, SharedDay
 from ..._days.summing import autocorrelations
-from ..._kernel.chains import Verdict
+from ..._kernel.chains import Onward, Verdict
+from ..._kernel.moves import Chain
 from ..._kernel.regression import CROWDED, Swept
 from ..._kernel.settling import Day, Outcome, Table, settle_day
 from .chain import MEANS
@@ -41,9 +42,9 @@ class DayRecord(NamedTuple):
     """What is kept of a day's regression."""
 
     decisions: Decisions
-    drivers: list[int]
+    drivers: np.ndarray
     rivals: list[Rival]  # whose gains are in squared t statistics
-    driver_shares: list[float]  # along the drivers
+    driver_shares: np.ndarray  # along the drivers
     control_share: float
     factor_share: float
     factors: int  # that were kept
@@ -63,7 +64,9 @@ class Room:
 
     def __init__(self, assets: int) -> None:
         arrays = np.empty((2 * len(MEANS) + 3, assets), np.float32)
-        self.prior = arrays[3 + len(MEANS) :]
+        moves = np.empty((len(MEANS), len(MEANS)))
+        chain = Chain(np.empty(len(MEANS)), moves)
+        self.onward = Onward(chain, np.empty_like(moves, np.float32), arrays[3 + len(MEANS) :])
         self.verdict = Verdict(arrays[0], arrays[1], arrays[3 : 3 + len(MEANS)], arrays[2])
         self.noises = np.empty(2)
         self._fit(0, 0)
@@ -108,10 +111,9 @@ def settle(
     rows: Rows,
     question: Question,
     candidates: np.ndarray,
-    prior: np.ndarray,
     room: Room,
 ) -> Settled:
-    """``prior`` is what the other days say of each (state, asset)."""
+    """The room's prior is what the other days say of each (state, asset)."""
     response, controls = question.subject
     moments = rows.moments
     felt = _factor_columns(shared, rows, question)
@@ -120,7 +122,7 @@ def settle(
     most = len(fixed) + max(int(moments.independent) // BARS_A_DRIVER, 1)
     day = Day(
         candidates=candidates,
-        prior=prior,
+        prior=room.onward.prior,
         fixed=np.array(fixed, np.intp),
         felt=len(felt),
         room=most,
@@ -139,8 +141,8 @@ def settle(
             break
         fetch(moments, outcome.lacking, room.merit)
 
-    drivers = swept.regressors[len(fixed) : swept.size[0]].tolist()
-    shares = room.merit[: swept.size[0]].tolist()
+    drivers = swept.regressors[len(fixed) : swept.size[0]].copy()
+    shares = room.merit[: len(fixed)].tolist()
     scales = shared.scales
     rivals = []
     for j, k, gain, relative_beta in rivals_of(swept, candidates) if outcome.rivals else ():
@@ -150,9 +152,9 @@ def settle(
         decisions=question.decisions,
         drivers=drivers,
         rivals=rivals,
-        driver_shares=shares[len(fixed) :],
+        driver_shares=room.merit[len(fixed) : len(fixed) + len(drivers)].copy(),
         control_share=sum(shares[: len(controls)]),
-        factor_share=sum(shares[len(controls) : len(fixed)]),
+        factor_share=sum(shares[len(controls) :]),
         factors=len(factors),
         factor_test=FactorTest(outcome.factor_statistic, len(felt)),
         late=outcome.late,

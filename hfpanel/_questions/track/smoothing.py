@@ -17,16 +17,19 @@ from ..._kernel.chains import (
     Segment,
     States,
     Verdict,
-    given_other_days,
+    doubt_day,
     run_back,
     run_onward,
-    weigh_evidence,
+    widen_prior,
 )
-from .chain import MEANS, SPREADS, Chain, Counts
+from ..._kernel.moves import Chain
+from .chain import MEANS, SPREADS, Counts
 from .storing import LEAST_KEPT
 
 #: A day's beliefs take ten times the room of its evidence, so a long sample keeps few of them.
 SEGMENT_DAYS = 32
+#: The odds against an asset's being in or out of a day's regression, at which it is settled again.
+_WRONG = 4.0
 STATES = States(MEANS.astype(np.float32), SPREADS.astype(np.float32) ** 2)
 
 
@@ -59,18 +62,17 @@ class Smoother:
         self.followed = np.flatnonzero(probability.max(axis=0, initial=0) >= LEAST_KEPT)
         moves = chain.moves.astype(np.float32)
         shape = (len(moves), len(self.followed))
-        self._arrivals = moves.T.copy()
         self._sweep = Backward(
             moves=moves,
+            arrivals=moves.T.copy(),
             entries=moves[:, 1:].copy(),
             later=np.ones(shape, np.float32),
             counts=np.zeros(moves.shape),
             news=np.empty(shape, np.float32),
+            prior=np.empty(shape, np.float32),
             work=np.empty((2, shape[1]), np.float32),
         )
         self._smoothed = np.empty((self.days, shape[1]), np.float32)
-        self._prior = np.empty(shape, np.float32)
-        self._odds = np.empty(shape[1], np.float32)
         self._likely = np.empty((min(self.days, SEGMENT_DAYS), *shape), np.float32)
         self._beliefs = np.empty((len(self._likely) + 1, *shape), np.float32)
         self._firsts = [np.repeat(chain.first[:, None].astype(np.float32), shape[1], axis=1)]
@@ -88,7 +90,7 @@ class Smoother:
         self._segment = Segment(
             strength, variance, candidates, likely, self._beliefs[: len(likely) + 1]
         )
-        run_onward(self._segment, STATES, self._arrivals, self._sweep.work[0])
+        run_onward(self._segment, STATES, self._sweep.arrivals, self._sweep.work[0])
 
     def _next(self) -> int:
         """The next day's place in its segment, which is then loaded."""
@@ -103,28 +105,14 @@ class Smoother:
         )
         self.left -= stop - first
 
-    def odds(self) -> np.ndarray:
-        """The followed assets' on the next day, given all the days."""
+    def doubts(self, drivers: np.ndarray) -> bool:
+        """Whether all the days speak clearly against these as the next day's."""
         place = self._next()
-        sweep = self._sweep
-        segment = self._segment
-        given_other_days(
-            self._arrivals, self._beliefs[place], sweep.later, self._prior, sweep.work[0]
-        )
-        verdict = Verdict(segment.strength[place], segment.variance[place], sweep.news, self._odds)
-        weigh_evidence(self._prior, STATES, verdict)
-        return self._odds
+        return doubt_day(self._segment, place, STATES, self._sweep, self.followed, drivers, _WRONG)
 
-    def prior(self) -> np.ndarray:
-        """After ``odds``, every asset's chances given the other days.
-
-        One that is not followed is taken to be no driver on the days around.
-        """
-        moves = self._sweep.moves
-        alone = moves[0] * moves[:, 0]
-        prior = np.repeat((alone / alone.sum())[:, None], self.candidates.shape[1], axis=1)
-        prior[:, self.followed] = self._prior
-        return prior
+    def predict(self, prior: np.ndarray) -> None:
+        """After ``doubts``, fill in every asset's chances given the other days."""
+        widen_prior(self._sweep, self.followed, prior)
 
     def take(self, verdict: Verdict | None = None) -> None:
         """Take the next day, on its evidence as it stands or on a new ``verdict``."""

@@ -12,7 +12,7 @@ from ..._days.pilot import RECENT_DAYS, days_to_next_decision
 from ..._days.rows import Clock, Rows, SharedDay
 from ..._kernel.chains import absorb, predict
 from ..._kernel.records import Status
-from .chain import Counts
+from .chain import Counts, habits
 from .options import TrackOptions
 from .recent import Recent
 from .settling import DayRecord, Question, Room, Settled, settle
@@ -23,8 +23,6 @@ from .state import State
 #: algorithm, until they have gone through so many days.
 _LEARNING_DAYS = 128
 _TRIAL_DAYS = 8  # on which the factors are kept, before stand-ins can take their place
-#: The odds against an asset's being in or out of a day's regression, at which it is settled again.
-_WRONG = 4.0
 
 
 class Filtered(NamedTuple):
@@ -49,16 +47,17 @@ def filter_day(
     room: Room,
 ) -> Filtered:
     """One day, given the state that the days before it left."""
-    first, moves = state.counts.chain(int(np.count_nonzero(candidates)))
-    prior = room.prior
-    predict(moves.T.astype(np.float32, order="C"), first.astype(np.float32), state.belief, prior)
-    settled = settle(shared, rows, question, candidates, prior, room)
+    before = state.counts
+    assets = int(np.count_nonzero(candidates))
+    predict(before.moves, before.days, assets, habits(), state.belief, room.onward)
+    settled = settle(shared, rows, question, candidates, room)
 
-    belief = np.empty_like(prior)
-    expected = np.empty(moves.shape)
+    belief = np.empty_like(state.belief)
+    moves = before.moves.copy()
     probability = np.empty(len(candidates), np.float32)
-    absorb(state.belief, prior, settled.verdict.likely, candidates, belief, expected, probability)
-    counts = Counts(state.counts.moves + expected * moves, state.counts.days + bool(expected[0, 0]))
+    likely = settled.verdict.likely
+    has_moved = absorb(state.belief, room.onward, likely, candidates, belief, moves, probability)
+    counts = Counts(moves, before.days + has_moved)
     factor_test = state.factor_test.after(settled.record.factor_test)
     state = state._replace(belief=belief, counts=counts, factor_test=factor_test)
     return Filtered(state, settled, probability)
@@ -158,18 +157,14 @@ class Tracker:
         assert smoother
         row = smoother.left - 1
         record = self.records[row]
-        odds = smoother.odds()
-        likely = smoother.followed[odds > _WRONG].tolist()
-        possible = smoother.followed[odds > 1 / _WRONG].tolist()
         has_factors = self._question.keeps_factors and record.factor_test.freedom > 0
-        if set(likely) <= set(record.drivers) <= set(possible) and has_factors == bool(
-            record.factors
-        ):
+        if not smoother.doubts(record.drivers) and has_factors == bool(record.factors):
             smoother.take()
             return
+        smoother.predict(self._room.onward.prior)
         rows = shared.rows(self.clock_on(shared.day))
         candidates = self._is_candidate[row]
-        settled = settle(shared, rows, self._question, candidates, smoother.prior(), self._room)
+        settled = settle(shared, rows, self._question, candidates, self._room)
         self._keep(row, settled)
         smoother.take(settled.verdict)
 
