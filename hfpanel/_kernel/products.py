@@ -6,9 +6,9 @@ same whatever is beside it, so that a response's answer does not depend on which
 
 import numpy as np
 
-from .jit import compiled, entry, inlined, summing
+from .jit import compiled, entry, inlined, summing, unshared
 from .lanes import fill_single, load_single, multiply_add, store
-from .records import WIDTH, Integers, Returns
+from .records import WIDTH, Floats, Integers, Returns, Scalar
 
 ROWS_AT_ONCE = 6  # whose strips take twelve of the sixteen vector registers of AVX2
 _DEPTH = 48  # bars that are gone down at once, so that a tall matrix is read in its order
@@ -70,6 +70,35 @@ def multiply_stretches(rows: Returns, edges: Integers, out: Returns) -> None:
 def multiply_into(left: Returns, right: Returns, out: Returns) -> None:
     """The same, called from Python."""
     multiply(left, right, out)
+
+
+@unshared
+def add_multiple(row: Returns, factor: Scalar, total: Floats) -> None:
+    for j in range(len(total)):
+        total[j] += factor * row[j]
+
+
+@unshared
+def _add_four(rows: Floats, factors: Floats, total: Floats) -> None:
+    for j in range(len(total)):
+        first = rows[0, j] * factors[0] + rows[1, j] * factors[1]
+        total[j] += first + (rows[2, j] * factors[2] + rows[3, j] * factors[3])
+
+
+@compiled
+def add_multiples(rows: Floats, factors: Floats, total: Floats) -> None:
+    """Four at a time, so that the total is read and written a quarter as often."""
+    whole = len(rows) // 4 * 4
+    for a in range(0, whole, 4):
+        _add_four(rows[a : a + 4], factors[a : a + 4], total)
+    for a in range(whole, len(rows)):
+        add_multiple(rows[a], factors[a], total)
+
+
+@entry
+def sum_multiples(rows: Returns, factors: Returns, out: Returns) -> None:
+    out[:] = 0
+    add_multiples(rows, factors, out)
 
 
 @summing

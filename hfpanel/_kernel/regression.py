@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import by_reference, compiled, entry, unshared
-from .records import Flags, Floats, Integers, Returns, Scalar
+from .products import add_multiple, add_multiples
+from .records import Flags, Floats, Integers, Returns
 
 #: Above the rounding of single precision, so that equal regressors share a coefficient.
 RIDGE = 1e-6
@@ -44,29 +45,6 @@ class Swept(NamedTuple):
     leaks: Floats  # (factor,): how much of the response's own column each holds
     response: int  # that column
     collinear: float  # the share of its squares that a column needs to have left
-
-
-@unshared
-def add_multiple(row: Returns, factor: Scalar, total: Floats) -> None:
-    for j in range(len(total)):
-        total[j] += factor * row[j]
-
-
-@unshared
-def _add_four(rows: Floats, factors: Floats, total: Floats) -> None:
-    for j in range(len(total)):
-        first = rows[0, j] * factors[0] + rows[1, j] * factors[1]
-        total[j] += first + (rows[2, j] * factors[2] + rows[3, j] * factors[3])
-
-
-@compiled
-def add_multiples(rows: Floats, factors: Floats, total: Floats) -> None:
-    """Four at a time, so that the total is read and written a quarter as often."""
-    whole = len(rows) // 4 * 4
-    for a in range(0, whole, 4):
-        _add_four(rows[a : a + 4], factors[a : a + 4], total)
-    for a in range(whole, len(rows)):
-        add_multiple(rows[a], factors[a], total)
 
 
 @unshared

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import by_reference, compiled, entry, summing, unshared
-from .products import ROWS_AT_ONCE, dot, multiply
+from .products import ROWS_AT_ONCE, add_multiple, add_multiples, dot, multiply
 from .records import TO_DEVIATION, Flags, Floats, Integers, Returns, Scalar
-from .regression import LEAST_NOISE, add_multiple, add_multiples
+from .regression import LEAST_NOISE
 
 #: Huber's bound on a residual, in deviations. It costs a normal noise 0.04% of its efficiency.
 HUBER = 3.0

@@ -10,13 +10,12 @@ import numpy as np
 
 from .chains import States, Verdict, weigh
 from .jit import by_reference, compiled, entry
-from .products import dot
+from .products import add_multiple, dot
 from .records import LEAST_FREEDOM, Flags, Floats, Integers, Returns
 from .regression import (
     LEAST_NOISE,
     MOVED,
     Swept,
-    add_multiple,
     best_move,
     clear,
     find_rivals,

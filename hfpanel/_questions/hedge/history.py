@@ -80,7 +80,10 @@ class PilotDays:
         gap = np.zeros_like(days[0].clipped[:1])
         self.bars = np.concatenate([part for day in days for part in (day.clipped, gap)])
         self._summings: dict[Clock, Summing] = {}
-        self.squares = squares_of(self.bars, self.bars, self.summing(Clock()).weights)
+
+    @cached_property
+    def squares(self) -> np.ndarray:
+        return squares_of(self.bars, self.bars, self.summing(Clock()).weights)
 
     def summing(self, clock: Clock) -> Summing:
         if clock not in self._summings:
@@ -176,8 +179,13 @@ class Weighting:
         return self._moments[clock]
 
     def _means(self, mixes: Sequence[Mix | None], clock: Clock) -> np.ndarray:
+        from ..._kernel.products import sum_multiples
+
         daily = self._history.daily_sums(mixes, clock)
-        return np.concatenate([product(self.days[None], values) for values in daily])
+        means = np.empty((len(daily), daily[0].shape[1]), np.float32)
+        for values, mean in zip(daily, means, strict=True):
+            sum_multiples(values, self.days, mean)
+        return means
 
     def products(self, mix: Mix, clock: Clock) -> np.ndarray:
         """Each column's sum of products with a mix, averaged over the days."""

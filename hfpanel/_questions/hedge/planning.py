@@ -156,18 +156,21 @@ class _Day(NamedTuple):
         age = max(of_book, parts @ ages / (parts.sum() or 1))
         return float(age / (1 + age))
 
-    def choose_horizon(self, watched: np.ndarray, given: int | None) -> tuple[int, str]:
+    def choose_horizon(
+        self, watched: np.ndarray, given: int | None, for_orders: bool
+    ) -> tuple[int, str]:
         """By the betas of the names that are held, or else of a first hedge of one bar.
 
-        It returns the trial too.
+        It returns the trial too. Only the orders' one is warned of, so only it checks the stamps.
         """
         history = self.task.history
         clock = self.clock(1, watched)
         weights = self.held if self.held.any() else self.choose(clock).weights
         names = np.flatnonzero(weights)
         pilot = history.pilot_days(self.days)
-        response = self.book.on(pilot.bars).astype(np.float32)
-        series = np.column_stack([pilot.bars.take(names, axis=1), response])
+        taken = pilot.bars.take(np.append(names, self.book.columns), axis=1)
+        response = (taken[:, len(names) :] @ self.book.weights).astype(np.float32)
+        series = np.column_stack([taken[:, : len(names)], response])
         bars = np.count_nonzero(pilot.summing(clock).weights) / pilot.count
 
         def summing(horizon: int) -> Summing:
@@ -181,9 +184,12 @@ class _Day(NamedTuple):
         horizon = choose_horizon(
             Stack(series, summing, pilot.count, bars), given or "auto", purpose
         )
-        squares = pilot.squares * self.menu.candidates
-        share = horizon.rungs[0].r_squared if horizon.rungs else 0.0
-        offset = stamp_offset(response, pilot.bars, pilot.summing(Clock()).weights, squares, share)
+        offset = 0
+        if for_orders:
+            squares = pilot.squares * self.menu.candidates
+            share = horizon.rungs[0].r_squared if horizon.rungs else 0.0
+            of_bars = pilot.summing(Clock()).weights
+            offset = stamp_offset(response, pilot.bars, of_bars, squares, share)
         labels = [self.task.names[j] for j in names]
         return horizon.bars, horizon.trial(labels, np.ones(len(names)), offset=offset)
 
@@ -238,10 +244,10 @@ def plan_day(
     trial = state.trial
     if (is_due or not state.horizon) and not days.is_empty:
         watched = day.watched()
-        horizon, trial = day.choose_horizon(watched, mandate.horizon)
+        horizon, trial = day.choose_horizon(watched, mandate.horizon, desk is not None)
         state = state._replace(watched=watched, horizon=horizon, trial=trial, decided=history.count)
     elif desk and not days.is_empty:  # prices may have changed since it was chosen
-        trial = day.choose_horizon(state.watched, state.horizon)[1]
+        trial = day.choose_horizon(state.watched, state.horizon, for_orders=True)[1]
     horizon = state.horizon or mandate.horizon or 1
     young = tuple(j for j in book.columns.tolist() if days.presence[j] < SHORTEST_HISTORY)
     if len(book.columns) and days.is_empty:
