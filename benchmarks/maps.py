@@ -1,6 +1,7 @@
 """Which edges of a map are `changed`, and which assets are funds: python -m benchmarks.maps."""
 
 import argparse
+import warnings
 from collections.abc import Iterator
 from functools import partial
 
@@ -105,9 +106,10 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", default=["changes", "funds"])
     parser.add_argument("--draws", type=int, default=10)
     args = parser.parse_args()
-    for part in args.parts:
-        for line in {"changes": partial(changes, args.draws), "funds": funds}[part]():
-            print(line, flush=True)
+    with warnings.catch_warnings(action="ignore"):
+        for part in args.parts:
+            for line in {"changes": partial(changes, args.draws), "funds": funds}[part]():
+                print(line, flush=True)
 
 
 if __name__ == "__main__":

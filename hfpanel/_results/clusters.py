@@ -50,10 +50,9 @@ def sectoral(result: xr.Dataset, edges: pd.DataFrame) -> str:
     text = f"The share of the edges that stay within a cluster is {_within(ends)}."
     if "frequency" in edges:
         is_lasting = (edges["frequency"] >= LASTING).to_numpy()
-        if not is_lasting.all() and (ends["response"][is_lasting] != _NONE).any():
-            text += (
-                f" Of those that are there on half of the days, it is {_within(ends[is_lasting])}."
-            )
+        lasting = ends[is_lasting & (ends["response"] != _NONE)]
+        if len(lasting) and _within(lasting) != _within(ends):
+            text += f" Of those that are there on half of the days, it is {_within(lasting)}."
     return text
 
 
