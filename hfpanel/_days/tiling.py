@@ -63,8 +63,13 @@ def side_by_side(
     most = max(_HELD_BYTES // work.bytes_a_case(days), 1)
     tiles = []
     for numbers in sharing.values():
-        needed = math.ceil(sum(cases[number] for number in numbers) / most)
-        if len(sharing) < max(threads, fewest) and not work.shares_days:
+        count = sum(cases[number] for number in numbers)
+        needed = math.ceil(count / most)
+        if work.shares_days:
+            # A case's own steps, which only its task can take, cost about as much as one day.
+            is_spread = len(sharing) < threads and count >= days
+            needed = math.ceil(needed / threads) * threads if is_spread else needed
+        elif len(sharing) < max(threads, fewest):
             needed = math.ceil(max(needed, fewest / len(sharing)) / threads) * threads
         for own in np.array_split(numbers, min(needed, len(numbers))):
             tiles.append(Tile(own.tolist(), sum(cases[number] for number in own)))

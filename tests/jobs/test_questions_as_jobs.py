@@ -16,6 +16,8 @@ import xarray as xr
 import hfpanel
 from hfpanel import HfpanelError, StoreError, append_panel, open_panel, open_results, write_panel
 from hfpanel._days import days as preparing
+from hfpanel._days.tiling import regions_of, side_by_side
+from hfpanel._questions.drivers.plan import plan_drivers
 
 from ..questions.markets import bouncing, market
 from ..support import ROOT, run_command, small_blocks, start_command, wait_for
@@ -98,6 +100,12 @@ def test_workers_do_the_work(kind, client):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("days", "threads", "tasks"), [(20, 2, 1), (10, 1, 1), (10, 2, 2)])
+def test_workers_share_the_days_of_drivers_unless_its_responses_are_more(days, threads, tasks):
+    work = plan_drivers(DS.isel(day=slice(days)), list(DS.asset.values), None, {})
+    assert len(side_by_side(work, regions_of(work), days, threads, fewest=4)) == tasks
+
+
 def test_targets_groups_and_replications():
     sims = hfpanel.simulate("LW", 3, days=12, assets=20, beta_min=[0.2, 0.3])
     halves = pd.Series(["early"] * 6 + ["late"] * 6, sims.indexes["day"], name="half")

@@ -50,5 +50,10 @@ def submit(
     client: Any, graph: Mapping[Any, Any], keys: list[Any], cases: int
 ) -> dict[Any, list[Any]]:
     """Start the work. Each future gives the values of the keys that it maps to."""
+    import dask
+
     tasks, held = batched(graph, keys, sum(client.nthreads().values()), cases)
-    return {future: held[future.key] for future in client.get(tasks, list(held), sync=False)}
+    # What all the tasks need is in the graph once, so Dask's advice to move it out does not apply.
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TiB"}):
+        futures = client.get(tasks, list(held), sync=False)
+    return {future: held[future.key] for future in futures}
