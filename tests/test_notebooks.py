@@ -17,13 +17,17 @@ from .support import ROOT
 #: Patterns of the findings that each one's text speaks of.
 SHOWN = {
     "tutorial": ["All found: True"],
-    "track": [r"Airlines 2020-03-02 2020-04-29 +42 -0\.3", r"Gold 2020-05-01 2020-06-30"],
+    "track": [r"Airlines 2020-03-02 2020-04-30 +43 -0\.3", r"Gold 2020-05-01 2020-06-30"],
     "portfolio": [r"hedge +0\.4\d+ ", r"Market alone +0\.5\d+ +-0\.1"],
     "real-drivers": [r"Oil +True +episodic", r"Software +True +steady +0\.[56]"],
     "backtest": ["The same weights: True", "The same lists: True"],
     "taq": [r"'rows_bounced': [12]\d\d}", r"S00 +1\.0 "],
     "nightly": ["Missing data are no order", "1 new and 122 from before"],
-    "cluster": ["200 new and 2,320 from before", "fdr: stored 0.1, now 0.05"],
+    "cluster": [
+        "200 new and 2,320 from before",
+        "fdr: stored 0.1, now 0.05",
+        r"Oil 1 +Rail 3 .* came",
+    ],
     "empirical-study": [r"Software +Industry +1\.00 +1\.00", r"beta +Risk +0\.[89]"],
     "monte-carlo": [r"pr-sisis +0\.9[4-9] ", r"m-sis +0\.0\d "],
     "follow-up": [
