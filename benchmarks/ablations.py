@@ -130,6 +130,9 @@ def changed(change: str) -> Iterator[None]:
     names = [m.name for m in modules if m.name.startswith(("hfpanel._days", "hfpanel._questions"))]
     with contextlib.ExitStack() as stack:
         for module in map(importlib.import_module, names):
+            for cached in (each for each in vars(module).values() if hasattr(each, "cache_clear")):
+                cached.cache_clear()
+                stack.callback(cached.cache_clear)
             if vars(module).get(name, stack) is old:
                 stack.enter_context(mock.patch.object(module, name, new))
         yield

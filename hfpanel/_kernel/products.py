@@ -103,8 +103,8 @@ def sum_multiples(rows: Returns, factors: Returns, out: Returns) -> None:
 
 @summing
 def dot(x: Returns, y: Returns) -> float:
-    total = x[0] * y[0]
-    for i in range(1, len(x)):
+    total = np.float32(0)
+    for i in range(len(x)):
         total += x[i] * y[i]
     return float(total)
 

@@ -8,6 +8,7 @@ import hfpanel
 from benchmarks import truths
 from hfpanel._days.summing import overlap_factor
 from hfpanel._questions.track.chain import Counts
+from hfpanel._questions.track.smoothing import Evidence, Smoother
 
 from ..support import shared
 from . import textbook
@@ -144,6 +145,13 @@ def test_the_chain_is_the_textbooks(seed):
     chain = Counts(counts, 30.0).chain(200)
     for own, expected in zip(chain, textbook.chain(counts, 30, 200), strict=True):
         np.testing.assert_allclose(own, expected, rtol=1e-12)
+
+
+def test_a_sweep_that_follows_no_asset_counts_no_move():
+    evidence = Evidence(*np.ones((3, 5, 4), np.float32))
+    chances = np.zeros((5, 4), np.float32)
+    smoother = Smoother(Counts.none().chain(4), evidence, np.ones((5, 4), bool), chances)
+    assert not smoother.finish().moves.any()
 
 
 @pytest.mark.slow

@@ -28,16 +28,15 @@ _ENTRIES = 2.0
 _FIRST_SIZES = np.array([0.2, 0.8, 4, 5, 4, 2, 2, 2]) / 20
 _SIZED = 6.0
 
-_NEIGHBOURS = np.kron(np.eye(2), np.eye(len(_SIZES), k=1) + np.eye(len(_SIZES), k=-1))
-_STAYING = np.pad(_DRIFT * _NEIGHBOURS + np.diag(1 - _SWITCH - _DRIFT * _NEIGHBOURS.sum(1)), (1, 0))
-
 
 @functools.cache
 def habits() -> "Habits":
     from ..._kernel.moves import Habits
 
+    neighbours = np.kron(np.eye(2), np.eye(len(_SIZES), k=1) + np.eye(len(_SIZES), k=-1))
+    staying = _DRIFT * neighbours + np.diag(1 - _SWITCH - _DRIFT * neighbours.sum(axis=1))
     return Habits(
-        staying=_STAYING,
+        staying=np.pad(staying, (1, 0)),
         switch=_SWITCH,
         sized=np.r_[0, _FIRST_SIZES, _FIRST_SIZES] * _SIZED / 2,
         entries=_ENTRIES,
