@@ -62,6 +62,13 @@ def hearing() -> Iterator[list[Caution]]:
         _HEARD.reset(token)
 
 
+@contextlib.contextmanager
+def hushed(category: type[Warning] = DataWarning) -> Iterator[list[Caution]]:
+    """Collect them, and show no warning of that ``category``. No outer ``hearing`` gets them."""
+    with hearing() as heard, warnings.catch_warnings(action="ignore", category=category):
+        yield heard
+
+
 def heard_so_far() -> list[Caution]:
     """The cautions of the innermost ``hearing``."""
     return list(_HEARD.get() or ())

@@ -51,11 +51,15 @@ def drawn(caption: str, draw: Callable[..., Any], *arguments: object, side: floa
         return Figure(caption, base64.b64encode(_as_svg(figure)).decode())
 
 
+def cell_text(label: Any) -> str:
+    return "" if pd.isna(label) else printable(label_text(label))
+
+
 def _cells(name: str, values: pd.Series) -> list[Cell]:
     if values.dtype.kind == "b":
         return [Cell("yes" if each else "no", None) for each in values]
     if values.dtype.kind not in "fiu":
-        return [Cell("" if pd.isna(each) else printable(label_text(each)), None) for each in values]
+        return [Cell(cell_text(each), None) for each in values]
     written = number_format(name, values, ",") if values.dtype.kind == "f" else "{:,}".format
     return [Cell("", "") if pd.isna(each) else Cell(written(each), each) for each in values]
 

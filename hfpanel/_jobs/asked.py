@@ -1,6 +1,5 @@
 """A question as it was put, and the same in the order of what a store holds."""
 
-import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from .._core.errors import DataWarning, check_choice, hearing
+from .._core.errors import check_choice, hushed
 from .._core.jobs import KEEP, Job, Plan
 from .._core.questions import Question
 from .._core.running.progress import say
@@ -68,7 +67,7 @@ class Asked:
     def _again(self, **changes: Any) -> "Asked":
         """It has warned of what it had to."""
         other = replace(self, options=self.options | self.plan.labelled_options, **changes)
-        with warnings.catch_warnings(action="ignore", category=DataWarning), hearing():
+        with hushed():
             assert other.plan
         return other
 

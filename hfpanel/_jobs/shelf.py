@@ -11,7 +11,7 @@ import numpy as np
 
 from .._core.jobs import Arrays, Notes, Order
 from .._storage.chunks import BlockedArray, ChunkFault, Index
-from .._storage.layout import Layout, block_name, part_of
+from .._storage.layout import Layout, block_name, part_of, region_of
 from .._storage.staging import PRIVATE, Stage
 from .digests import Digester
 from .ledger import Receipt, receipt_key
@@ -42,10 +42,7 @@ class StoreShelf:
         return cls(stage, layout.ledger, layout.arrays, layout.steps, layout.sizes, digester)
 
     def region(self, block: Index) -> dict[Hashable, slice]:
-        return {
-            dim: slice(i * step, min((i + 1) * step, self.sizes[dim]))
-            for (dim, step), i in zip(self.steps.items(), block, strict=True)
-        }
+        return region_of(block, self.steps, self.sizes)
 
     def check(self) -> None:
         self.stage.check()

@@ -1,7 +1,6 @@
 """What a reading would infer, from a sample of the source, and on what evidence."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.clock import clock_text, nanoseconds
-from .._core.errors import DataWarning, HfpanelError, hearing, plural, printable
+from .._core.errors import HfpanelError, hushed, plural, printable
 from .._core.schema import COUNTS, label_text
 from .bars.panel import sample_panel
 from .bars.sessions import Schedule
@@ -43,7 +42,7 @@ def _infer(source: Any, settings: Settings, log: Log) -> Iterator[tuple[str, Any
 def preview(source: Any, settings: Settings) -> dict[str, Any]:
     """As much as could be worked out, and then the ``error`` that stopped it, if any did."""
     log, found = Log(), dict[str, Any]()
-    with hearing() as heard, warnings.catch_warnings(action="ignore", category=DataWarning):
+    with hushed() as heard:
         try:
             for name, value in _infer(source, settings, log):
                 found[name] = value

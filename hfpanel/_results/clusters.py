@@ -56,8 +56,7 @@ def sectoral(result: xr.Dataset, edges: pd.DataFrame) -> str:
     return text
 
 
-def _matrix(result: xr.Dataset, edges: pd.DataFrame) -> list[Element]:
-    ends = _ends(result, edges)
+def _matrix(edges: pd.DataFrame, ends: pd.DataFrame) -> list[Element]:
     largest = pd.concat([ends["driver"], ends["response"]]).value_counts().index
     shown = sorted(largest[:_MOST_CLUSTERS])
     labels = [*shown, _OTHERS] if len(largest) > len(shown) else shown
@@ -88,8 +87,9 @@ def by_cluster(
     elements: list[Element] = [Text("By cluster", "heading")]
     note = "Each figure is the mean over a cluster's responses."
     if edges is not None and len(edges):
-        shares = _ends(result, edges).groupby("response")[["is_within", "chance"]].mean()
+        ends = _ends(result, edges)
+        shares = ends.groupby("response")[["is_within", "chance"]].mean()
         frame[["share_within", "by_chance"]] = shares.reindex(frame.index).to_numpy()
         note += " “Share within” is that of its edges whose driver is in the same cluster."
-        elements += _matrix(result, edges)
+        elements += _matrix(edges, ends)
     return [*elements, Text(note, "aside"), grid(frame)]

@@ -12,6 +12,7 @@ from .._core.errors import printable
 from .._core.page import Element, Explorer, Text
 from .._core.results import asset_facts
 from .._core.schema import label_text
+from .._display.elements import cell_text
 from .._display.numbers import number_format
 from .network import edge_cases
 
@@ -30,12 +31,8 @@ _SHOWN = {
 }
 
 
-def _text(value: object) -> str:
-    return "" if pd.isna(value) else printable(label_text(value))  # type: ignore[call-overload]
-
-
 def _writer(name: str, values: pd.Series) -> Callable[[Any], str]:
-    return number_format(name, values, ",") if values.dtype.kind == "f" else _text
+    return number_format(name, values, ",") if values.dtype.kind == "f" else cell_text
 
 
 def _column(name: str, values: pd.Series) -> dict[str, object]:
@@ -56,7 +53,7 @@ def _column(name: str, values: pd.Series) -> dict[str, object]:
 def _case_names(frame: pd.DataFrame, dims: Sequence[str]) -> pd.Series:
     names = pd.Series("", frame.index, object)
     for dim in dims:
-        names = names + f", {dim} " + frame[dim].map(_text).astype(object)
+        names = names + f", {dim} " + frame[dim].map(cell_text).astype(object)
     return names.str.removeprefix(", ")
 
 
@@ -86,8 +83,10 @@ def explorer(
     labels = assets.append(result.get_index("response")).unique()
     metadata = {name: result[name].to_series().reindex(labels) for name in asset_facts(result)}
     about = [
-        ", ".join(f"{_text(name)} {text}" for name, text in zip(metadata, row, strict=True) if text)
-        for row in pd.DataFrame(metadata, labels).map(_text).to_numpy()
+        ", ".join(
+            f"{cell_text(name)} {text}" for name, text in zip(metadata, row, strict=True) if text
+        )
+        for row in pd.DataFrame(metadata, labels).map(cell_text).to_numpy()
     ]
     facts = _facts(result, cases, dims)
     said = defaultdict(list)
@@ -95,7 +94,7 @@ def explorer(
         said[dict(caution.case).get("response")].append(printable(caution.text))
     case_codes, case_names = pd.factorize(_case_names(shown, dims))
     data = {
-        "assets": [_text(label) for label in labels],
+        "assets": [cell_text(label) for label in labels],
         "about": about,
         "facts": [facts.get(label, []) for label in labels],
         "cautions": [list(dict.fromkeys(said.get(label_text(label), []))) for label in labels],

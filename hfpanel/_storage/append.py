@@ -68,9 +68,8 @@ def _with_stored_nights(new: xr.Dataset, stored: xr.Dataset) -> xr.Dataset:
     return new.assign({name: own[name].variable for name in lacking})
 
 
-def _refuse_changes(repeated: xr.Dataset, stored: xr.Dataset, folder: Folder) -> None:
-    old = widen(stored.sel(day=repeated["day"].values), asset=repeated.indexes["asset"])
-    for name in _daily(stored):
+def _refuse_changes(repeated: xr.Dataset, old: xr.Dataset, folder: Folder) -> None:
+    for name in _daily(old):
         a, b = old[name].variable, repeated[name].variable
         differs = (a != b) & ~(a.isnull() & b.isnull())
         if name in OF_NIGHTS:  # either side may not know them
@@ -90,10 +89,9 @@ def _refuse_changes(repeated: xr.Dataset, stored: xr.Dataset, folder: Folder) ->
             )
 
 
-def _warn_of_unknown(repeated: xr.Dataset, stored: xr.Dataset, folder: Folder) -> None:
+def _warn_of_unknown(repeated: xr.Dataset, old: xr.Dataset, folder: Folder) -> None:
     """Prices may be new to days that are stored, and only a replacement takes them."""
     names = [name for name in OF_NIGHTS if name in _daily(repeated)]
-    old = widen(stored.sel(day=repeated["day"].values), asset=repeated.indexes["asset"])
     for name in names:
         is_new = repeated[name].variable.notnull()
         if name in old:
@@ -240,8 +238,10 @@ def append_panel(
         nights = new[added].astype(np.float64).transpose(*dims, ..., missing_dims="ignore")
         new = _conform(new.drop_vars(added), wide, folder, correcting).assign(nights.data_vars)
         if known.any() and not replace:
-            _refuse_changes(new.isel(day=known), wide, folder)
-            _warn_of_unknown(new.isel(day=known), wide, folder)
+            repeated = new.isel(day=known)
+            old = widen(wide.sel(day=repeated["day"].values), asset=repeated.indexes["asset"])
+            _refuse_changes(repeated, old, folder)
+            _warn_of_unknown(repeated, old, folder)
             if known.all():
                 writer.tidy()
                 return

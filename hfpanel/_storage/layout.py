@@ -63,6 +63,14 @@ class Part(NamedTuple):
         return [key for key, *_ in self.array.pieces(self.block, self.extent)]
 
 
+def region_of(block: Index, steps: Mapping[Any, int], sizes: Mapping[Any, int]) -> dict[Any, slice]:
+    """A block's place along each of its dimensions."""
+    return {
+        dim: slice(i * step, min((i + 1) * step, sizes[dim]))
+        for (dim, step), i in zip(steps.items(), block, strict=True)
+    }
+
+
 def part_of(array: BlockedArray, block: Index, extent: Index, is_closing: bool) -> Part:
     """An array that lacks the days, as tomorrow's weights do, is written with the last of them."""
     if array.leading == len(block):
@@ -151,11 +159,7 @@ class Layout:
         return itertools.product(*map(range, counts))
 
     def region(self, block: Index) -> dict[str, slice]:
-        """A block's place along each of its dimensions."""
-        return {
-            dim: slice(i * step, min((i + 1) * step, self.sizes[dim]))
-            for (dim, step), i in zip(self.steps.items(), block, strict=True)
-        }
+        return region_of(block, self.steps, self.sizes)
 
     def cells(self, block: Index) -> Any:
         """The same, as an index that gives a view of an array with one value a day."""

@@ -120,17 +120,16 @@ class Hedger:
         """Fix the weights for the day after the last, whose candidates are those ``allowed``."""
         number = len(self.status)
         held = desk.as_ordered(self.state.held) if desk.held is None else desk.held
-        if self.book.is_known:  # if the book's own names were no candidates, nor are its new ones
-            every = np.ones_like(allowed)
-            today = self.book.on(number - 1, every)
-            tomorrow = self.book.on(number, every)
-            if today and tomorrow and len(today.columns) and not allowed[today.columns].any():
-                allowed = allowed.copy()
-                allowed[tomorrow.columns] = False
+        every = np.ones_like(allowed)
+        today = self.book.on(number - 1, every) if self.book.is_known else None
+        tomorrow = self.book.on(number, every) if self.book.is_known else None
+        # If the book's own names were no candidates, nor are its new ones.
+        if today and tomorrow and len(today.columns) and not allowed[today.columns].any():
+            allowed = allowed.copy()
+            allowed[tomorrow.columns] = False
         before = self.state._replace(held=held)
         self.state, self.plans[number] = plan_day(before, self.task, number, allowed, desk)
         if self.latest.hedge:
             self.next_trade = trades(held, self.state.held)
-        book = self.book.on(number, np.ones_like(allowed)) if self.book.is_known else None
-        if book and self.state.has_started:
-            self.twins = find_twins(self.task.history, book, ~allowed, self.state.was_held)
+        if tomorrow and self.state.has_started:
+            self.twins = find_twins(self.task.history, tomorrow, ~allowed, self.state.was_held)

@@ -168,9 +168,8 @@ class _Day(NamedTuple):
         weights = self.held if self.held.any() else self.choose(clock).weights
         names = np.flatnonzero(weights)
         pilot = history.pilot_days(self.days)
-        taken = pilot.bars.take(np.append(names, self.book.columns), axis=1)
-        response = (taken[:, len(names) :] @ self.book.weights).astype(np.float32)
-        series = np.column_stack([taken[:, : len(names)], response])
+        response = self.book.on(pilot.bars).astype(np.float32)
+        series = np.column_stack([pilot.bars.take(names, axis=1), response])
         bars = np.count_nonzero(pilot.summing(clock).weights) / pilot.count
 
         def summing(horizon: int) -> Summing:

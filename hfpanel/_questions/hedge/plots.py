@@ -20,6 +20,13 @@ def _looks(count: int) -> list[tuple[str, str]]:
     return [("#0072B2", "-"), *[("#E69F00", "--")] * (count - 2), (style.GREY, ":")]
 
 
+def _with_profits(plan: xr.Dataset) -> xr.Dataset:
+    case = one_case(plan, "The plot").compute()
+    if not has_profits(case):
+        raise HfpanelError(f"This hedge has no daily profits. {INTRADAY}")
+    return case
+
+
 def hedge(plan: xr.Dataset, top: int = 15, *, ax: Axes | None = None) -> Axes:
     """Plot the cumulative variance left, beside its rivals', above the positions.
 
@@ -68,9 +75,8 @@ def hedge(plan: xr.Dataset, top: int = 15, *, ax: Axes | None = None) -> Axes:
     ax.spines["left"].set_visible(False)
     above = style.axes(ax.inset_axes((0, 1 - strip / whole, 1, strip / whole)))
     lines = {"hedge": case["variance_left"].values[days]} | rivals
-    for (name, each), (colour, dashes) in [*zip(lines.items(), _looks(len(lines)), strict=True)][
-        ::-1
-    ]:
+    styled = list(zip(lines.items(), _looks(len(lines)), strict=True))
+    for (name, each), (colour, dashes) in reversed(styled):
         share = each.cumsum() / rivals["no hedge"].sum()
         label = f"{style.text(name)}: {share[-1]:.0%}"
         above.plot(np.flatnonzero(days), share, dashes, color=colour, label=f" {label}")
@@ -105,9 +111,7 @@ def risk(plan: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     >>> ds["overnight"] = ds.returns.isel(minute=slice(100)).sum("minute")  # a stand-in
     >>> ax = ds.spot.hedge("Software").spot.plot.risk()
     """
-    case = one_case(plan, "The plot").compute()
-    if not has_profits(case):
-        raise HfpanelError(f"This hedge has no daily profits. {INTRADAY}")
+    case = _with_profits(plan)
     case = case.isel(day=case["profit_left"].notnull().values)
     profits = case["profit_left"].values
     places = np.arange(len(profits))
@@ -149,9 +153,7 @@ def profit(plan: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     >>> ds["overnight"] = ds.returns.isel(minute=slice(100)).sum("minute")  # a stand-in
     >>> ax = ds.spot.hedge("Software").spot.plot.profit()
     """
-    case = one_case(plan, "The plot").compute()
-    if not has_profits(case):
-        raise HfpanelError(f"This hedge has no daily profits. {INTRADAY}")
+    case = _with_profits(plan)
     profits = judged_profits(case)
     ax = style.axes(ax)
     ax.axhline(0, color="0.8", linewidth=0.8)

@@ -9,7 +9,7 @@ import xarray as xr
 from markupsafe import Markup
 
 from ..._core.cautions import Kind, cautions_in
-from ..._core.errors import DataWarning, HfpanelError, hearing, plural
+from ..._core.errors import DataWarning, HfpanelError, hushed, plural
 from ..._core.options import PANEL_DEFAULTS
 from ..._core.page import Bullets, Element, Figures, Section, Text
 from ..._core.questions import QUESTIONS, Extras, Wanted, kind_of
@@ -106,7 +106,7 @@ def _differences(case: xr.Dataset) -> list[Element]:
 
 
 def _frequencies(case: xr.Dataset) -> list[Element]:
-    with hearing() as heard, warnings.catch_warnings(action="ignore", category=DataWarning):
+    with hushed() as heard:
         elements = [_figures(case), *_differences(case), *_assets(case)]
     return [*notices(heard[:1]), *elements]  # each of them would say that the days are too few
 

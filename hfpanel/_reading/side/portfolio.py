@@ -1,14 +1,13 @@
 """A portfolio from weights, from a file of holdings, or from a table that is like one."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from typing import Literal, TypeAlias
 
 import pandas as pd
 import xarray as xr
 
-from ..._core.errors import HfpanelError, hearing
+from ..._core.errors import HfpanelError, hushed
 from ..._core.schema import check_panel
 from ..._core.study.portfolio import holdings_of
 from ..._core.study.portfolio import portfolio as weighted_sum
@@ -133,7 +132,7 @@ def with_actions(series: object, ds: xr.Dataset, actions: object) -> object:
     if holdings is None or not shares.counts.columns.isin(ds.get_index("asset")).all():
         return series
     its_days = ds.drop_dims("day").assign_coords(day=shares.prices["day"].values)
-    with warnings.catch_warnings(action="ignore"), hearing():  # the nights warn of the actions
+    with hushed(Warning):  # the nights warn of the actions
         weights = shares.valued(Actions.of(actions, its_days))
         valued = weighted_sum(ds, weights, absent=holdings.absent)  # type: ignore[arg-type]
     return valued.rename(series.name)

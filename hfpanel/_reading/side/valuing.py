@@ -1,13 +1,12 @@
 """Numbers of shares or contracts as amounts of money, on each day of a panel that has prices."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._core.errors import HfpanelError, hearing, listing, warn
+from ..._core.errors import HfpanelError, hushed, listing, warn
 from ..._core.schema import OF_NIGHTS
 from ..._core.sessions import with_next_session
 from ..contracts import multipliers
@@ -57,7 +56,7 @@ class Shares:
 
     def _splits(self, actions: Actions | None, days: pd.Index) -> tuple[np.ndarray, np.ndarray]:
         """On each day and the next; and the latest closes."""
-        with warnings.catch_warnings(action="ignore"), hearing():  # the nights warn of their own
+        with hushed(Warning):  # the nights warn of their own
             nights = nights_of(self.prices, actions)
         splits = np.vstack([nights.splits, nights.next_splits])
         if actions is not None:
